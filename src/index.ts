@@ -1,0 +1,1 @@
+export { WhioError } from './errors.js';
