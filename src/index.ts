@@ -1,1 +1,2 @@
+export { BoundedDevice, Device, FileDevice, MemoryDevice, SubDevice } from './dev/index.js';
 export { WhioError } from './errors.js';

@@ -1,0 +1,172 @@
+import { WhioError } from '../errors.js';
+import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
+import { Stream } from '../stream/index.js';
+import type { DeviceControls } from './controls.js';
+
+/** What a `seek` counts from. */
+export type Whence = 'start' | 'current' | 'end';
+
+/**
+ * Whose bytes a device's really are, for locks and alignment.
+ * @internal
+ */
+export interface DeviceLocation {
+  /** The same object for all devices over the same bytes. */
+  root: object;
+  /** Where the device's position 0 lies in the root. */
+  offset: number;
+  /** The descriptor, if the root is a host file. */
+  fd?: number;
+  /** The store that holds the root, if it is a file in a volume. */
+  host?: object;
+}
+
+/**
+ * Random-access bytes. A new device supplies `size`, `writable`, `readAt`, `writeAt` and `truncate`, and may override
+ * `sync` and `close`; the cursor and the rest come from here. `checkDevice` tests one against these contracts.
+ */
+export abstract class Device extends Stream {
+  #cursor = { position: 0 };
+
+  /** The length in bytes. */
+  abstract get size(): number;
+
+  /** Whether writing and truncating are allowed. If not, they are `EROFS`. */
+  abstract override get writable(): boolean;
+
+  /** Fills `target` from `position` and returns the count, which is short only at the end. The cursor stays. */
+  abstract readAt(target: Uint8Array, position: number): number;
+
+  /**
+   * Writes all of `source` at `position`, or throws. A gap after the old end reads as zeros, and an empty `source`
+   * changes nothing. The cursor stays.
+   */
+  abstract writeAt(source: Uint8Array, position: number): void;
+
+  /** Cuts the device to `size` bytes, or extends it with zeros. The cursor stays. */
+  abstract truncate(size: number): void;
+
+  /** Whether the size is fixed. If so, growing is `ENOSPC`, shrinking is `EINVAL`, and neither changes anything. */
+  get fixedSize(): boolean {
+    return false;
+  }
+
+  /** @internal */
+  get location(): DeviceLocation {
+    return { root: this, offset: 0 };
+  }
+
+  /**
+   * Whether `write` goes to the end, wherever the cursor is. Wrappers with their own cursor must do the same.
+   * @internal
+   */
+  get appendsWrites(): boolean {
+    return false;
+  }
+
+  /** Whether the cursor is at or past the end. */
+  get eof(): boolean {
+    return this.tell() >= this.size;
+  }
+
+  /** Returns once everything written so far is durable. */
+  sync(): void {
+    this.checkOpen();
+  }
+
+  /** Reads at the cursor and advances it. The count is short only at the end. */
+  read(target: Uint8Array): number {
+    this.checkReadable();
+    checkBytes(target, 'target');
+    const count = this.readAt(target, this.#cursor.position);
+    this.#cursor.position += count;
+    return count;
+  }
+
+  /** Writes all of `source` at the cursor, advances it and returns the length. If this throws, the cursor stays. */
+  write(source: Uint8Array): number {
+    this.checkWritable();
+    checkBytes(source, 'source');
+    if (source.length === 0) return 0;
+    const position = this.appendsWrites ? this.size : this.#cursor.position;
+    this.writeAt(source, position);
+    this.#cursor.position = position + source.length;
+    return source.length;
+  }
+
+  /** Moves the cursor and returns its new position. Past the end is allowed; before the start is a `RangeError`. */
+  seek(offset: number, whence: Whence = 'start'): number {
+    this.checkOpen();
+    checkInteger(offset, 'offset', Number.MIN_SAFE_INTEGER);
+    let origin = 0;
+    if (whence === 'current') origin = this.#cursor.position;
+    else if (whence === 'end') origin = this.size;
+    else if (whence !== 'start') {
+      throw new TypeError(`whence must be 'start', 'current' or 'end', not ${describeValue(whence)}`);
+    }
+    checkInteger(origin + offset, 'the position to seek to');
+    this.#cursor.position = origin + offset;
+    return this.#cursor.position;
+  }
+
+  /** The position of the cursor. */
+  tell(): number {
+    this.checkOpen();
+    return this.#cursor.position;
+  }
+
+  /** Does what only some kinds of device can, like ioctl. A command that this one does not know is `ENOTTY`. */
+  control<Command extends keyof DeviceControls>(
+    command: Command,
+    ...argument: Parameters<DeviceControls[Command]>
+  ): ReturnType<DeviceControls[Command]> {
+    this.checkOpen();
+    const handlers = this.controlHandlers();
+    if (!Object.hasOwn(handlers, command)) {
+      throw new WhioError('ENOTTY', `the ${this.constructor.name} has no command ${describeValue(command)}`);
+    }
+    return Reflect.apply(handlers[command] as DeviceControls[Command], handlers, argument);
+  }
+
+  /** The commands that `control` accepts. Override it to offer some. */
+  protected controlHandlers(): Partial<DeviceControls> {
+    return {};
+  }
+
+  /** What `readAt` starts with: throws unless the device is open and readable, and the arguments are sound. */
+  protected checkReadAt(target: Uint8Array, position: number): void {
+    this.checkReadable();
+    checkBytes(target, 'target');
+    checkInteger(position, 'position');
+  }
+
+  /** What `writeAt` starts with: throws unless the device is open and writable, and the bytes are within its reach. */
+  protected checkWriteAt(source: Uint8Array, position: number): void {
+    this.checkWritable();
+    checkBytes(source, 'source');
+    checkInteger(position, 'position', 0, Number.MAX_SAFE_INTEGER - source.length);
+    if (this.fixedSize && source.length > 0 && position + source.length > this.size) {
+      throw new WhioError('ENOSPC', `cannot write ${source.length} bytes at ${position}: the device has ${this.size}`);
+    }
+  }
+
+  /** What `truncate` starts with: throws unless the device is open and writable, and can take that size. */
+  protected checkTruncate(size: number): void {
+    this.checkWritable();
+    checkInteger(size, 'size');
+    if (this.fixedSize && size !== this.size) {
+      const code = size > this.size ? 'ENOSPC' : 'EINVAL';
+      throw new WhioError(code, `cannot truncate to ${size} bytes: the size of the device is fixed at ${this.size}`);
+    }
+  }
+
+  /** @internal */
+  protected shareCursorOf(other: Device): void {
+    this.#cursor = other.#cursor;
+  }
+}
+
+/** Throws a `TypeError` unless `value` is a device. */
+export function checkIsDevice(value: Device, name: string): void {
+  if (!(value instanceof Device)) throw new TypeError(`${name} must be a Device, not ${describeValue(value)}`);
+}

@@ -1,0 +1,12 @@
+/**
+ * Devices: random-access bytes.
+ * @module whio/dev
+ */
+export { BoundedDevice, type BoundedDeviceOptions } from './bounded-device.js';
+export type { DeviceControls, FileFlags } from './controls.js';
+/** @internal */
+export type { DeviceLocation } from './device.js';
+export { Device, type Whence } from './device.js';
+export { FileDevice } from './file-device.js';
+export { MemoryDevice } from './memory-device.js';
+export { SubDevice, type SubDeviceOptions } from './sub-device.js';

@@ -1,0 +1,135 @@
+import fs from 'node:fs';
+import { WhioError } from '../errors.js';
+import { allowsReading, allowsWriting } from '../internal/open-mode.js';
+
+const { O_APPEND, O_DSYNC = 0, O_RDONLY, O_SYNC = 0, O_WRONLY } = fs.constants;
+
+/** The open flags that make each write durable. */
+export const SYNC_FLAGS = O_SYNC | O_DSYNC;
+/** Node takes a 32-bit length, and Linux moves just under 2 GiB in one call. */
+const MAX_TRANSFER = 2 ** 30;
+const SECTOR_SIZE = 512;
+
+/** A seekable descriptor and the state that all dups of a FileDevice share. Callers check the arguments. */
+export class OpenFile {
+  readonly readable: boolean;
+  readonly writable: boolean;
+  /** The size of a block device, measured at open. Undefined for a file. */
+  readonly blockDeviceSize: number | undefined;
+  append: boolean;
+  syncOnWrite: boolean;
+  /** How many devices are open on this file. */
+  users = 0;
+
+  readonly #openedToAppend: boolean;
+  /** A second descriptor with the opposite `O_APPEND`: Node cannot change the flag, and Linux's pwrite obeys it. */
+  #twin: number | undefined;
+
+  constructor(
+    readonly fd: number,
+    flags: number,
+    private readonly owned: boolean,
+    private readonly path?: fs.PathLike,
+  ) {
+    const stats = fs.fstatSync(fd);
+    checkSeekable(stats, path ?? `descriptor ${fd}`);
+    this.readable = allowsReading(flags);
+    this.writable = allowsWriting(flags);
+    this.#openedToAppend = (flags & O_APPEND) !== 0;
+    this.append = this.#openedToAppend;
+    this.syncOnWrite = (flags & SYNC_FLAGS) !== 0;
+    if (stats.isBlockDevice()) this.blockDeviceSize = this.#measureBlockDevice();
+  }
+
+  get size(): number {
+    return this.blockDeviceSize ?? fs.fstatSync(this.fd).size;
+  }
+
+  readAt(target: Uint8Array, position: number): number {
+    let done = 0;
+    while (done < target.length) {
+      const count = fs.readSync(this.fd, target, done, Math.min(target.length - done, MAX_TRANSFER), position + done);
+      if (count === 0) break;
+      done += count;
+    }
+    return done;
+  }
+
+  writeAt(source: Uint8Array, position: number): void {
+    this.#write(this.#descriptorThatAppends(false), source, position);
+  }
+
+  /** The kernel finds the end, so that writers in other processes are never overwritten. */
+  writeAtEnd(source: Uint8Array): void {
+    this.#write(this.#descriptorThatAppends(true), source, null);
+  }
+
+  truncate(size: number): void {
+    if (this.blockDeviceSize !== undefined) return;
+    fs.ftruncateSync(this.fd, size);
+    if (this.syncOnWrite) fs.fdatasyncSync(this.fd);
+  }
+
+  /** One device is done with the file. The last one closes it. */
+  release(): void {
+    if (--this.users > 0) return;
+    try {
+      if (this.#twin !== undefined) fs.closeSync(this.#twin);
+    } finally {
+      if (this.owned) fs.closeSync(this.fd);
+    }
+  }
+
+  #write(fd: number, source: Uint8Array, position: number | null): void {
+    for (let done = 0; done < source.length; ) {
+      const length = Math.min(source.length - done, MAX_TRANSFER);
+      const count = fs.writeSync(fd, source, done, length, position === null ? null : position + done);
+      if (count === 0) throw new WhioError('EIO', `the file took only ${done} of ${source.length} bytes`);
+      done += count;
+    }
+    if (this.syncOnWrite) fs.fdatasyncSync(fd);
+  }
+
+  #descriptorThatAppends(appends: boolean): number {
+    if (appends === this.#openedToAppend) return this.fd;
+    this.#twin ??= this.#reopen(appends ? O_WRONLY | O_APPEND : O_WRONLY);
+    return this.#twin;
+  }
+
+  /** Opens the same file again. On Linux that works even after a rename or an unlink. */
+  #reopen(flags: number): number {
+    const path = process.platform === 'linux' ? `/proc/self/fd/${this.fd}` : this.path;
+    if (path === undefined) throw new WhioError('ENOTSUP', 'on this system, that needs a device opened by path');
+    const fd = fs.openSync(path, flags);
+    const [first, second] = [this.fd, fd].map((each) => fs.fstatSync(each, { bigint: true }));
+    if (first.dev === second.dev && first.ino === second.ino) return fd;
+    fs.closeSync(fd);
+    throw new WhioError('ESTALE', `'${path}' was replaced while it was open`);
+  }
+
+  /** fstat says 0 and Node has no ioctl or lseek, so search for the first sector that cannot be read. */
+  #measureBlockDevice(): number {
+    const fd = this.readable ? this.fd : this.#reopen(O_RDONLY);
+    try {
+      const probe = new Uint8Array(1);
+      let low = 0;
+      let high = Math.floor(Number.MAX_SAFE_INTEGER / SECTOR_SIZE);
+      while (low < high) {
+        const middle = Math.floor((low + high) / 2);
+        if (fs.readSync(fd, probe, 0, 1, middle * SECTOR_SIZE) === 1) low = middle + 1;
+        else high = middle;
+      }
+      return low * SECTOR_SIZE;
+    } finally {
+      if (fd !== this.fd) fs.closeSync(fd);
+    }
+  }
+}
+
+/** Throws unless `stats` describes something with positions. */
+export function checkSeekable(stats: fs.Stats, name: fs.PathLike): void {
+  if (stats.isDirectory()) throw new WhioError('EISDIR', `'${name}' is a folder, not a file`);
+  if (stats.isFIFO() || stats.isSocket()) {
+    throw new WhioError('ESPIPE', `'${name}' is a pipe or a socket, which has no random access`);
+  }
+}
