@@ -1,0 +1,14 @@
+/**
+ * Deterministic simulation: devices, clocks and networks that fail on purpose, and replay from a seed.
+ *
+ * @module whio/sim
+ */
+export type { Clock } from '../internal/clock.js';
+export { type CrashTestOptions, type CrashTestResult, crashTest } from './crash-test.js';
+export type { Survivors } from './disk-state.js';
+export { EventQueue, type TimedEvent } from './event-queue.js';
+export { FaultPoints } from './fault-points.js';
+export { InvariantError, type Violation } from './invariant-error.js';
+export { Random } from './random.js';
+export { type DeviceCall, SimDevice, type SimDeviceOptions } from './sim-device.js';
+export { VirtualClock } from './virtual-clock.js';

@@ -1,0 +1,48 @@
+import { WhioError } from '../errors.js';
+import { checkSynchronous } from './arguments.js';
+
+/** Where and how an invariant broke. */
+export interface Violation {
+  /** The name of the invariant. */
+  invariant: string;
+  /** The node on which it broke. A crash test has just one, called `device`. */
+  node: string;
+  /** The seed that replays the run. */
+  seed: number;
+  /** The point of the run at which it broke, in words. */
+  when: string;
+  /** What the check threw. */
+  cause: unknown;
+}
+
+/** A simulation found a state that must not exist. Its code is `EINVARIANT`. */
+export class InvariantError extends WhioError {
+  /** The name of the invariant. */
+  readonly invariant: string;
+  /** The node on which it broke. A crash test has just one, called `device`. */
+  readonly node: string;
+  /** The seed that replays the run. */
+  readonly seed: number;
+
+  /** The message names everything in `violation`. */
+  constructor({ invariant, node, seed, when, cause }: Violation) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    super('EINVARIANT', `"${invariant}" broke on ${node} ${when}, with seed ${seed}: ${reason}`, { cause });
+    this.name = 'InvariantError';
+    this.invariant = invariant;
+    this.node = node;
+    this.seed = seed;
+  }
+}
+
+/** Runs `check`, which reports a violation by throwing or by returning false. */
+export function enforce(place: Omit<Violation, 'cause'>, check: () => unknown): void {
+  let result: unknown;
+  try {
+    result = check();
+  } catch (cause) {
+    throw new InvariantError({ ...place, cause });
+  }
+  checkSynchronous(result, 'a check');
+  if (result === false) throw new InvariantError({ ...place, cause: 'the check returned false' });
+}
