@@ -1,6 +1,8 @@
 import { constants } from 'node:buffer';
 import { WhioError } from '../errors.js';
 import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { formatWith } from './format.js';
+import { plainValues } from './format-values.js';
 
 const NO_MEMORY = Buffer.alloc(0);
 const MIN_CAPACITY = 64;
@@ -86,6 +88,12 @@ export class ByteBuffer implements Iterable<number> {
     if (this.#size === this.#memory.length) this.#grow(this.#size + 1);
     this.#memory[this.#size++] = byte;
     return this;
+  }
+
+  /** Appends values as {@link format} renders them, but bytes stay bytes. After an error, nothing has changed. */
+  appendf(template: string, ...values: unknown[]): this {
+    const plain = values.map((value) => (value instanceof ByteBuffer ? value.view() : value));
+    return this.append(formatWith(template, plain, plainValues));
   }
 
   /** A new buffer with the same contents and memory of its own. */

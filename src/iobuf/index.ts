@@ -3,3 +3,12 @@
  * @module whio/iobuf
  */
 export { ByteBuffer } from './byte-buffer.js';
+export { format } from './format.js';
+export { IOBuf, type IOBufCallback } from './iobuf.js';
+
+// For other layers only.
+
+/** @internal */
+export { formatWith } from './format.js';
+/** @internal */
+export { type FormatValues, plainValues } from './format-values.js';

@@ -1,0 +1,84 @@
+import { describeValue } from '../internal/arguments.js';
+import { asBuffer } from '../internal/bytes.js';
+import { type Conversion, convert, type Output } from './format-conversions.js';
+import { type FormatValues, plainValues } from './format-values.js';
+
+/** The largest width or precision. */
+const MAX_FIELD = 2 ** 24;
+const CONVERSION = /%(\d+)\$(\+?)(-?)(0?)(\d*)(?:\.(\d*))?(.?)/suy;
+const TYPES = 'dxXofscBbyNUqQJrRp';
+
+/**
+ * Formats values printf-style. A conversion is `%N$[+][-][0][width][.precision]type`, where `N` numbers the value from
+ * 1; docs/devices.md lists the types. A malformed template is a `RangeError` or a `TypeError`.
+ *
+ * @example
+ * ```ts
+ * format('%1$-6s|%2$8.2f|%3$04x', 'pi', Math.PI, 255); // 'pi    |    3.14|00ff'
+ * ```
+ */
+export function format(template: string, ...values: unknown[]): string {
+  const output = formatWith(template, values, plainValues);
+  return typeof output === 'string' ? output : asBuffer(output).toString();
+}
+
+/**
+ * The formatter itself. The result is bytes if a buffer or URL decoding put bytes into it, else a string.
+ * @internal
+ */
+export function formatWith<Value>(
+  template: string,
+  values: readonly Value[],
+  view: FormatValues<Value>,
+): string | Uint8Array {
+  if (typeof template !== 'string') {
+    throw view.error('TYPE', `the format must be a string, not ${describeValue(template)}`);
+  }
+  const earlier: Uint8Array[] = [];
+  let text = '';
+  let index = 0;
+  for (let percent = template.indexOf('%'); percent >= 0; percent = template.indexOf('%', index)) {
+    text += template.slice(index, percent);
+    if (template[percent + 1] === '%') {
+      text += '%';
+      index = percent + 2;
+      continue;
+    }
+    const conversion = parseConversion(template, percent, view);
+    if (conversion.argument < 1 || conversion.argument > values.length) {
+      throw view.error('RANGE', `'${conversion.source}' names no argument: there are ${values.length}, counted from 1`);
+    }
+    const output: Output = convert(conversion, values[conversion.argument - 1], view);
+    if (typeof output === 'string') text += output;
+    else {
+      earlier.push(Buffer.from(text), output);
+      text = '';
+    }
+    index = percent + conversion.source.length;
+  }
+  text += template.slice(index);
+  return earlier.length === 0 ? text : Buffer.concat([...earlier, Buffer.from(text)]);
+}
+
+function parseConversion<Value>(template: string, index: number, view: FormatValues<Value>): Conversion {
+  CONVERSION.lastIndex = index;
+  const match = CONVERSION.exec(template);
+  if (!match) {
+    throw view.error(
+      'RANGE',
+      `the % at index ${index} of the format needs an argument number, as in %1$d, or a second %`,
+    );
+  }
+  const [source, argument, plus, left, zero, widthDigits, precisionDigits, type] = match;
+  const width = Number(widthDigits);
+  const precision = precisionDigits === undefined ? undefined : Number(precisionDigits);
+  if (precisionDigits === '') throw view.error('RANGE', `'${source}' has no digits after its point`);
+  if (type === '') throw view.error(source.endsWith('$') ? 'TYPE' : 'RANGE', `'${source}' ends before its type`);
+  if (!TYPES.includes(type)) throw view.error('RANGE', `'${source}' has an unknown type`);
+  if (width > 0 && 'rR'.includes(type)) throw view.error('MISUSE', `'${source}' cannot have a width`);
+  if (precision && 'dxXrR'.includes(type)) throw view.error('MISUSE', `'${source}' cannot have a precision`);
+  if (Math.max(width, precision ?? 0) > MAX_FIELD) {
+    throw view.error('RANGE', `'${source}' has a width or precision above ${MAX_FIELD}`);
+  }
+  return { source, argument: Number(argument), plus: !!plus, left: !!left, zero: !!zero, width, precision, type };
+}
