@@ -8,5 +8,6 @@ export type { DeviceControls, FileFlags } from './controls.js';
 export type { DeviceLocation } from './device.js';
 export { Device, type Whence } from './device.js';
 export { FileDevice } from './file-device.js';
+export { HttpDevice, type HttpDeviceOptions } from './http-device.js';
 export { MemoryDevice } from './memory-device.js';
 export { SubDevice, type SubDeviceOptions } from './sub-device.js';
