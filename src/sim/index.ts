@@ -11,4 +11,5 @@ export { FaultPoints } from './fault-points.js';
 export { InvariantError, type Violation } from './invariant-error.js';
 export { Random } from './random.js';
 export { type DeviceCall, SimDevice, type SimDeviceOptions } from './sim-device.js';
+export { SimNetwork, type SimNetworkOptions } from './sim-network.js';
 export { VirtualClock } from './virtual-clock.js';

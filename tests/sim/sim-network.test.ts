@@ -1,0 +1,46 @@
+import { expect, test } from 'vitest';
+import { MemoryDevice } from 'whio/dev';
+import { SimNetwork } from 'whio/sim';
+
+function outcome(action) {
+  try {
+    return action();
+  } catch (error) {
+    return error.code;
+  }
+}
+
+test('a partition cuts one pair of nodes both ways, until it is healed', () => {
+  const network = new SimNetwork();
+  const links = ['ab', 'ba', 'ac', 'bc'].map(([from, to]) => network.connect(from, to, new MemoryDevice()));
+  const cut = () => links.map((link) => outcome(() => link.sync()) === 'EHOSTUNREACH');
+  network.partition('a', 'b');
+  network.partition('c', 'b');
+  expect(cut()).toEqual([true, true, false, true]);
+  network.heal('b', 'a');
+  expect(cut()).toEqual([false, false, false, true]);
+  network.healAll();
+  expect(cut()).toEqual([false, false, false, false]);
+});
+
+test('calls are dropped at the given rate, and half of the dropped writes took effect', () => {
+  const disk = new MemoryDevice(new Uint8Array(2000));
+  const remote = new SimNetwork({ seed: 3, dropRate: 0.4 }).connect('a', 'b', disk);
+  const codes = Array.from({ length: 2000 }, (_, at) => outcome(() => remote.writeAt(Uint8Array.of(1), at)));
+  expect(codes.filter((code) => code === 'ETIMEDOUT').length / 2000).toBeCloseTo(0.4, 1);
+  expect(disk.bytes().filter(Boolean).length / 2000).toBeCloseTo(0.8, 1);
+  expect(codes.every((code, at) => code || disk.bytes()[at] === 1)).toBe(true);
+});
+
+test('a truncated reply delivers only its first bytes', () => {
+  const network = new SimNetwork({ truncateRate: 1 });
+  const remote = network.connect('a', 'b', new MemoryDevice(Buffer.from('abc')));
+  const read = () => {
+    const target = Buffer.from('...');
+    return `${remote.readAt(target, 0)}${target}`;
+  };
+  expect([...new Set(Array.from({ length: 50 }, read))].sort()).toEqual(['0...', '1a..', '2ab.']);
+  network.truncateRate = 0;
+  expect(read()).toBe('3abc');
+  expect(() => Object.assign(network, { dropRate: 5 })).toThrow(RangeError);
+});
