@@ -1,2 +1,4 @@
-export { BoundedDevice, Device, FileDevice, MemoryDevice, SubDevice } from './dev/index.js';
+export { BoundedDevice, BufferedDevice, Device, FileDevice, MemoryDevice, SubDevice } from './dev/index.js';
 export { WhioError } from './errors.js';
+export { ByteBuffer, IOBuf } from './iobuf/index.js';
+export { BufferedStream, FileStream, Stream } from './stream/index.js';

@@ -38,8 +38,7 @@ export abstract class Device extends Stream {
   abstract readAt(target: Uint8Array, position: number): number;
 
   /**
-   * Writes all of `source` at `position`, or throws. A gap after the old end reads as zeros, and an empty `source`
-   * changes nothing. The cursor stays.
+   * Writes all of `source` at `position`, or throws. A gap after the old end reads as zeros. The cursor stays.
    */
   abstract writeAt(source: Uint8Array, position: number): void;
 
@@ -128,6 +127,15 @@ export abstract class Device extends Stream {
     return Reflect.apply(handlers[command] as DeviceControls[Command], handlers, argument);
   }
 
+  /** Flushes, and releases what the device holds. Safe to repeat. An override ends with `super.close()`. */
+  override close(): void {
+    if (this.closed) return;
+    super.close();
+    // A subclass's own methods give EBADF from now on, whether or not they check.
+    const refuse = { value: (): void => this.checkOpen(), configurable: true, writable: true };
+    Object.defineProperties(this, { readAt: refuse, writeAt: refuse, truncate: refuse, sync: refuse });
+  }
+
   /** The commands that `control` accepts. Override it to offer some. */
   protected controlHandlers(): Partial<DeviceControls> {
     return {};
@@ -160,9 +168,12 @@ export abstract class Device extends Stream {
     }
   }
 
-  /** @internal */
-  protected shareCursorOf(other: Device): void {
-    this.#cursor = other.#cursor;
+  /**
+   * Keeps the cursor in an object that the subclass can share or move by itself.
+   * @internal
+   */
+  protected keepCursorIn(cursor: { position: number }): void {
+    this.#cursor = cursor;
   }
 }
 

@@ -23,6 +23,7 @@ export class FileDevice extends Device {
     super();
     if (!(file instanceof OpenFile)) throw new TypeError('use FileDevice.open or FileDevice.fromDescriptor');
     this.#file = file;
+    this.keepCursorIn(file.cursor);
     file.users++;
   }
 
@@ -113,9 +114,7 @@ export class FileDevice extends Device {
   /** Another device with the same descriptor, cursor and flags. The last of them to close closes the descriptor. */
   dup(): FileDevice {
     this.checkOpen();
-    const copy = new FileDevice(this.#file);
-    copy.shareCursorOf(this);
-    return copy;
+    return new FileDevice(this.#file);
   }
 
   readAt(target: Uint8Array, position: number): number {

@@ -1,13 +1,12 @@
 import fs from 'node:fs';
 import { WhioError } from '../errors.js';
+import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
 
 const { O_APPEND, O_DSYNC = 0, O_RDONLY, O_SYNC = 0, O_WRONLY } = fs.constants;
 
 /** The open flags that make each write durable. */
 export const SYNC_FLAGS = O_SYNC | O_DSYNC;
-/** Node takes a 32-bit length, and Linux moves just under 2 GiB in one call. */
-const MAX_TRANSFER = 2 ** 30;
 const SECTOR_SIZE = 512;
 
 /** A seekable descriptor and the state that all dups of a FileDevice share. Callers check the arguments. */
@@ -16,6 +15,7 @@ export class OpenFile {
   readonly writable: boolean;
   /** The size of a block device, measured at open. Undefined for a file. */
   readonly blockDeviceSize: number | undefined;
+  readonly cursor = { position: 0 };
   append: boolean;
   syncOnWrite: boolean;
   /** How many devices are open on this file. */
@@ -48,7 +48,7 @@ export class OpenFile {
   readAt(target: Uint8Array, position: number): number {
     let done = 0;
     while (done < target.length) {
-      const count = fs.readSync(this.fd, target, done, Math.min(target.length - done, MAX_TRANSFER), position + done);
+      const count = readSome(this.fd, target, done, position + done);
       if (count === 0) break;
       done += count;
     }
@@ -56,12 +56,12 @@ export class OpenFile {
   }
 
   writeAt(source: Uint8Array, position: number): void {
-    this.#write(this.#descriptorThatAppends(false), source, position);
+    writeAll(this.#descriptorThatAppends(false), source, position, this.syncOnWrite);
   }
 
   /** The kernel finds the end, so that writers in other processes are never overwritten. */
   writeAtEnd(source: Uint8Array): void {
-    this.#write(this.#descriptorThatAppends(true), source, null);
+    writeAll(this.#descriptorThatAppends(true), source, null, this.syncOnWrite);
   }
 
   truncate(size: number): void {
@@ -78,16 +78,6 @@ export class OpenFile {
     } finally {
       if (this.owned) fs.closeSync(this.fd);
     }
-  }
-
-  #write(fd: number, source: Uint8Array, position: number | null): void {
-    for (let done = 0; done < source.length; ) {
-      const length = Math.min(source.length - done, MAX_TRANSFER);
-      const count = fs.writeSync(fd, source, done, length, position === null ? null : position + done);
-      if (count === 0) throw new WhioError('EIO', `the file took only ${done} of ${source.length} bytes`);
-      done += count;
-    }
-    if (this.syncOnWrite) fs.fdatasyncSync(fd);
   }
 
   #descriptorThatAppends(appends: boolean): number {

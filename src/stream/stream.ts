@@ -1,5 +1,6 @@
 import { WhioError } from '../errors.js';
-import { checkInteger } from '../internal/arguments.js';
+import { checkInteger, describeValue } from '../internal/arguments.js';
+import { ByteBuffer } from '../iobuf/index.js';
 
 /** How much is moved at a time when a whole stream is copied or converted. */
 export const CHUNK_SIZE = 64 * 1024;
@@ -39,6 +40,17 @@ export abstract class Stream implements Disposable {
   /** Writes all of `source` and returns its length, or throws. */
   abstract write(source: Uint8Array): number;
 
+  /** Writes `text` as UTF-8 and returns the number of bytes. */
+  writeText(text: string): number {
+    if (typeof text !== 'string') throw new TypeError(`text must be a string, not ${describeValue(text)}`);
+    return this.write(Buffer.from(text));
+  }
+
+  /** Writes values as {@link format} renders them, and returns the number of bytes. A bad template writes nothing. */
+  printf(template: string, ...values: unknown[]): number {
+    return this.write(new ByteBuffer().appendf(template, ...values).view());
+  }
+
   /** Passes on any writes that are held back in memory. That does not make them durable. */
   flush(): void {
     this.checkOpen();
@@ -62,7 +74,7 @@ export abstract class Stream implements Disposable {
     return copied;
   }
 
-  /** Flushes, and releases what the stream holds. Safe to repeat. An override calls `super.close()`. */
+  /** Flushes, and releases what the stream holds. Safe to repeat. An override ends with `super.close()`. */
   close(): void {
     this.#closed = true;
   }
@@ -88,4 +100,9 @@ export abstract class Stream implements Disposable {
     this.checkOpen();
     if (!this.writable) throw new WhioError('EROFS', `the ${this.constructor.name} is read-only`);
   }
+}
+
+/** Throws a `TypeError` unless `value` is a stream. */
+export function checkIsStream(value: Stream, name: string): void {
+  if (!(value instanceof Stream)) throw new TypeError(`${name} must be a whio Stream, not ${describeValue(value)}`);
 }

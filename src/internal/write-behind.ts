@@ -1,0 +1,54 @@
+import fs from 'node:fs';
+import type { IOBuf } from '../iobuf/index.js';
+
+interface Flushable {
+  flush(): void;
+}
+
+const unflushed = new Set<Flushable>();
+let listening = false;
+
+/** Has `writer` flushed at process exit, as stdio does, unless `cancelFlushAtExit` comes first. */
+export function flushAtExit(writer: Flushable): void {
+  unflushed.add(writer);
+  // First in line: the writer may sit on a file in a volume, whose own exit hook commits.
+  if (!listening) process.prependListener('exit', flushAll);
+  listening = true;
+}
+
+/** Undoes `flushAtExit`. */
+export function cancelFlushAtExit(writer: Flushable): void {
+  unflushed.delete(writer);
+}
+
+function flushAll(): void {
+  for (const writer of unflushed) {
+    try {
+      writer.flush();
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException)?.code === 'EPIPE') continue;
+      process.exitCode ||= 1;
+      fs.writeSync(2, `whio: buffered writes were lost at exit: ${(error as Error)?.message}\n`);
+    }
+  }
+}
+
+/** Notes on the error of a sequential write how much got through first, so that a retry need not repeat it. */
+export function withProgress(error: unknown, bytesWritten: number): unknown {
+  return error instanceof Error ? Object.assign(error, { bytesWritten }) : error;
+}
+
+/** Writes all of the current facet to `output`. After a failure, the facet holds what did not get through. */
+export function drainTo(ring: IOBuf, output: { write(source: Uint8Array): number }): void {
+  try {
+    ring.empty((view) => {
+      output.write(view);
+      return view.length;
+    });
+  } catch (error) {
+    const { bytesWritten = 0 } = Object(error);
+    ring.sink((view) => view.length, bytesWritten);
+    throw bytesWritten > 0 ? withProgress(error, 0) : error;
+  }
+  ring.clear();
+}
