@@ -1,0 +1,171 @@
+import fs from 'node:fs';
+import { errorCode, WhioError } from '../../errors.js';
+import { type ByteString, quote, toPath } from './names.js';
+import { type Entry, type EntryType, PIECE_SIZE, type Piece, type Tree } from './tree.js';
+
+const { O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDONLY, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } = fs.constants;
+const TYPES = new Map<number, EntryType>([
+  [S_IFREG, 'file'],
+  [S_IFDIR, 'directory'],
+  [S_IFLNK, 'symlink'],
+]);
+const BIGINT = { bigint: true } as const;
+const ZEROS = Buffer.alloc(65536);
+
+/** Which file a name on the host leads to. */
+export type Identity = Pick<fs.BigIntStats, 'dev' | 'ino'>;
+
+/** How a {@link HostTree} reads. */
+export interface HostTreeOptions {
+  /** False takes a root that is a symlink for the link itself. */
+  follow?: boolean;
+  /** Says which entries to leave out in silence: the container that is being written. */
+  omit?: (identity: Identity, name: ByteString) => boolean;
+  /** The size and alignment of the runs of zeros that become holes: 4 to 64 KiB. */
+  holeSize?: number;
+  /** Looks for holes also in files that the host stores whole, so that the result depends on the bytes alone. */
+  alwaysFindHoles?: boolean;
+  onWarning?: (message: string) => void;
+}
+
+interface HostEntry extends Entry {
+  sparse: boolean;
+}
+
+/** A folder or file of the host. Sockets, FIFOs and devices in it are left out with a warning. */
+export class HostTree implements Tree {
+  readonly root: Entry;
+  readonly #base: ByteString;
+  readonly #device: bigint;
+  readonly #options: HostTreeOptions;
+  readonly #buffer = Buffer.allocUnsafe(PIECE_SIZE);
+  /** The special files that were reported, as a tree can be walked twice. */
+  readonly #skipped = new Set<ByteString>();
+
+  constructor(path: ByteString, options: HostTreeOptions = {}) {
+    const stats = (options.follow === false ? fs.lstatSync : fs.statSync)(toPath(path), BIGINT);
+    this.#base = stats.isDirectory() ? path.replace(/(?<=.)\/+$/s, '') : path;
+    this.#device = stats.dev;
+    this.#options = options;
+    const root = this.#toEntry('', '', stats);
+    if (!root) throw new WhioError('EINVAL', `${quote(path)} is ${describeSpecial(stats)}, not a file or a folder`);
+    this.root = root;
+  }
+
+  *children(folder: Entry): Generator<Entry> {
+    for (const name of fs.readdirSync(toPath(this.#base + folder.path), 'latin1').sort()) {
+      const entry = this.#read(folder, name);
+      if (entry) yield entry;
+    }
+  }
+
+  child(folder: Entry, name: ByteString): Entry | undefined {
+    try {
+      return this.#read(folder, name);
+    } catch (error) {
+      if (errorCode(error) === 'ENOENT') return undefined;
+      throw error;
+    }
+  }
+
+  target(link: Entry): Buffer {
+    return fs.readlinkSync(toPath(this.#base + link.path), 'buffer');
+  }
+
+  *pieces(file: Entry): Generator<Piece> {
+    const path = this.#base + file.path;
+    const findHoles = (file as HostEntry).sparse || this.#options.alwaysFindHoles;
+    // The flags guard against a symlink or a FIFO that has taken the file's place since it was listed.
+    const fd = fs.openSync(toPath(path), O_RDONLY | O_NONBLOCK | (file === this.root ? 0 : O_NOFOLLOW));
+    let position = 0;
+    try {
+      for (let length = PIECE_SIZE; length === PIECE_SIZE; position += length) {
+        length = this.#fill(fd, position, file);
+        const bytes = this.#buffer.subarray(0, length);
+        if (findHoles) yield* withoutHoles(bytes, position, this.#options.holeSize ?? 4096);
+        else yield { position, bytes };
+      }
+    } finally {
+      fs.closeSync(fd);
+    }
+    if (position === file.size) return;
+    this.#options.onWarning?.(`${quote(path)} changed size while it was read`);
+    file.size = position;
+  }
+
+  /** Reads until the buffer is full or the file ends. A short read that ends at the known size is the end. */
+  #fill(fd: number, position: number, file: Entry): number {
+    try {
+      for (let length = 0; ; ) {
+        const count = fs.readSync(fd, this.#buffer, length, PIECE_SIZE - length, position + length);
+        length += count;
+        if (count === 0 || length === PIECE_SIZE || position + length === file.size) return length;
+      }
+    } catch (error) {
+      throw withPath(error, this.#base + file.path);
+    }
+  }
+
+  #read(folder: Entry, name: ByteString): Entry | undefined {
+    const path = `${folder.path}/${name}`;
+    const stats = fs.lstatSync(toPath(this.#base + path), BIGINT);
+    if (this.#options.omit?.(stats, name)) return undefined;
+    const entry = this.#toEntry(path, name, stats);
+    if (!entry && !this.#skipped.has(path)) {
+      this.#skipped.add(path);
+      this.#options.onWarning?.(`skipped ${quote(this.#base + path)}: it is ${describeSpecial(stats)}`);
+    }
+    return entry;
+  }
+
+  #toEntry(path: ByteString, name: ByteString, stats: fs.BigIntStats): HostEntry | undefined {
+    const mode = Number(stats.mode);
+    const type = TYPES.get(mode & S_IFMT);
+    if (!type) return undefined;
+    const ino = Number(stats.ino);
+    const size = Number(stats.size);
+    return {
+      path,
+      name,
+      type,
+      id: stats.dev === this.#device && Number.isSafeInteger(ino) ? ino : `${stats.dev}:${stats.ino}`,
+      mode: mode & 0o7777,
+      nlink: Number(stats.nlink),
+      uid: Number(stats.uid),
+      gid: Number(stats.gid),
+      size,
+      atimeNs: stats.atimeNs,
+      mtimeNs: stats.mtimeNs,
+      sparse: Number(stats.blocks) * 512 < size,
+    };
+  }
+}
+
+/** Whether two names lead to the same file. */
+export function sameFile(first: Identity | undefined, second: Identity | undefined): boolean {
+  return first !== undefined && second !== undefined && first.ino === second.ino && first.dev === second.dev;
+}
+
+/** Adds the path that Node leaves out of the errors of calls on a descriptor. */
+export function withPath(error: unknown, path: ByteString): unknown {
+  if (error instanceof Error && 'syscall' in error && !('path' in error)) {
+    Object.assign(error, { message: `${error.message} ${quote(path)}`, path: toPath(path).toString() });
+  }
+  return error;
+}
+
+/** Node cannot ask where a file's holes are (no `SEEK_DATA`), so they are found by their zeros. */
+function* withoutHoles(bytes: Buffer, position: number, holeSize: number): Generator<Piece> {
+  let start = 0;
+  for (let at = 0; at < bytes.length; at += holeSize) {
+    const length = Math.min(holeSize, bytes.length - at);
+    if (bytes[at] !== 0 || bytes.compare(ZEROS, 0, length, at, at + length) !== 0) continue;
+    if (start < at) yield { position: position + start, bytes: bytes.subarray(start, at) };
+    start = at + length;
+  }
+  yield { position: position + start, bytes: bytes.subarray(start) };
+}
+
+function describeSpecial(stats: fs.BigIntStats): string {
+  return stats.isSocket() ? 'a socket' : stats.isFIFO() ? 'a FIFO' : 'a device';
+}
