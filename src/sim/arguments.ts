@@ -28,3 +28,8 @@ export function checkChoice(value: string, name: string, choices: readonly strin
     throw new TypeError(`${name} must be one of ${choices.join(', ')}, not ${describeValue(value)}`);
   }
 }
+
+/** Throws a TypeError unless `value` is a function. */
+export function checkFunction(value: unknown, name: string): void {
+  if (typeof value !== 'function') throw new TypeError(`${name} must be a function, not ${describeValue(value)}`);
+}

@@ -1,5 +1,5 @@
 import { checkInteger } from '../internal/arguments.js';
-import { checkSynchronous } from './arguments.js';
+import { checkFunction, checkSynchronous } from './arguments.js';
 import { SURVIVORS, type Survivors } from './disk-state.js';
 import { enforce } from './invariant-error.js';
 import { Random } from './random.js';
@@ -62,7 +62,8 @@ export function crashTest<Progress = number>(options: CrashTestOptions<Progress>
   const { seed = 1, cutsPerPoint = 10, invariant = 'recovery' } = options;
   const random = new Random(seed);
   checkInteger(cutsPerPoint, 'cutsPerPoint', 1);
-  if (typeof options.check !== 'function') throw new TypeError('check must be a function');
+  checkFunction(options.workload, 'workload');
+  checkFunction(options.check, 'check');
   const points = record(options);
   let cuts = 0;
   for (const { device, acknowledged, where } of points) {

@@ -1,7 +1,7 @@
 import { Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
 import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
-import { checkChoice } from './arguments.js';
+import { checkChoice, checkFunction } from './arguments.js';
 import { DiskImage } from './disk-image.js';
 import { type Damage, DiskState, SURVIVORS, type Survivors } from './disk-state.js';
 import { Random } from './random.js';
@@ -134,7 +134,7 @@ export class SimDevice extends Device {
 
   /** Calls `watcher` before each call; if it throws, so does the call. Returns a function that stops it. */
   watch(watcher: (call: DeviceCall) => void): () => void {
-    if (typeof watcher !== 'function') throw new TypeError(`watcher must be a function, not ${describeValue(watcher)}`);
+    checkFunction(watcher, 'watcher');
     this.#watchers.add(watcher);
     return (): void => void this.#watchers.delete(watcher);
   }

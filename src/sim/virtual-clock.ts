@@ -1,5 +1,5 @@
 import type { Clock } from '../internal/clock.js';
-import { checkTime } from './arguments.js';
+import { checkFunction, checkTime } from './arguments.js';
 import { EventQueue } from './event-queue.js';
 
 /**
@@ -38,7 +38,7 @@ export class VirtualClock implements Clock {
   /** Calls `action` once the clock has moved on by `delayMs`. Returns a function that cancels it. */
   schedule(delayMs: number, action: () => void): () => void {
     checkTime(delayMs, 'delayMs');
-    if (typeof action !== 'function') throw new TypeError('action must be a function');
+    checkFunction(action, 'action');
     const timer: { action?: () => void } = { action };
     this.#timers.push(this.#nowMs + delayMs, timer);
     return (): void => {
