@@ -1,8 +1,8 @@
-import type { Transform } from 'node:stream';
+import type { Gzip } from 'node:zlib';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger } from '../internal/arguments.js';
-import { toNodeReadable, toNodeWritable } from './bridges.js';
-import { CHUNK_SIZE, type Stream } from './stream.js';
+import { toNodeWritable } from './bridges.js';
+import { CHUNK_SIZE, checkIsStream, type Stream } from './stream.js';
 
 /** Options of {@link gunzip}. */
 export interface GunzipOptions {
@@ -34,8 +34,8 @@ export async function gzip(source: Stream, destination: Stream, options: GzipOpt
 }
 
 /**
- * The reverse of {@link gzip}. Data that is not gzip, is cut short or fails its checksum is `ECORRUPT`; what came
- * before the fault may have been written by then.
+ * The reverse of {@link gzip}. Data that is not gzip, is cut short, fails its checksum or is followed by anything but
+ * zeros is `ECORRUPT`; what came before the fault may have been written by then.
  */
 export async function gunzip(source: Stream, destination: Stream, options: GunzipOptions = {}): Promise<void> {
   const { createGunzip } = process.getBuiltinModule('node:zlib');
@@ -47,11 +47,36 @@ export async function gunzip(source: Stream, destination: Stream, options: Gunzi
   }
 }
 
-async function pipeThrough(source: Stream, codec: Transform, destination: Stream, signal?: AbortSignal): Promise<void> {
+async function pipeThrough(source: Stream, codec: Gzip, destination: Stream, signal?: AbortSignal): Promise<void> {
   const { pipeline } = process.getBuiltinModule('node:stream/promises');
-  const [input, output] = [toNodeReadable(source), toNodeWritable(destination)];
-  if (source === destination) throw new TypeError('the source and the destination are the same stream');
-  // Refuses a closed or read-only destination before any input is used up.
-  destination.write(new Uint8Array(0));
-  await pipeline(input, codec, output, { signal });
+  try {
+    checkIsStream(source, 'source');
+    checkIsStream(destination, 'destination');
+    if (source === destination) throw new TypeError('the source and the destination are the same stream');
+    // Refuses a closed or read-only destination before any input is used up.
+    destination.write(new Uint8Array(0));
+    await Promise.all([pipeline(codec, toNodeWritable(destination), { signal }), feed(source, codec, signal)]);
+  } finally {
+    codec.destroy();
+  }
+}
+
+/** Fed by hand, because zlib takes a zero after a member as the end, and would drop all that follows in silence. */
+async function feed(source: Stream, codec: Gzip, signal?: AbortSignal): Promise<void> {
+  const memory = new Uint8Array(CHUNK_SIZE);
+  let offered = 0;
+  for (;;) {
+    await new Promise(setImmediate);
+    signal?.throwIfAborted();
+    if (codec.destroyed) return;
+    const chunk = memory.subarray(0, source.read(memory));
+    if (chunk.length === 0) break;
+    if (codec.bytesWritten === offered) await new Promise((resolve) => codec.write(chunk, resolve));
+    if (codec.destroyed) return;
+    if (chunk.subarray(Math.max(0, codec.bytesWritten - offered)).some((byte) => byte !== 0)) {
+      throw new WhioError('ECORRUPT', `the gzip data ends at byte ${codec.bytesWritten}, and other data follows`);
+    }
+    offered += chunk.length;
+  }
+  if (codec.bytesWritten === offered) codec.end();
 }
