@@ -1,6 +1,6 @@
 import { checkInteger } from '../internal/arguments.js';
 import { copyBytes } from '../internal/bytes.js';
-import { cancelFlushAtExit, drainTo, flushAtExit } from '../internal/write-behind.js';
+import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls } from './controls.js';
@@ -57,6 +57,7 @@ export class BufferedDevice extends Device {
     this.#buffer.ensureWrite();
     this.#cursor.position = inner.tell();
     this.keepCursorIn(this.#cursor);
+    if (inner.writable) listenForExit();
   }
 
   get size(): number {
@@ -116,8 +117,8 @@ export class BufferedDevice extends Device {
     if (source.length === 0) return;
     const pending = this.#buffer.available;
     const follows = position === this.#pendingStart + pending && !this.#pendingAppends;
-    if (pending > 0 && (!follows || source.length > this.#buffer.room)) this.#writePending();
-    if (source.length > this.#buffer.room) {
+    if (pending > 0 && (!follows || !this.#canHold(source))) this.#writePending();
+    if (!this.#canHold(source)) {
       // Dropped first: after a failure, any part of the write may have happened.
       if (position < this.#windowEnd && position + source.length > this.#windowStart) this.#dropWindow();
       this.#inner.writeAt(source, position);
@@ -146,8 +147,8 @@ export class BufferedDevice extends Device {
   #append(source: Uint8Array): number {
     this.checkWriteAt(source, 0);
     if (source.length === 0) return 0;
-    if (!this.#pendingAppends || source.length > this.#buffer.room) this.#writePending();
-    if (source.length > this.#buffer.room) {
+    if (!this.#pendingAppends || !this.#canHold(source)) this.#writePending();
+    if (!this.#canHold(source)) {
       this.#inner.write(source);
       this.seek(0, 'end');
     } else {
@@ -209,9 +210,14 @@ export class BufferedDevice extends Device {
     return this.#inner.control(command, ...argument);
   }
 
+  /** Bytes are held back only if they fit, and something will be there to pass them on to. */
+  #canHold(source: Uint8Array): boolean {
+    return source.length <= this.#buffer.room && !isExiting() && !this.#inner.closed;
+  }
+
   #startRun(position: number, appends: boolean): void {
-    // Otherwise the bytes would be accepted, with nowhere to go.
-    if (this.#inner.closed) this.#inner.tell();
+    // An append that failed part of the way leaves the start of the ring elsewhere.
+    this.#buffer.clear();
     this.#pendingStart = position;
     this.#pendingAppends = appends;
     this.#runLimit = Math.min(position + this.#buffer.capacity, this.fixedSize ? this.size : Number.MAX_SAFE_INTEGER);

@@ -46,9 +46,10 @@ export function checkDevice(device: Device, options: CheckDeviceOptions = {}): v
     run.end();
   } catch (cause) {
     const problem = cause instanceof Error ? cause.message : String(cause);
+    const advice = errorCode(cause) === 'ENOSPC' ? ' (a device that cannot grow must say so with fixedSize)' : '';
     const calls = run.calls.map((call) => `\n  ${call}`).join('');
     throw new Error(
-      `${device.constructor.name} breaks the Device contract: ${problem}\nThe last calls, with seed ${seed}:${calls}`,
+      `${device.constructor.name} breaks the Device contract: ${problem}${advice}\nThe last calls, with seed ${seed}:${calls}`,
       { cause },
     );
   } finally {

@@ -7,13 +7,23 @@ interface Flushable {
 
 const unflushed = new Set<Flushable>();
 let listening = false;
+let exiting = false;
+
+/** Installs the exit hook, once. A writer calls this when it is made: a hook that is added during exit never runs. */
+export function listenForExit(): void {
+  // First in line: a writer may sit on a file in a volume, whose own exit hook commits.
+  if (!listening) process.prependListener('exit', flushAll);
+  listening = true;
+}
+
+/** Whether the exit hook has run. What a program writes in its own exit listeners must not be held back. */
+export function isExiting(): boolean {
+  return exiting;
+}
 
 /** Has `writer` flushed at process exit, as stdio does, unless `cancelFlushAtExit` comes first. */
 export function flushAtExit(writer: Flushable): void {
   unflushed.add(writer);
-  // First in line: the writer may sit on a file in a volume, whose own exit hook commits.
-  if (!listening) process.prependListener('exit', flushAll);
-  listening = true;
 }
 
 /** Undoes `flushAtExit`. */
@@ -22,6 +32,7 @@ export function cancelFlushAtExit(writer: Flushable): void {
 }
 
 function flushAll(): void {
+  exiting = true;
   for (const writer of unflushed) {
     try {
       writer.flush();

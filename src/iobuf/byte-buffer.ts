@@ -163,3 +163,16 @@ export class ByteBuffer implements Iterable<number> {
     this.reserve(Math.max(needed, doubled));
   }
 }
+
+/**
+ * Formats values printf-style. A conversion is `%N$[+][-][0][width][.precision]type`, where `N` numbers the value from
+ * 1; docs/devices.md lists the types. A malformed template is a `RangeError` or a `TypeError`.
+ *
+ * @example
+ * ```ts
+ * format('%1$-6s|%2$8.2f|%3$04x', 'pi', Math.PI, 255); // 'pi    |    3.14|00ff'
+ * ```
+ */
+export function format(template: string, ...values: unknown[]): string {
+  return new ByteBuffer().appendf(template, ...values).text();
+}

@@ -1,26 +1,11 @@
 import { describeValue } from '../internal/arguments.js';
-import { asBuffer } from '../internal/bytes.js';
 import { type Conversion, convert, type Output } from './format-conversions.js';
-import { type FormatValues, plainValues } from './format-values.js';
+import type { FormatValues } from './format-values.js';
 
 /** The largest width or precision. */
 const MAX_FIELD = 2 ** 24;
 const CONVERSION = /%(\d+)\$(\+?)(-?)(0?)(\d*)(?:\.(\d*))?(.?)/suy;
 const TYPES = 'dxXofscBbyNUqQJrRp';
-
-/**
- * Formats values printf-style. A conversion is `%N$[+][-][0][width][.precision]type`, where `N` numbers the value from
- * 1; docs/devices.md lists the types. A malformed template is a `RangeError` or a `TypeError`.
- *
- * @example
- * ```ts
- * format('%1$-6s|%2$8.2f|%3$04x', 'pi', Math.PI, 255); // 'pi    |    3.14|00ff'
- * ```
- */
-export function format(template: string, ...values: unknown[]): string {
-  const output = formatWith(template, values, plainValues);
-  return typeof output === 'string' ? output : asBuffer(output).toString();
-}
 
 /**
  * The formatter itself. The result is bytes if a buffer or URL decoding put bytes into it, else a string.

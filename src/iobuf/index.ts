@@ -2,8 +2,7 @@
  * Buffers: a ring, growable bytes, and printf-style formatting.
  * @module whio/iobuf
  */
-export { ByteBuffer } from './byte-buffer.js';
-export { format } from './format.js';
+export { ByteBuffer, format } from './byte-buffer.js';
 export { IOBuf, type IOBufCallback } from './iobuf.js';
 
 // For other layers only.

@@ -1,5 +1,5 @@
 import { checkBytes, checkInteger } from '../internal/arguments.js';
-import { cancelFlushAtExit, drainTo, flushAtExit } from '../internal/write-behind.js';
+import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import { ReadAhead } from './read-ahead.js';
 import { CHUNK_SIZE, checkIsStream, Stream, type WrapperOptions } from './stream.js';
@@ -48,6 +48,7 @@ export class BufferedStream extends Stream {
       return inner.read(target);
     };
     this.#input = new ReadAhead(readInner, bufferSize, maxLineSize);
+    if (inner.writable) listenForExit();
   }
 
   override get readable(): boolean {
@@ -101,8 +102,8 @@ export class BufferedStream extends Stream {
     this.checkWritable();
     checkBytes(source, 'source');
     if (source.length === 0) return 0;
-    if (source.length > this.#output.room) drainTo(this.#output, this.#inner);
-    if (source.length > this.#output.room) return this.#inner.write(source);
+    if (source.length > this.#output.room || isExiting()) drainTo(this.#output, this.#inner);
+    if (source.length > this.#output.room || isExiting() || this.#inner.closed) return this.#inner.write(source);
     if (this.#output.available === 0) flushAtExit(this);
     return this.#output.write(source);
   }

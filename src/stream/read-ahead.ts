@@ -48,6 +48,8 @@ export class ReadAhead {
   }
 
   readLine(): string | undefined {
+    // A terminal reports each end of input once, so it must not be asked again.
+    if (!this.#has(1)) return undefined;
     this.#encoding ??= this.#takeByteOrderMark();
     const narrow = this.#encoding === 'utf-8';
     const found = narrow ? this.#find(LINE_FEED, 0) : this.#findWideLineFeed();

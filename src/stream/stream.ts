@@ -58,6 +58,7 @@ export abstract class Stream implements Disposable {
 
   /** Copies what is left, or at most `limit` bytes, to `destination` in constant memory. Returns the count. */
   copyTo(destination: Stream, limit: number = Number.MAX_SAFE_INTEGER): number {
+    checkIsStream(destination, 'destination');
     checkInteger(limit, 'limit');
     if (destination === this) throw new TypeError('cannot copy a stream to itself');
     this.checkReadable();
