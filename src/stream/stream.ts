@@ -46,7 +46,7 @@ export abstract class Stream implements Disposable {
     return this.write(Buffer.from(text));
   }
 
-  /** Writes values as {@link format} renders them, and returns the number of bytes. A bad template writes nothing. */
+  /** Writes values as `format` renders them, and returns the number of bytes. A bad template writes nothing. */
   printf(template: string, ...values: unknown[]): number {
     return this.write(new ByteBuffer().appendf(template, ...values).view());
   }
