@@ -6,6 +6,14 @@ export interface FileFlags {
   syncOnWrite: boolean;
 }
 
+/** The fence of a {@link SubDevice}, as positions in its parent. */
+export interface Bounds {
+  /** The first byte inside. */
+  start: number;
+  /** The first byte after it. */
+  end: number;
+}
+
 /**
  * The commands of {@link Device.control}, each with its argument and result.
  *
@@ -27,8 +35,8 @@ export interface DeviceControls {
   setFlags(flags: Partial<FileFlags>): void;
   /** MemoryDevice and BoundedDevice: the contents, without a copy. */
   bytes(): Uint8Array;
-  /** SubDevice: its fence, as positions in the parent. */
-  getBounds(): { start: number; end: number };
+  /** SubDevice: its fence. */
+  getBounds(): Bounds;
   /** SubDevice: moves its fence. */
-  setBounds(bounds: { start: number; end: number }): void;
+  setBounds(bounds: Bounds): void;
 }

@@ -5,7 +5,7 @@
 export { BoundedDevice, type BoundedDeviceOptions } from './bounded-device.js';
 export { BufferedDevice, type BufferedDeviceOptions } from './buffered-device.js';
 export { type CheckDeviceOptions, checkDevice } from './check-device.js';
-export type { DeviceControls, FileFlags } from './controls.js';
+export type { Bounds, DeviceControls, FileFlags } from './controls.js';
 export { Device, type Whence } from './device.js';
 export { FileDevice } from './file-device.js';
 export { HttpDevice, type HttpDeviceOptions } from './http-device.js';

@@ -1,6 +1,6 @@
 import { checkInteger } from '../internal/arguments.js';
 import type { WrapperOptions } from '../stream/index.js';
-import type { DeviceControls } from './controls.js';
+import type { Bounds, DeviceControls } from './controls.js';
 import { checkIsDevice, Device, type DeviceLocation } from './device.js';
 
 /** Options of a {@link SubDevice}. */
@@ -118,8 +118,8 @@ export class SubDevice extends Device {
 
   protected override controlHandlers(): Partial<DeviceControls> {
     return {
-      getBounds: (): { start: number; end: number } => ({ start: this.#start, end: this.#end }),
-      setBounds: (bounds: { start: number; end: number }): void => this.setBounds(bounds.start, bounds.end),
+      getBounds: (): Bounds => ({ start: this.#start, end: this.#end }),
+      setBounds: (bounds: Bounds): void => this.setBounds(bounds.start, bounds.end),
     };
   }
 }
