@@ -12,3 +12,8 @@ export function copyBytes(source: Uint8Array, from: number, target: Uint8Array, 
   else if (length > SHORT_COPY) target.set(new Uint8Array(source.buffer, source.byteOffset + from, length), to);
   else for (let index = 0; index < length; index++) target[to + index] = source[from + index];
 }
+
+/** Part of `bytes`, without a copy. This is faster than a Buffer's `subarray`, and makes no view of the whole. */
+export function viewOf(bytes: Uint8Array, start: number, length: number): Uint8Array {
+  return length === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + start, length);
+}

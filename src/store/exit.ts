@@ -1,0 +1,35 @@
+/** Something with work that the end of the process must not lose. */
+export interface ExitDuty {
+  /** How many containers lie around it. */
+  readonly nesting: number;
+  /** Drops what an unfinished transaction or call has done. */
+  abandon(): void;
+  /** Makes the rest durable. It does not throw. */
+  finish(): void;
+}
+
+const duties = new Set<ExitDuty>();
+let hooked = false;
+
+/** Whether the process is running its exit listeners, after which no timer fires. */
+export function isExiting(): boolean {
+  return (process as { _exiting?: boolean })._exiting === true;
+}
+
+/** Has `duty` done at exit, before the program's own listeners, which may then go on using the store. */
+export function addExitDuty(duty: ExitDuty): void {
+  if (!hooked) process.prependListener('exit', runDuties);
+  hooked = true;
+  duties.add(duty);
+}
+
+/** Undoes `addExitDuty`. */
+export function removeExitDuty(duty: ExitDuty): void {
+  duties.delete(duty);
+}
+
+function runDuties(): void {
+  // `process.exit()` skips `finally`, and an inner container cannot commit during a transaction of an outer one.
+  for (const duty of duties) duty.abandon();
+  for (const duty of [...duties].sort((a: ExitDuty, b: ExitDuty): number => b.nesting - a.nesting)) duty.finish();
+}

@@ -1,0 +1,182 @@
+import { dirname } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { Device, type FileDevice } from '../dev/index.js';
+import { errorCode, WhioError } from '../errors.js';
+import { describeValue } from '../internal/arguments.js';
+import { Disk } from './disk.js';
+import { type ChosenHeader, cutShort, firstHeader, type Header, isBlank, newerFormat, readHeader } from './header.js';
+import { NewFile, openLocked, quotePath, syncFolder } from './host-file.js';
+import { BLOCK } from './layout.js';
+import { lockDevice } from './lock.js';
+import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize } from './options.js';
+import { MIN_SIZE } from './reserve.js';
+import { guessHeader } from './salvage.js';
+import { Storage } from './storage.js';
+
+/** An open container, and the function that lets go of its lock and of a file that was opened for it. */
+export interface Opened {
+  storage: Storage;
+  release(): void;
+}
+
+/** The path that `source` is, or throws. */
+export function toPath(source: string | URL, name: string): string {
+  if (source instanceof URL) return fileURLToPath(source);
+  if (typeof source === 'string' && source !== '') return source;
+  throw new TypeError(`${name} must be a path, a file: URL or a Device, not ${describeValue(source)}`);
+}
+
+/** Opens the container in a file. */
+export function openPath(path: string, options: StoreOptions): Opened {
+  const readOnly = Boolean(options.readOnly || options.salvage);
+  const open = (): FileDevice => openLocked(path, readOnly, options.lock ?? true);
+  let device: FileDevice;
+  try {
+    device = open();
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+    if (!options.create || readOnly)
+      throw new WhioError('ENOENT', `${quotePath(path)} does not exist`, { cause: error });
+    createFile(path, options);
+    device = open();
+  }
+  return guarded(
+    (): void => device.close(),
+    (): Storage => {
+      // Whoever made the empty file may not have made its name durable.
+      if (options.create && !readOnly && device.size === 0) syncFolder(dirname(path));
+      return load(device, quotePath(path), readOnly, options);
+    },
+  );
+}
+
+/** Opens the container on a device, which stays the caller's. */
+export function openDevice(device: Device, options: StoreOptions, name: string = nameOf(device)): Opened {
+  const readOnly = Boolean(options.readOnly || options.salvage || !device.writable);
+  if (options.readOnly === false && readOnly) throw new WhioError('EROFS', 'the device is read-only');
+  return guarded(claim(device, readOnly, options), (): Storage => load(device, name, readOnly, options));
+}
+
+/** Makes an empty container of a device, whatever it holds. */
+export function formatDevice(device: Device, options: StoreOptions): Opened {
+  if (options.readOnly || !device.writable) throw new WhioError('EROFS', 'cannot format a device that is read-only');
+  return guarded(claim(device, false, options), (): Storage => {
+    const disk = new Disk(device, nameOf(device), false);
+    if (device.fixedSize) checkRoom(device);
+    disk.erase();
+    const refused = !device.fixedSize && !tryToEmpty(device);
+    return create(new Disk(device, disk.name, false), options, refused);
+  });
+}
+
+/** Locks a device, and returns the function that unlocks it. */
+export function claim(device: Device, readOnly: boolean, { lock = true }: StoreOptions): () => void {
+  const { offset } = device.location;
+  if (!readOnly && offset % BLOCK !== 0) {
+    throw new WhioError('EINVAL', `a writable container must start at a multiple of ${BLOCK} bytes, not at ${offset}`);
+  }
+  return lock ? lockDevice(device, readOnly, nameOf(device)) : (): void => {};
+}
+
+/** A container with no commit yet, on a device that nobody can open until it has one. */
+export function newStorage(disk: Disk, options: StoreOptions, header: Header = newHeader(options)): Storage {
+  return new Storage(disk, header, {
+    cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
+    compress: options.compress ?? false,
+  });
+}
+
+/** The disk of a file that is being built. */
+export function unpublishedDisk(file: NewFile, path: string): Disk {
+  const disk = new Disk(file.device, quotePath(path), false);
+  disk.unpublished = true;
+  return disk;
+}
+
+/** Whether `source` is a device. */
+export function isDevice(source: unknown): source is Device {
+  return source instanceof Device;
+}
+
+function guarded(release: () => void, open: () => Storage): Opened {
+  try {
+    return { storage: open(), release };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+function nameOf(device: Device): string {
+  const { url } = device as { url?: unknown };
+  return typeof url === 'string' ? url : 'the container';
+}
+
+function newHeader({ kind = 'store', maxSize }: StoreOptions, fixedSize = false): Header {
+  return firstHeader(kind, storedMaxSize(maxSize), fixedSize);
+}
+
+function createFile(path: string, options: StoreOptions): void {
+  let file: NewFile | undefined;
+  try {
+    file = new NewFile(path, false, options.lock ?? true);
+    unpublishedDisk(file, path).create(newHeader(options));
+    file.publish();
+  } catch (error) {
+    file?.discard();
+    // Another process was faster, and its container will do.
+    if (errorCode(error) !== 'EEXIST') throw error;
+  }
+}
+
+function create(disk: Disk, options: StoreOptions, fixedSize: boolean): Storage {
+  if (fixedSize || disk.device.fixedSize) checkRoom(disk.device);
+  const header = newHeader(options, fixedSize);
+  disk.create(header);
+  return newStorage(disk, options, header);
+}
+
+function checkRoom({ size }: Device): void {
+  if (size < MIN_SIZE) throw new WhioError('ENOSPC', `a container needs ${MIN_SIZE} bytes, and the device has ${size}`);
+}
+
+/** A device of someone else's making may have a fixed size without saying so. */
+function tryToEmpty(device: Device): boolean {
+  try {
+    device.truncate(0);
+  } catch (error) {
+    if (errorCode(error) === 'EIO') throw error;
+  }
+  device.sync();
+  return device.size === 0;
+}
+
+function load(device: Device, name: string, readOnly: boolean, options: StoreOptions): Storage {
+  if (options.create && !readOnly && isBlank(device)) return create(new Disk(device, name, false), options, false);
+  const chosen = options.salvage ? guessHeader(device, name, options.kind) : readCheckedHeader(device, name);
+  const { header } = chosen;
+  if (options.kind === 'volume' && header.kind !== 'volume') {
+    throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);
+  }
+  if (header.newerFeatures && !readOnly) throw newerFormat(name, 'has features that this release can only read');
+  const storage = newStorage(new Disk(device, name, readOnly, chosen), options, header);
+  if (!readOnly && options.maxSize !== undefined) changeMaxSize(storage, storedMaxSize(options.maxSize));
+  return storage;
+}
+
+function readCheckedHeader(device: Device, name: string): ChosenHeader {
+  const chosen = readHeader(device, name);
+  const { commit, blockCount } = chosen.header;
+  if (commit > 0 && device.size < blockCount * BLOCK) throw cutShort(name, device.size, blockCount * BLOCK);
+  return chosen;
+}
+
+function changeMaxSize(storage: Storage, maxSize: number): void {
+  const { header, disk } = storage;
+  if (maxSize === header.maxSize) return;
+  storage.setMaxSize(maxSize);
+  const isTighter = maxSize > 0 && (header.maxSize === 0 || maxSize < header.maxSize);
+  if (isTighter && (maxSize < header.blockCount * BLOCK || storage.roomFor('grow') < 0)) {
+    throw new WhioError('ENOSPC', `${disk.name} already holds too much for a maxSize of ${maxSize}`);
+  }
+}

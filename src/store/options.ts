@@ -1,0 +1,78 @@
+import { checkInteger, describeValue } from '../internal/arguments.js';
+import type { Clock } from '../internal/clock.js';
+import type { ContainerKind } from './header.js';
+import { BLOCK, MAX_BLOCKS } from './layout.js';
+import { MIN_SIZE } from './reserve.js';
+
+/** How to open a container. */
+export interface StoreOptions {
+  /** Create it if it is missing or has no bytes. Default false. */
+  create?: boolean;
+  /** Refuse changes with `EROFS`, and share it with other readers. Default: only if the device is not writable. */
+  readOnly?: boolean;
+  /** The most bytes that it may take, from 65,536 up. The container remembers this; `Infinity` lifts it. */
+  maxSize?: number;
+  /** The memory for tree pages, in bytes. Default 64 MiB. */
+  cacheSize?: number;
+  /** Deflate the data that this handle writes, where that makes it smaller. Default false. */
+  compress?: boolean;
+  /** With false, no lock is taken, and keeping other writers out is up to the caller. Default true. */
+  lock?: boolean;
+  /** The source of time and timers, for simulations. Default: the host's. */
+  clock?: Clock;
+  /**
+   * With `volume`, a plain store is refused.
+   * @internal
+   */
+  kind?: ContainerKind;
+  /**
+   * Open read-only, and leave out or rebuild damaged pages.
+   * @internal
+   */
+  salvage?: boolean;
+}
+
+/** How far a long call has got. */
+export interface Progress {
+  /** The bytes dealt with so far. */
+  doneBytes: number;
+  /** The bytes in all. It is an estimate, and never less than `doneBytes`. */
+  totalBytes: number;
+}
+
+/** Options of a long call that lets the event loop run. */
+export interface TaskOptions {
+  /** Called from time to time. If it throws, the call is given up. */
+  onProgress?: (progress: Progress) => void;
+  /** Gives up the call, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** The default `cacheSize`. */
+export const DEFAULT_CACHE_SIZE = 64 * 1024 * 1024;
+/** V8's Map holds at most 2^24 entries. */
+const MAX_CACHE_SIZE = 32 * 1024 ** 3;
+
+/** Throws unless the options are sound. */
+export function checkOptions(options: StoreOptions): void {
+  if (typeof options !== 'object' || options === null) {
+    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+  }
+  for (const name of ['create', 'readOnly', 'compress', 'lock'] as const) {
+    const value = options[name];
+    if (value !== undefined && typeof value !== 'boolean') {
+      throw new TypeError(`${name} must be true or false, not ${describeValue(value)}`);
+    }
+  }
+  const { maxSize = Number.POSITIVE_INFINITY, cacheSize = DEFAULT_CACHE_SIZE, clock } = options;
+  if (maxSize !== Number.POSITIVE_INFINITY) checkInteger(maxSize, 'maxSize', MIN_SIZE);
+  checkInteger(cacheSize, 'cacheSize', 0, MAX_CACHE_SIZE);
+  if (clock !== undefined && (typeof clock?.now !== 'function' || typeof clock.schedule !== 'function')) {
+    throw new TypeError(`clock must have the methods now and schedule, unlike ${describeValue(clock)}`);
+  }
+}
+
+/** `maxSize` as a header has it. */
+export function storedMaxSize(maxSize: number | undefined): number {
+  return maxSize === undefined || maxSize > MAX_BLOCKS * BLOCK ? 0 : maxSize;
+}

@@ -1,0 +1,102 @@
+import { CellKind, Extent } from './cell.js';
+import { Cursor } from './cursor.js';
+import { unlessDamaged } from './disk.js';
+import type { Key } from './key.js';
+import { BLOCK, blocksFor } from './layout.js';
+import type { Storage } from './storage.js';
+import { type Place, walk } from './walk.js';
+
+/** A commit that frees fewer blocks than this, or less than this part of the file, is not followed by a move. */
+const MIN_FREED_BLOCKS = 64;
+const MIN_FREED_SHARE = 1 / 4;
+
+/**
+ * A commit cannot use the blocks that it frees, so after a large delete its own pages may be all that keeps the file
+ * long. This makes them dirty, for one more commit to move them down. Returns whether that commit is due.
+ */
+export function moveTail(storage: Storage, mapLeaves: number[], usedBefore: number): boolean {
+  const { commit, usedBlocks, blockCount, root, snapshotRoot, map } = storage.header;
+  const freed = usedBefore - usedBlocks;
+  if (freed < Math.max(MIN_FREED_BLOCKS, blockCount * MIN_FREED_SHARE) || storage.fixedSize) return false;
+  const low = Math.max(usedBlocks, blockCount - freed / 2);
+  if (map.block < low) return false;
+  for (const block of mapLeaves) storage.space.map.touch(block * BLOCK, 1);
+  const skip = ({ pointer }: Place): boolean => pointer.birth !== commit;
+  for (const [tree, top] of [
+    [storage.tree, root],
+    [storage.snapshots.tree, snapshotRoot],
+  ] as const) {
+    const keys: Key[] = [];
+    for (const visit of walk(storage.disk, storage.pager, top, { skip }))
+      if (visit.pointer.block >= low) keys.push(visit.low);
+    for (const key of keys) {
+      storage.prepareChange();
+      if (storage.roomFor('shrink') > 2 * tree.height) tree.rewrite(key);
+    }
+  }
+  return true;
+}
+
+/** Repacking reads the whole tree, so it waits until this part of the container has gone to waste since the last time. */
+const MIN_WASTE_SHARE = 1 / 128;
+/** It moves the values that touch a block with less than this in it. */
+const WELL_FILLED = (BLOCK * 7) / 8;
+
+/**
+ * Small values share blocks, and a block is available only once all of them are gone. When a container with a limit is
+ * full, this moves the survivors together, in commits that fit into the room that is held back for deleting.
+ */
+export class Repacker {
+  readonly #storage: Storage;
+  #wasteAfterLastRun = 0;
+
+  constructor(storage: Storage) {
+    this.#storage = storage;
+  }
+
+  get wastesMoreThanIsFree(): boolean {
+    return this.#storage.bounded && this.#waste() > this.#storage.roomFor('grow') * BLOCK;
+  }
+
+  /** There must be no changes. */
+  run(commit: () => void): void {
+    const storage = this.#storage;
+    this.#wasteAfterLastRun = Math.min(this.#wasteAfterLastRun, this.#waste());
+    if (this.#waste() - this.#wasteAfterLastRun < Math.max(BLOCK, storage.space.limit * BLOCK * MIN_WASTE_SHARE))
+      return;
+    const start = storage.birth;
+    for (const cursor = new Cursor(storage.tree); cursor.next(); ) {
+      if (cursor.leaf.kind(cursor.index) !== CellKind.extent) continue;
+      const { position, storedSize, birth } = Extent.at(storage.disk, cursor.leaf, cursor.index);
+      if (birth >= start || birth <= storage.snapshots.holders.newest) continue;
+      if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
+      const needed = blocksFor(storedSize) + 2 * storage.tree.height + 1;
+      if (storage.roomFor('shrink') < needed) commit();
+      if (storage.roomFor('shrink') >= needed) this.#move(cursor.key);
+    }
+    commit();
+    this.#wasteAfterLastRun = this.#waste();
+  }
+
+  #move(key: Key): void {
+    const storage = this.#storage;
+    const { tree } = storage;
+    storage.prepareChange();
+    tree.find(key);
+    const old = Extent.at(storage.disk, tree.leaf, tree.index);
+    const stored = unlessDamaged((): Uint8Array => storage.reader.readStored(old));
+    const moved = stored && storage.writer.write(stored, old.size, false);
+    if (!moved) return;
+    tree.putHere(key, CellKind.extent, moved.bytes, moved.recordLength);
+    storage.space.free(old.position, old.storedSize);
+  }
+
+  #isSparse(position: number): boolean {
+    return this.#storage.space.map.liveIn(Math.floor(position / BLOCK)) < WELL_FILLED;
+  }
+
+  #waste(): number {
+    const { usedBlocks, liveBytes } = this.#storage.space.map;
+    return usedBlocks * BLOCK - liveBytes;
+  }
+}

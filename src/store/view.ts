@@ -1,0 +1,69 @@
+import { WhioError } from '../errors.js';
+import { Catalog } from './catalog.js';
+import { findRevision, revisionOf } from './lineage.js';
+import { TreeId } from './page.js';
+import type { Session } from './session.js';
+import type { Snapshot } from './snapshot-list.js';
+import { Tree } from './tree.js';
+import { Values } from './values.js';
+
+/** The tables as one `Store` object sees them: the present state, or a past commit that cannot be changed. */
+export class View {
+  readonly tree: Tree;
+  readonly values: Values;
+  readonly catalog: Catalog;
+  closed = false;
+  #drops = 0;
+
+  /** `isGone` says why the blocks of `past` may have been used again, if they may. */
+  constructor(
+    readonly session: Session,
+    readonly past?: Snapshot,
+    private readonly isGone?: () => string | undefined,
+  ) {
+    const { storage } = session;
+    this.tree = past ? new Tree(storage.pager, TreeId.data, past.root) : storage.tree;
+    this.values = new Values(storage, this.tree);
+    this.catalog = new Catalog(storage.disk, this.tree);
+  }
+
+  /** Changes whenever a name may have stopped leading to the table that it led to. */
+  get catalogVersion(): number {
+    return this.session.reverts + this.#drops;
+  }
+
+  /** Names the commit that the view shows, or for the present, the last one. */
+  get revision(): string {
+    const { commit, epochs } = this.session.storage.header;
+    return this.past ? revisionOf(this.past.commit, this.past.epochId) : revisionOf(commit, epochs[0].id);
+  }
+
+  /** The number of the commit that `revision` names, if this state grew from it with no restore in between. */
+  ancestor(revision: string): number | undefined {
+    const { header, head } = this.session.storage;
+    if (revision === this.revision && this.past) return this.past.commit;
+    if ((this.past ?? head).branch !== header.branch) return undefined;
+    return findRevision(header.epochs, revision, (this.past ?? header).commit);
+  }
+
+  /** Starts every call that reads. */
+  poll(): void {
+    this.session.poll();
+    if (!this.past) return;
+    if (this.closed) throw new WhioError('EBADF', 'the snapshot is closed');
+    const reason = this.isGone?.();
+    if (reason) throw new WhioError('ESTALE', reason);
+  }
+
+  /** Starts every call that changes something: returns the session, unless this is a past state. */
+  writer(): Session {
+    if (!this.past) return this.session;
+    this.poll();
+    throw new WhioError('EROFS', 'a snapshot is read-only');
+  }
+
+  /** Call after a table was dropped. */
+  noteDrop(): void {
+    this.#drops++;
+  }
+}
