@@ -117,7 +117,7 @@ export class Tree {
       if (!this.#join(this.#path[depth], this.#turns[depth])) break;
     while (this.root?.birth === 0) {
       const page = this.pager.root(this.root);
-      if (page.count > (page.level > 0 ? 1 : 0)) break;
+      if (!isHollow(page)) break;
       this.root = page.level > 0 ? page.child(0) : undefined;
       this.pager.discard(page);
     }
@@ -195,10 +195,10 @@ export class Tree {
   #join(parent: Page, turn: number): boolean {
     const { pager } = this;
     const page = pager.child(parent, turn);
-    if (page.usedBytes >= SPARSE) return false;
+    if (page.usedBytes >= SPARSE && !isHollow(page)) return false;
+    const room = (isHollow(page) ? PAGE_ROOM : JOINABLE) - page.usedBytes;
     const other = [turn - 1, turn + 1].find((index: number): boolean => {
-      if (index < 0 || index >= parent.count) return false;
-      return page.count === 0 || page.usedBytes + pager.child(parent, index).usedBytes <= JOINABLE;
+      return index >= 0 && index < parent.count && pager.child(parent, index).usedBytes <= room;
     });
     if (other === undefined) return true;
     const [left, right] = [Math.min(turn, other), Math.max(turn, other)].map((index: number): Page => {
@@ -226,4 +226,9 @@ export class Tree {
 
 function dirtyPointer(page: Page): Pointer {
   return { block: page.slot, birth: 0, crc: 0 };
+}
+
+/** Whether a page is an empty leaf, or a branch with one child. */
+function isHollow(page: Page): boolean {
+  return page.count <= (page.level > 0 ? 1 : 0);
 }
