@@ -1,0 +1,156 @@
+import { errorCode } from '../../errors.js';
+import type { Core } from './core.js';
+import { describeInode, printablePath, typeWord, unlessDamaged } from './describe.js';
+import { decodeEntry, type Entry } from './folders.js';
+import { FOLDER, type Inode, SYMLINK } from './inode.js';
+import { Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.js';
+import { MAX_NAME_BYTES, MAX_PATH_BYTES } from './names.js';
+
+const MAX_PROBLEMS = 10_000;
+const MAX_REMEMBERED_FOLDERS = 100_000;
+
+/** What the keys of one inode add up to. */
+interface Tally {
+  ino: number;
+  size: number;
+  links: number;
+  entries: number;
+  subfolders: number;
+}
+
+/** Checks the rules of docs/format-volume.md in one pass over a table whose pages are sound. */
+export function checkTree(core: Core): string[] {
+  return new TreeCheck(core).run();
+}
+
+/** In a damaged store, lists the paths whose records or entries lay in the lost pages. */
+export function findUnreadable({ inodes }: Core): string[] {
+  const problems: string[] = [];
+  const seen = new Set([ROOT]);
+  const pending = [{ ino: ROOT, path: Buffer.alloc(0) }];
+  for (let folder = pending.pop(); folder && problems.length < MAX_PROBLEMS; folder = pending.pop()) {
+    const { ino, path } = folder;
+    const visit = (entry: Entry): void => {
+      const child = Buffer.concat([path, Buffer.from('/'), entry.name]);
+      const readable = unlessDamaged((): boolean => {
+        inodes.table.size(inodes.keys.of(entry.ino, Kind.data));
+        return inodes.table.get(inodes.keys.of(entry.ino, Kind.inode)) !== undefined;
+      });
+      if (!readable) problems.push(`${typeWord(entry.type)} ${printablePath(child)}: its record cannot be read`);
+      if (entry.type !== FOLDER || seen.has(entry.ino)) return;
+      seen.add(entry.ino);
+      pending.push({ ino: entry.ino, path: child });
+    };
+    const listed = unlessDamaged((): boolean => {
+      const range = inodes.keys.range(ino, Kind.entry);
+      for (const [key, value] of inodes.table.range(range)) visit(decodeEntry(key.subarray(range.gte.length), value));
+      return true;
+    });
+    if (!listed) problems.push(`folder ${printablePath(path) || '/'}: not all of its entries can be read`);
+  }
+  return problems;
+}
+
+class TreeCheck {
+  readonly #problems: string[] = [];
+  /** Folders known to hang from the root, which keeps the walks up short. */
+  readonly #rooted = new Set<number>();
+  #numberLimit = Number.POSITIVE_INFINITY;
+
+  constructor(private readonly core: Core) {}
+
+  run(): string[] {
+    const { inodes } = this.core;
+    this.#guard(0, (): void => {
+      this.#numberLimit = inodes.storedNumberLimit();
+    });
+    let tally = emptyTally(0);
+    for (const key of inodes.table.keys()) {
+      if (this.#problems.length >= MAX_PROBLEMS) return this.#problems;
+      this.#guard(tally.ino, (): void => {
+        const parsed = parseKey(key);
+        if (parsed.ino !== tally.ino) {
+          this.#finish(tally);
+          tally = emptyTally(parsed.ino);
+        }
+        if (parsed.ino === 0) this.#volumeKey(parsed);
+        else this.#inodeKey(key, parsed, tally);
+      });
+    }
+    this.#finish(tally);
+    return this.#problems;
+  }
+
+  #volumeKey({ kind, other }: ParsedKey): void {
+    if (kind === VolumeKind.orphan && this.core.inodes.find(other)?.nlink !== 0) {
+      this.#report(other, 'it is listed as having no name, but its record disagrees');
+    }
+  }
+
+  #inodeKey(key: Buffer, { ino, kind, other, name }: ParsedKey, tally: Tally): void {
+    const { inodes, folders } = this.core;
+    if (kind === Kind.data) {
+      tally.size = inodes.table.size(key) ?? 0;
+    } else if (kind === Kind.link) {
+      tally.links++;
+      if (name.length > MAX_NAME_BYTES || folders.lookup(other, name) !== ino)
+        this.#report(ino, 'its folder does not list it');
+    } else if (kind === Kind.entry) {
+      const entry = decodeEntry(name, inodes.table.get(key) as Buffer);
+      tally.entries++;
+      if (entry.type === FOLDER) tally.subfolders++;
+      if (inodes.find(entry.ino)?.type !== entry.type || !inodes.table.has(inodes.keys.link(entry.ino, ino, name))) {
+        this.#report(ino, `its entry ${printablePath(name)} does not match inode ${entry.ino}`);
+      }
+    }
+  }
+
+  #finish(tally: Tally): void {
+    if (tally.ino === 0) return;
+    this.#guard(tally.ino, (): void => {
+      const problem = this.#problemOf(this.core.inodes.get(tally.ino), tally);
+      if (problem) this.#report(tally.ino, problem);
+    });
+  }
+
+  #problemOf({ ino, type, size, nlink }: Inode, tally: Tally): string | undefined {
+    const { inodes } = this.core;
+    if (ino !== ROOT && ino >= this.#numberLimit) return 'its number was never given out';
+    if (size !== tally.size) return `its size is ${size}, but it holds ${tally.size} bytes`;
+    if (type === SYMLINK && (size === 0 || size > MAX_PATH_BYTES)) return `its target has ${size} bytes`;
+    if (type === FOLDER ? size > 0 : tally.entries > 0 || ino === ROOT) return 'it is both a file and a folder';
+    if (nlink === 0) {
+      const isOrphan = tally.links + tally.entries === 0 && inodes.table.has(inodes.keys.orphan(ino));
+      return isOrphan ? undefined : 'its link count is 0';
+    }
+    const expected = type === FOLDER ? 2 + tally.subfolders : tally.links;
+    if (nlink !== expected) return `its link count is ${nlink}, not ${expected}`;
+    if (type !== FOLDER) return undefined;
+    if (tally.links !== (ino === ROOT ? 0 : 1)) return `it has ${tally.links} names`;
+    this.#requireRooted(ino);
+    return undefined;
+  }
+
+  #requireRooted(ino: number): void {
+    for (const { folder } of this.core.folders.ancestry(ino)) if (this.#rooted.has(folder)) break;
+    if (this.#rooted.size >= MAX_REMEMBERED_FOLDERS) this.#rooted.clear();
+    this.#rooted.add(ino);
+  }
+
+  #guard(ino: number, work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (errorCode(error) !== 'ECORRUPT') throw error;
+      this.#report(ino, (error as Error).message.replace('ECORRUPT: ', ''));
+    }
+  }
+
+  #report(ino: number, problem: string): void {
+    this.#problems.push(`${ino === 0 ? 'the volume' : describeInode(this.core, ino)}: ${problem}`);
+  }
+}
+
+function emptyTally(ino: number): Tally {
+  return { ino, size: 0, links: 0, entries: 0, subfolders: 0 };
+}

@@ -1,0 +1,40 @@
+import { errorCode } from '../../errors.js';
+import type { Core } from './core.js';
+import { FOLDER, SYMLINK } from './inode.js';
+import { parseKey } from './keys.js';
+
+/** A path as one line of text, with control characters escaped. */
+export function printablePath(path: Buffer): string {
+  return path.toString().replace(/\p{Cc}/gu, (control: string): string => {
+    return `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  });
+}
+
+/** The word for a type of inode. */
+export function typeWord(type: number | undefined): string {
+  return type === FOLDER ? 'folder' : type === SYMLINK ? 'symlink' : 'file';
+}
+
+/** Names an inode by its paths, such as "file /a/b", or by its number if damage hides them. */
+export function describeInode({ inodes, folders }: Core, ino: number): string {
+  const paths = unlessDamaged((): Buffer[] => folders.paths(ino));
+  if (!paths?.length) return `inode ${ino}`;
+  const type = unlessDamaged((): number | undefined => inodes.find(ino)?.type);
+  return `${typeWord(type)} ${paths.map(printablePath).join(' = ')}`;
+}
+
+/** Names what a key of the volume's table belongs to. */
+export function describeKey(core: Core, key: Buffer): string {
+  const ino = unlessDamaged((): number => parseKey(key).ino);
+  return ino ? describeInode(core, ino) : "the volume's own records";
+}
+
+/** The result of `read`, or undefined if it meets damage. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (errorCode(error) === 'ECORRUPT') return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,204 @@
+import { errorCode, WhioError } from '../../errors.js';
+import type { Clock } from '../../internal/clock.js';
+import type { Store, Table } from '../../store/index.js';
+import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
+import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
+import type { Name } from './names.js';
+import { type OpenFile, OpenFiles } from './open-files.js';
+
+/** Hears of changes as they are made. */
+export interface Observer {
+  /** An entry for `ino` was added to or removed from `folder`. */
+  entryChanged(folder: number, name: Name, ino: number): void;
+  /** The contents or attributes of `ino` changed. */
+  inodeChanged(ino: number): void;
+  /** The tree was replaced as a whole. */
+  everythingChanged(): void;
+}
+
+/** Few enough that inodes which pass through the cache die young, which is what makes collecting them cheap. */
+const CACHE_SLOTS = 1024;
+/** Inode numbers are recorded as taken this many at a time, which spares most creations a write. */
+const NUMBERS_PER_RESERVATION = 256;
+
+/** The inodes of a volume: their records, numbers and lifetimes. `Contents` and `Folders` build on it. */
+export class Inodes {
+  readonly table: Table;
+  readonly keys = new Keys();
+  readonly openFiles = new OpenFiles();
+  observer: Observer | undefined;
+  /** Grows whenever a path may have stopped leading to the folder that it led to. */
+  shapeVersion = 0;
+  readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
+  readonly #record = new Uint8Array(RECORD_BYTES);
+  readonly #recordView = new DataView(this.#record.buffer);
+  readonly #uid = process.geteuid?.() ?? 0;
+  readonly #gid = process.getegid?.() ?? 0;
+  /** Never falls, so a rollback cannot give the number of an open file to another. */
+  #nextNumber = ROOT + 1;
+  #reservedBelow = 0;
+
+  constructor(
+    readonly store: Store,
+    readonly clock: Clock,
+  ) {
+    this.table = store.systemTable;
+    store.onRevert = (): void => this.forget();
+  }
+
+  /** The inode, if it exists. It is shared and soon outdated: read it at once, and change it only inside `change`. */
+  find(ino: number): Inode | undefined {
+    const cached = this.#cache[ino % CACHE_SLOTS];
+    if (cached?.ino === ino) return cached;
+    const length = this.table.read(this.keys.of(ino, Kind.inode), this.#record, 0);
+    if (length > 0) return this.#remember(Inode.decode(ino, this.#recordView, length));
+    if (ino !== ROOT) return undefined;
+    const root = new Inode(ROOT, FOLDER | 0o755);
+    root.nlink = 2;
+    return root;
+  }
+
+  /** Like `find`, for an inode that must exist. */
+  get(ino: number): Inode {
+    const inode = this.find(ino);
+    if (!inode) throw new WhioError('ECORRUPT', `inode ${ino} is missing`);
+    return inode;
+  }
+
+  /**
+   * Runs `work` as one all-or-nothing call. It may run twice, so it must `get` the inodes that it alters itself.
+   * With `frees`, it may use the room that is held back for deleting.
+   */
+  change<T>(work: () => T, frees = false): T {
+    return this.store.atomically(work, frees);
+  }
+
+  /** Inside `change`: stores an inode that was altered or made. */
+  save(inode: Inode): void {
+    inode.encode(this.#recordView);
+    this.table.put(this.keys.of(inode.ino, Kind.inode), this.#record);
+    this.#remember(inode);
+  }
+
+  /** Inside `change`: an inode that belongs to this process and has no name yet. It still has to be saved. */
+  make(mode: number, nowMs: number, ino: number = this.#takeNumber()): Inode {
+    const inode = new Inode(ino, mode);
+    inode.nlink = inode.type === FOLDER ? 2 : 1;
+    inode.uid = this.#uid;
+    inode.gid = this.#gid;
+    inode.markCreated(nowMs);
+    return inode;
+  }
+
+  /** Sets attributes. The change time becomes now unless it is given. */
+  setAttributes(ino: number, attributes: Attributes): void {
+    this.change((): void => {
+      const inode = this.get(ino);
+      inode.markChanged(this.clock.now());
+      inode.assign(attributes);
+      this.save(inode);
+    });
+    this.observer?.inodeChanged(ino);
+  }
+
+  /** Inside `change`: deletes an inode that lost its last name, or keeps it as an orphan while it is open. */
+  discard(inode: Inode): void {
+    if (this.openFiles.has(inode.ino)) {
+      this.save(inode);
+      this.table.put(this.keys.orphan(inode.ino), '');
+    } else {
+      this.#delete(inode.ino);
+    }
+  }
+
+  /** The inode of an open file. Throws `ESTALE` if it was pulled from under its users. */
+  ofOpenFile(file: OpenFile): Inode {
+    this.store.poll();
+    const inode = file.stale ? undefined : this.find(file.ino);
+    if (inode) return inode;
+    throw new WhioError('ESTALE', 'a rollback, restore or mirror replaced the file since it was opened');
+  }
+
+  /** Ends one use of an open file. The last use of a file without a name deletes it. */
+  release(file: OpenFile): void {
+    if (this.openFiles.release(file) && !this.store.readOnly && this.find(file.ino)?.nlink === 0) this.#reap(file.ino);
+  }
+
+  /** Call after the table was changed by any other way than this layer. The open files that `changed` become stale. */
+  reload(changed: (file: OpenFile) => boolean): void {
+    this.forget();
+    this.openFiles.invalidate(changed);
+    this.reapOrphans();
+    this.observer?.everythingChanged();
+  }
+
+  /** Deletes the files that have no name and that nothing has open: a crash, rollback or restore can leave some. */
+  reapOrphans(): void {
+    if (this.store.readOnly) return;
+    for (const key of this.table.keys(this.keys.range(0, VolumeKind.orphan))) {
+      const ino = parseKey(key).other;
+      if (!this.openFiles.has(ino) && !this.find(ino)?.nlink) this.#reap(ino);
+    }
+  }
+
+  /** Drops all that is cached. */
+  forget(): void {
+    this.#cache.fill(undefined);
+    this.#reservedBelow = 0;
+    this.shapeVersion++;
+  }
+
+  /** A number above that of every inode there has been. */
+  numberLimit(): number {
+    return Math.max(this.#nextNumber, this.storedNumberLimit());
+  }
+
+  /** The limit that the table records. */
+  storedNumberLimit(): number {
+    const stored = this.table.get(this.keys.of(0, VolumeKind.nextInode));
+    return stored ? readNumber(stored, 0, stored.length) : 0;
+  }
+
+  /** Keeps the numbers used so far from being given out again, even if the table goes back to an earlier state. */
+  rememberNumbers(): void {
+    this.#nextNumber = this.numberLimit();
+  }
+
+  /** Records that no number below `limit` may be given out. */
+  retireNumbersBelow(limit: number): void {
+    const value = new Uint8Array(MAX_NUMBER_BYTES);
+    this.table.put(this.keys.of(0, VolumeKind.nextInode), value.subarray(0, writeNumber(value, 0, limit)));
+  }
+
+  #takeNumber(): number {
+    if (this.#nextNumber >= this.#reservedBelow) {
+      this.rememberNumbers();
+      this.retireNumbersBelow(this.#nextNumber + NUMBERS_PER_RESERVATION);
+      this.#reservedBelow = this.#nextNumber + NUMBERS_PER_RESERVATION;
+    }
+    return this.#nextNumber++;
+  }
+
+  #reap(ino: number): void {
+    try {
+      this.change((): void => {
+        this.#delete(ino);
+        this.table.delete(this.keys.orphan(ino));
+      }, true);
+    } catch (error) {
+      // The orphan stays on record for a later try, and must not keep the volume from opening or a file from closing.
+      if (errorCode(error) !== 'ENOSPC' && errorCode(error) !== 'ECORRUPT') throw error;
+    }
+  }
+
+  #delete(ino: number): void {
+    this.table.delete(this.keys.of(ino, Kind.data));
+    this.table.delete(this.keys.of(ino, Kind.inode));
+    this.#cache[ino % CACHE_SLOTS] = undefined;
+  }
+
+  #remember(inode: Inode): Inode {
+    this.#cache[inode.ino % CACHE_SLOTS] = inode;
+    return inode;
+  }
+}

@@ -1,0 +1,170 @@
+import {
+  MAX_INT32,
+  type Options,
+  toData,
+  toFd,
+  toFlags,
+  toInteger,
+  toMode,
+  toOptions,
+  toPath,
+  viewBytes,
+} from './arguments.js';
+import type { Context } from './context.js';
+import { CURRENT } from './descriptors.js';
+import { outOfRange, refusal, shaped, syscall, wrongType, wrongValue } from './errors.js';
+import { openInode } from './opening.js';
+
+/** `fs.open`. */
+export function open(context: Context, path: unknown, flags?: unknown, mode?: unknown): number {
+  const bytes = toPath(path);
+  const bits = toFlags(flags);
+  const permissions = toMode(mode, 0o666);
+  return syscall(
+    'open',
+    (): number => context.descriptors.add(openInode(context, bytes, bits, permissions), bits),
+    bytes,
+  );
+}
+
+/** `fs.close`. */
+export function close({ descriptors }: Context, fd: unknown): void {
+  syscall('close', (): void => descriptors.close(toFd(fd)));
+}
+
+/** `fs.read`. `offset` may be an object of the last three arguments. */
+export function read(
+  context: Context,
+  fd: unknown,
+  buffer: unknown,
+  offset?: unknown,
+  length?: unknown,
+  position?: unknown,
+): number {
+  const descriptor = toFd(fd);
+  if (!ArrayBuffer.isView(buffer)) throw wrongType('buffer', 'an instance of Buffer, TypedArray, or DataView', buffer);
+  if (typeof offset === 'object' && offset !== null) {
+    const options = toOptions(offset);
+    return read(context, fd, buffer, toInteger(options.offset ?? 0, 'offset', 0), options.length, options.position);
+  }
+  const start = toInteger(offset ?? 0, 'offset', 0);
+  const count = Number(length ?? buffer.byteLength - start) | 0;
+  if (count === 0) return 0;
+  if (buffer.byteLength === 0) throw wrongValue('buffer', 'is empty and cannot be written', buffer);
+  toInteger(count, 'length', 0, buffer.byteLength - start);
+  const from = toReadPosition(position);
+  try {
+    return context.descriptors.read(descriptor, viewBytes(buffer, start, count), from);
+  } catch (error) {
+    throw shaped(error, 'read');
+  }
+}
+
+/** The buffer that the asynchronous forms of `read` fill, and the arguments that follow it in the synchronous one. */
+export function readArguments(values: unknown[]): [buffer: unknown, ...rest: unknown[]] {
+  if (ArrayBuffer.isView(values[0]) || values.slice(1).some((value: unknown): boolean => value !== undefined)) {
+    return values as [unknown];
+  }
+  const options: Options = toOptions(values[0] ?? undefined);
+  return [options.buffer === undefined ? Buffer.alloc(16384) : options.buffer, options];
+}
+
+function toReadPosition(position: unknown): number {
+  if (typeof position !== 'bigint') return toInteger(position ?? CURRENT, 'position', CURRENT);
+  if (BigInt.asIntN(64, position) !== position) throw outOfRange('position', 'a 64-bit integer', position);
+  return Number(position);
+}
+
+/** Node writes at the descriptor's own position when it is given anything that is not one. */
+function toLenientPosition(position: unknown): number {
+  return Number.isSafeInteger(position) ? (position as number) : CURRENT;
+}
+
+/** `fs.write`: of bytes, with an offset, a length and a position; or of a string, with a position and an encoding. */
+export function write(
+  context: Context,
+  fd: unknown,
+  data: unknown,
+  offset?: unknown,
+  length?: unknown,
+  position?: unknown,
+): number {
+  const descriptor = toFd(fd);
+  if (!ArrayBuffer.isView(data)) return writeBytes(context, descriptor, encodeText(data, length), offset);
+  if (typeof offset === 'object') {
+    const options = (offset ?? {}) as Options;
+    const start = toInteger(options.offset ?? 0, 'offset', 0);
+    // Node drops the position that follows a null offset, and so writes in the wrong place. It is kept here.
+    return write(context, fd, data, start, offset ? options.length : length, offset ? options.position : position);
+  }
+  const start = toInteger(offset ?? 0, 'offset', 0, data.byteLength);
+  const room = data.byteLength - start;
+  const count = toInteger(typeof length === 'number' ? length : room, 'length', 0, Math.min(room, MAX_INT32));
+  return writeBytes(context, descriptor, viewBytes(data, start, count), position);
+}
+
+function encodeText(text: unknown, encoding: unknown): Uint8Array {
+  const known = typeof encoding === 'string' && Buffer.isEncoding(encoding) ? encoding : 'utf8';
+  if (typeof text === 'string' && known.toLowerCase() === 'hex' && text.length % 2 !== 0) {
+    throw wrongValue('encoding', `is invalid for data of length ${text.length}`, encoding);
+  }
+  return toData(text, 'buffer', known);
+}
+
+function writeBytes({ descriptors }: Context, fd: number, source: Uint8Array, position: unknown): number {
+  try {
+    descriptors.write(fd, source, toLenientPosition(position));
+    return source.length;
+  } catch (error) {
+    throw shaped(error, 'write');
+  }
+}
+
+/** `fs.readv`. */
+export function readv({ descriptors }: Context, fd: unknown, buffers: unknown, position?: unknown): number {
+  const descriptor = toFd(fd);
+  const targets = toViews(buffers);
+  const start = toLenientPosition(position);
+  return syscall('read', (): number => {
+    if (targets.length === 0) throw refusal('EINVAL');
+    let total = 0;
+    for (const target of targets) total += descriptors.read(descriptor, target, start < 0 ? CURRENT : start + total);
+    return total;
+  });
+}
+
+/** `fs.writev`. The buffers are written as one, and so all or not at all. */
+export function writev(context: Context, fd: unknown, buffers: unknown, position?: unknown): number {
+  const descriptor = toFd(fd);
+  const sources = toViews(buffers);
+  if (sources.length === 0) return 0;
+  return writeBytes(context, descriptor, sources.length === 1 ? sources[0] : Buffer.concat(sources), position);
+}
+
+function toViews(buffers: unknown): Uint8Array[] {
+  if (!Array.isArray(buffers) || !buffers.every(ArrayBuffer.isView)) {
+    throw wrongType('buffers', 'an ArrayBufferView[]', buffers);
+  }
+  return buffers.map((view: ArrayBufferView): Uint8Array => viewBytes(view));
+}
+
+/** `fs.ftruncate`. */
+export function ftruncate({ descriptors }: Context, fd: unknown, length: unknown = 0): void {
+  const size = Math.max(0, toInteger(length, 'len'));
+  syscall('ftruncate', (): void => descriptors.truncate(toFd(fd), size));
+}
+
+/** `fs.fsync`: commits everything, not only this file. */
+export function fsync(context: Context, fd: unknown): void {
+  syscall('fsync', (): void => commit(context, fd));
+}
+
+/** `fs.fdatasync`, which does the same. */
+export function fdatasync(context: Context, fd: unknown): void {
+  syscall('fdatasync', (): void => commit(context, fd));
+}
+
+function commit({ descriptors, store }: Context, fd: unknown): void {
+  descriptors.inode(toFd(fd));
+  store.sync();
+}

@@ -1,0 +1,127 @@
+import nodeFs from 'node:fs';
+import { type Core, FOLDER, type Inode, type OpenFile } from '../core/index.js';
+import { MAX_INT32 } from './arguments.js';
+import { refusal } from './errors.js';
+
+const { O_APPEND, O_DSYNC, O_RDONLY, O_RDWR, O_SYNC, O_WRONLY } = nodeFs.constants;
+
+/** The position that means "at the descriptor's own, which then advances". */
+export const CURRENT = -1;
+
+/** Numbers are far above the host's and shared by all volumes, so one passed to the wrong `fs` is `EBADF`. */
+const FIRST_FD = 2 ** 30;
+let nextFd = FIRST_FD;
+
+interface Descriptor {
+  readonly file: OpenFile;
+  readonly flags: number;
+  position: number;
+}
+
+/** Whether a descriptor with these flags can be written. */
+export function canWrite(flags: number): boolean {
+  const access = flags & (O_WRONLY | O_RDWR);
+  return access === O_WRONLY || access === O_RDWR;
+}
+
+/** Whether each write through a descriptor with these flags is to be durable on return. */
+export function syncsWrites(flags: number): boolean {
+  return (flags & (O_SYNC | O_DSYNC)) !== 0;
+}
+
+function canRead(flags: number): boolean {
+  const access = flags & (O_WRONLY | O_RDWR);
+  return access === O_RDONLY || access === O_RDWR;
+}
+
+/** The open descriptors of a volume, and the I/O through them. */
+export class Descriptors {
+  readonly #core: Core;
+  readonly #open = new Map<number, Descriptor>();
+  /** For each running transaction, where descriptors stood before they first wrote in it. */
+  readonly #undo: Map<Descriptor, number>[] = [];
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** Returns a new descriptor of an inode. */
+  add(ino: number, flags: number): number {
+    do nextFd = nextFd === MAX_INT32 ? FIRST_FD : nextFd + 1;
+    while (this.#open.has(nextFd));
+    this.#open.set(nextFd, { file: this.#core.inodes.openFiles.acquire(ino), flags, position: 0 });
+    return nextFd;
+  }
+
+  close(fd: number): void {
+    const descriptor = this.#get(fd);
+    this.#open.delete(fd);
+    for (const positions of this.#undo) positions.delete(descriptor);
+    this.#core.inodes.release(descriptor.file);
+  }
+
+  closeAll(): void {
+    for (const fd of this.#open.keys()) this.close(fd);
+  }
+
+  inode(fd: number): Inode {
+    return this.#core.inodes.ofOpenFile(this.#get(fd).file);
+  }
+
+  /** How many bytes lie between the descriptor's position and the end. */
+  remaining(fd: number): number {
+    return Math.max(0, this.inode(fd).size - this.#get(fd).position);
+  }
+
+  read(fd: number, target: Uint8Array, position: number): number {
+    const descriptor = this.#get(fd);
+    if (!canRead(descriptor.flags)) throw refusal('EBADF');
+    const { ino, type, size } = this.#core.inodes.ofOpenFile(descriptor.file);
+    if (type === FOLDER) throw refusal('EISDIR');
+    const start = position < 0 ? descriptor.position : position;
+    const count = start < size ? this.#core.contents.read(ino, target, start) : 0;
+    if (position < 0) descriptor.position += count;
+    return count;
+  }
+
+  /** Writes all of `source`. As on Linux, `O_APPEND` wins over a position. */
+  write(fd: number, source: Uint8Array, position: number): void {
+    const descriptor = this.#get(fd);
+    if (!canWrite(descriptor.flags)) throw refusal('EBADF');
+    const { ino, size } = this.#core.inodes.ofOpenFile(descriptor.file);
+    if (source.length === 0) return;
+    const start = descriptor.flags & O_APPEND ? size : position < 0 ? descriptor.position : position;
+    this.#core.contents.write(ino, source, start);
+    if (position < 0) {
+      for (const positions of this.#undo)
+        if (!positions.has(descriptor)) positions.set(descriptor, descriptor.position);
+      descriptor.position = start + source.length;
+    }
+    if (syncsWrites(descriptor.flags)) this.#core.store.sync();
+  }
+
+  truncate(fd: number, size: number): void {
+    if (!canWrite(this.#get(fd).flags)) throw refusal('EINVAL');
+    this.#core.contents.truncate(this.inode(fd).ino, size);
+  }
+
+  /** Runs a transaction. If it fails, what wrote in it is moved back, so that the next write leaves no gap. */
+  rewindOnFailure<T>(transaction: () => T): T {
+    const positions = new Map<Descriptor, number>();
+    this.#undo.push(positions);
+    try {
+      return transaction();
+    } catch (error) {
+      for (const [descriptor, position] of positions) descriptor.position = position;
+      throw error;
+    } finally {
+      this.#undo.pop();
+    }
+  }
+
+  #get(fd: number): Descriptor {
+    const descriptor = this.#open.get(fd);
+    if (!descriptor) throw refusal('EBADF');
+    return descriptor;
+  }
+}

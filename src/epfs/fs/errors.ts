@@ -1,0 +1,102 @@
+import { errorCode, WhioError } from '../../errors.js';
+import { describeValue } from '../../internal/arguments.js';
+import { type ByteString, toText } from '../core/index.js';
+
+/** Codes that Node's own words explain fully. For the others, the cause is added to the message. */
+const SELF_EXPLANATORY = /^E(NOENT|EXIST|NOTDIR|ISDIR|NOTEMPTY|LOOP|NAMETOOLONG|INVAL|PERM|ROFS|FBIG)$/;
+const ARGUMENT_CODE = /^ERR_(INVALID_(ARG|URL|FILE_URL)|OUT_OF_RANGE|INCOMPATIBLE_OPTION|FS_INVALID)/;
+
+let systemErrors: Map<string, { errno: number; words: string }> | undefined;
+
+function systemError(code: string): { errno: number; words: string } | undefined {
+  if (!systemErrors) {
+    systemErrors = new Map();
+    for (const [errno, [name, words]] of process.getBuiltinModule('node:util').getSystemErrorMap()) {
+      systemErrors.set(name, { errno, words });
+    }
+  }
+  return systemErrors.get(code);
+}
+
+function hostErrno(code: string): number {
+  const numbers: Record<string, number> = process.getBuiltinModule('node:os').constants.errno;
+  return numbers[code] ?? numbers.EIO;
+}
+
+/** An error that needs no more words than its code. */
+export function refusal(code: string): WhioError {
+  return new WhioError(code, systemError(code)?.words ?? code);
+}
+
+/** Gives a failure the shape that it has in `node:fs`. Anything else, or one that has it, is returned as it is. */
+export function shaped(error: unknown, syscall: string, path?: ByteString, dest?: ByteString): unknown {
+  const code = errorCode(error);
+  if (!code || !/^E[A-Z0-9]+$/.test(code) || !(error instanceof Error)) return error;
+  if (error instanceof WhioError && 'syscall' in error) return error;
+  const paths: { path?: string; dest?: string } = {};
+  let call = syscall;
+  if (path !== undefined) {
+    paths.path = toText(path);
+    call += ` '${paths.path}'`;
+  }
+  if (dest !== undefined) {
+    paths.dest = toText(dest);
+    call += ` -> '${paths.dest}'`;
+  }
+  const known = systemError(code);
+  const detail = error.message.replace(`${code}: `, '');
+  const plain = detail === known?.words || (error instanceof WhioError && SELF_EXPLANATORY.test(code));
+  const message = known ? `${known.words}, ${call}${plain ? '' : ` (${detail})`}` : `${detail}, ${call}`;
+  const result = new WhioError(code, message, plain ? undefined : { cause: error });
+  return Object.assign(result, { errno: known?.errno ?? -hostErrno(code), syscall }, paths);
+}
+
+/** Runs `work` as the system call `name`, which its failures then name. */
+export function syscall<T>(name: string, work: () => T, path?: ByteString, dest?: ByteString): T {
+  try {
+    return work();
+  } catch (error) {
+    throw shaped(error, name, path, dest);
+  }
+}
+
+/** Adds one of Node's `ERR_*` codes to an error. */
+export function coded<E extends Error>(code: string, error: E): E {
+  return Object.assign(error, { code });
+}
+
+/** The error that Node's `rm` and `cp` make up themselves: `code` is an `ERR_FS_*`, and `errno` is positive. */
+export function toolError(code: string, errnoName: string, tool: string, message: string, path: ByteString): Error {
+  const info = { code: errnoName, message, path: toText(path), syscall: tool, errno: hostErrno(errnoName) };
+  const error = new Error(`${tool} returned ${errnoName} (${message}) ${info.path}`);
+  return Object.assign(error, { name: 'SystemError', code, info, errno: info.errno, syscall: tool, path: info.path });
+}
+
+/** What an aborted call fails with. */
+export function abortError(signal: AbortSignal): Error {
+  const error = new Error('The operation was aborted', { cause: signal.reason });
+  return Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
+}
+
+/** `ERR_INVALID_ARG_TYPE`. */
+export function wrongType(name: string, expected: string, value: unknown): TypeError {
+  const message = `The "${name}" argument must be ${expected}. Received ${describeValue(value)}`;
+  return coded('ERR_INVALID_ARG_TYPE', new TypeError(message));
+}
+
+/** `ERR_INVALID_ARG_VALUE`. */
+export function wrongValue(name: string, reason: string, value: unknown): TypeError {
+  const message = `The argument '${name}' ${reason}. Received ${describeValue(value)}`;
+  return coded('ERR_INVALID_ARG_VALUE', new TypeError(message));
+}
+
+/** `ERR_OUT_OF_RANGE`. */
+export function outOfRange(name: string, range: string, value: unknown): RangeError {
+  const message = `The value of "${name}" is out of range. It must be ${range}. Received ${describeValue(value)}`;
+  return coded('ERR_OUT_OF_RANGE', new RangeError(message));
+}
+
+/** Whether a call was refused for its arguments, which the callback form throws rather than passes on. */
+export function isArgumentError(error: unknown): boolean {
+  return ARGUMENT_CODE.test(errorCode(error) ?? '');
+}

@@ -1,0 +1,169 @@
+import nodeFs from 'node:fs';
+import { type ByteString, FOLDER, type Place } from '../core/index.js';
+import {
+  isDescriptor,
+  MAX_INT32,
+  toBoolean,
+  toData,
+  toEncodingOptions,
+  toFlags,
+  toInteger,
+  toMode,
+  toModeBits,
+  toPath,
+} from './arguments.js';
+import type { Context } from './context.js';
+import { close, fsync, ftruncate, open } from './descriptor-calls.js';
+import { CURRENT, canWrite, syncsWrites } from './descriptors.js';
+import { coded, refusal, shaped, syscall } from './errors.js';
+import { createFile, findToOpen } from './opening.js';
+
+const { COPYFILE_EXCL, COPYFILE_FICLONE_FORCE, O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_TRUNC, O_WRONLY } =
+  nodeFs.constants;
+const COPY_BYTES = 1024 * 1024;
+
+/** `fs.readFile`. */
+export function readFile(context: Context, file: unknown, options?: unknown): Buffer | string {
+  const { encoding, flag } = toEncodingOptions(options);
+  let bytes: Buffer;
+  if (isDescriptor(file)) bytes = readRest(context, file);
+  else if (toFlags(flag) === O_RDONLY) bytes = readWhole(context, toPath(file));
+  else bytes = whileOpen(context, open(context, file, flag), (fd: number): Buffer => readRest(context, fd));
+  return encoding ? bytes.toString(encoding as BufferEncoding) : bytes;
+}
+
+function readWhole({ paths, inodes, contents }: Context, path: ByteString): Buffer {
+  let ino = 0;
+  try {
+    ino = paths.resolve(path, true);
+    const { type, size } = inodes.get(ino);
+    if (type === FOLDER) throw refusal('EISDIR');
+    checkFitsBuffer(size);
+    return contents.readAll(ino);
+  } catch (error) {
+    if (ino === 0) throw shaped(error, 'open', path);
+    // Node names no path for a failed read. For damage, the path is what the user needs most.
+    throw shaped(error, 'read', (error as { code?: string }).code === 'EISDIR' ? undefined : path);
+  }
+}
+
+function readRest({ descriptors }: Context, fd: number): Buffer {
+  const size = syscall('fstat', (): number => descriptors.remaining(fd));
+  checkFitsBuffer(size);
+  const bytes = Buffer.allocUnsafe(size);
+  const count = syscall('read', (): number => descriptors.read(fd, bytes, CURRENT));
+  return count === size ? bytes : bytes.subarray(0, count);
+}
+
+function checkFitsBuffer(size: number): void {
+  if (size > MAX_INT32)
+    throw coded('ERR_FS_FILE_TOO_LARGE', new RangeError(`File size (${size}) is greater than 2 GiB`));
+}
+
+function whileOpen<T>(context: Context, fd: number, work: (fd: number) => T): T {
+  try {
+    return work(fd);
+  } finally {
+    close(context, fd);
+  }
+}
+
+/** `fs.writeFile`. Creating or emptying the file and writing it are one atomic step. */
+export function writeFile(context: Context, file: unknown, data: unknown, options?: unknown): void {
+  putFile(context, file, data, options, 'w');
+}
+
+/** `fs.appendFile`. */
+export function appendFile(context: Context, file: unknown, data: unknown, options?: unknown): void {
+  putFile(context, file, data, options, 'a');
+}
+
+function putFile(context: Context, file: unknown, data: unknown, options: unknown, defaultFlag: string): void {
+  const { encoding, flag, flush, mode } = toEncodingOptions(options);
+  const durable = toBoolean(flush ?? false, 'options.flush');
+  const bytes = toData(data, 'data', encoding);
+  const writeTo = (fd: number): void => {
+    if (bytes.length > 0) syscall('write', (): void => context.descriptors.write(fd, bytes, CURRENT));
+    if (durable) fsync(context, fd);
+  };
+  if (isDescriptor(file)) {
+    writeTo(file);
+    return;
+  }
+  const path = toPath(file);
+  const flags = toFlags(flag || defaultFlag);
+  if (canWrite(flags)) writeByPath(context, path, flags, toMode(mode, 0o666), bytes, durable);
+  else whileOpen(context, open(context, file, flags, mode), writeTo);
+}
+
+function writeByPath(
+  context: Context,
+  path: ByteString,
+  flags: number,
+  mode: number,
+  bytes: Uint8Array,
+  durable: boolean,
+): void {
+  const { contents, inodes, store } = context;
+  let found: number | Place | undefined;
+  try {
+    found = findToOpen(context, path, flags);
+    if (typeof found !== 'number') createFile(context, found, mode, bytes);
+    else if (flags & O_TRUNC) contents.replace(found, bytes);
+    else contents.write(found, bytes, flags & O_APPEND ? inodes.get(found).size : 0);
+    if (durable || syncsWrites(flags)) store.sync();
+  } catch (error) {
+    throw shaped(error, found === undefined ? 'open' : 'write', path);
+  }
+}
+
+/** `fs.truncate`. */
+export function truncate(context: Context, file: unknown, length: unknown = 0): void {
+  toInteger(length, 'len');
+  if (typeof file === 'number') ftruncate(context, file, length);
+  else whileOpen(context, open(context, file, 'r+'), (fd: number): void => ftruncate(context, fd, length));
+}
+
+/** `fs.copyFile`. It is atomic, so a copy that fails leaves the old destination; holes stay holes. */
+export function copyFile(context: Context, source: unknown, destination: unknown, mode?: unknown): void {
+  const from = toPath(source, 'src');
+  const to = toPath(destination, 'dest');
+  const bits = toModeBits(mode);
+  syscall('copyfile', (): void => copyByPath(context, from, to, bits), from, to);
+}
+
+function copyByPath(context: Context, from: ByteString, to: ByteString, bits: number): void {
+  const { contents, inodes, paths } = context;
+  const { ino, mode, size, type } = inodes.get(paths.resolve(from, true));
+  const found = findToOpen(context, to, O_WRONLY | O_CREAT | (bits & COPYFILE_EXCL ? O_EXCL : 0));
+  if (found === ino) return;
+  if (bits & COPYFILE_FICLONE_FORCE) throw refusal('ENOTSUP');
+  if (type === FOLDER) throw refusal('EISDIR');
+  inodes.change((): void => {
+    const copy = typeof found === 'number' ? found : createFile(context, found, mode);
+    contents.truncate(copy, 0);
+    copySpans(context, ino, copy, size);
+    if (inodes.get(copy).size < size) contents.truncate(copy, size);
+    inodes.setAttributes(copy, { mode });
+  });
+}
+
+function copySpans({ contents }: Context, source: number, target: number, size: number): void {
+  const buffer = Buffer.allocUnsafe(Math.min(size, COPY_BYTES));
+  let start = 0;
+  let end = 0;
+  const copyGathered = (): void => {
+    for (; start < end; start += COPY_BYTES) {
+      const part = buffer.subarray(0, Math.min(COPY_BYTES, end - start));
+      contents.write(target, part.subarray(0, contents.read(source, part, start)), start);
+    }
+  };
+  for (const { position, length } of contents.spans(source)) {
+    if (position !== end) {
+      copyGathered();
+      start = position;
+    }
+    end = position + length;
+  }
+  copyGathered();
+}

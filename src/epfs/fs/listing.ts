@@ -1,0 +1,83 @@
+import nodeFs from 'node:fs';
+import { posix } from 'node:path';
+import { errorCode } from '../../errors.js';
+import { type ByteString, type Entry, FILE, FOLDER, SYMLINK, toByteString, toText } from '../core/index.js';
+import { type EncodingOptions, encodeName, toBoolean, toEncodingOptions, toPath } from './arguments.js';
+import type { Context } from './context.js';
+import { refusal, shaped, syscall } from './errors.js';
+import type { Steps } from './steps.js';
+
+const ENTRIES_PER_STEP = 256;
+const { UV_DIRENT_DIR, UV_DIRENT_FILE, UV_DIRENT_LINK } = nodeFs.constants as unknown as Record<string, number>;
+const Dirent = nodeFs.Dirent as unknown as new (name: string | Buffer, type: number, folder: unknown) => nodeFs.Dirent;
+
+/** The entries of the folder at `path`, read as they are asked for. It is found at once. Failures name `call`. */
+export function entriesAt(context: Context, path: ByteString, call: string): Generator<Entry, void> {
+  const find = (): number => {
+    const { ino, type } = context.inodes.get(context.paths.resolve(path, true));
+    if (type !== FOLDER) throw refusal('ENOTDIR');
+    return ino;
+  };
+  return shapeFailures(context.folders.list(syscall(call, find, path)), call, path);
+}
+
+function* shapeFailures(entries: Iterable<Entry>, call: string, path: ByteString): Generator<Entry, void> {
+  try {
+    yield* entries;
+  } catch (error) {
+    throw shaped(error, call, path);
+  }
+}
+
+/** The path of an entry, normalized as text as Node's recursive calls do. */
+export function childPath(folder: ByteString, entry: Entry): ByteString {
+  return posix.join(folder, toByteString(entry.name)) as ByteString;
+}
+
+/** Node's description of an entry of the folder at `folder`. */
+export function toDirent(entry: Entry, folder: unknown, encoding: EncodingOptions['encoding']): nodeFs.Dirent {
+  const type = entry.type === FILE ? UV_DIRENT_FILE : entry.type === FOLDER ? UV_DIRENT_DIR : UV_DIRENT_LINK;
+  return new Dirent(nameOf(entry, encoding), type, folder);
+}
+
+function nameOf({ name }: Entry, encoding: EncodingOptions['encoding']): string | Buffer {
+  return encoding === 'buffer' ? name : name.toString(encoding || 'utf8');
+}
+
+/** A folder's path as Node repeats it: a Buffer stays one, and a URL becomes a string. */
+export function echoPath(given: unknown, path: ByteString): unknown {
+  return ArrayBuffer.isView(given) ? given : toText(path);
+}
+
+/** `fs.readdir`. With `recursive` but without `withFileTypes`, Node enters symlinks to folders, and so does this. */
+export function* readdir(context: Context, path: unknown, options?: unknown): Steps<unknown[]> {
+  const { encoding, withFileTypes, recursive } = toEncodingOptions(options);
+  const top = toPath(path);
+  const descends = toBoolean(recursive ?? false, 'options.recursive');
+  const results: unknown[] = [];
+  const folders = [{ path: top, prefix: '' }];
+  for (const folder of folders) {
+    const shown = folder === folders[0] ? echoPath(path, top) : toText(folder.path);
+    for (const entry of entriesAt(context, folder.path, 'scandir')) {
+      const relative = descends ? ((folder.prefix + toByteString(entry.name)) as ByteString) : undefined;
+      if (withFileTypes) results.push(toDirent(entry, shown, encoding));
+      else results.push(relative ? encodeName(relative, encoding) : nameOf(entry, encoding));
+      if (descends && (withFileTypes ? entry.type === FOLDER : leadsToFolder(context, folder.path, entry))) {
+        folders.push({ path: childPath(folder.path, entry), prefix: `${relative}/` });
+      }
+      if (results.length % ENTRIES_PER_STEP === 0) yield;
+    }
+  }
+  return results;
+}
+
+function leadsToFolder({ paths, inodes }: Context, folder: ByteString, entry: Entry): boolean {
+  if (entry.type === FILE) return false;
+  try {
+    const ino = paths.find(childPath(folder, entry), true);
+    return ino !== 0 && inodes.get(ino).type === FOLDER;
+  } catch (error) {
+    if (errorCode(error) === 'ECORRUPT' || entry.type !== SYMLINK) throw shaped(error, 'scandir', folder);
+    return false;
+  }
+}

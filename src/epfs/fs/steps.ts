@@ -1,0 +1,70 @@
+import { setImmediate } from 'node:timers';
+import { coded, isArgumentError } from './errors.js';
+
+/**
+ * A long call. It yields wherever the event loop may have a turn. If it yields a promise, it is resumed with the value.
+ */
+export type Steps<T = void> = Generator<PromiseLike<unknown> | undefined, T, unknown>;
+
+/** Takes the outcome of an asynchronous call. */
+export type Done = (error: unknown, result?: unknown) => void;
+
+/** How long a long call runs before the event loop gets a turn. */
+const SLICE_MS = 4;
+
+/** Runs all the steps at once. */
+export function runAll<T>(steps: Steps<T>): T {
+  let step = steps.next();
+  while (!step.done) {
+    if (step.value === undefined) step = steps.next();
+    else
+      step = steps.throw(
+        coded('ERR_INVALID_RETURN_VALUE', new TypeError('A synchronous call cannot wait for a promise')),
+      );
+  }
+  return step.value;
+}
+
+/**
+ * Does `work` now, so that calls take effect in order, and reports in a later turn of the event loop, so that a chain of
+ * calls cannot starve it. Bad arguments are thrown.
+ */
+export function runAndReport(work: () => unknown, done: Done): void {
+  try {
+    setImmediate(done, null, work());
+  } catch (error) {
+    if (isArgumentError(error)) throw error;
+    setImmediate(done, error);
+  }
+}
+
+/** Like `runAndReport`, in slices. */
+export function runInSlices(steps: Steps<unknown>, done: Done): void {
+  type Step = ReturnType<Steps<unknown>['next']>;
+  const slice = (resume: () => Step, isFirst = false): void => {
+    try {
+      const deadline = performance.now() + SLICE_MS;
+      let step = resume();
+      while (!step.done && step.value === undefined && performance.now() < deadline) step = steps.next();
+      if (step.done) setImmediate(done, null, step.value);
+      else if (step.value === undefined) setImmediate(slice, (): Step => steps.next());
+      else {
+        step.value.then(
+          (value: unknown): unknown => setImmediate(slice, (): Step => steps.next(value)),
+          (error: unknown): unknown => setImmediate(slice, (): Step => steps.throw(error)),
+        );
+      }
+    } catch (error) {
+      if (isFirst && isArgumentError(error)) throw error;
+      setImmediate(done, error ?? new Error(`The call failed with ${error}`));
+    }
+  };
+  slice((): Step => steps.next(), true);
+}
+
+/** The outcome of an asynchronous call as a promise, which also takes what `start` throws. */
+export function promised<T>(start: (done: Done) => void): Promise<T> {
+  return new Promise((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
+    start((error: unknown, result?: unknown): void => (error === null ? resolve(result as T) : reject(error)));
+  });
+}
