@@ -32,9 +32,9 @@ export class HostWriter implements Writer {
   readonly #unsearchable: Entry[] = [];
   #file: OpenFile | undefined;
 
-  /** `path` is where the root goes; a symlink that the caller names is followed. `container` is never replaced. */
-  constructor(path: ByteString, container?: Identity) {
-    const isLink = fs.lstatSync(toPath(path), { throwIfNoEntry: false })?.isSymbolicLink();
+  /** `path` is where the root goes, after a symlink there if `follow`. `container` is never replaced. */
+  constructor(path: ByteString, container?: Identity, follow = true) {
+    const isLink = follow && fs.lstatSync(toPath(path), { throwIfNoEntry: false })?.isSymbolicLink();
     this.#base = isLink ? fs.realpathSync.native(toPath(path), 'latin1') : path;
     this.#container = container;
   }

@@ -14,8 +14,8 @@ const NOT_ASCII = /[\x80-\xff]/;
 /** The bytes of a path that a caller gave as the argument `what`. */
 export function toByteString(path: Path, what: string): ByteString {
   const given = path instanceof URL ? fileURLToPath(path) : path;
-  if (given.length > 0 && typeof given === 'string') return Buffer.from(given).toString('latin1');
-  if (given.length > 0 && given instanceof Uint8Array) return asBuffer(given).toString('latin1');
+  if (typeof given === 'string' && given.length > 0) return Buffer.from(given).toString('latin1');
+  if (given instanceof Uint8Array && given.length > 0) return asBuffer(given).toString('latin1');
   throw new TypeError(`${what} must be a path, not ${describeValue(path)}`);
 }
 
@@ -49,6 +49,14 @@ export function decodeLosslessly(bytes: Buffer): string {
     at += length ?? 1;
   }
   return text;
+}
+
+/** The bytes that {@link decodeLosslessly} made this text of. */
+export function encodeLosslessly(text: string): Buffer {
+  const parts = text.split(/([\udc80-\udcff])/u);
+  return Buffer.concat(
+    parts.map((part, index) => (index % 2 ? Buffer.of(part.charCodeAt(0) % 256) : Buffer.from(part))),
+  );
 }
 
 /** Controls, line separators, marks that reorder text, and the stand-ins for bytes that are not UTF-8. */

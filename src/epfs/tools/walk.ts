@@ -74,3 +74,10 @@ function* leafItems(tree: Tree, entry: Entry, data: boolean, seen: Set<Entry['id
   if (data) for (const { position, bytes } of tree.pieces(entry)) yield { kind: 'data', entry, position, bytes };
   yield { kind: 'close', entry };
 }
+
+/** The entries below `folder`, in the order of {@link walk}. */
+export function* descendants(tree: Tree, folder: Entry): Generator<Entry> {
+  for (const { kind, entry } of walk(tree, folder, { data: false })) {
+    if (kind !== 'close' && kind !== 'leave' && entry !== folder) yield entry;
+  }
+}

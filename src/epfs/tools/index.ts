@@ -1,0 +1,15 @@
+export { type CopyOptions, copy, type Place, type VolumePath } from './copy.js';
+export { type Change, diff } from './diff.js';
+export { create, makeFolders, move, remove } from './edit.js';
+export type { FilterOptions } from './filter.js';
+export { type Info, info } from './info.js';
+export { describe, type Listing, list } from './list.js';
+export { decodeLosslessly, encodeLosslessly, type Path, printable } from './names.js';
+export { type PackOptions, pack } from './pack.js';
+export type { Loss } from './repair.js';
+export { type SalvageOptions, type SalvageResult, salvage } from './salvage.js';
+export { isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
+export type { Counts } from './tally.js';
+export type { TransferOptions } from './task.js';
+export type { EntryType } from './tree.js';
+export { type UnpackOptions, unpack } from './unpack.js';
