@@ -1,0 +1,80 @@
+// How scripts hold whio's devices, ring buffers, containers and stores.
+import { fail } from '../codes.js';
+import type { Host } from '../host/host.js';
+import type { Resource } from '../host/resources.js';
+import { wrongThis } from '../library/arguments.js';
+import { isInteger } from '../runtime/numbers.js';
+import { describe, type Method, Native, type Obj, type Value } from '../runtime/values.js';
+
+/** What a handle holds. */
+export interface Closable {
+  readonly closed?: boolean;
+  [Symbol.dispose](): void;
+}
+
+/** Who must close what a handle holds. */
+export interface Tenure {
+  /** The caller of the interpreter, who lent it. Closing the handle then only takes it from the script. */
+  borrowed?: boolean;
+  /** The handle that it is built on. */
+  parent?: Resource | undefined;
+  /** Whether the parent was opened for this alone, and closes with it. */
+  ownsParent?: boolean;
+}
+
+/** A script's hold on one of whio's objects. */
+export class Handle<Target extends Closable = Closable> extends Native implements Resource {
+  readonly parent: Resource | undefined;
+  #closed = false;
+
+  constructor(
+    prototype: Obj,
+    readonly host: Host,
+    readonly kind: string,
+    /** What it holds, closed or not. */
+    readonly held: Target,
+    readonly tenure: Tenure,
+  ) {
+    super(prototype);
+    this.parent = tenure.parent;
+  }
+
+  /** What it holds, for use. */
+  get open(): Target {
+    if (this.#closed || this.held.closed) fail('MISUSE', `the ${this.kind} is closed`);
+    this.host.runtime.checkHeadroom();
+    return this.held;
+  }
+
+  /** Has the interpreter close it in the end, unless the script does. */
+  tracked(): this {
+    if (!this.tenure.borrowed) this.host.resources.add(this);
+    return this;
+  }
+
+  close(): void {
+    if (!this.#closed && !this.tenure.borrowed) this.held[Symbol.dispose]();
+    this.#closed = true;
+  }
+}
+
+/** `this` as a handle of one kind. */
+export function thisHandle<Target extends Closable>(self: Value, kind: string): Handle<Target> {
+  return self instanceof Handle && self.kind === kind ? self : wrongThis(`a ${kind}`, self);
+}
+
+/** `close`, which first closes all that is built on the handle. */
+export function closeMethod(kind: string): Method {
+  return (self, _, runtime) => {
+    const handle = thisHandle(self, kind);
+    runtime.checkHeadroom();
+    handle.host.resources.close((handle.tenure.ownsParent && handle.parent) || handle);
+    return undefined;
+  };
+}
+
+/** A position or size. Nothing is coerced, as a mistake here would write to the wrong place. */
+export function integerArgument(value: Value, name: string, least = 0): number {
+  if (!isInteger(value)) fail('MISUSE', `expected an integer for ${name}, not ${describe(value)}`);
+  return typeof value === 'number' && value >= least ? value : fail('RANGE', `${name} cannot be ${value}`);
+}

@@ -1,0 +1,32 @@
+import type { Host } from '../host/host.js';
+import { expectCount, namespace, stringArgument } from '../library/arguments.js';
+import { stringify } from '../library/common.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Buf, type Obj, type Value } from '../runtime/values.js';
+import { decodeText } from '../syntax/decode.js';
+import { parseJson } from './json-parser.js';
+
+/** Parses the content of the file `name`. */
+export function parseJsonFile(runtime: Runtime, content: Uint8Array, name: Value): Value {
+  const label = name === '-' ? 'standard input' : stringArgument(name, 'the file');
+  return parseJson(runtime, decodeText(content, label), label);
+}
+
+/** `whcl.json` */
+export function jsonApi({ runtime, files }: Host): Obj {
+  return namespace(runtime, {
+    stringify(_, args) {
+      expectCount(args, 1, Infinity, 'stringify VALUE [INDENT [CYCLES]]');
+      return stringify(runtime, args[0], args[1], args[2]);
+    },
+    parse(_, [text]) {
+      const name = 'the JSON text';
+      return parseJson(runtime, text instanceof Buf ? decodeText(text.view(), name) : stringArgument(text, name), name);
+    },
+    'parse-file': (_, [name]) => parseJsonFile(runtime, files.load(name), name),
+    clone(_, args) {
+      expectCount(args, 1, Infinity, 'clone VALUE');
+      return parseJson(runtime, stringify(runtime, args[0]), 'the JSON of the value');
+    },
+  });
+}

@@ -1,0 +1,73 @@
+// `whcl.shell`
+
+import type { Host } from '../host/host.js';
+import { namespace, stringArgument } from '../library/arguments.js';
+import { WORD_VALUES } from '../library/argv.js';
+import { parseNumber } from '../runtime/numbers.js';
+import { getNamed } from '../runtime/properties.js';
+import type { Value } from '../runtime/values.js';
+import { decodeSource } from '../syntax/decode.js';
+import { resolveEscapes } from '../syntax/escapes.js';
+import { Scanner } from '../syntax/scanner.js';
+import { Source } from '../syntax/source.js';
+
+/** What `whcl.shell` needs of the shell. */
+export interface ShellControls {
+  /** Earlier lines, oldest first. */
+  readonly history: string[];
+  /** One line without its ending, or nothing at the end of input. */
+  readLine(prompt: string): string | undefined;
+  /** Ends the REPL after this line. */
+  exit(): void;
+}
+
+function nextValue(scanner: Scanner): Value {
+  const { text, offset } = scanner;
+  if (scanner.sees('<<<') || scanner.sees('{{{')) return text.slice(offset, scanner.heredoc().end);
+  if ('{}[]();`\n'.includes(text[offset])) return text[scanner.offset++];
+  if (scanner.sees('"') || scanner.sees("'")) return resolveEscapes(text.slice(offset + 1, scanner.quoted().end - 1));
+  const token = scanner.sees('$')
+    ? scanner.variable()
+    : (scanner.word() ?? scanner.number() ?? scanner.flag() ?? scanner.punctuation());
+  const written = text.slice(offset, token.end);
+  if (token.kind === 'number') return parseNumber(written);
+  return WORD_VALUES.has(written) ? WORD_VALUES.get(written) : written;
+}
+
+function tokenize(text: string): Value[] {
+  const scanner = new Scanner(new Source(text, 'tokenize-line'));
+  const values: Value[] = [];
+  for (
+    scanner.skipBlanks(true);
+    scanner.offset < text.length;
+    scanner.skipBlanks(values.at(-1) === ';' || values.at(-1) === '\n')
+  ) {
+    values.push(nextValue(scanner));
+  }
+  return values;
+}
+
+/** Adds `whcl.shell` and the global `exit-shell`. */
+export function installShell({ runtime, files, resources }: Host, controls: ShellControls): void {
+  const { history } = controls;
+  const shell = namespace(runtime, {
+    exit: () => void controls.exit(),
+    readline(_, [prompt = 'prompt >']) {
+      resources.settle();
+      return controls.readLine(stringArgument(prompt, 'the prompt'));
+    },
+    'history-add': (_, [line]) => void history.push(stringArgument(line, 'the line')),
+    'history-load'(_, [name]) {
+      for (const line of decodeSource(files.read(name), 'the history').split('\n')) if (line !== '') history.push(line);
+      return undefined;
+    },
+    'history-save': (_, [name]) =>
+      void files.write(name, Buffer.from(history.map((line) => `${line}\n`).join('')), false),
+    'tokenize-line'(_, [text]) {
+      const values = tokenize(stringArgument(text, 'the text'));
+      return values.length > 0 ? runtime.array(values) : undefined;
+    },
+  });
+  runtime.whcl.define('shell', shell);
+  runtime.globals.set('exit-shell', getNamed(runtime, shell, 'exit'));
+}

@@ -1,0 +1,80 @@
+import { fail } from '../codes.js';
+import { printable } from '../compiler/printing.js';
+import { Program } from '../compiler/program.js';
+import type { Host } from '../host/host.js';
+import { defineMethods, optionalString, stringArgument, takeFlags } from '../library/arguments.js';
+import { isContainer } from '../runtime/lists.js';
+import { getNamed } from '../runtime/properties.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { NativeFunc, type Obj, type Value } from '../runtime/values.js';
+import { Source } from '../syntax/source.js';
+import { scriptOf } from './script.js';
+
+type Tags = [open: string, close: string];
+
+interface Syntax {
+  code: Tags;
+  expr: Tags;
+  command: string;
+}
+
+function syntaxOf(runtime: Runtime, options: Value): Syntax {
+  const option = (name: string): string | undefined =>
+    isContainer(options) ? optionalString(getNamed(runtime, options, name)) : undefined;
+  const pair = (kind: string, usual: Tags): Tags => {
+    const [open, close] = [option(`${kind}-open`), option(`${kind}-close`)];
+    return open === undefined || close === undefined ? usual : [open, close];
+  };
+  const [code, expr] = [pair('code', ['<?', '?>']), pair('expr', ['<%', '%>'])];
+  const tags = [...code, ...expr];
+  if (tags.includes('')) fail('RANGE', 'a template tag cannot be empty');
+  if ([code[0], expr[0]].some((open) => tags.indexOf(open) !== tags.lastIndexOf(open))) {
+    fail('RANGE', 'an opening tag of a template must differ from the other tags');
+  }
+  return { code, expr, command: option('output-command') || 'echo -n -s' };
+}
+
+function translate(template: string, { code, expr, command }: Syntax): string {
+  const openers = [code[0], expr[0]]
+    .sort((a, b) => b.length - a.length)
+    .map((tag) => tag.replace(/[^\w]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`));
+  const nextTag = new RegExp(openers.join('|'), 'g');
+  const lines: string[] = [];
+  for (let offset = 0; offset < template.length; ) {
+    nextTag.lastIndex = offset;
+    const tag = nextTag.exec(template);
+    const text = template.slice(offset, tag?.index);
+    if (offset > 0 || !tag || /[^ \t-\r]/.test(text))
+      lines.push(`${command} "${text.replace(/["\\]/g, '\\$&').replaceAll('\r', '\\r')}"`);
+    if (!tag) break;
+    const [open, close] = tag[0] === code[0] ? code : expr;
+    const end = template.indexOf(close, nextTag.lastIndex);
+    if (end < 0 && open === expr[0])
+      fail(
+        'RANGE',
+        `the ${open} on line ${template.slice(0, tag.index).split('\n').length} of the template has no ${close}`,
+      );
+    const inside = template.slice(nextTag.lastIndex, end < 0 ? undefined : end);
+    lines.push(open === code[0] ? inside : `${command} ( ${inside} )`);
+    offset = end < 0 ? template.length : end + close.length;
+  }
+  return `${lines.join('\n')}\n`;
+}
+
+/** `whcl.tmpl` */
+export function tmplApi(host: Host): Obj {
+  const { runtime } = host;
+  const tmpl = new NativeFunc(runtime, (_, args) => {
+    const [flags, [template, options]] = takeFlags(args, ['-buffer']);
+    const text = stringArgument(template, 'the template');
+    if (text === '') return template;
+    const source = runtime.sized(translate(text, syntaxOf(runtime, options)));
+    return flags.size > 0 ? runtime.buffer(source) : scriptOf(host, new Program(new Source(source, 'tmpl script')));
+  });
+  return defineMethods(runtime, tmpl, {
+    out(_, values) {
+      for (const value of values) runtime.output.emit(printable(runtime, value));
+      return undefined;
+    },
+  });
+}

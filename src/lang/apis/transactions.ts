@@ -1,0 +1,70 @@
+// What containers and stores have in common.
+import type { Volume } from '../../epfs/index.js';
+import type { Store } from '../../store/index.js';
+import { Program, Script } from '../compiler/program.js';
+import { type Methods, stringArgument } from '../library/arguments.js';
+import { functionOf } from '../runtime/calls.js';
+import { Jump } from '../runtime/frames.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Value } from '../runtime/values.js';
+import { Source } from '../syntax/source.js';
+import { closeMethod, Handle, thisHandle } from './handles.js';
+
+/** A script's hold on a container or a store. */
+export class StorageHandle<Target extends Volume | Store> extends Handle<Target> {
+  settle(): void {
+    if (!this.held.closed && !this.held.readOnly) this.held.sync();
+  }
+}
+
+const blocks = new WeakMap<object, Program>();
+
+/** The program for code that the running command was given. If it is a block there, it keeps its position. */
+function programAtCall({ frame: { site } }: Runtime, code: string): Program {
+  const known = blocks.get(site);
+  if (known?.source.text === code) return known;
+  const source = new Source(code, 'transaction');
+  const brace = site.source.text.indexOf(`{${code}}`, site.offset);
+  if (brace >= 0) source.origin = site.source.position(brace + 1);
+  const program = new Program(source);
+  blocks.set(site, program);
+  return program;
+}
+
+function transaction(self: Value, storage: Volume | Store, work: Value, runtime: Runtime): Value {
+  const func = functionOf(work);
+  const program = func
+    ? undefined
+    : work instanceof Script
+      ? work.program
+      : programAtCall(runtime, stringArgument(work, 'the code to run'));
+  // The result is boxed, so that nothing in it can pass for a promise. A `return` from the block commits.
+  const [result] = storage.transaction((): [Value | Jump] => {
+    try {
+      return [func ? func.call(self, [], false) : program?.runTransparently(runtime)];
+    } catch (thrown) {
+      if (thrown instanceof Jump) return [thrown];
+      throw thrown;
+    }
+  });
+  if (result instanceof Jump) throw result;
+  return result;
+}
+
+/** The methods that a container and a store both have. */
+export function storageMethods(kind: string): Methods {
+  const storageOf = (self: Value): Volume | Store => thisHandle<Volume | Store>(self, kind).open;
+  return {
+    transaction: (self, [work], runtime) => transaction(self, storageOf(self), work, runtime),
+    check(self, _, runtime) {
+      const { ok, problems } = storageOf(self).check();
+      return runtime.object({ ok, problems: runtime.array([...problems]) });
+    },
+    sync(self) {
+      storageOf(self).sync();
+      return self;
+    },
+    'is-writable': (self) => !storageOf(self).readOnly,
+    close: closeMethod(kind),
+  };
+}

@@ -1,0 +1,246 @@
+// decl, const, set, incr, decr, unset and alias.
+
+import { fail } from '../codes.js';
+import { type AliasTarget, createAlias } from '../runtime/alias.js';
+import type { Code, Frame, Statement } from '../runtime/frames.js';
+import { Arr } from '../runtime/lists.js';
+import { add, isInteger, subtract } from '../runtime/numbers.js';
+import { getProperty, setEntry, setProperty, unsetProperty, writablePosition } from '../runtime/properties.js';
+import { constSlot, EMPTY, isIndirect, plain, type Slot } from '../runtime/slots.js';
+import type { Table } from '../runtime/table.js';
+import { describe, Func, type Obj, type Value } from '../runtime/values.js';
+import { assignVariable, locateVariable, slotIn, tableOf, unsetVariable } from '../runtime/variables.js';
+import { isValueName, type Token } from '../syntax/token.js';
+import { compileTail, sequence } from './commands.js';
+import { type Context, checkCount, type Invocation, pairsOf, withoutNewlines } from './context.js';
+import { constant, inline, type Operand, shortcutsOf } from './inline.js';
+import { compileAssignment, compileDeclaration } from './names.js';
+import { compileAccess, compileOperand, literalText } from './operands.js';
+
+/** The largest index of an empty array slot that an alias can refer to. */
+const MAX_ALIASED_INDEX = 61438;
+
+/** Runs `compile` on each name and value of a block. Gives undefined. */
+function compilePairs(context: Context, block: Token, compile: (target: Token, value: () => Code) => Code): Statement {
+  const steps = pairsOf(context, withoutNewlines(block)).map(([target, value]) =>
+    context.deferring(() => compile(target, () => compileOperand(context, value)), target),
+  );
+  return sequence([...steps, constant(undefined)]);
+}
+
+function declaration(
+  context: Context,
+  target: Token,
+  code: 'MISUSE' | 'TYPE',
+  makesConst: boolean,
+  compileValue: () => Code,
+): Code {
+  if (isValueName(context.word(target))) fail('ALREADY_EXISTS', `${context.quote(target)} is a builtin value`);
+  const name = context.identifier(target) ?? fail(code, `${context.quote(target)} cannot be the name of a variable`);
+  const value = compileValue();
+  const declare = compileDeclaration(context, target, name);
+  return (frame: Frame): Value => {
+    const result = value(frame);
+    declare(frame, makesConst ? constSlot(result) : result);
+    return result;
+  };
+}
+
+/** `decl` and `const` */
+export function declCommand(context: Context, invocation: Invocation): Statement {
+  const [flags, args] = context.flags(invocation, ['-const']);
+  const makesConst = flags.size > 0 || invocation.name === 'const';
+  checkCount(args, makesConst ? 2 : 1, Infinity, makesConst ? 'const NAME VALUE' : 'decl NAME [VALUE]');
+  const [target, ...rest] = args;
+  if (target.kind === 'block' && rest.length === 0) {
+    return compilePairs(context, target, (name, value) => declaration(context, name, 'TYPE', false, value));
+  }
+  return declaration(context, target, 'MISUSE', makesConst, () => compileTail(context, rest, invocation.end, 'SYNTAX'));
+}
+
+/** Evaluates a path's container and key, then the value, and stores it. */
+export function compileStore(context: Context, path: Token, compileValue: () => Code, makeConst = false): Code {
+  const site = context.site(path);
+  const { holder, key, name } = compileAccess(context, path);
+  const value = inline(compileValue());
+  if (name !== undefined && !makeConst) {
+    return (frame: Frame): Value => {
+      const target = holder.read(frame);
+      const result = value.read(frame);
+      const position = writablePosition(target, name);
+      if (position >= 0) ((target as Obj).properties as Table).slots[position] = result;
+      else {
+        frame.site = site;
+        setProperty(frame.runtime, target, name.text, result);
+      }
+      return result;
+    };
+  }
+  const store = (frame: Frame): Value => {
+    const target = holder.read(frame);
+    const index = key.read(frame);
+    const result = value.read(frame);
+    frame.site = site;
+    if (typeof index === 'number' && index >= 0 && target instanceof Arr)
+      setEntry(frame.runtime, target, index, result);
+    else setProperty(frame.runtime, target, index, result, makeConst);
+    return result;
+  };
+  return holder.slot >= 0 && key.slot >= 0 && value.isSimple ? entryStore(holder.slot, key.slot, value, store) : store;
+}
+
+/** `set list[$index] VALUE`, with nothing to compute. Does it in place if it plainly replaces an entry. */
+function entryStore(listSlot: number, indexSlot: number, value: Operand, otherwise: Code): Code {
+  return (frame: Frame): Value => {
+    const { slots } = frame;
+    const list = slots[listSlot];
+    const index = slots[indexSlot];
+    const result = value.peek(frame);
+    if (typeof index !== 'number' || typeof result === 'function' || !(list instanceof Arr)) return otherwise(frame);
+    if (index < 0 || index >= list.length || list.sorting || frame.runtime.hasAliases) return otherwise(frame);
+    list.put(index, result);
+    return result;
+  };
+}
+
+function assignment(context: Context, target: Token, code: 'SYNTAX' | 'TYPE', compileValue: () => Code): Code {
+  if (target.kind === 'path') return compileStore(context, target, compileValue);
+  const name = target.kind === 'quoted' ? literalText(context, target) : context.identifier(target);
+  if (name === undefined || name === 'this')
+    fail(code, `cannot assign to ${context.quote(target)}; expected a name without $, or a path`);
+  return compileAssignment(context, target, name, compileValue);
+}
+
+/** `set` */
+export function setCommand(context: Context, invocation: Invocation): Statement {
+  const [flags, args] = context.flags(invocation, ['-const']);
+  const [target, ...rest] = args;
+  if (target?.kind === 'block' && rest.length === 0 && flags.size === 0) {
+    return compilePairs(context, target, (name, value) => assignment(context, name, 'TYPE', value));
+  }
+  checkCount(args, 2, Infinity, 'set TARGET VALUE');
+  const compileValue = (): Code => compileTail(context, rest, invocation.end, 'SYNTAX');
+  if (flags.size === 0) return assignment(context, target, 'SYNTAX', compileValue);
+  if (target.kind !== 'path') fail('SYNTAX', 'set -const needs a path; use const to declare a variable');
+  return compileStore(context, target, compileValue, true);
+}
+
+function variableName(context: Context, target: Token, code: 'TYPE' | 'MISUSE'): string {
+  return context.identifier(target) ?? fail(code, `expected a name without $, or a path, not ${context.quote(target)}`);
+}
+
+/** Adds to a slot that holds a plain value, or subtracts from it. */
+function advance(slots: Slot[], index: number, step: Value, apply: typeof add): Value {
+  const old = slots[index] as Value;
+  let result: Value;
+  if (typeof old === 'number' && typeof step === 'number') {
+    const sum = apply === add ? old + step : old - step;
+    result = Math.abs(sum) <= Number.MAX_SAFE_INTEGER ? sum : apply(old, step);
+  } else result = apply(old, step);
+  slots[index] = result;
+  return result;
+}
+
+/** `incr` and `decr` */
+export function incrCommand(context: Context, { name: command, args }: Invocation): Statement {
+  checkCount(args, 1, 2, `${command} TARGET [AMOUNT]`);
+  const [target] = args;
+  const site = context.site(target);
+  const apply = command === 'incr' ? add : subtract;
+  const amount = inline(args.length === 2 ? compileOperand(context, args[1]) : constant(1));
+  if (target.kind === 'path') {
+    const { holder, key, name } = compileAccess(context, target);
+    return (frame: Frame): Value => {
+      const step = amount.read(frame);
+      const container = holder.read(frame);
+      const position = name === undefined ? -1 : writablePosition(container, name);
+      if (position >= 0) return advance(((container as Obj).properties as Table).slots, position, step, apply);
+      const property = key.read(frame);
+      frame.site = site;
+      const result = apply(getProperty(frame.runtime, container, property), step);
+      setProperty(frame.runtime, container, property, result);
+      return result;
+    };
+  }
+  const name = variableName(context, target, 'TYPE');
+  const index = context.resolve(name);
+  const byName = (frame: Frame, step: Value): Value => {
+    frame.site = site;
+    const place = locateVariable(frame, site.scope, name);
+    const result = apply(plain(slotIn(place.frame, place.scope, name)), step);
+    assignVariable(place, name, result);
+    return result;
+  };
+  const code = (frame: Frame): Value => {
+    const step = amount.read(frame);
+    return index === undefined || isIndirect(frame.slots[index])
+      ? byName(frame, step)
+      : advance(frame.slots, index, step, apply);
+  };
+  if (index !== undefined) shortcutsOf(code).increment = { slot: index, amount, isNegative: command === 'decr' };
+  return code;
+}
+
+function removal(context: Context, target: Token): Code {
+  const site = context.site(target);
+  if (target.kind !== 'path') {
+    const name = variableName(context, target, 'TYPE');
+    return (frame: Frame): undefined => {
+      frame.site = site;
+      unsetVariable(frame, site.scope, name);
+    };
+  }
+  const { holder, key } = compileAccess(context, target);
+  return (frame: Frame): undefined => {
+    const container = holder.read(frame);
+    const property = key.read(frame);
+    frame.site = site;
+    unsetProperty(container, property);
+  };
+}
+
+/** `unset` */
+export function unsetCommand(context: Context, { args }: Invocation): Statement {
+  checkCount(args, 1, Infinity, 'unset TARGET...');
+  return sequence(args.map((target) => context.deferring(() => removal(context, target), target)));
+}
+
+function aliasTarget(context: Context, target: Token): (frame: Frame) => AliasTarget {
+  const site = context.site(target);
+  if (target.kind !== 'path') {
+    const name = variableName(context, target, 'MISUSE');
+    return (frame: Frame): AliasTarget => {
+      frame.site = site;
+      return { container: tableOf(locateVariable(frame, site.scope, name)), key: name, isVariable: true };
+    };
+  }
+  const access = compileAccess(context, target);
+  return (frame: Frame): AliasTarget => {
+    const container = access.holder.read(frame);
+    const key = access.key.read(frame);
+    frame.site = site;
+    if (container === undefined || container === null || typeof container === 'boolean') {
+      fail('TYPE', `cannot refer to the property ${describe(key)} of ${container}`);
+    }
+    const isEmptySlot = container instanceof Arr && isInteger(key) && container.at(Number(key)) === EMPTY;
+    if (isEmptySlot && (key < 0 || key > MAX_ALIASED_INDEX)) fail('RANGE', `${key} is not a realistic array index`);
+    return { container, key, isVariable: false };
+  };
+}
+
+/** `alias` */
+export function aliasCommand(context: Context, invocation: Invocation): Statement {
+  const [flags, args] = context.flags(invocation, ['-ro', '-weak']);
+  checkCount(args, 1, Infinity, 'alias [-ro] TARGET [FUNCTION]');
+  const site = context.site();
+  const target = aliasTarget(context, args[0]);
+  const interceptor = compileTail(context, args.slice(1), invocation.end, 'MISUSE');
+  return (frame: Frame): Value => {
+    const place = target(frame);
+    const func = interceptor(frame);
+    frame.site = site;
+    if (args.length > 1 && !(func instanceof Func))
+      fail('TYPE', `an interceptor must be a function, not ${describe(func)}`);
+    return createAlias(frame.runtime, place, flags.has('-ro'), func as Func | undefined);
+  };
+}

@@ -1,0 +1,191 @@
+// if, break, continue, return, with and eval.
+
+import { fail } from '../codes.js';
+import {
+  BREAK,
+  CONTINUE,
+  type Code,
+  type Frame,
+  RETURN,
+  type Scope,
+  type Signal,
+  type Statement,
+} from '../runtime/frames.js';
+import type { Value } from '../runtime/values.js';
+import type { Token } from '../syntax/token.js';
+import { compileBlock, compileBody, compileTail } from './commands.js';
+import { type Context, checkCount, type Invocation, withoutNewlines } from './context.js';
+import { compileExpression } from './expressions.js';
+import { type Condition, conditionOf, constant, inline, shortcutsOf } from './inline.js';
+import { compileOperand, compileValue } from './operands.js';
+import { programFor, Script } from './program.js';
+
+/** A `{expression}`, `(expression)` or `[command]`. */
+export function compileCondition(context: Context, token: Token): Code {
+  if (token.kind === 'paren' || token.kind === 'call') return compileOperand(context, token);
+  if (token.kind !== 'block')
+    fail('SYNTAX', `a condition goes in {...}, (...) or [...]; found ${context.quote(token)}`);
+  return context.deferring((): Code => {
+    const tokens = withoutNewlines(token);
+    return tokens.length === 0 ? constant(false) : compileExpression(context, tokens);
+  }, token);
+}
+
+interface Branch {
+  readonly test: Condition;
+  readonly scope: Scope;
+  readonly body: readonly Statement[];
+  /** What `if` gives after running it. */
+  readonly result: boolean;
+}
+
+function compileBranches(context: Context, args: readonly Token[]): Branch[] {
+  const branches: Branch[] = [];
+  const addBranch = (test: Code, block: Token, result: boolean): void => {
+    const inner = context.inScope();
+    branches.push({ test: conditionOf(test), scope: inner.scope, body: compileBody(inner, block), result });
+  };
+  // A malformed branch is an error only once every test before it has failed.
+  const otherwise = context.deferring((): Code => {
+    for (let next = 0; ; next += 4) {
+      checkCount(args.slice(next, next + 2), 2, 2, 'if CONDITION {BODY}');
+      const condition = args[next];
+      const test =
+        condition.kind === 'call'
+          ? context.scoped('barrier', (inner) => compileOperand(inner, condition))
+          : compileCondition(context, condition);
+      addBranch(test, args[next + 1], true);
+      if (next + 2 === args.length) return NOTHING_LEFT;
+      if (context.word(args[next + 2]) !== 'else')
+        fail('SYNTAX', `expected 'else', not ${context.quote(args[next + 2])}`);
+      checkCount(args.slice(next + 3, next + 4), 1, 1, 'else {BODY}');
+      if (context.word(args[next + 3]) === 'if') continue;
+      addBranch(constant(true), args[next + 3], false);
+      return NOTHING_LEFT;
+    }
+  });
+  if (otherwise !== NOTHING_LEFT)
+    branches.push({ test: conditionOf(otherwise), scope: context.scope, body: [], result: false });
+  return branches;
+}
+
+const NOTHING_LEFT: Code = () => false;
+
+/** The commonest `if`: one test, one command, and no variables. */
+function guarded(test: Condition, statement: Statement): Statement {
+  const { returned } = shortcutsOf(statement);
+  if (returned !== undefined) {
+    return (frame: Frame): Value | Signal => {
+      if (!test.holds(frame)) return false;
+      frame.carried = returned.read(frame);
+      return RETURN;
+    };
+  }
+  return (frame: Frame): Value | Signal => {
+    if (!test.holds(frame)) return false;
+    const result = statement(frame);
+    return typeof result === 'symbol' ? result : true;
+  };
+}
+
+/** `if` */
+export function ifCommand(outer: Context, { args }: Invocation): Statement {
+  return outer.scoped('plain', (context): Statement => {
+    const branches = compileBranches(context, args);
+    if (branches.length === 1 && branches[0].body.length === 1 && !branches[0].scope.isOpen)
+      return guarded(branches[0].test, branches[0].body[0]);
+    // Like the loops and functions, this runs its body itself: one JavaScript frame less for each level of recursion.
+    return (frame: Frame): Value | Signal => {
+      for (let index = 0; index < branches.length; index++) {
+        if (!branches[index].test.holds(frame)) continue;
+        const { scope, body } = branches[index];
+        if (scope.isOpen) frame.enter(scope);
+        for (let next = 0; next < body.length; next++) {
+          const result = body[next](frame);
+          if (typeof result === 'symbol') return result;
+        }
+        return branches[index].result;
+      }
+      return false;
+    };
+  });
+}
+
+function reachesLoop(frame: Frame, start: Scope): boolean {
+  let scope = start;
+  while (scope.kind === 'plain') scope = scope.parent as Scope;
+  const outer = frame.outer as Frame;
+  return scope.kind === 'borrowed' ? reachesLoop(outer, outer.site.scope) : scope.kind === 'loop';
+}
+
+/** `break` and `continue` */
+export function breakCommand(context: Context, { name, args, end }: Invocation): Statement {
+  if (name === 'continue') checkCount(args, 0, 0, 'continue');
+  const site = context.site();
+  const signal = name === 'break' ? BREAK : CONTINUE;
+  const value = compileTail(context, args, end, 'MISUSE');
+  context.unit.jumpCount++;
+  return (frame: Frame): Signal => {
+    frame.site = site;
+    if (!reachesLoop(frame, site.scope)) fail('SYNTAX', `'${name}' has no loop to reach from here`);
+    frame.carried = value(frame);
+    return signal;
+  };
+}
+
+/** `return` */
+export function returnCommand(context: Context, { args, end }: Invocation): Statement {
+  const value = inline(compileTail(context, args, end, 'MISUSE'));
+  context.unit.jumpCount++;
+  const statement = (frame: Frame): Signal => {
+    frame.carried = value.read(frame);
+    return RETURN;
+  };
+  shortcutsOf(statement).returned = value;
+  return statement;
+}
+
+/** `with` */
+export function withCommand(context: Context, { args }: Invocation): Statement {
+  checkCount(args, 2, 2, 'with VALUE {BODY}');
+  const value = compileOperand(context, args[0]);
+  const index = context.unit.addSlot();
+  const body = context.scoped('plain', (inner): Statement => {
+    inner.scope.withSlot = index;
+    return compileBlock(inner, args[1]);
+  });
+  return (frame: Frame): Value | Signal => {
+    const subject = value(frame);
+    frame.slots[index] = subject;
+    const result = body(frame);
+    return typeof result === 'symbol' ? result : subject;
+  };
+}
+
+/** `eval` */
+export function evalCommand(context: Context, invocation: Invocation): Statement {
+  const [flags, args] = context.flags(invocation, ['-scope']);
+  const twice = args[0]?.kind === 'punctuation' && context.text(args[0]) === '->';
+  checkCount(args, twice ? 2 : 1, twice ? 2 : 1, 'eval [-scope] [->] CODE');
+  const operand = args[args.length - 1];
+  const scoping = (compile: (inner: Context) => Statement): Statement =>
+    flags.has('-scope') ? context.scoped('plain', compile) : compile(context);
+  const compileFirstPass = (): Statement =>
+    scoping((inner) => (operand.kind === 'block' ? compileBlock(inner, operand) : compileOperand(inner, operand)));
+  if (!twice) return compileFirstPass();
+  const firstPass = compileValue(context, compileFirstPass);
+  const inner = flags.has('-scope') ? context.inScope() : context;
+  const site = inner.site();
+  // The code may declare anything here.
+  if (inner.scope.kind !== 'borrowed') inner.scope.isOpen = true;
+  context.unit.jumpCount++;
+  return (frame: Frame): Value | Signal => {
+    const code = firstPass(frame);
+    if (inner !== context) frame.enter(inner.scope);
+    frame.site = site;
+    if (code instanceof Script) return code.program.runInline(frame);
+    if (typeof code !== 'string' || code === '') return code;
+    const { name, line, column } = site.source.position(operand.start);
+    return programFor(frame.runtime, code, `[eval@${name}:${line}:${column}]`).runInline(frame);
+  };
+}

@@ -1,0 +1,114 @@
+// Code that reads, declares and assigns variables: through a slot where it can, and else by name.
+
+import { fail } from '../codes.js';
+import type { Code, Frame, Scope } from '../runtime/frames.js';
+import { EMPTY, isConst, isIndirect, plain, type Slot } from '../runtime/slots.js';
+import { Name } from '../runtime/table.js';
+import type { Value } from '../runtime/values.js';
+import {
+  assignVariable,
+  declareVariable,
+  findVariable,
+  locateVariable,
+  readVariable,
+  slotIn,
+} from '../runtime/variables.js';
+import type { Token } from '../syntax/token.js';
+import type { Context } from './context.js';
+import { inline, slotReader } from './inline.js';
+
+/** Reads a variable. */
+export function compileVariable(context: Context, token: Token, name: string): Code {
+  const site = context.site(token);
+  const index = context.resolve(name);
+  const byName = (frame: Frame): Value => {
+    frame.site = site;
+    return readVariable(frame, site.scope, name);
+  };
+  if (index !== undefined) {
+    return slotReader(index, (frame: Frame): Value => {
+      const slot = frame.slots[index];
+      return isConst(slot) && !isIndirect(slot.value) ? slot.value : byName(frame);
+    });
+  }
+  const global = new Name(name);
+  return (frame: Frame): Value => {
+    const { globals, globalFrame } = frame.runtime;
+    const position = frame.tables === undefined && frame.outer === globalFrame ? globals.findName(global) : -1;
+    const slot = position < 0 ? EMPTY : globals.slots[position];
+    return isIndirect(slot) ? byName(frame) : slot;
+  };
+}
+
+/** The nearest variable named `this`, if there is one. */
+export function findThis(frame: Frame, scope: Scope): Value {
+  const place = findVariable(frame, scope, 'this');
+  return place && plain(slotIn(place.frame, place.scope, 'this'));
+}
+
+/** Reads `this`. */
+export function compileThis(context: Context): Code {
+  const { scope } = context;
+  const index = context.resolve('this');
+  const byName = (frame: Frame): Value => findThis(frame, scope);
+  return index === undefined ? byName : slotReader(index, byName);
+}
+
+/** Makes a variable in the current scope. */
+export type Declare = (frame: Frame, slot: Slot) => void;
+
+/** Declares a name. Code compiled after this sees it. */
+export function compileDeclaration(context: Context, token: Token, name: string): Declare {
+  const site = context.site(token);
+  const { scope } = context;
+  const byName = (frame: Frame, slot: Slot): void => {
+    frame.site = site;
+    declareVariable(frame, scope, name, slot);
+  };
+  if (scope.kind === 'borrowed') return byName;
+  const index = context.reserve(name);
+  return (frame: Frame, slot: Slot): void => {
+    if (frame.slots[index] === EMPTY && frame.tables?.[scope.id] === undefined) frame.slots[index] = slot;
+    else byName(frame, slot);
+  };
+}
+
+/** Finds a variable, then evaluates the value, then stores it. */
+export function compileAssignment(context: Context, token: Token, name: string, compileValue: () => Code): Code {
+  const site = context.site(token);
+  const index = context.resolve(name);
+  let owner = context.scope;
+  while (owner.parent && !owner.names.has(name)) owner = owner.parent;
+  const value = inline(compileValue());
+  return (frame: Frame): Value => {
+    frame.site = site;
+    const inSlot = index !== undefined && frame.slots[index] !== EMPTY;
+    const place = inSlot ? undefined : locateVariable(frame, site.scope, name);
+    const result = value.read(frame);
+    if (inSlot && !isIndirect(frame.slots[index])) frame.slots[index] = result;
+    else {
+      frame.site = site;
+      assignVariable(place ?? { frame, scope: owner }, name, result);
+    }
+    return result;
+  };
+}
+
+/** Reads the value of the `with` that is `levels` out, where 1 is the innermost. */
+export function compileWithValue(context: Context, token: Token, levels: number): Code {
+  const site = context.site(token);
+  return (start: Frame): Value => {
+    let left = levels;
+    let frame = start;
+    for (let scope: Scope | undefined = site.scope; scope; ) {
+      if (scope.withSlot !== undefined && --left === 0) return frame.slots[scope.withSlot] as Value;
+      if (scope.kind === 'borrowed') {
+        frame = frame.outer as Frame;
+        scope = frame.site.scope;
+      } else scope = scope.parent;
+    }
+    start.site = site;
+    const needed = levels === 1 ? "an enclosing 'with'" : `${levels} enclosing 'with' blocks`;
+    return fail('SYNTAX', `this path needs ${needed} in the same ${frame.callee ? 'function' : 'script or function'}`);
+  };
+}

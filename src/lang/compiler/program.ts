@@ -1,0 +1,134 @@
+import { fail } from '../codes.js';
+import { Frame, land, type Signal, type Site, type Statement, settledValue } from '../runtime/frames.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Slot } from '../runtime/slots.js';
+import { Native, type Obj, type Value } from '../runtime/values.js';
+import { tableOf } from '../runtime/variables.js';
+import { decodeSource } from '../syntax/decode.js';
+import { parse } from '../syntax/parser.js';
+import { isSavedScript, loadScript } from '../syntax/saved.js';
+import { Source } from '../syntax/source.js';
+import type { Token } from '../syntax/token.js';
+import { compileCommands, sequence } from './commands.js';
+import { Unit } from './context.js';
+
+interface Compiled {
+  readonly slots: readonly Slot[];
+  readonly site: Site;
+  readonly code: Statement;
+}
+
+/** Variables to declare before a program starts. */
+export type Bindings = readonly (readonly [name: string, value: Value])[];
+
+/** A parsed script, which can be run any number of times and in several ways. */
+export class Program {
+  readonly #compiled: { borrowed?: Compiled; barrier?: Compiled } = {};
+
+  constructor(
+    readonly source: Source,
+    readonly tokens: readonly Token[] = parse(source),
+  ) {}
+
+  /** Runs as if it stood at the site of `host`, whose loop or function it can leave. */
+  runInline(host: Frame): Value | Signal {
+    const frame = this.#frame(host.runtime, 'borrowed', host);
+    const result = this.#run(frame, 'borrowed');
+    host.carried = frame.carried;
+    return result;
+  }
+
+  /** Runs in the global scope. */
+  runGlobally(runtime: Runtime): Value {
+    const frame = this.#frame(runtime, 'borrowed', runtime.globalFrame);
+    const result = this.#run(frame, 'borrowed');
+    return typeof result === 'symbol' ? frame.carried : result;
+  }
+
+  /** Runs in a new scope that sees only the globals, like a function body. */
+  runIsolated(runtime: Runtime, bindings: Bindings = []): Value {
+    const frame = this.#frame(runtime, 'barrier', runtime.globalFrame, bindings);
+    const result = this.#run(frame, 'barrier');
+    return typeof result === 'symbol' ? frame.carried : result;
+  }
+
+  /** Runs in a new scope that sees the caller's variables. A `return` leaves the caller too. */
+  runTransparently(runtime: Runtime, bindings: Bindings = []): Value {
+    const frame = this.#frame(runtime, 'barrier', runtime.frame, bindings);
+    return settledValue(frame, this.#run(frame, 'barrier'));
+  }
+
+  #frame(runtime: Runtime, kind: 'borrowed' | 'barrier', outer: Frame, bindings: Bindings = []): Frame {
+    this.#compiled[kind] ??= this.#compile(kind);
+    const { slots, site } = this.#compiled[kind];
+    const frame = new Frame(runtime, slots.slice(), site, runtime.frame, outer);
+    for (const [name, value] of bindings) tableOf({ frame, scope: site.scope }).define(name, value);
+    return frame;
+  }
+
+  #compile(kind: 'borrowed' | 'barrier'): Compiled {
+    const unit = new Unit(this.source);
+    const context = unit.root(kind);
+    context.scope.isOpen = kind === 'barrier';
+    const code = sequence(compileCommands(context, this.tokens, this.source.text.length));
+    return { slots: unit.slots, site: context.site(), code };
+  }
+
+  #run(frame: Frame, kind: 'borrowed' | 'barrier'): Value | Signal {
+    frame.runtime.push(frame);
+    let result: Value | Signal;
+    try {
+      result = (this.#compiled[kind] as Compiled).code(frame);
+    } catch (thrown) {
+      result = land(frame, thrown);
+    }
+    frame.runtime.frame = frame.caller as Frame;
+    return result;
+  }
+}
+
+/** An instance of `whcl.Script`. */
+export class Script extends Native {
+  #program: Program | undefined;
+
+  constructor(prototype: Obj, program: Program) {
+    super(prototype);
+    this.#program = program;
+  }
+
+  get program(): Program {
+    return this.#program ?? fail('TYPE', 'the Script has been destroyed');
+  }
+
+  /** Makes every later use an error. */
+  destroy(): void {
+    this.#program = undefined;
+  }
+}
+
+/** The cache is emptied when it holds this many characters of source, counting a share for each entry. */
+const CACHE_BUDGET = 1 << 20;
+const ENTRY_COST = 1024;
+const caches = new WeakMap<Runtime, { programs: Map<string, Program[]>; cost: number }>();
+
+/** The program for some source text. Recent ones are kept, so that a loop does not parse its text again. */
+export function programFor(runtime: Runtime, text: string, name: string): Program {
+  let cache = caches.get(runtime);
+  const known = cache?.programs.get(text)?.find((program) => program.source.origin.name === name);
+  if (known) return known;
+  if (!cache || cache.cost > CACHE_BUDGET) {
+    cache = { programs: new Map(), cost: 0 };
+    caches.set(runtime, cache);
+  }
+  const program = new Program(new Source(text, name));
+  cache.programs.set(text, [program, ...(cache.programs.get(text) ?? [])]);
+  cache.cost += text.length + ENTRY_COST;
+  return program;
+}
+
+/** The program in a file or buffer: source text, or a saved script, which keeps the name it was saved with. */
+export function programFromBytes(bytes: Buffer, name: string): Program {
+  if (!isSavedScript(bytes)) return new Program(new Source(decodeSource(bytes, name), name));
+  const { source, tokens } = loadScript(bytes);
+  return new Program(source, tokens);
+}

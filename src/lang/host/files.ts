@@ -1,0 +1,156 @@
+import type * as NodeFs from 'node:fs';
+import { WhioError } from '../../errors.js';
+import { ByteBuffer } from '../../iobuf/index.js';
+import { type CodeName, fail } from '../codes.js';
+import { messageOf, systemCode } from '../runtime/exceptions.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Buf, describe, type Value } from '../runtime/values.js';
+
+/** What scripts use of `node:fs`. A volume's `fs` has all of it. */
+export type ScriptFileSystem = Pick<
+  typeof NodeFs,
+  `${'access' | 'close' | 'copyFile' | 'cp' | 'fstat' | 'fsync' | 'ftruncate' | 'lstat' | 'mkdir' | 'open' | 'read' | 'readdir' | 'realpath' | 'rename' | 'rm' | 'rmdir' | 'stat' | 'write' | 'writeFile'}Sync`
+>;
+
+/** The standard input and output, which the file name `-` stands for. */
+export interface Stdio {
+  read(target: Uint8Array): number;
+  write(source: Uint8Array): void;
+}
+
+const CHUNK_SIZE = 64 * 1024;
+const [READABLE, WRITABLE] = [4, 2];
+
+/** One filesystem as scripts see it, with a working folder of its own. Every file access of the library starts here. */
+export class Files {
+  /** Whether this is the host's own `node:fs`. */
+  readonly isHost: boolean;
+  readonly #fs: ScriptFileSystem | undefined;
+
+  constructor(
+    readonly runtime: Runtime,
+    fs: ScriptFileSystem | undefined,
+    readonly stdio: Stdio,
+    /** Until it is set, relative paths go to the filesystem as they are. */
+    private folder?: string,
+  ) {
+    const host = process.getBuiltinModule('node:fs');
+    this.#fs = fs;
+    this.isHost = fs === host || (fs as { default?: unknown } | undefined)?.default === host;
+  }
+
+  get fs(): ScriptFileSystem {
+    if (!this.#fs) throw new WhioError('EACCES', 'this interpreter was given no filesystem');
+    this.runtime.checkHeadroom();
+    return this.#fs;
+  }
+
+  /** The absolute working folder. */
+  get cwd(): string {
+    return this.folder ?? (this.isHost ? process.cwd() : this.realPath('.'));
+  }
+
+  /** Changes the working folder. */
+  changeFolder(name: Value): void {
+    const path = this.path(name);
+    if (!this.fs.statSync(path).isDirectory()) throw new WhioError('ENOTDIR', `'${path}' is not a folder`);
+    this.fs.accessSync(path, 1);
+    this.folder = this.realPath(name);
+  }
+
+  /** What to give `fs` for a script's name of a file. A buffer's bytes stay as they are. */
+  path(name: Value): string | Buffer {
+    if (name instanceof Buf) {
+      const text = name.bytes.text();
+      const path = this.path(text) as string;
+      return Buffer.concat([Buffer.from(path.slice(0, path.length - text.length)), name.view()]);
+    }
+    if (typeof name !== 'string') fail('MISUSE', `expected the name of a file, not ${describe(name)}`);
+    if (this.folder === undefined || name === '') return name;
+    const { isAbsolute } = this.isHost
+      ? process.getBuiltinModule('node:path')
+      : process.getBuiltinModule('node:path').posix;
+    return isAbsolute(name) ? name : `${this.folder.replace(/\/$/, '')}/${name}`;
+  }
+
+  /** The absolute path without links. */
+  realPath(name: Value): string {
+    const { realpathSync } = this.fs;
+    return (realpathSync.native ?? realpathSync)(this.path(name));
+  }
+
+  /** The status of a file, or nothing if it cannot be had. */
+  status(name: Value, followsLinks = true): NodeFs.Stats | undefined {
+    const path = this.path(name);
+    return attempt(() => (followsLinks ? this.fs.statSync(path) : this.fs.lstatSync(path)));
+  }
+
+  /** Whether a file or folder can be read, or written. */
+  isAccessible(name: Value, forWriting = false): boolean {
+    const path = this.path(name);
+    return attempt(() => this.fs.accessSync(path, forWriting ? WRITABLE : READABLE) ?? true) ?? false;
+  }
+
+  /** Hands each piece of a file to `take`, which must not keep it. `-` is standard input. */
+  stream(name: Value, take: (chunk: Uint8Array) => void): void {
+    const fd = name === '-' ? undefined : this.fs.openSync(this.path(name), 'r');
+    const chunk = Buffer.allocUnsafe(CHUNK_SIZE);
+    try {
+      for (;;) {
+        const count = fd === undefined ? this.stdio.read(chunk) : this.fs.readSync(fd, chunk, 0, chunk.length, null);
+        if (count === 0) return;
+        take(chunk.subarray(0, count));
+        this.runtime.step();
+        this.runtime.poll();
+      }
+    } finally {
+      if (fd !== undefined) this.fs.closeSync(fd);
+    }
+  }
+
+  /** The content of a file. `-` is standard input. */
+  read(name: Value): Buffer {
+    const content = new ByteBuffer();
+    this.stream(name, (chunk) => {
+      this.runtime.checkSize(content.size + chunk.length);
+      content.append(chunk);
+    });
+    const { buffer, byteOffset, length } = content.view();
+    return Buffer.from(buffer, byteOffset, length);
+  }
+
+  /** As {@link Files.read}, but every system error has the code IO. */
+  load(name: Value): Buffer {
+    return failingWith('IO', name, () => this.read(name));
+  }
+
+  /** Replaces a file's content, or adds to it. `-` is standard output. */
+  write(name: Value, content: Uint8Array, appends: boolean): void {
+    if (name === '-') this.stdio.write(content);
+    else this.fs.writeFileSync(this.path(name), content, { flag: appends ? 'a' : 'w' });
+  }
+}
+
+/** What `work` gives, or nothing if the path is bad. Damage and failing hardware are never taken for absence. */
+function attempt<Result>(work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch (error) {
+    const isBadPath = /^E(?:NOENT|NOTDIR|ACCES|PERM|ROFS|LOOP|NAMETOOLONG|INVAL|TXTBSY)$/.test(systemCode(error) ?? '');
+    if (isBadPath || error instanceof TypeError) return undefined;
+    throw error;
+  }
+}
+
+/** Gives `code` to the system errors of reading the file `name`. */
+export function failingWith<Result>(code: CodeName, name: Value, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (!systemCode(error)) throw error;
+    return fail(
+      code,
+      `cannot read ${typeof name === 'string' ? `'${name}'` : 'the file'}: ${messageOf(error).replace(/, (?:open '.*'|read)$/s, '')}`,
+    );
+  }
+}

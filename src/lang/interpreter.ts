@@ -1,0 +1,114 @@
+import { checkInteger, describeValue } from '../internal/arguments.js';
+import { Fault } from './codes.js';
+import { Program, programFromBytes } from './compiler/program.js';
+import type { InterpreterOptions } from './options.js';
+import { Session } from './session.js';
+import { normalizeSource } from './syntax/decode.js';
+import { isVariableName } from './syntax/scanner.js';
+import { Source } from './syntax/source.js';
+
+const OPTION_TYPES: Record<keyof InterpreterOptions, string> = {
+  fs: 'object',
+  output: 'function',
+  input: 'object',
+  globals: 'object',
+  args: 'object',
+  env: 'object',
+  allowProcesses: 'boolean',
+  allowModules: 'boolean',
+  maxSteps: 'number',
+  maxDepth: 'number',
+  maxValueSize: 'number',
+};
+
+/** A misspelt limit must not pass for no limit. */
+function checkOptions(options: InterpreterOptions): void {
+  for (const [name, value] of Object.entries(options)) {
+    const type = Object.hasOwn(OPTION_TYPES, name) ? OPTION_TYPES[name as keyof InterpreterOptions] : undefined;
+    if (!type) throw new TypeError(`there is no option '${name}'; they are ${Object.keys(OPTION_TYPES).join(', ')}`);
+    if (value === undefined) continue;
+    if (typeof value !== type) throw new TypeError(`${name} must be of type ${type}, not ${describeValue(value)}`);
+    if (type === 'number' && value !== Infinity) checkInteger(value, name, 1);
+  }
+}
+
+/**
+ * Runs whcl scripts. They reach the host only as far as the options allow, and not at all by default.
+ * docs/whcl-embedding.md says how values are converted.
+ *
+ * @example
+ * ```ts
+ * using whcl = new Interpreter({ fs: volume.fs, globals: { twice: (n: number) => 2 * n }, maxSteps: 1e6 });
+ * whcl.evaluate('twice [whcl.fs.read-json "/config.json"].port'); // 16160
+ * ```
+ */
+export class Interpreter implements Disposable {
+  readonly #session: Session;
+
+  /** Nothing is shared between interpreters but what is given to both. */
+  constructor(options: InterpreterOptions = {}) {
+    checkOptions(options);
+    this.#session = new Session({ ...options });
+    for (const [name, value] of Object.entries(options.globals ?? {})) this.set(name, value);
+  }
+
+  /** Whether `close` has been called. */
+  get closed(): boolean {
+    return this.#session.closed;
+  }
+
+  /** The status that the latest evaluation gave to `whcl.os.exit`, if it called that. */
+  get exitStatus(): number | undefined {
+    return this.#session.exitStatus;
+  }
+
+  /**
+   * Runs a script in the global scope, and returns the value of its last command or of its `return`.
+   * Throws a {@link ScriptError} if it fails.
+   *
+   * @param source Its text, the bytes of its file, or a saved script.
+   */
+  evaluate(
+    source: string | Uint8Array,
+    options: { /** What errors and `__FILE` call the script. */ name?: string } = {},
+  ): unknown {
+    if (typeof source !== 'string' && !(source instanceof Uint8Array))
+      throw new TypeError(`source must be a string or bytes, not ${describeValue(source)}`);
+    const { name = 'script' } = options;
+    const session = this.#session;
+    return session.enter(() => {
+      const program =
+        typeof source === 'string'
+          ? new Program(new Source(normalizeSource(source), name))
+          : programFromBytes(Buffer.from(source), name);
+      return session.converter.toHost(program.runGlobally(session.runtime));
+    });
+  }
+
+  /** The value of a global variable, or undefined if there is none. A script's function can be called directly. */
+  get(name: string): unknown {
+    const session = this.#session;
+    return session.enter(() => session.converter.toHost(session.runtime.globals.get(name)));
+  }
+
+  /** Makes or replaces a global variable. A device, volume or store is only lent: the interpreter never closes it. */
+  set(name: string, value: unknown): void {
+    const { runtime, converter } = this.#session;
+    if (!isVariableName(name)) throw new TypeError(`${describeValue(name)} cannot be the name of a whcl variable`);
+    try {
+      runtime.globals.set(name, converter.toScript(value));
+    } catch (error) {
+      throw error instanceof Fault ? new RangeError(error.message) : error;
+    }
+  }
+
+  /** Commits and closes all that scripts left open. Safe to repeat. */
+  close(): void {
+    this.#session.close();
+  }
+
+  /** Calls `close`, for `using`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}

@@ -1,0 +1,185 @@
+import { ByteBuffer } from '../../iobuf/index.js';
+import { fail } from '../codes.js';
+import type { Files } from '../host/files.js';
+import { isInteger, isNumber, toInteger } from '../runtime/numbers.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Buf, isTruthy, type Value } from '../runtime/values.js';
+import { decodeSource } from '../syntax/decode.js';
+import {
+  bytesArgument,
+  clipRange,
+  contentOf,
+  expectCount,
+  type Methods,
+  notNegative,
+  optionalInteger,
+  sizeArgument,
+  stringArgument,
+  wrongThis,
+} from './arguments.js';
+import { formatBytes, optionalSize, stringify } from './common.js';
+import { evalContents, replaceText, substring } from './strings.js';
+
+function thisBuffer(self: Value): Buf {
+  if (self instanceof Buf) return self;
+  return wrongThis('a buffer', self);
+}
+
+function byteArgument(value: Value): number {
+  return isNumber(value) ? Number(BigInt(toInteger(value)) & 0xffn) : (bytesArgument(value, 'the byte')[0] ?? 0);
+}
+
+function resize(runtime: Runtime, buffer: Buf, size: number): Buf {
+  runtime.checkSize(size);
+  buffer.bytes.resize(size);
+  return buffer;
+}
+
+function reserve(runtime: Runtime, buffer: Buf, capacity: number): Buf {
+  runtime.checkSize(capacity);
+  buffer.bytes.reserve(capacity);
+  return buffer;
+}
+
+/** Several times faster than making a string of the number first. */
+function appendDigits(runtime: Runtime, buffer: Buf, number: number): void {
+  if (number > 9) appendDigits(runtime, buffer, (number / 10) | 0);
+  runtime.checkSize(buffer.bytes.size + 1);
+  buffer.bytes.appendByte(0x30 + (number % 10));
+}
+
+function bufferText(self: Value, args: Value[]): string | null {
+  const buffer = thisBuffer(self);
+  const from = args.length > 1 ? optionalSize(args[0], 'the offset', 0) : 0;
+  const count = optionalSize(args[args.length > 1 ? 1 : 0], 'the count', Infinity);
+  return buffer.bytes.capacity === 0
+    ? null
+    : buffer
+        .view()
+        .subarray(from, from + count)
+        .toString();
+}
+
+/** The needle or the replacement, with a character for each byte. */
+function replaceOperand(value: Value, asByte: boolean): string {
+  if (!asByte) return bytesArgument(value, 'both sides of replace').toString('latin1');
+  if (!isInteger(value)) fail('MISUSE', 'replace takes two strings or two integers');
+  return value < 0 || value > 255 ? fail('RANGE', `${value} is not a byte`) : String.fromCharCode(Number(value));
+}
+
+function replace(self: Value, args: Value[], runtime: Runtime): Buf {
+  const buffer = thisBuffer(self);
+  const [needle, replacement] = [args[0], args[1]].map((value) => replaceOperand(value, isInteger(args[0])));
+  if (needle === '') fail('RANGE', 'what to replace is empty');
+  const result = replaceText(
+    runtime,
+    buffer.view().toString('latin1'),
+    needle,
+    replacement,
+    optionalInteger(args[2], 0),
+  );
+  buffer.bytes.assign(Buffer.from(result, 'latin1'));
+  return buffer;
+}
+
+/** `whcl.Buffer [capacity]` */
+export function newBuffer(runtime: Runtime, [capacity]: Value[]): Buf {
+  return reserve(runtime, runtime.buffer(), optionalSize(capacity, 'the capacity', 0));
+}
+
+/** The methods of `whcl.prototypes.Buffer` that touch no file. */
+export const bufferMethods: Methods = {
+  length: (self, args, runtime) =>
+    args.length === 0
+      ? thisBuffer(self).bytes.size
+      : resize(runtime, thisBuffer(self), sizeArgument(args[0], 'the length')),
+  'length-utf8': (self) =>
+    thisBuffer(self)
+      .view()
+      .reduce((count, byte) => count + Number((byte & 0xc0) !== 0x80), 0),
+  'is-empty': (self) => thisBuffer(self).bytes.size === 0,
+  capacity(self, args, runtime) {
+    const buffer = thisBuffer(self);
+    if (args.length === 0) return buffer.bytes.capacity;
+    const capacity = sizeArgument(args[0], 'the capacity');
+    if (capacity === 0) buffer.bytes.clear();
+    return reserve(runtime, buffer, capacity);
+  },
+  resize: (self, [size], runtime) =>
+    reserve(runtime, resize(runtime, thisBuffer(self), sizeArgument(size, 'the size', 'RANGE')), 1),
+  reset(self) {
+    thisBuffer(self).bytes.reset();
+    return self;
+  },
+  append(self, args, runtime) {
+    const buffer = thisBuffer(self);
+    for (let index = 0; index < args.length; index++) {
+      const value = args[index];
+      if (typeof value === 'number' && value >= 0 && value < 1e9) appendDigits(runtime, buffer, value);
+      else runtime.append(buffer, contentOf(runtime, value));
+    }
+    return buffer;
+  },
+  appendf: (self, [template, ...values], runtime) =>
+    runtime.append(thisBuffer(self), formatBytes(runtime, stringArgument(template, 'the format'), values)),
+  'append-json'(self, args, runtime) {
+    expectCount(args, 1, Infinity, 'append-json VALUE [INDENT [CYCLES]]');
+    return runtime.append(thisBuffer(self), stringify(runtime, args[0], args[1], args[2]));
+  },
+  'byte-at'(self, args, runtime) {
+    const buffer = thisBuffer(self);
+    const offset = sizeArgument(args[0], 'the offset');
+    if (args.length === 1) return offset < buffer.bytes.size ? buffer.bytes.view()[offset] : undefined;
+    const byte = byteArgument(args[1]);
+    if (offset >= buffer.bytes.size) resize(runtime, buffer, offset + 1);
+    buffer.bytes.view()[offset] = byte;
+    return true;
+  },
+  fill(self, args) {
+    const byte = byteArgument(args[0]);
+    const from = optionalSize(args[1], 'the offset', 0);
+    thisBuffer(self)
+      .bytes.view()
+      .fill(byte, from, from + (optionalSize(args[2], 'the count', 0) || Infinity));
+    return self;
+  },
+  replace,
+  slice(self, args, runtime) {
+    const { bytes } = thisBuffer(self);
+    const from = notNegative(optionalInteger(args[0], 0), 'the offset', 'RANGE');
+    return runtime.buffer(bytes.view(...clipRange(bytes.size, from, optionalInteger(args[1], -1))));
+  },
+  substr: (self, args) => substring(thisBuffer(self).bytes.text(), args),
+  'to-string': bufferText,
+  'take-string'(self, args) {
+    const text = bufferText(self, args);
+    thisBuffer(self).bytes.clear();
+    return text;
+  },
+  'eval-contents'(self, args, runtime) {
+    const buffer = thisBuffer(self);
+    const { bytes } = buffer;
+    buffer.bytes = new ByteBuffer();
+    try {
+      return evalContents(runtime, args, 'buffer', (name) => decodeSource(bytes.view(), name));
+    } finally {
+      buffer.bytes = bytes;
+    }
+  },
+};
+
+/** The methods of `whcl.prototypes.Buffer` that read and write files. */
+export function bufferFileMethods(files: Files): Methods {
+  return {
+    'read-file'(self, [name], runtime) {
+      const loaded = runtime.buffer(files.load(name));
+      if (!(self instanceof Buf)) return loaded;
+      self.bytes = loaded.bytes;
+      return self;
+    },
+    'write-file'(self, [name, appends]) {
+      files.write(name, thisBuffer(self).view(), isTruthy(appends));
+      return self;
+    },
+  };
+}

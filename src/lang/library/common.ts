@@ -1,0 +1,70 @@
+// Methods that several prototypes have.
+import { type FormatValues, formatWith } from '../../iobuf/index.js';
+import { Fault } from '../codes.js';
+import { compare, compareTypes } from '../runtime/compare.js';
+import { isNumber, isNumericText, parseNumber, toDouble, toInteger } from '../runtime/numbers.js';
+import { typeName } from '../runtime/properties.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { toJson, toText } from '../runtime/text.js';
+import { Buf, isTruthy, type Method, type Value } from '../runtime/values.js';
+import { expectCount, notNegative, optionalInteger, optionalString } from './arguments.js';
+
+const MAX_INDENT = 1024;
+
+/** The library's ordering: that of `<`, except that a number and a numeric string are compared as numbers. */
+export function order(left: Value, right: Value): number {
+  if (isNumber(left) && isNumericText(right)) return compare(left, parseNumber(right)) || 0;
+  if (isNumber(right) && isNumericText(left)) return compare(parseNumber(left), right) || 0;
+  return compare(left, right) || 0;
+}
+
+/** `compare b` and `compare a b [strict]` */
+export const compareMethod: Method = (self, args) => {
+  expectCount(args, 1, Infinity, 'compare [A] B');
+  const [left, right] = args.length === 1 ? [self, args[0]] : args;
+  return order(left, right) || (isTruthy(args[2]) ? compareTypes(left, right) : 0);
+};
+
+function indentText(indent: Value): string {
+  const count = optionalInteger(indent, 0);
+  const text = optionalString(indent);
+  if (text !== undefined) return text;
+  if (Math.abs(count) > MAX_INDENT) throw new Fault('RANGE', `an indent cannot be wider than ${MAX_INDENT}`);
+  return (count < 0 ? '\t' : ' ').repeat(Math.abs(count));
+}
+
+/** The JSON of a value, given the arguments `[indent [cycles]]`. */
+export function stringify(runtime: Runtime, value: Value, indent?: Value, cycles?: Value): string {
+  return toJson(runtime, value, { style: 'data', indent: indentText(indent), cycles: isTruthy(cycles) });
+}
+
+/** `to-json [indent [cycles]]` */
+export const toJsonMethod: Method = (self, [indent, cycles], runtime) => stringify(runtime, self, indent, cycles);
+
+/** `to-string` */
+export const toStringMethod: Method = (self, _, runtime) => toText(runtime, self);
+
+/** Applies a format. The result is bytes if a buffer went into it. */
+export function formatBytes(runtime: Runtime, template: string, values: readonly Value[]): string | Uint8Array {
+  const view: FormatValues<Value> = {
+    integer: toInteger,
+    double: toDouble,
+    text: (value) => (value instanceof Buf ? value.bytes.view() : optionalString(value)),
+    truthy: isTruthy,
+    typeName: (value) => toText(runtime, typeName(runtime, value)),
+    json: (value, indent) => toJson(runtime, value, { style: 'format', indent: indentText(indent) }),
+    error: (code, message) => new Fault(code, message),
+  };
+  return formatWith(template, values, view);
+}
+
+/** Applies a format. */
+export function formatText(runtime: Runtime, template: string, values: readonly Value[]): string {
+  const output = formatBytes(runtime, template, values);
+  return runtime.sized(typeof output === 'string' ? output : Buffer.from(output).toString());
+}
+
+/** An optional offset or count, by integer coercion. A negative one is MISUSE. */
+export function optionalSize(value: Value, name: string, fallback: number): number {
+  return notNegative(optionalInteger(value, fallback), name);
+}

@@ -1,0 +1,148 @@
+import { type Compact, PackedBytes } from './compact.js';
+import { EMPTY, type Slot } from './slots.js';
+import { Obj } from './values.js';
+
+/** A list that grows to this length is packed if it can be. */
+const PACKED_FROM = 4096;
+
+/** An array or a tuple. */
+export abstract class List extends Obj {
+  declare private entries: Slot[];
+  /** In place of `entries`, until a change that it cannot hold. */
+  declare private compact: Compact | undefined;
+  /** Entries before this index were shifted off. They go in bulk, so that a queue costs constant time a step. */
+  declare private head: number;
+  declare private end: number;
+  declare private mayPack: boolean;
+  /** How many `foreach` loops are running over the entries. */
+  declare iterators: number;
+  declare sorting: boolean;
+
+  constructor(prototype: Obj | undefined, entries: Slot[]) {
+    super(prototype);
+    this.entries = entries;
+    this.compact = undefined;
+    this.head = 0;
+    this.end = entries.length;
+    this.mayPack = true;
+    this.iterators = 0;
+    this.sorting = false;
+  }
+
+  get length(): number {
+    return this.end - this.head;
+  }
+
+  /** A copy of the entries from `start` up to `end`, which must be in range. */
+  slice(start = 0, end: number = this.length): Slot[] {
+    const [from, to] = [this.head + start, this.head + end];
+    const { compact } = this;
+    return compact
+      ? Array.from({ length: to - from }, (_, index) => compact.at(from + index))
+      : this.entries.slice(from, to);
+  }
+
+  /** Takes over `entries` as the whole content. */
+  assign(entries: Slot[]): void {
+    this.entries = entries;
+    this.compact = undefined;
+    this.head = 0;
+    this.end = entries.length;
+  }
+
+  /** The slot at `index`, or `EMPTY` out of range. */
+  at(index: number): Slot {
+    const position = this.head + index;
+    if (index < 0 || position >= this.end) return EMPTY;
+    return this.compact === undefined ? this.entries[position] : this.compact.at(position);
+  }
+
+  /** Replaces the slot at `index`, which must be in range. */
+  put(index: number, slot: Slot): void {
+    if (this.compact !== undefined) {
+      if (this.compact.tryPut(this.head + index, slot)) return;
+      this.expand();
+    }
+    this.entries[this.head + index] = slot;
+  }
+
+  /** Adds a slot at the end. */
+  push(slot: Slot): void {
+    this.put(this.length, slot);
+    if (++this.end === PACKED_FROM) this.packIfPossible();
+  }
+
+  /** Removes the last entry, if there is one. */
+  pop(): Slot {
+    const last = this.at(this.length - 1);
+    if (this.length === 0) return last;
+    this.end--;
+    if (this.compact === undefined) this.entries.pop();
+    return last;
+  }
+
+  /** Removes the entry at `index`, which must be in range, and closes the gap. */
+  remove(index: number): void {
+    if (this.compact) this.expand();
+    this.entries.splice(this.head + index, 1);
+    this.end--;
+  }
+
+  /** Takes over the first `length` entries of `compact` as the whole content. */
+  assignCompact(compact: Compact, length: number): this {
+    this.assign([]);
+    this.compact = compact;
+    this.end = length;
+    return this;
+  }
+
+  /** Adds entries at the front. Room is made there in bulk. */
+  prepend(slots: readonly Slot[]): void {
+    if (this.head < slots.length) {
+      const room = slots.length + (this.length >> 1);
+      this.assign(Array.from({ length: room }, (): Slot => EMPTY).concat(this.slice()));
+      this.head = room;
+    }
+    for (let index = slots.length - 1; index >= 0; index--) {
+      this.head--;
+      this.put(0, slots[index]);
+    }
+  }
+
+  /** Removes the first `count` entries, of which there must be as many. */
+  drop(count: number): void {
+    this.head += count;
+    if (this.head * 2 > this.end) this.expand();
+  }
+
+  private expand(): void {
+    this.assign(this.slice());
+  }
+
+  private packIfPossible(): void {
+    if (!this.mayPack || this.compact) return;
+    // Once only, or a stack that moves about this length would be scanned again and again.
+    this.mayPack = false;
+    this.compact = PackedBytes.of(this.entries);
+    if (this.compact) this.entries = [];
+  }
+}
+
+/** An array. */
+export class Arr extends List {
+  override get type(): string {
+    return 'array';
+  }
+}
+
+/** A tuple. It shares the base class of containers but never has properties. */
+export class Tuple extends List {
+  override get type(): string {
+    return 'tuple';
+  }
+}
+
+/** Whether a value can have properties. */
+export function isContainer(value: Slot): value is Obj {
+  return value instanceof Obj && !(value instanceof Tuple);
+}

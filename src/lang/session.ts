@@ -1,0 +1,137 @@
+import { WhioError } from '../errors.js';
+import { APIS, installApis } from './apis/catalog.js';
+import { loadExtension } from './apis/modules.js';
+import { fail } from './codes.js';
+import { Converter } from './convert.js';
+import { Files } from './host/files.js';
+import type { Host } from './host/host.js';
+import { Resources } from './host/resources.js';
+import { defineMethods, stringArgument } from './library/arguments.js';
+import { argvOf } from './library/argv.js';
+import { installLibrary } from './library/install.js';
+import type { InterpreterOptions } from './options.js';
+import { ScriptError } from './report.js';
+import { type Exception, Halt, toException } from './runtime/exceptions.js';
+import { isContainer } from './runtime/lists.js';
+import { getNamed, getProperty } from './runtime/properties.js';
+import { Runtime } from './runtime/runtime.js';
+import { constSlot, hiddenSlot } from './runtime/slots.js';
+import { Obj, type Value } from './runtime/values.js';
+
+/** What only the shell sets. */
+export interface SessionOptions extends InterpreterOptions {
+  /** Install no library. */
+  cleanroom?: boolean;
+  /** Where the file name `-` writes, if that is not `output`. */
+  stdout?: (chunk: Uint8Array) => void;
+  /** Called every few thousand steps and before waiting. Returns true to interrupt the script. */
+  poll?: () => boolean;
+}
+
+/** One interpreter with its library: what both `Interpreter` and the shell are a face of. */
+export class Session implements Host {
+  readonly runtime: Runtime;
+  readonly files: Files;
+  readonly resources = new Resources();
+  readonly converter: Converter;
+  readonly env: Host['env'];
+  readonly allowProcesses: boolean;
+  /** What the latest evaluation gave to `os.exit`, if it called that. */
+  exitStatus: number | undefined;
+  closed = false;
+  readonly #shared = new Map<unknown, unknown>();
+  readonly #argv: Obj;
+  /** How many evaluations are running, one inside the other. */
+  #nesting = 0;
+
+  constructor(options: SessionOptions) {
+    const runtime = new Runtime(options);
+    const read = (target: Uint8Array): number => {
+      this.resources.settle();
+      runtime.poll();
+      return options.input?.read(target) ?? 0;
+    };
+    this.runtime = runtime;
+    this.files = new Files(runtime, options.fs, {
+      read,
+      write: options.stdout ?? ((chunk) => runtime.output.emit(chunk, 0)),
+    });
+    this.converter = new Converter(this);
+    this.env = options.env ?? {};
+    this.allowProcesses = options.allowProcesses === true;
+    this.#argv = argvOf(runtime, options.args ?? []);
+    runtime.whcl
+      .define('__typename', hiddenSlot('whcl'))
+      .define('ARGV', constSlot(this.#argv))
+      .define('client', constSlot(new Obj(undefined)));
+    if (options.cleanroom) return;
+    installApis(this, installLibrary(this.files));
+    defineMethods(
+      runtime,
+      runtime.whcl,
+      { 'load-module': (_, [name]) => this.#loadModule(name, options.allowModules === true) },
+      true,
+    );
+  }
+
+  flag(name: string): Value {
+    const flags = getNamed(this.runtime, this.#argv, 'flags');
+    return isContainer(flags) ? getProperty(this.runtime, flags, name) : undefined;
+  }
+
+  api(name: string): Obj {
+    return this.shared(APIS.get(name) as (host: Host) => Obj);
+  }
+
+  shared<Result>(make: (host: Host) => Result): Result {
+    if (!this.#shared.has(make)) this.#shared.set(make, make(this));
+    return this.#shared.get(make) as Result;
+  }
+
+  /** Runs script code for a JavaScript caller. Gives nothing after `exit`, and throws only `ScriptError`. */
+  enter<Result>(work: () => Result): Result | undefined {
+    if (this.closed) throw new WhioError('EBADF', 'the interpreter is closed');
+    const { runtime } = this;
+    const { frame } = runtime;
+    if (this.#nesting++ === 0) {
+      runtime.resetSteps();
+      this.exitStatus = undefined;
+    }
+    try {
+      const result = work();
+      runtime.output.flush();
+      return result;
+    } catch (thrown) {
+      // A host function that called back into the script must not be able to mistake its end for a result.
+      if (thrown instanceof Halt && this.#nesting > 1) throw thrown;
+      const exception = thrown instanceof Halt ? thrown.failure : toException(runtime, thrown);
+      runtime.output.flush();
+      if (exception) throw this.errorFor(exception);
+      this.exitStatus = (thrown as Halt).status;
+      return undefined;
+    } finally {
+      runtime.frame = frame;
+      this.#nesting--;
+    }
+  }
+
+  /** The JavaScript form of an exception. Thrown or given back to the script, it is that exception again. */
+  errorFor(exception: Exception): ScriptError {
+    return this.converter.pair(new ScriptError(this.runtime, exception), exception);
+  }
+
+  /** Commits and closes what scripts left open. */
+  close(): void {
+    if (this.#nesting > 0) throw new WhioError('EBUSY', 'cannot close an interpreter while its script is running');
+    this.closed = true;
+    this.resources.closeAll();
+  }
+
+  #loadModule(name: Value, isAllowed: boolean): Value {
+    if (!isAllowed) fail('ACCESS', 'this script may not load JavaScript modules');
+    const exported = loadExtension(this, stringArgument(name, 'the module')) as { default?: unknown };
+    const { default: main, __esModule, ...named } = exported as Record<string, unknown>;
+    const onlyExport = typeof exported === 'function' ? exported : Object.keys(named).length === 0 ? main : undefined;
+    return this.converter.toScript(onlyExport ?? named);
+  }
+}

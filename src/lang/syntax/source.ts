@@ -1,0 +1,43 @@
+/** What a text is called and where it starts. Replaced as a whole, so that an exception can keep the one it saw. */
+export interface Origin {
+  readonly name: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+/** The text of a script, and the means to turn an offset in it into a position. */
+export class Source {
+  origin: Origin;
+  #lineStarts: number[] | undefined;
+
+  constructor(
+    readonly text: string,
+    name: string,
+  ) {
+    this.origin = { name, line: 1, column: 0 };
+  }
+
+  /** The reported position of `offset`. Lines count from 1 and columns from 0. */
+  position(offset: number, origin: Origin = this.origin): Origin {
+    const { index, start } = this.#lineAt(offset);
+    return { name: origin.name, line: origin.line + index, column: offset - start + (index === 0 ? origin.column : 0) };
+  }
+
+  /** The line that holds `offset`, split there. */
+  lineAround(offset: number): [before: string, after: string] {
+    const end = this.text.indexOf('\n', offset);
+    const after = this.text.slice(offset, end < 0 ? undefined : end);
+    return [this.text.slice(this.#lineAt(offset).start, offset), after.replace(/\r$/, '')];
+  }
+
+  #lineAt(offset: number): { index: number; start: number } {
+    this.#lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
+    let low = 0;
+    for (let high = this.#lineStarts.length; high - low > 1; ) {
+      const middle = (low + high) >>> 1;
+      if (this.#lineStarts[middle] <= offset) low = middle;
+      else high = middle;
+    }
+    return { index: low, start: this.#lineStarts[low] };
+  }
+}
