@@ -1,0 +1,6 @@
+#!/usr/bin/env node
+import { main } from './whclsh/main.js';
+
+main(process.argv.slice(2)).then((status) => {
+  process.exitCode = status;
+});
