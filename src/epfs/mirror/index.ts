@@ -1,0 +1,1 @@
+export { type MirrorOptions, type MirrorResult, mirror, mirrorAtOnce } from './mirror.js';
