@@ -30,7 +30,6 @@ export class SimNetwork {
   readonly #partitions = new Set<string>();
   #dropRate = 0;
   #truncateRate = 0;
-  #truncations = 0;
 
   /** Starts with no partition. */
   constructor(options: SimNetworkOptions = {}) {
@@ -61,14 +60,6 @@ export class SimNetwork {
     this.#truncateRate = rate;
   }
 
-  /**
-   * How many replies have been cut short.
-   * @internal
-   */
-  get truncations(): number {
-    return this.#truncations;
-  }
-
   /** `device`, which is on the node `to`, as the node `from` sees it. No lock crosses the network, nor does `close`. */
   connect(from: string, to: string, device: Device): Device {
     const link = linkName(from, to);
@@ -81,7 +72,6 @@ export class SimNetwork {
     };
     const delivered = (length: number): number => {
       if (length === 0 || !this.#random.chance(this.#truncateRate)) return length;
-      this.#truncations++;
       return this.#random.integer(0, length - 1);
     };
     return new RemoteDevice(device, { send, delivered });
