@@ -3,8 +3,7 @@
  * @module whio/epfs
  */
 export type { FileSystem } from './fs/index.js';
-/** @internal */
-export { type MirrorOptions, type MirrorResult, mirror, mirrorAtOnce } from './mirror/index.js';
+export { type MirrorOptions, type MirrorResult, mirror } from './mirror/index.js';
 export {
   type Change,
   type CopyOptions,

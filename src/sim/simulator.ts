@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
-import { mirrorAtOnce, Volume } from '../epfs/index.js';
+import { Volume } from '../epfs/index.js';
+import { mirrorAtOnce } from '../epfs/mirror/index.js';
 import { WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { checkFunction, checkSynchronous, checkTime } from './arguments.js';
