@@ -1,0 +1,4 @@
+#!/usr/bin/env node
+import { run } from './epfs/program.js';
+
+await run();

@@ -1,0 +1,133 @@
+import fs from 'node:fs';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { decodeLosslessly, encodeLosslessly, isWebUrl, type SourceOptions } from '../../epfs/tools/index.js';
+
+/** The command line is wrong. */
+export class UsageError extends Error {}
+
+/** The flags of every command that only reads. */
+export interface ReadFlags {
+  snapshot?: string;
+  header?: string[];
+  json?: boolean;
+}
+
+/** `FILE:/path`, taken apart. */
+export interface Inside {
+  file: string;
+  path: string;
+}
+
+const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i?b)?|b)?$/i;
+
+/** The program's arguments. Node replaces bytes that are not UTF-8, so on Linux those are read again from the kernel. */
+export function commandLine(): string[] {
+  const given = process.argv.slice(2);
+  if (process.platform !== 'linux' || !given.some((each) => each.includes('\ufffd'))) return given;
+  return decodeLosslessly(fs.readFileSync('/proc/self/cmdline'))
+    .split('\0')
+    .slice(-given.length - 1, -1);
+}
+
+/** Adds a command whose help ends with examples. */
+export function addCommand(parent: Command, usage: string, description: string, ...examples: string[]): Command {
+  const lines = examples.map((example) => `  epfs ${example}`).join('\n');
+  return parent
+    .command(usage)
+    .description(description)
+    .addHelpText('after', `\nExample${examples.length > 1 ? 's' : ''}:\n${lines}`);
+}
+
+/** `--json`. */
+export function jsonOption(): Option {
+  return new Option('--json', 'print the result as JSON');
+}
+
+/** `--snapshot`. */
+export function snapshotOption(): Option {
+  return new Option('--snapshot <NAME>', 'read this snapshot instead of the current tree');
+}
+
+/** `--header`, for a container on a web server. */
+export function headerOption(): Option {
+  return repeatable('-H, --header <LINE>', "send 'Name: value' when reading from a URL");
+}
+
+/** An option that may be given several times. */
+export function repeatable(flags: string, description: string): Option {
+  return new Option(flags, `${description} (repeatable)`).argParser(
+    (value: string, earlier: string[] = []): string[] => [...earlier, value],
+  );
+}
+
+/** What the flags say about opening a container. No message quotes a header, which may be a secret. */
+export function sourceOptions({ snapshot, header = [] }: ReadFlags): SourceOptions {
+  const entries = header.map((line: string): [string, string] => {
+    const colon = line.indexOf(':');
+    if (colon < 1) throw new UsageError("--header takes 'Name: value'");
+    return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
+  });
+  return { snapshot, headers: Object.fromEntries(entries) };
+}
+
+/** A count of bytes such as `4096`, `64M` or `1.5GiB`. As in GNU's tools, `K` and `KiB` are 1024 and `KB` is 1000. */
+export function parseSize(text: string): number {
+  const [, number, prefix = '', suffix = ''] = SIZE.exec(text) ?? [];
+  const power = prefix === '' ? 0 : 'kmgtp'.indexOf(prefix.toLowerCase()) + 1;
+  const size = Math.floor(Number(number) * (suffix.length === 1 ? 1000 : 1024) ** power);
+  if (Number.isSafeInteger(size)) return size;
+  throw new InvalidArgumentError('Give a number of bytes, such as 500000, 64M or 1.5G.');
+}
+
+/** A path argument, byte for byte. */
+export function pathArgument(text: string): Buffer {
+  if (text === '') throw new UsageError('a path cannot be empty');
+  return encodeLosslessly(text);
+}
+
+/** The name or URL of a container to read. */
+export function readableFile(text: string): string {
+  if (pathArgument(text).toString() !== text) throw new UsageError(`a container's own name must be UTF-8: '${text}'`);
+  if (text === '-') throw new UsageError('a container needs random access, so it cannot be standard input or output');
+  return text;
+}
+
+/** The name of a container to write. */
+export function writableFile(text: string): string {
+  if (isWebUrl(text)) throw new UsageError(`cannot write to a URL: '${text}'`);
+  return readableFile(text);
+}
+
+/** Splits `FILE:/path` at its first `:/` that ends neither a URL's scheme nor the name of a host folder. */
+export function splitInside(text: string): Inside | undefined {
+  const start = isWebUrl(text) ? text.indexOf('//') : process.platform === 'win32' ? 2 : 1;
+  for (let at = text.indexOf(':/', start); at !== -1; at = text.indexOf(':/', at + 1)) {
+    const isHostFolder = fs.existsSync(encodeLosslessly(text.slice(0, at + 2)));
+    if (!isHostFolder) return { file: text.slice(0, at), path: text.slice(at + 1) };
+  }
+  return undefined;
+}
+
+/**
+ * The container and the paths of `FILE PATH...`, which may also be written `FILE:/path...` as for `cp`.
+ * The command takes from `least` to `most` paths.
+ */
+export function fileAndPaths(
+  first: string,
+  rest: string[],
+  least: number,
+  most = Infinity,
+): { file: string; paths: Buffer[] } {
+  const inside = splitInside(first);
+  const file = inside?.file ?? first;
+  const paths = rest.map((text: string): string => {
+    const other = inside && splitInside(text);
+    if (other && other.file !== file)
+      throw new UsageError('this command works in one container; cp copies between two');
+    return other?.path ?? text;
+  });
+  if (inside) paths.unshift(inside.path);
+  if (paths.length < least) throw new UsageError(`missing ${least === 1 ? 'the PATH in the container' : 'FROM or TO'}`);
+  if (paths.length > most) throw new UsageError('too many arguments');
+  return { file, paths: paths.map(pathArgument) };
+}

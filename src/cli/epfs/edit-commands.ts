@@ -1,0 +1,68 @@
+import { type Command, Option } from 'commander';
+import { create, makeFolders, move, remove } from '../../epfs/tools/index.js';
+import { addCommand, fileAndPaths, headerOption, parseSize, snapshotOption, writableFile } from './arguments.js';
+import { writing } from './containers.js';
+import { runCopy } from './copy-command.js';
+import { suggestForce } from './tree-commands.js';
+
+/** Adds the commands that change a container, each in one transaction. */
+export function addEditCommands(program: Command): void {
+  program.commandsGroup('Changing:');
+  addCommand(program, 'create <FILE>', 'make an empty container', 'create --label notes --max-size 64M notes.epfs')
+    .option('--label <TEXT>', 'give the container a label')
+    .option('--max-size <SIZE>', 'never let the file grow past this, such as 64M or 2G', parseSize)
+    .option('-f, --force', 'replace FILE if it exists')
+    .action(runCreate);
+  addCommand(
+    program,
+    'cp <PLACE...>',
+    'copy in, out or between containers, named as FILE:/path',
+    'cp notes.txt site.epfs:/docs/',
+    'cp -r site.epfs:/docs backup.epfs:/',
+    'cp - site.epfs:/from-standard-input',
+    'cp --snapshot monday site.epfs:/index.html site.epfs:/',
+  )
+    .usage('[options] <SOURCE...> <TARGET>')
+    .option('-r, --recursive', 'copy folders, and symlinks as symlinks')
+    .addOption(new Option('-R').implies({ recursive: true }).hideHelp())
+    .option('--compress', 'compress the data that is written')
+    .addOption(snapshotOption())
+    .addOption(headerOption())
+    .action(runCopy);
+  addCommand(program, 'mv <FILE> [PATH...]', 'move or rename in a container', 'mv site.epfs /draft.html /index.html')
+    .usage('[options] <FILE> <FROM...> <TO>')
+    .action(runMove);
+  addCommand(program, 'mkdir <FILE> [PATH...]', 'make folders', 'mkdir -p site.epfs /docs/images')
+    .usage('[options] <FILE> <PATH...>')
+    .option('-p, --parents', 'make missing parents too, and accept a folder that exists')
+    .action(runMakeFolders);
+  addCommand(program, 'rm <FILE> [PATH...]', 'remove files or folders', 'rm -r site.epfs /drafts')
+    .usage('[options] <FILE> <PATH...>')
+    .option('-r, --recursive', 'remove folders and all that is in them')
+    .addOption(new Option('-R').implies({ recursive: true }).hideHelp())
+    .option('-f, --force', 'accept a path that is missing')
+    .action(runRemove);
+}
+
+function runCreate(file: string, flags: { label?: string; maxSize?: number; force?: boolean }): void {
+  try {
+    create(writableFile(file), flags);
+  } catch (error) {
+    suggestForce(error);
+  }
+}
+
+function runMove(first: string, rest: string[]): Promise<void> {
+  const { file, paths } = fileAndPaths(first, rest, 2);
+  return writing(file, (volume) => move(volume, paths.slice(0, -1), paths[paths.length - 1]));
+}
+
+function runMakeFolders(first: string, rest: string[], flags: { parents?: boolean }): Promise<void> {
+  const { file, paths } = fileAndPaths(first, rest, 1);
+  return writing(file, (volume) => makeFolders(volume, paths, flags));
+}
+
+function runRemove(first: string, rest: string[], flags: { recursive?: boolean; force?: boolean }): Promise<void> {
+  const { file, paths } = fileAndPaths(first, rest, 1);
+  return writing(file, (volume) => remove(volume, paths, flags));
+}

@@ -1,0 +1,85 @@
+import type { Command } from 'commander';
+import { type Loss, salvage, Volume } from '../../epfs/index.js';
+import { printable } from '../../epfs/tools/index.js';
+import {
+  addCommand,
+  headerOption,
+  jsonOption,
+  type ReadFlags,
+  readableFile,
+  snapshotOption,
+  sourceOptions,
+  writableFile,
+} from './arguments.js';
+import { reading } from './containers.js';
+import { formatCounts, formatPath, formatSize, plural } from './format.js';
+import { complain, flush, print, printJson } from './output.js';
+import { announce, withCleanup, withProgress } from './progress.js';
+
+/** Adds the commands that look after a container as a whole. */
+export function addMaintenanceCommands(program: Command): void {
+  program.commandsGroup('Upkeep:');
+  addCommand(program, 'check <FILE>', 'verify every byte, and name each damaged file', 'check site.epfs')
+    .addOption(snapshotOption())
+    .addOption(headerOption())
+    .addOption(jsonOption())
+    .action(runCheck);
+  addCommand(program, 'compact <FILE>', 'give free space back to the host', 'compact site.epfs')
+    .addOption(jsonOption())
+    .action(runCompact);
+  addCommand(
+    program,
+    'backup <FILE> <NEW>',
+    'copy the current tree, without snapshots',
+    'backup site.epfs site-monday.epfs',
+  )
+    .addOption(snapshotOption())
+    .addOption(headerOption())
+    .action(runBackup);
+  addCommand(
+    program,
+    'salvage <FILE> <NEW>',
+    'copy what is still readable, and list what was lost',
+    'salvage damaged.epfs saved.epfs',
+  )
+    .option('--compress', 'compress the data in NEW')
+    .addOption(snapshotOption())
+    .addOption(headerOption())
+    .addOption(jsonOption())
+    .action(runSalvage);
+}
+
+async function runCheck(file: string, flags: ReadFlags): Promise<void> {
+  const { ok, problems } = await reading(file, flags, (volume) =>
+    withProgress('checking', ({ onProgress }) => volume.check({ onProgress })),
+  );
+  if (!ok) process.exitCode = 1;
+  if (flags.json) return printJson({ ok, problems });
+  for (const line of ok ? ['ok'] : problems) print(printable(line));
+  flush();
+  if (!ok) complain(`'${file}' is damaged (${plural(problems.length, 'problem')}); epfs salvage copies what is left`);
+}
+
+async function runCompact(file: string, flags: { json?: boolean }): Promise<void> {
+  const result = await withCleanup('compacting', (task) => Volume.compact(writableFile(file), task));
+  if (flags.json) printJson(result);
+  else announce(`compacted from ${formatSize(result.sizeBefore)} to ${formatSize(result.sizeAfter)}`);
+}
+
+function runBackup(file: string, target: string, flags: ReadFlags): Promise<void> {
+  return reading(file, flags, (volume) => withCleanup('copying', (task) => volume.backup(writableFile(target), task)));
+}
+
+async function runSalvage(file: string, target: string, flags: ReadFlags & { compress?: boolean }): Promise<void> {
+  const result = await withCleanup('salvaging', (task) =>
+    salvage(readableFile(file), writableFile(target), { ...sourceOptions(flags), compress: flags.compress, ...task }),
+  );
+  if (flags.json) return printJson(result);
+  for (const loss of result.lost) print(formatLoss(loss));
+  print(`saved ${formatCounts(result)}${result.lost.length === 0 ? '; nothing was lost' : ''}`);
+}
+
+function formatLoss({ path, snapshot, problem, savedAs }: Loss): string {
+  const where = `${path ? `${formatPath(path)}: ` : ''}${snapshot ? `in snapshot ${printable(snapshot)}: ` : ''}`;
+  return `${where}${printable(problem)}${savedAs ? `; the rest is in ${formatPath(savedAs)}` : ''}`;
+}

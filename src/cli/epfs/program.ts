@@ -1,0 +1,74 @@
+import fs from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { errorCode } from '../../errors.js';
+import { commandLine, UsageError } from './arguments.js';
+import { addEditCommands } from './edit-commands.js';
+import { addMaintenanceCommands } from './maintenance-commands.js';
+import { complain, flush, write, writeError } from './output.js';
+import { addReadCommands } from './read-commands.js';
+import { addSnapshotCommands } from './snapshot-commands.js';
+import { addTreeCommands } from './tree-commands.js';
+
+const FAILURE = 1;
+const BAD_USAGE = 2;
+
+const EPILOGUE = `
+FILE is a container. Commands that only read it also take an http(s) URL.
+Exit status: 0 for success, 1 for failure, 2 for bad usage.
+
+Examples:
+  epfs pack site site.epfs
+  epfs cp notes.txt site.epfs:/docs/
+  epfs help cp`;
+
+/** Runs the command line, and leaves the exit status in `process.exitCode`. */
+export async function run(): Promise<void> {
+  try {
+    try {
+      await buildProgram().parseAsync(commandLine(), { from: 'user' });
+    } finally {
+      flush();
+    }
+  } catch (error) {
+    // A reader that has had enough is no failure, and leaves the status as the command set it.
+    if (errorCode(error) !== 'EPIPE') process.exitCode = report(error);
+  }
+}
+
+/** All the commands and their help. */
+export function buildProgram(): Command {
+  const { version } = JSON.parse(fs.readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
+  const program = new Command('epfs')
+    .description('Keep a tree of files in one crash-safe container.')
+    .version(version)
+    .exitOverride()
+    .configureHelp({ subcommandTerm: (command: Command): string => command.name() })
+    .configureOutput({ writeOut: write, writeErr: writeError, outputError: complainOfUsage })
+    .addHelpText('after', EPILOGUE);
+  addTreeCommands(program);
+  addReadCommands(program);
+  addEditCommands(program);
+  addSnapshotCommands(program);
+  addMaintenanceCommands(program);
+  return program;
+}
+
+function complainOfUsage(message: string): void {
+  complain(
+    `${message
+      .trim()
+      .replace(/^error: /, '')
+      .replace('\n(Did', ' (Did')}; see --help`,
+  );
+}
+
+/** Says what went wrong, and returns the exit status. */
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_USAGE;
+  const message = error instanceof Error ? error.message : String(error);
+  // The library refuses a bad argument with a TypeError or a RangeError.
+  const isUsage = error instanceof UsageError || error instanceof TypeError || error instanceof RangeError;
+  if (isUsage) complainOfUsage(message);
+  else complain(message);
+  return isUsage ? BAD_USAGE : FAILURE;
+}

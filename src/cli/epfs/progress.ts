@@ -1,0 +1,95 @@
+import fs from 'node:fs';
+import type { TransferOptions } from '../../epfs/index.js';
+import type { Progress } from '../../store/index.js';
+import { formatBar, formatSize } from './format.js';
+import { complain, writeError } from './output.js';
+
+/** Work that ends sooner than this shows no bar. */
+const FIRST_DRAW_MS = 200;
+const REDRAW_MS = 100;
+const ERASE_LINE = '\r\x1b[K';
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Whether a person watches: standard error is a terminal, and standard output feeds no other program. */
+export function isWatched(): boolean {
+  if (!fs.fstatSync(2).isCharacterDevice()) return false;
+  const output = fs.fstatSync(1);
+  return !output.isFIFO() && !output.isSocket() && process.getBuiltinModule('node:tty').isatty(2);
+}
+
+/** Tells a person who watches what was done. Scripts get silence, or `--json`. */
+export function announce(line: string): void {
+  if (isWatched()) writeError(`${line}\n`);
+}
+
+/** One line on standard error that shows how far the work is. */
+class ProgressBar {
+  #nextDrawMs = Date.now() + FIRST_DRAW_MS;
+  #visible = false;
+
+  constructor(private readonly verb: string) {}
+
+  draw({ doneBytes, totalBytes }: Progress): void {
+    if (Date.now() < this.#nextDrawMs) return;
+    this.#nextDrawMs = Date.now() + REDRAW_MS;
+    // The last column stays empty, as some terminals wrap on it.
+    const columns = (process.stderr.columns || 80) - 1;
+    const percent = `${Math.floor((100 * doneBytes) / (totalBytes || 1))}%`.padStart(4);
+    const figures = `${percent}  ${formatSize(doneBytes).padStart(10)} of ${formatSize(totalBytes).padEnd(10)}`;
+    const width = Math.min(40, columns - this.verb.length - figures.length - 4);
+    const bar = formatBar(
+      [
+        ['#', doneBytes],
+        ['.', totalBytes - doneBytes],
+      ],
+      Math.max(width, 0),
+    );
+    writeError(ERASE_LINE + `${this.verb} ${width >= 5 ? `${bar} ` : ''}${figures}`.slice(0, columns));
+    this.#visible = true;
+  }
+
+  erase(): void {
+    if (this.#visible) writeError(ERASE_LINE);
+    this.#visible = false;
+  }
+}
+
+/** Runs `work` with a progress bar if a person watches, and prints its warnings. A signal ends the process at once. */
+export async function withProgress<Result>(
+  verb: string,
+  work: (options: TransferOptions) => Result | Promise<Result>,
+): Promise<Result> {
+  const bar = isWatched() && process.env.TERM !== 'dumb' ? new ProgressBar(verb) : undefined;
+  const onWarning = (message: string): void => {
+    bar?.erase();
+    complain(`warning: ${message}`);
+  };
+  try {
+    return await work({ onProgress: bar?.draw.bind(bar), onWarning });
+  } finally {
+    bar?.erase();
+  }
+}
+
+/**
+ * {@link withProgress} for work that must clean up. A signal aborts it, and then ends the process as it would have:
+ * that is how a shell knows to stop its script too.
+ */
+export async function withCleanup<Result>(
+  verb: string,
+  work: (options: TransferOptions) => Promise<Result>,
+): Promise<Result> {
+  const controller = new AbortController();
+  let received: NodeJS.Signals | undefined;
+  const abort = (signal: NodeJS.Signals): void => {
+    received = signal;
+    controller.abort();
+  };
+  for (const signal of SIGNALS) process.on(signal, abort);
+  try {
+    return await withProgress(verb, (options) => work({ ...options, signal: controller.signal }));
+  } finally {
+    for (const signal of SIGNALS) process.off(signal, abort);
+    if (received) process.kill(process.pid, received);
+  }
+}

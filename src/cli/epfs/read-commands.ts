@@ -1,0 +1,136 @@
+import type { Command } from 'commander';
+import { copy, type Info, info } from '../../epfs/index.js';
+import { decodeLosslessly, describe, type Listing, list, printable } from '../../epfs/tools/index.js';
+import {
+  addCommand,
+  fileAndPaths,
+  headerOption,
+  jsonOption,
+  pathArgument,
+  type ReadFlags,
+  readableFile,
+  snapshotOption,
+  sourceOptions,
+} from './arguments.js';
+import { reading } from './containers.js';
+import { formatBar, formatLocalTime, formatMode, formatSize, formatTime } from './format.js';
+import { print, printFields, printJson, printJsonArray, standardOutput } from './output.js';
+
+interface ListFlags extends ReadFlags {
+  long?: boolean;
+  recursive?: boolean;
+}
+
+/** Adds the commands that show what a container holds. */
+export function addReadCommands(program: Command): void {
+  program.commandsGroup('Looking inside:');
+  const commands = [
+    addCommand(program, 'ls <FILE> [PATH]', 'list a folder', 'ls site.epfs', 'ls -lR site.epfs /docs')
+      .option('-l, --long', 'show mode, links, owner, size and time')
+      .option('-R, --recursive', 'list everything below, by full path')
+      .addOption(jsonOption())
+      .action(runList),
+    addCommand(program, 'cat <FILE> [PATH...]', 'write files to standard output', 'cat site.epfs /index.html')
+      .usage('[options] <FILE> <PATH...>')
+      .action(runCat),
+    addCommand(program, 'stat <FILE> [PATH]', 'show all that is recorded of one name', 'stat site.epfs /index.html')
+      .usage('[options] <FILE> <PATH>')
+      .addOption(jsonOption())
+      .action(runStat),
+    addCommand(program, 'info <FILE>', 'show the label, format, counts and use of space', 'info site.epfs')
+      .addOption(jsonOption())
+      .action(runInfo),
+  ];
+  for (const command of commands) command.addOption(snapshotOption()).addOption(headerOption());
+}
+
+function runList(first: string, path: string | undefined, flags: ListFlags): Promise<void> {
+  const { file, paths } = fileAndPaths(first, path === undefined ? [] : [path], 0, 1);
+  return reading(file, flags, (volume): void => {
+    const listings = list(volume, paths[0] ?? pathArgument('/'), flags);
+    if (flags.json) printJsonArray(listings, toRecord);
+    else for (const listing of listings) print(formatListing(listing, flags));
+  });
+}
+
+function formatListing(listing: Listing, { long, recursive }: ListFlags): string {
+  const name = printable(recursive ? listing.path : listing.name);
+  if (!long) return name;
+  const { nlink, uid, gid, size, mtimeNs, target } = listing;
+  const pad = (value: number, width: number): string => String(value).padStart(width);
+  const time = formatLocalTime(Number(mtimeNs / 1_000_000n));
+  const figures = `${pad(nlink, 3)} ${pad(uid, 5)} ${pad(gid, 5)} ${pad(size, 11)}`;
+  return `${formatMode(listing)} ${figures} ${time} ${name}${target ? ` -> ${printable(target)}` : ''}`;
+}
+
+function toRecord({ path, name, target, atimeNs, mtimeNs, ctimeNs, birthtimeNs, ...numbers }: Listing): object {
+  return {
+    path: decodeLosslessly(path),
+    name: decodeLosslessly(name),
+    ...numbers,
+    atime: formatTime(atimeNs),
+    mtime: formatTime(mtimeNs),
+    ctime: formatTime(ctimeNs),
+    birthtime: formatTime(birthtimeNs),
+    target: target && decodeLosslessly(target),
+  };
+}
+
+async function runCat(first: string, rest: string[], flags: ReadFlags): Promise<void> {
+  const { file, paths } = fileAndPaths(first, rest, 1);
+  await reading(file, flags, (volume) =>
+    copy(
+      paths.map((path) => ({ volume, path })),
+      standardOutput(),
+    ),
+  );
+}
+
+async function runStat(first: string, path: string | undefined, flags: ReadFlags): Promise<void> {
+  const { file, paths } = fileAndPaths(first, path === undefined ? [] : [path], 1, 1);
+  const listing = await reading(file, flags, (volume) => describe(volume, paths[0]));
+  if (flags.json) return printJson(toRecord(listing));
+  printFields([
+    ['path', printable(listing.path)],
+    ['type', listing.type],
+    ['target', listing.target && printable(listing.target)],
+    ['size', listing.size],
+    ['mode', `${listing.mode.toString(8).padStart(4, '0')} (${formatMode(listing)})`],
+    ['owner', `${listing.uid}:${listing.gid}`],
+    ['links', listing.nlink],
+    ['inode', listing.ino],
+    ['accessed', formatTime(listing.atimeNs)],
+    ['modified', formatTime(listing.mtimeNs)],
+    ['changed', formatTime(listing.ctimeNs)],
+    ['created', formatTime(listing.birthtimeNs)],
+  ]);
+}
+
+function runInfo(file: string, flags: ReadFlags): void {
+  const found = info(readableFile(file), sourceOptions(flags));
+  if (flags.json) printJson({ ...found, maxSize: found.maxSize ?? null });
+  else printInfo(found);
+}
+
+function printInfo({ used, snapshotHeld, free, maxSize, ...found }: Info): void {
+  printFields([
+    ['label', found.label === '' ? '(none)' : printable(found.label)],
+    ['format', `version ${found.formatVersion}`],
+    ['files', `${found.files} (${formatSize(found.bytes)})`],
+    ['folders', found.folders],
+    ['symlinks', found.symlinks],
+    ['snapshots', found.snapshots],
+    ['size', `${formatSize(found.size)}${maxSize === undefined ? '' : ` (at most ${formatSize(maxSize)})`}`],
+  ]);
+  print(
+    formatBar(
+      [
+        ['#', used],
+        ['+', snapshotHeld],
+        ['.', free],
+      ],
+      60,
+    ),
+  );
+  print(`# used ${formatSize(used)}   + held by snapshots ${formatSize(snapshotHeld)}   . free ${formatSize(free)}`);
+}

@@ -1,0 +1,53 @@
+import type { Command } from 'commander';
+import { diff, type Volume } from '../../epfs/index.js';
+import { printable } from '../../epfs/tools/index.js';
+import { addCommand, headerOption, jsonOption, type ReadFlags } from './arguments.js';
+import { reading, writing } from './containers.js';
+import { formatChange, formatLocalTime } from './format.js';
+import { print, printJsonArray } from './output.js';
+
+/** Adds `snapshot` and `diff`. */
+export function addSnapshotCommands(program: Command): void {
+  program.commandsGroup('Snapshots:');
+  const snapshot = addCommand(
+    program,
+    'snapshot',
+    'create, list, restore or delete snapshots',
+    'snapshot create site.epfs monday',
+  );
+  const addChange = (verb: string, description: string, change: (volume: Volume, name: string) => void): Command =>
+    addCommand(snapshot, `${verb} <FILE> <NAME>`, description, `snapshot ${verb} site.epfs monday`).action(
+      (file: string, name: string): Promise<void> => writing(file, (volume) => change(volume, name)),
+    );
+  addChange('create', 'keep the current tree under a name', (volume, name) => volume.createSnapshot(name));
+  addCommand(snapshot, 'list <FILE>', 'list the snapshots, oldest first', 'snapshot list site.epfs')
+    .addOption(headerOption())
+    .addOption(jsonOption())
+    .action(runList);
+  addChange('restore', "replace the current tree with the snapshot's", (volume, name) => volume.restoreSnapshot(name));
+  addChange('delete', 'delete a snapshot, and free what only it held', (volume, name) => volume.deleteSnapshot(name));
+  addCommand(
+    program,
+    'diff <FILE> <A> [B]',
+    'list the changes from snapshot A to B, or to the current tree',
+    'diff site.epfs monday',
+    'diff site.epfs monday tuesday',
+  )
+    .addOption(headerOption())
+    .addOption(jsonOption())
+    .action(runDiff);
+}
+
+async function runList(file: string, flags: ReadFlags): Promise<void> {
+  const snapshots = await reading(file, flags, (volume) => volume.snapshots());
+  if (flags.json) printJsonArray(snapshots);
+  else for (const { name, created } of snapshots) print(`${formatLocalTime(created.getTime())}  ${printable(name)}`);
+}
+
+function runDiff(file: string, before: string, after: string | undefined, flags: ReadFlags): Promise<void> {
+  return reading(file, flags, (volume): void => {
+    const changes = diff(volume.openSnapshot(before), after === undefined ? volume : volume.openSnapshot(after));
+    if (flags.json) printJsonArray(changes);
+    else for (const change of changes) print(formatChange(change));
+  });
+}
