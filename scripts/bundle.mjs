@@ -1,6 +1,7 @@
-// Replaces the compiled whclsh with one file, as loading its many modules would take longer than most scripts run.
-// What it loads lazily (src/lang/lazy.ts) stays where it is.
+// Replaces each compiled program with one file, as loading its many modules would take longer than most commands run.
+// What a program loads lazily or in a worker stays where it is.
 import { chmodSync, renameSync } from 'node:fs';
+import { dirname, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
 
@@ -11,13 +12,24 @@ const builtinsWithoutImport = {
   load: (id) => (id.startsWith('\0node:') ? `module.exports = process.getBuiltinModule('${id.slice(1)}');` : null),
 };
 
-const program = fileURLToPath(new URL('../dist/cli/whclsh.js', import.meta.url));
-const temporary = `${program}.tmp`;
-
-await build({
-  input: program,
-  plugins: [builtinsWithoutImport],
-  output: { file: temporary, format: 'esm', comments: false },
+/** Each module keeps the `import.meta.url` of its own file, so that the paths which it builds on that still hold. */
+const keepModuleUrls = (program) => ({
+  name: 'keep-module-urls',
+  transform(code, id) {
+    const path = relative(dirname(program), id).replaceAll(sep, '/');
+    return code.replaceAll('import.meta.url', `new URL('./${path}', import.meta.url)`);
+  },
 });
-chmodSync(temporary, 0o755);
-renameSync(temporary, program);
+
+for (const name of ['epfs', 'whclsh']) {
+  const program = fileURLToPath(new URL(`../dist/cli/${name}.js`, import.meta.url));
+  const temporary = `${program}.tmp`;
+  await build({
+    input: program,
+    external: ['commander'],
+    plugins: [builtinsWithoutImport, keepModuleUrls(program)],
+    output: { file: temporary, format: 'esm', comments: false },
+  });
+  chmodSync(temporary, 0o755);
+  renameSync(temporary, program);
+}
