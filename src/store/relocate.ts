@@ -1,7 +1,7 @@
 import { CellKind, Extent } from './cell.js';
 import { Cursor } from './cursor.js';
 import { unlessDamaged } from './disk.js';
-import type { Key } from './key.js';
+import { Key } from './key.js';
 import { BLOCK, blocksFor } from './layout.js';
 import type { Storage } from './storage.js';
 import { type Place, walk } from './walk.js';
@@ -41,6 +41,14 @@ export function moveTail(storage: Storage, mapLeaves: number[], usedBefore: numb
 const MIN_WASTE_SHARE = 1 / 128;
 /** It moves the values that touch a block with less than this in it. */
 const WELL_FILLED = (BLOCK * 7) / 8;
+/** How many of them one reading of the tree finds. */
+const BATCH = 16_384;
+
+interface Candidate {
+  key: Key;
+  position: number;
+  storedSize: number;
+}
 
 /**
  * Small values share blocks, and a block is available only once all of them are gone. When a container with a limit is
@@ -65,17 +73,33 @@ export class Repacker {
     if (this.#waste() - this.#wasteAfterLastRun < Math.max(BLOCK, storage.space.limit * BLOCK * MIN_WASTE_SHARE))
       return;
     const start = storage.birth;
-    for (const cursor = new Cursor(storage.tree); cursor.next(); ) {
-      if (cursor.leaf.kind(cursor.index) !== CellKind.extent) continue;
-      const { position, storedSize, birth } = Extent.at(storage.disk, cursor.leaf, cursor.index);
-      if (birth >= start || birth <= storage.snapshots.holders.newest) continue;
-      if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
-      const needed = blocksFor(storedSize) + 2 * storage.tree.height + 1;
-      if (storage.roomFor('shrink') < needed) commit();
-      if (storage.roomFor('shrink') >= needed) this.#move(cursor.key);
+    for (let batch = this.#candidates(0, start); batch.length > 0; ) {
+      for (const { key, storedSize } of batch) {
+        const needed = blocksFor(storedSize) + storage.tree.height;
+        if (storage.roomFor('shrink') < needed) commit();
+        if (storage.roomFor('shrink') >= needed) this.#move(key);
+      }
+      batch = batch.length < BATCH ? [] : this.#candidates(batch[BATCH - 1].position + 1, start);
     }
     commit();
     this.#wasteAfterLastRun = this.#waste();
+  }
+
+  /** The next values to move, in the order of their positions: each commit must empty whole blocks to pay its way. */
+  #candidates(fromPosition: number, bornBefore: number): Candidate[] {
+    const { tree, disk, snapshots } = this.#storage;
+    const lowest = (all: Candidate[]): Candidate[] =>
+      all.sort((a: Candidate, b: Candidate): number => a.position - b.position).slice(0, BATCH);
+    let found: Candidate[] = [];
+    for (const cursor = new Cursor(tree); cursor.next(); ) {
+      const { leaf, index } = cursor;
+      if (leaf.kind(index) !== CellKind.extent) continue;
+      const { position, storedSize, birth } = Extent.at(disk, leaf, index);
+      if (position < fromPosition || birth >= bornBefore || birth <= snapshots.holders.newest) continue;
+      if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
+      if (found.push({ key: Key.of(cursor.key.view()), position, storedSize }) === 2 * BATCH) found = lowest(found);
+    }
+    return lowest(found);
   }
 
   #move(key: Key): void {
