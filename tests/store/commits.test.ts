@@ -1,0 +1,111 @@
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { SimDevice, VirtualClock } from 'whio/sim';
+import { Store } from 'whio/store';
+import { failureOf } from '../support/codes.js';
+import { runModule } from '../support/run-node.js';
+import { scratchFolder } from '../support/scratch.js';
+
+const keysOf = (store) => Array.from(store.table('t').keys(), String);
+
+function simulated() {
+  const [device, clock] = [new SimDevice(), new VirtualClock()];
+  const store = Store.open(device, { create: true, clock });
+  const durable = () => keysOf(Store.open(device.copy().powerCut('none'), { readOnly: true }));
+  return { device, clock, store, table: store.table('t'), durable };
+}
+
+describe('calls outside a transaction', () => {
+  test('are durable after a second, by a timer', () => {
+    const { clock, table, durable, device } = simulated();
+    table.put('a', '1');
+    clock.advance(900);
+    expect(durable()).toEqual([]);
+    clock.advance(200);
+    expect(durable()).toEqual(['a']);
+    clock.advance(1100);
+    expect(device.dirty).toBe(false);
+  });
+
+  test('are committed by the next call when no timer gets a turn', () => {
+    let now = 0;
+    const device = new SimDevice();
+    using store = Store.open(device, { create: true, clock: { now: () => now, schedule: () => () => {} } });
+    store.table('t').put('a', '1');
+    now = 1500;
+    store.table('t').get('a');
+    expect(keysOf(Store.open(device.copy().powerCut('none'), { readOnly: true }))).toEqual(['a']);
+  });
+
+  test("report the timer's failure at the next call, once", () => {
+    const { clock, table, device, store } = simulated();
+    table.put('a', '1');
+    device.failCall(1, 'sync');
+    clock.advance(1100);
+    expect(() => table.get('a')).toThrow(/simulated failure/);
+    expect(table.get('a')).toBeUndefined();
+    expect(() => table.put('b', '2')).toThrow(/^EIO: writing .* has ended/);
+    store.close();
+  });
+});
+
+describe('a transaction', () => {
+  test('that throws changes nothing, and keeps the calls before it', () => {
+    const { store, table } = simulated();
+    table.put('before', '1');
+    const work = () => {
+      table.delete('before');
+      store.table('other').put('inside', Buffer.alloc(500_000));
+      throw new Error('mine');
+    };
+    expect(() => store.transaction(work)).toThrow('mine');
+    expect([keysOf(store), store.tables()]).toEqual([['before'], ['t']]);
+  });
+
+  test('returns its result once it is durable', () => {
+    const { store, table, durable } = simulated();
+    expect(store.transaction(() => table.put('a', '1') ?? 42)).toBe(42);
+    expect(durable()).toEqual(['a']);
+  });
+
+  test('that is async is refused and rolled back', () => {
+    const { store, table } = simulated();
+    expect(() => store.transaction(async () => table.put('a', '1'))).toThrow(TypeError);
+    expect(() => store.transaction(() => Promise.resolve(table.put('b', '1')))).toThrow(TypeError);
+    expect(keysOf(store)).toEqual([]);
+  });
+
+  test('cannot close its store or touch snapshots', () => {
+    const { store } = simulated();
+    const inside = (call) => store.transaction(() => failureOf(call));
+    expect([inside(() => store.close()), inside(() => store.createSnapshot('s'))]).toEqual(['EBUSY', 'EBUSY']);
+    store.close();
+    expect(failureOf(() => store.table('t'))).toBe('EBADF');
+  });
+});
+
+describe('a process that ends without close', () => {
+  test.each([
+    ['by running out of work', '', ['before']],
+    ['by process.exit()', 'process.exit()', ['before']],
+    ['by an uncaught error', 'throw new Error()', ['before']],
+    ['inside a transaction', "store.transaction(() => { table.put('inside', big); process.exit(); })", ['before']],
+    [
+      'inside a nested transaction',
+      "store.transaction(() => { table.delete('before'); store.transaction(() => process.exit()); })",
+      ['before'],
+    ],
+    ['with a write in an exit listener', "process.on('exit', () => table.put('last', big))", ['before', 'last']],
+  ])('%s loses no call and leaves no trace of an open transaction', (_, ending, expected) => {
+    const path = join(scratchFolder(), 'data.whio');
+    const source = `import { Store } from 'whio/store';
+      const store = Store.open(process.argv[1], { create: true });
+      const [table, big] = [store.table('t'), Buffer.alloc(3_000_000)];
+      table.put('before', big);
+      ${ending}`;
+    runModule(source, [path]);
+    using store = Store.open(path);
+    expect(keysOf(store)).toEqual(expected);
+    expect(store.check().ok).toBe(true);
+  });
+});
