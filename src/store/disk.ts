@@ -1,7 +1,7 @@
 import type { Hash } from 'node:crypto';
 import type { Device } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
-import { type ChosenHeader, cutShort, encodeHeader, type Header, readHeader, SECTOR } from './header.js';
+import { type ChosenHeader, cutShort, encodeHeader, type Header, readHeader, SECTOR, shortRead } from './header.js';
 import { alignUp, BLOCK, FIRST_BLOCK, roundDown } from './layout.js';
 
 const STAGING_BYTES = 1024 * 1024;
@@ -60,7 +60,7 @@ export class Disk {
       const reached = position + this.device.readAt(target, position);
       if (reached < end && !(from <= reached && to === end)) {
         this.#checkUnchanged();
-        throw cutShort(this.name, this.device.size, end);
+        throw this.device.size > reached ? shortRead(this.name) : cutShort(this.name, this.device.size, end);
       }
     }
     if (from < to) target.set(this.#staging.subarray(from - this.#stagedAt, to - this.#stagedAt), from - position);
@@ -209,8 +209,9 @@ export class Disk {
     let current: Header;
     try {
       current = readHeader(this.device, this.name).header;
-    } catch {
-      return;
+    } catch (error) {
+      if (['ECORRUPT', 'EINVAL'].includes(errorCode(error) ?? '')) return;
+      throw error;
     }
     if (encodeHeader(current).equals(encodeHeader(this.#inherited.header))) return;
     throw new WhioError('ESTALE', `${this.name} has changed since it was opened; open it again`);

@@ -162,6 +162,11 @@ export function cutShort(name: string, size: number, needed: number): WhioError 
   return new WhioError('ECORRUPT', `${name} is cut short: it has ${size} bytes of at least ${needed}`);
 }
 
+/** The error for a read that ended before the device does: the device's fault, and no sign of damage. */
+export function shortRead(name: string): WhioError {
+  return new WhioError('EIO', `cannot read ${name}: the device returned fewer bytes than it has`);
+}
+
 /** The error for a container that a later release wrote. */
 export function newerFormat(name: string, reason: string): WhioError {
   return new WhioError('ENOTSUP', `${name} needs a newer release of whio: it ${reason}`);
@@ -169,7 +174,7 @@ export function newerFormat(name: string, reason: string): WhioError {
 
 function readBlocks(device: Device): Buffer[] {
   const bytes = Buffer.alloc(FIRST_BLOCK * BLOCK);
-  device.readAt(bytes, 0);
+  if (device.readAt(bytes, 0) < Math.min(bytes.length, device.size)) throw shortRead('the container');
   return [bytes.subarray(0, BLOCK), bytes.subarray(BLOCK)];
 }
 

@@ -167,8 +167,10 @@ function load(device: Device, name: string, readOnly: boolean, options: StoreOpt
 function readCheckedHeader(device: Device, name: string): ChosenHeader {
   const chosen = readHeader(device, name);
   const { commit, blockCount } = chosen.header;
-  if (commit > 0 && device.size < blockCount * BLOCK) throw cutShort(name, device.size, blockCount * BLOCK);
-  return chosen;
+  if (commit === 0 || device.size >= blockCount * BLOCK) return chosen;
+  // A web server may have taken the size before a commit, and the header after it.
+  (device as Device & { revalidate?(): void }).revalidate?.();
+  throw cutShort(name, device.size, blockCount * BLOCK);
 }
 
 function changeMaxSize(storage: Storage, maxSize: number): void {

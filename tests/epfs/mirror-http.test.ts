@@ -18,11 +18,11 @@ function use(source, action) {
   }
 }
 
-async function publish(fill) {
+async function publish(fill, handler = undefined) {
   const folder = scratchFolder();
   const path = join(folder, 'site.epfs');
   use(path, fill);
-  const server = await serveFolder(folder);
+  const server = await serveFolder(folder, handler);
   return { ...server, folder, path, url: `${server.origin}/site.epfs` };
 }
 
@@ -76,6 +76,17 @@ test('a change that the ETag hides is ESTALE, and real damage is ECORRUPT', asyn
   original[500_000] ^= 1;
   replaceBy(original);
   use(HttpDevice.open(url), (files) => expect(() => files.readFileSync('/a')).toThrow('ECORRUPT'));
+});
+
+test('a size from before the commit whose header is served is ESTALE, and a file that lacks its end is ECORRUPT', async () => {
+  const oldSizeFirst = ({ serve, count }) =>
+    serve(({ headers }) => {
+      if (count === 1) headers['content-range'] = 'bytes 0-16383/20480';
+    });
+  const { path, url } = await publish((files) => files.writeFileSync('/a', noise), oldSizeFirst);
+  expect(() => Volume.open(HttpDevice.open(url))).toThrow('ESTALE');
+  fs.truncateSync(path, 20_480);
+  expect(() => Volume.open(HttpDevice.open(url))).toThrow(/ECORRUPT.*cut short/);
 });
 
 test('a source that changes during a mirror leaves the old tree, and the next mirror works', async () => {

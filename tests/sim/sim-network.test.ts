@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
-import { SimNetwork } from 'whio/sim';
+import { Volume } from 'whio/epfs';
+import { SimDevice, SimNetwork } from 'whio/sim';
 
 function outcome(action) {
   try {
@@ -43,4 +44,22 @@ test('a truncated reply delivers only its first bytes', () => {
   network.truncateRate = 0;
   expect(read()).toBe('3abc');
   expect(() => Object.assign(network, { dropRate: 5 })).toThrow(RangeError);
+});
+
+test('a sound volume behind a faulty network is never called damaged', () => {
+  const disk = new SimDevice();
+  const bytes = Buffer.alloc(50_000, 'payload');
+  const volume = Volume.open(disk, { create: true });
+  volume.fs.writeFileSync('/a', bytes);
+  volume.close();
+  const remote = new SimNetwork({ dropRate: 0.1, truncateRate: 0.2 }).connect('here', 'there', disk);
+  const outcomes = new Set();
+  for (let round = 0; round < 100; round++) {
+    try {
+      outcomes.add(Volume.open(remote, { readOnly: true, lock: false }).fs.readFileSync('/a').equals(bytes));
+    } catch (error) {
+      outcomes.add(error.code);
+    }
+  }
+  expect(outcomes).toEqual(new Set([true, 'EIO', 'ETIMEDOUT']));
 });
