@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
@@ -249,9 +250,57 @@ describe('between files', () => {
     ];
     for (const [from, to, code] of cases) await expect(mirror(from, to)).rejects.toMatchObject({ code });
     await expect(mirror(source, undefined)).rejects.toThrow(TypeError);
+    await expect(mirror(source, target, { dryRun: '' })).rejects.toThrow(TypeError);
     expect(fs.readdirSync(folder)).toEqual(['notes.txt', 'source.epfs']);
     expect(fs.readFileSync(text, 'utf8')).toBe('my only copy');
   });
+});
+
+test('a plain copy of the source is brought up to date without reading the rest', async () => {
+  const disk = new SimDevice();
+  const source = open(disk);
+  source.fs.writeFileSync('/big', new Random(1).bytes(3_000_000));
+  source.sync();
+  const copy = disk.copy();
+  source.fs.writeFileSync('/small', 'new');
+  source.close();
+  let bytesRead = 0;
+  disk.watch(({ length }) => {
+    bytesRead += length;
+  });
+  expect(await mirror(disk, copy)).toEqual({ ...NOTHING, added: 1, bytes: 3 });
+  expect(bytesRead).toBeLessThan(50_000);
+  expect(treeAt(copy)).toEqual(treeAt(disk));
+});
+
+test('a volume can mirror its own snapshot, but not a container that it holds or that holds it', async () => {
+  const outer = open();
+  outer.fs.writeFileSync('/a', 'old');
+  outer.createSnapshot('old');
+  const old = treeOf(outer.fs);
+  const inner = open(outer.openDevice('/inner', 'w+'));
+  const innermost = open(inner.openDevice('/innermost', 'w+'));
+  await expect(mirror(outer, innermost)).rejects.toThrow('nested');
+  await expect(mirror(inner, outer)).rejects.toThrow('nested');
+  inner.close();
+  await mirror(outer.openSnapshot('old'), outer);
+  expect([treeOf(outer.fs), outer.check().problems]).toEqual([old, []]);
+});
+
+test('watchers of the target hear of a mirror, unless it fails', async () => {
+  const [folder, target] = [scratchFolder(), open()];
+  fs.writeFileSync(join(folder, 'a'), 'new');
+  let events = 0;
+  target.fs.watch('/', () => events++);
+  const onChange = () => {
+    throw new Error('stop');
+  };
+  await expect(mirror(folder, target, { onChange })).rejects.toThrow('stop');
+  await setImmediate();
+  expect(events).toBe(0);
+  await mirror(open(), target);
+  await setImmediate();
+  expect(events).toBeGreaterThan(0);
 });
 
 test('holes stay holes, and a moved folder moves no data', async () => {

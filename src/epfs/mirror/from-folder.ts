@@ -3,7 +3,7 @@ import { type Change, toChange, wholly } from '../tools/diff.js';
 import type { Entry, Tree } from '../tools/tree.js';
 import { VolumeTree } from '../tools/volume-tree.js';
 import { walk } from '../tools/walk.js';
-import { inTransaction, type Job, type Steps } from './job.js';
+import type { Job, Steps, Work } from './job.js';
 import { Patch, type PatchTarget, type Span } from './patch.js';
 
 /** A folder of the target that is being gone through. */
@@ -26,7 +26,7 @@ const TYPE_BITS = { file: FILE, directory: FOLDER, symlink: SYMLINK };
  * Makes the target equal to a folder of the host. It compares the bytes of every file, since equal sizes and times
  * prove nothing. Access times alone are no difference: reading the folder changes them.
  */
-export class FolderMirror {
+export class FolderMirror implements Work {
   readonly #source: Tree;
   readonly #job: Job;
   readonly #old: VolumeTree;
@@ -43,7 +43,6 @@ export class FolderMirror {
     this.#old = new VolumeTree(job.target);
   }
 
-  /** Counts up to the last figure that `steps` will yield. */
   *measure(): Steps {
     let total = 0;
     for (const { kind, entry } of walk(this.#source, this.#source.root, { data: false })) {
@@ -52,12 +51,7 @@ export class FolderMirror {
     }
   }
 
-  /** Does the work. */
-  steps(): Steps {
-    return inTransaction(this.#job, this.#copyAll());
-  }
-
-  *#copyAll(): Steps {
+  *steps(): Steps {
     for (const item of walk(this.#source, this.#source.root, { data: false })) {
       const { entry } = item;
       if (item.kind === 'leave') yield* this.#leave(entry);

@@ -3,7 +3,7 @@ import { Kind, type OpenFile, parseKey, ROOT, VolumeKind } from '../core/index.j
 import { diff, diffByKeys } from '../tools/diff.js';
 import { PIECE_SIZE } from '../tools/tree.js';
 import type { Volume } from '../volume.js';
-import { inTransaction, type Job, type Steps } from './job.js';
+import type { Job, Steps, Work } from './job.js';
 import { type KeyRange, type PairedKey, pairKeys, unite } from './key-ranges.js';
 import { Patch, type PatchTarget, type Span, split } from './patch.js';
 
@@ -18,7 +18,7 @@ interface Memo {
  * equal, so only keys that either side has written since need a look. If either side does not descend from that commit,
  * everything is compared.
  */
-export class VolumeMirror {
+export class VolumeMirror implements Work {
   readonly #source: Volume;
   readonly #job: Job;
   readonly #from: Table;
@@ -45,18 +45,17 @@ export class VolumeMirror {
     this.#to = job.target.store.systemTable;
     this.#sourceOrphans = orphansOf(source);
     this.#targetOrphans = orphansOf(job.target);
-    const memo = this.#readMemo();
-    const inTarget = memo && this.#to.changedSince(memo.target);
-    const inSource = inTarget && this.#from.changedSince(memo.source);
-    this.#memo = inSource && memo;
+    // A target that is a plain copy of the source's file has no memo of it, but is one of its commits.
+    const { revision } = job.target.store;
+    const changes = this.#changesSince(this.#readMemo()) ?? this.#changesSince({ source: revision, target: revision });
+    this.#memo = changes?.memo;
     const { keys } = job.target.inodes;
     const start = (ino: number): Buffer => Buffer.from(keys.of(ino, Kind.inode));
     const orphans = [...this.#sourceOrphans, ...this.#targetOrphans];
     const orphanRanges = orphans.map((ino: number): RangeOptions => ({ gte: start(ino), lt: start(ino + 1) }));
-    this.#ranges = unite(inSource ? [...inSource, ...inTarget, ...orphanRanges] : [{}], start(ROOT));
+    this.#ranges = unite(changes ? [...changes.ranges, ...orphanRanges] : [{}], start(ROOT));
   }
 
-  /** Counts up to the last figure that `steps` will yield. */
   *measure(): Steps {
     let total = 0;
     for (const range of this.#ranges) {
@@ -68,12 +67,11 @@ export class VolumeMirror {
     }
   }
 
-  /** Does the work. */
   *steps(): Steps {
     // A diff against this view is local, so nothing is fetched twice.
     const before = this.#job.report && !this.#job.dryRun ? this.#job.target.openCommitted() : undefined;
     try {
-      yield* inTransaction(this.#job, this.#copyAndReport(before));
+      yield* this.#copyAndReport(before);
     } finally {
       before?.close();
     }
@@ -161,6 +159,13 @@ export class VolumeMirror {
     inodes.retireNumbersBelow(Math.max(inodes.numberLimit(), this.#source.inodes.numberLimit()));
     inodes.reload(({ ino }: OpenFile): boolean => this.#pulledAway.has(ino));
     this.#to.put(inodes.keys.of(0, VolumeKind.mirrorMemo), `${revision}\n${store.nextRevision}`);
+  }
+
+  /** Where either side may have changed. Undefined unless both descend from `memo`. */
+  #changesSince(memo: Memo | undefined): { memo: Memo; ranges: RangeOptions[] } | undefined {
+    const inTarget = memo && this.#to.changedSince(memo.target);
+    const inSource = inTarget && this.#from.changedSince(memo.source);
+    return inSource && { memo, ranges: [...inSource, ...inTarget] };
   }
 
   #readMemo(): Memo | undefined {

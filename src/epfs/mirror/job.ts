@@ -15,16 +15,10 @@ export interface Job {
   report?: (change: Change) => void;
 }
 
-/** Runs `steps` as one transaction of the target. A consumer that stops early rolls it back. */
-export function* inTransaction({ target, dryRun }: Job, steps: Steps): Steps {
-  if (dryRun) return yield* steps;
-  const transaction = target.store.begin();
-  let finished = false;
-  try {
-    yield* steps;
-    finished = true;
-  } finally {
-    if (finished) transaction.commit();
-    else transaction.rollback();
-  }
+/** The comparison of one source with the target. */
+export interface Work {
+  /** Counts up to the last figure that `steps` will yield. */
+  measure(): Steps;
+  /** Makes the changes. Unless it is a dry run, the target must be in a transaction that has changed nothing yet. */
+  steps(): Steps;
 }

@@ -1,21 +1,22 @@
-import fs from 'node:fs';
-import { MemoryDevice } from '../../dev/index.js';
+import type { Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
+import { describeValue } from '../../internal/arguments.js';
 import type { Change } from '../tools/diff.js';
 import { HostTree, type Identity, sameFile } from '../tools/host-tree.js';
-import { quote, toByteString } from '../tools/names.js';
-import { hostFileOf, isWebUrl, openSource, type Source, type SourceOptions } from '../tools/source.js';
+import { toByteString } from '../tools/names.js';
+import { hostFileOf, openSource, type Source, type SourceOptions } from '../tools/source.js';
 import { Task, type TransferOptions } from '../tools/task.js';
 import { Volume } from '../volume.js';
+import { checkEnds, openTarget } from './ends.js';
 import { FolderMirror } from './from-folder.js';
 import { VolumeMirror } from './from-volume.js';
-import type { Job } from './job.js';
+import type { Job, Steps, Work } from './job.js';
 
 /** Options of {@link mirror}. */
 export interface MirrorOptions extends TransferOptions, SourceOptions {
   /** Work out the changes, but make none, and create no container. */
   dryRun?: boolean;
-  /** Compress what is written, if the target is given as a path. */
+  /** Compress what is written, unless the target is an open volume, which has its own setting. */
   compress?: boolean;
   /** Told of each change, in the order of `diff`, before the commit. It must not change either volume. */
   onChange?: (change: Change) => void;
@@ -47,67 +48,90 @@ export interface MirrorResult {
  */
 export async function mirror(
   source: Source,
-  target: Volume | string | URL,
+  target: Volume | Device | string | URL,
   options: MirrorOptions = {},
 ): Promise<MirrorResult> {
-  const { dryRun = false, onChange } = options;
+  checkOptions(options);
+  const { dryRun = false, compress, onChange } = options;
   const task = new Task(options);
-  const sourceFile = identify(source, 'source');
-  const targetFile = identifyTarget(target);
-  if (source === target || sameFile(sourceFile, targetFile)) {
-    throw new WhioError('EINVAL', 'cannot mirror a container into itself');
-  }
-  const isFolder = sourceFile?.isDirectory();
-  if (isFolder && options.snapshot !== undefined) throw new WhioError('EINVAL', 'a folder has no snapshots');
-  const opened = isFolder ? undefined : openSource(source, options);
-  let volume: Volume | undefined;
+  const { sourceIsFolder } = checkEnds(source, target);
+  if (sourceIsFolder && options.snapshot !== undefined) throw new WhioError('EINVAL', 'a folder has no snapshots');
+  const from = sourceIsFolder ? undefined : openSource(source, options);
   try {
-    volume = target instanceof Volume ? target : openTarget(target, targetFile, opened?.volume.label, options);
-    const result: MirrorResult = { added: 0, modified: 0, removed: 0, bytes: 0 };
-    const report = (change: Change): void => {
-      result[change.kind]++;
-      onChange?.(change);
-    };
-    const job: Job = { target: volume, dryRun, written: 0, report };
-    const work = opened ? fromVolume(opened.volume, job) : fromFolder(source as string | URL, job, options);
-    const shared = [source, target].some((end: Source): boolean => end instanceof Volume && !end.readOnly);
-    const measured = (bytes: number): void => {
-      task.totalBytes = bytes;
-      task.report(0);
-    };
-    if (shared) {
-      if (options.onProgress) for (const bytes of work.measure()) measured(bytes);
-      for (const bytes of work.steps()) task.report(bytes);
-    } else {
-      if (options.onProgress) await task.forEach(work.measure(), measured);
-      await task.forEach(work.steps(), (bytes: number): void => task.report(bytes));
-    }
-    if (volume !== target && !targetFile && !dryRun) volume.publish();
-    return { ...result, bytes: job.written };
-  } finally {
+    const to = openTarget(target, { dryRun, compress, label: from?.volume.label });
     try {
-      if (volume !== target) volume?.close();
+      const counts = { added: 0, modified: 0, removed: 0 };
+      const report = (change: Change): void => {
+        counts[change.kind]++;
+        onChange?.(change);
+      };
+      const job: Job = { target: to.volume, dryRun, written: 0, report };
+      const work = from ? fromVolume(from.volume, job) : fromFolder(source as string | URL, job, options);
+      const measuring = options.onProgress ? work.measure() : [];
+      const measured = (bytes: number): void => {
+        task.totalBytes = bytes;
+        task.report(0);
+      };
+      const done = (bytes: number): void => task.report(bytes);
+      if ([source, target].some((end: Source): boolean => end instanceof Volume && !end.readOnly)) {
+        for (const bytes of measuring) measured(bytes);
+        runAtOnce(work.steps(), job, done);
+      } else {
+        await task.forEach(measuring, measured);
+        await runInSlices(work.steps(), job, task);
+      }
+      to.keep();
+      return { ...counts, bytes: job.written };
     } finally {
-      opened?.close();
+      to.close();
     }
+  } finally {
+    from?.close();
   }
 }
 
-/**
- * `mirror` between open volumes, for callers that cannot await.
- * @internal
- */
+/** `mirror` between open volumes, for callers that cannot await. */
 export function mirrorAtOnce(source: Volume, target: Volume): void {
-  for (const _ of fromVolume(source, { target, dryRun: false, written: 0 }).steps());
+  const job = { target, dryRun: false, written: 0 };
+  runAtOnce(fromVolume(source, job).steps(), job);
 }
 
-function fromVolume(source: Volume, job: Job): VolumeMirror {
+function runAtOnce(steps: Steps, { target, dryRun }: Job, onStep?: (doneBytes: number) => void): void {
+  const run = (): void => {
+    for (const doneBytes of steps) onStep?.(doneBytes);
+  };
+  if (dryRun) run();
+  else target.transaction(run);
+}
+
+/** For a target that nobody else has open. */
+async function runInSlices(steps: Steps, { target, dryRun }: Job, task: Task): Promise<void> {
+  const transaction = dryRun ? undefined : target.store.begin();
+  try {
+    await task.forEach(steps, (doneBytes: number): void => task.report(doneBytes));
+    // A signal that came during the last slice is seen only after a turn of the event loop.
+    await task.pause();
+    transaction?.commit();
+  } finally {
+    transaction?.rollback();
+  }
+}
+
+function checkOptions(options: MirrorOptions): void {
+  if (typeof options !== 'object' || options === null) {
+    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+  }
+  const { dryRun = false } = options;
+  if (typeof dryRun !== 'boolean') throw new TypeError(`dryRun must be true or false, not ${describeValue(dryRun)}`);
+}
+
+function fromVolume(source: Volume, job: Job): Work {
   commitPending(source, 'source');
   prepareTarget(job);
   return new VolumeMirror(source, job);
 }
 
-function fromFolder(folder: string | URL, job: Job, { onWarning }: MirrorOptions): FolderMirror {
+function fromFolder(folder: string | URL, job: Job, { onWarning }: MirrorOptions): Work {
   prepareTarget(job);
   const container = hostFileOf(job.target);
   const omit = (found: Identity): boolean => sameFile(found, container);
@@ -123,35 +147,4 @@ function prepareTarget({ target, dryRun }: Job): void {
 function commitPending(volume: Volume, role: string): void {
   if (volume.store.inTransaction) throw new WhioError('EBUSY', `cannot mirror during a transaction of the ${role}`);
   if (!volume.readOnly) volume.sync();
-}
-
-/** The host file that a path names, if there is one. */
-function identify(end: Source, role: string): fs.BigIntStats | undefined {
-  const path = typeof end === 'string' || end instanceof URL ? end : undefined;
-  if (path === undefined || isWebUrl(end)) return undefined;
-  toByteString(path, role);
-  return fs.statSync(path, { bigint: true, throwIfNoEntry: false });
-}
-
-function identifyTarget(target: Volume | string | URL): fs.BigIntStats | undefined {
-  if (target instanceof Volume) return undefined;
-  if (isWebUrl(target)) throw new WhioError('EROFS', 'cannot mirror to a URL: mirror to a file, and publish that');
-  const path = toByteString(target, 'target');
-  const stats = identify(target, 'target');
-  if (stats?.isDirectory())
-    throw new WhioError('EISDIR', `cannot mirror to ${quote(path)}: it is a folder, not a container`);
-  return stats;
-}
-
-/** A new container is a draft until it is whole, so that nobody can take an empty one for the source's tree. */
-function openTarget(
-  path: string | URL,
-  found: fs.BigIntStats | undefined,
-  label: string | undefined,
-  { dryRun, compress }: MirrorOptions,
-): Volume {
-  if (!dryRun)
-    return found ? Volume.open(path, { create: true, compress, label }) : Volume.draft(path, { compress, label });
-  const isNew = !found || (found.isFile() && found.size === 0n);
-  return isNew ? Volume.open(new MemoryDevice(), { create: true }) : Volume.open(path, { readOnly: true });
 }
