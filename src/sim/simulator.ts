@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { Volume } from '../epfs/index.js';
 import { mirrorAtOnce } from '../epfs/mirror/index.js';
-import { WhioError } from '../errors.js';
+import { errorCode, WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { checkFunction, checkSynchronous, checkTime } from './arguments.js';
 import { FaultPoints } from './fault-points.js';
@@ -261,14 +261,16 @@ export class Simulator {
   #sync(target: Machine, source: Machine): void {
     const what = `sync from ${source.name}`;
     const tree = source.rotted ? undefined : this.#referee.observe(source);
-    this.#attempt(target, `open ${source.name}`, (): void => {
+    const isDamaged = (): boolean => source.rotted || target.rotted;
+    const open = (): void => {
       const device = this.network.connect(target.name, source.name, source.device);
       const reader = Volume.open(device, { readOnly: true, clock: this.clock });
-      const copy = (): void => this.#attempt(target, what, (): void => this.#copy(reader, tree, target));
+      const copy = (): void => this.#attempt(target, what, (): void => this.#copy(reader, tree, target), isDamaged);
       this.#readers.add(reader);
       if (this.#options.latencyMs === 0) copy();
       else this.clock.schedule(this.#chance.integer(0, this.#options.latencyMs), copy);
-    });
+    };
+    this.#attempt(target, `open ${source.name}`, open, isDamaged);
   }
 
   #copy(reader: Volume, tree: string | undefined, target: Machine): void {
@@ -292,7 +294,7 @@ export class Simulator {
     });
   }
 
-  #attempt(machine: Machine, what: string, work: () => void): void {
+  #attempt(machine: Machine, what: string, work: () => void, isDamaged = (): boolean => machine.rotted): void {
     this.#note(machine, what);
     try {
       work();
@@ -300,6 +302,9 @@ export class Simulator {
       if (error instanceof InvariantError) throw error;
       this.#referee.enforce('no exception', machine, (): void => {
         if (!(error instanceof WhioError)) throw error;
+      });
+      this.#referee.enforce('no false damage', machine, (): void => {
+        if (errorCode(error) === 'ECORRUPT' && !isDamaged()) throw error;
       });
       this.#stats.errors++;
       this.#note(machine, `${what} failed: ${(error as WhioError).message}`);

@@ -119,10 +119,10 @@ function startFaults({ random, faults, network }) {
   network.truncateRate = scaled(0.03);
 }
 
-function scheduleEvent(simulator, nodes, timeMs) {
+function scheduleEvent(simulator, nodes, timeMs, replicaShare) {
   const { random, network } = simulator;
   const [node, other] = random.shuffle(nodes);
-  const writer = random.chance(0.9) ? 'primary' : node.name;
+  const writer = random.chance(replicaShare) ? node.name : 'primary';
   const roll = random.integer(0, 99);
   if (roll < 10) simulator.scheduleWrite(timeMs, writer, somePath(random), someBytes(random));
   else if (roll < 15) simulator.scheduleDelete(timeMs, writer, random.pick([somePath(random), '/a', '/many']));
@@ -142,7 +142,11 @@ export function runCluster(seed, { events = 200, ...options } = {}) {
     simulator.addInvariant('transactions are whole', pairAgrees);
     startFaults(simulator);
     const calmMs = events * 100;
-    for (let count = 0; count < events; count++) scheduleEvent(simulator, nodes, simulator.random.integer(0, calmMs));
+    // Where only the primary is written to, the invariant `committed` admits no tree but the primary's.
+    const replicaShare = simulator.random.pick([0, 0.15]);
+    for (let count = 0; count < events; count++) {
+      scheduleEvent(simulator, nodes, simulator.random.integer(0, calmMs), replicaShare);
+    }
     simulator.runUntil(calmMs);
 
     simulator.faults.clear();

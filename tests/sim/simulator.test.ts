@@ -121,7 +121,7 @@ describe('a primary and its replicas under all faults', () => {
     onTestFinished(() => planted.mockRestore());
     const error = failure(() => runCluster(1));
     expect(error).toBeInstanceOf(InvariantError);
-    expect(['container', 'durable']).toContain(error.invariant);
+    expect(['container', 'durable', 'committed']).toContain(error.invariant);
     expect(failure(() => runCluster(1)).message).toBe(error.message);
   });
 });
