@@ -10,7 +10,7 @@ import type { Remote } from './http-worker.js';
 export interface HttpDeviceOptions {
   /** Sent with each request to the URL's own origin, and never to another that it redirects to. */
   headers?: Record<string, string>;
-  /** The longest wait for a reply to begin, and for each further 64 KiB of it. Default 15,000. */
+  /** The longest wait for a reply to begin, and for each further 64 KiB of it. Default 10,000. */
   timeoutMs?: number;
   /** How often to try again after a passing fault, waiting about 100 ms and then twice as long each time. Default 4. */
   retries?: number;
@@ -136,7 +136,7 @@ export class HttpDevice extends Device {
 
 /** Checks what the caller gave. The messages quote none of it, since any part may be a secret. */
 function describeRemote(location: string | URL, options: HttpDeviceOptions): Remote {
-  const { timeoutMs = 15_000, retries = 4 } = options;
+  const { timeoutMs = 10_000, retries = 4 } = options;
   checkInteger(timeoutMs, 'timeoutMs', 1, 2 ** 31 - 1);
   checkInteger(retries, 'retries');
   const url = URL.canParse(String(location)) ? new URL(location) : undefined;
