@@ -2,7 +2,7 @@ import { CellKind, Extent } from './cell.js';
 import { Cursor } from './cursor.js';
 import { unlessDamaged } from './disk.js';
 import { Key } from './key.js';
-import { BLOCK, blocksFor } from './layout.js';
+import { BLOCK } from './layout.js';
 import type { Storage } from './storage.js';
 import { type Place, walk } from './walk.js';
 
@@ -47,7 +47,6 @@ const BATCH = 16_384;
 interface Candidate {
   key: Key;
   position: number;
-  storedSize: number;
 }
 
 /**
@@ -73,15 +72,20 @@ export class Repacker {
     if (this.#waste() - this.#wasteAfterLastRun < Math.max(BLOCK, storage.space.limit * BLOCK * MIN_WASTE_SHARE))
       return;
     const start = storage.birth;
+    // A commit that takes more blocks than it frees would eat into the room for deleting.
+    const settle = (): void => {
+      if (storage.space.map.usedBlocks + storage.pager.dirtyCount > storage.header.usedBlocks) storage.revert();
+      else commit();
+    };
     for (let batch = this.#candidates(0, start); batch.length > 0; ) {
-      for (const { key, storedSize } of batch) {
-        const needed = blocksFor(storedSize) + storage.tree.height;
-        if (storage.roomFor('shrink') < needed) commit();
-        if (storage.roomFor('shrink') >= needed) this.#move(key);
+      for (const { key } of batch) {
+        if (this.#tryToMove(key)) continue;
+        settle();
+        this.#tryToMove(key);
       }
       batch = batch.length < BATCH ? [] : this.#candidates(batch[BATCH - 1].position + 1, start);
     }
-    commit();
+    settle();
     this.#wasteAfterLastRun = this.#waste();
   }
 
@@ -97,22 +101,30 @@ export class Repacker {
       const { position, storedSize, birth } = Extent.at(disk, leaf, index);
       if (position < fromPosition || birth >= bornBefore || birth <= snapshots.holders.newest) continue;
       if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
-      if (found.push({ key: Key.of(cursor.key.view()), position, storedSize }) === 2 * BATCH) found = lowest(found);
+      if (found.push({ key: Key.of(cursor.key.view()), position }) === 2 * BATCH) found = lowest(found);
     }
     return lowest(found);
   }
 
-  #move(key: Key): void {
+  /** Returns false, with nothing changed, if the commit in progress has no room for it. */
+  #tryToMove(key: Key): boolean {
     const storage = this.#storage;
     const { tree } = storage;
     storage.prepareChange();
     tree.find(key);
     const old = Extent.at(storage.disk, tree.leaf, tree.index);
     const stored = unlessDamaged((): Uint8Array => storage.reader.readStored(old));
-    const moved = stored && storage.writer.write(stored, old.size, false);
-    if (!moved) return;
-    tree.putHere(key, CellKind.extent, moved.bytes, moved.recordLength);
-    storage.space.free(old.position, old.storedSize);
+    if (!stored) return true;
+    storage.save();
+    const moved = storage.writer.write(stored, old.size, false);
+    if (moved) {
+      tree.putHere(key, CellKind.extent, moved.bytes, moved.recordLength);
+      storage.space.free(old.position, old.storedSize);
+    }
+    const fits = moved !== undefined && storage.roomFor('shrink') >= 0;
+    if (fits) storage.keep();
+    else storage.rollBack();
+    return fits;
   }
 
   #isSparse(position: number): boolean {
