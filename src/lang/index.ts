@@ -4,7 +4,7 @@
  */
 export type { ScriptFileSystem } from './host/files.js';
 export { Interpreter } from './interpreter.js';
-export type { InterpreterOptions } from './options.js';
+export type { EvaluateOptions, InterpreterOptions } from './options.js';
 export { ScriptError } from './report.js';
 
 // For the shell only.

@@ -1,7 +1,7 @@
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { Fault } from './codes.js';
 import { Program, programFromBytes } from './compiler/program.js';
-import type { InterpreterOptions } from './options.js';
+import type { EvaluateOptions, InterpreterOptions } from './options.js';
 import { Session } from './session.js';
 import { normalizeSource } from './syntax/decode.js';
 import { isVariableName } from './syntax/scanner.js';
@@ -63,25 +63,23 @@ export class Interpreter implements Disposable {
   }
 
   /**
-   * Runs a script in the global scope, and returns the value of its last command or of its `return`.
+   * Runs a script, and returns the value of its last command or of its `return`.
    * Throws a {@link ScriptError} if it fails.
    *
    * @param source Its text, the bytes of its file, or a saved script.
    */
-  evaluate(
-    source: string | Uint8Array,
-    options: { /** What errors and `__FILE` call the script. */ name?: string } = {},
-  ): unknown {
+  evaluate(source: string | Uint8Array, options: EvaluateOptions = {}): unknown {
     if (typeof source !== 'string' && !(source instanceof Uint8Array))
       throw new TypeError(`source must be a string or bytes, not ${describeValue(source)}`);
-    const { name = 'script' } = options;
+    const { name = 'script', isolated = false } = options;
     const session = this.#session;
     return session.enter(() => {
       const program =
         typeof source === 'string'
           ? new Program(new Source(normalizeSource(source), name))
           : programFromBytes(Buffer.from(source), name);
-      return session.converter.toHost(program.runGlobally(session.runtime));
+      const { converter, runtime } = session;
+      return converter.toHost(isolated ? program.runIsolated(runtime) : program.runGlobally(runtime));
     });
   }
 

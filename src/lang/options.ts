@@ -25,3 +25,11 @@ export interface InterpreterOptions {
   /** The most UTF-16 units in a string, bytes in a buffer or memory device, or entries in an array or object. */
   maxValueSize?: number;
 }
+
+/** How to run one script. */
+export interface EvaluateOptions {
+  /** What errors and `__FILE` call the script. */
+  name?: string;
+  /** Runs it in a scope of its own, as `whclsh` runs a file. By default, what it declares becomes global. */
+  isolated?: boolean;
+}
