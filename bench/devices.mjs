@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { BufferedDevice, FileDevice } from 'whio/dev';
+import { BufferedDevice, FileDevice } from '../dist/dev/index.js';
 
 const WARM_UP_ROUNDS = 3;
 const SMALL = { size: 16, calls: 65_536, rounds: 15 };
