@@ -217,11 +217,11 @@ describe('paths', () => {
 
   test('may be as deep as their length allows', () => {
     const volume = memoryVolume();
-    volume.fs.mkdirSync('/d'.repeat(2040), { recursive: true });
+    volume.fs.mkdirSync('/deep'.repeat(819), { recursive: true });
     expect(volume.check().problems).toEqual([]);
-    volume.fs.cpSync('/d', '/e', { recursive: true });
-    volume.fs.rmSync('/d', { recursive: true });
-    expect(volume.fs.readdirSync('/', { recursive: true })).toHaveLength(2040);
+    volume.fs.cpSync('/deep', '/copy', { recursive: true });
+    volume.fs.rmSync('/deep', { recursive: true });
+    expect(volume.fs.readdirSync('/', { recursive: true })).toHaveLength(819);
   });
 });
 

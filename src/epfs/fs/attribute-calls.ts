@@ -2,7 +2,7 @@ import nodeFs from 'node:fs';
 import { type Attributes, type ByteString, FOLDER, type Inode } from '../core/index.js';
 import { MAX_UINT32, type Options, toFd, toInteger, toMode, toModeBits, toPath, toSeconds } from './arguments.js';
 import { type Context, requireWritable } from './context.js';
-import { refusal, shaped, syscall } from './errors.js';
+import { isArgumentError, leadsNowhere, refusal, shaped, syscall } from './errors.js';
 import { BLOCK_BYTES, statsOf } from './stats.js';
 
 const { W_OK, X_OK } = nodeFs.constants;
@@ -85,13 +85,13 @@ export function access(context: Context, path: unknown, mode?: unknown): void {
   syscall('access', test, bytes);
 }
 
-/** `fs.exists`. Damage is thrown: a caller who took it for absence might write over what could still be saved. */
+/** `fs.exists`. A failure of the volume is thrown: a caller who took it for absence might write over what is there. */
 export function exists({ paths }: Context, path: unknown): boolean {
   try {
     return paths.find(toPath(path), true) !== 0;
   } catch (error) {
-    if ((error as { code?: string }).code === 'ECORRUPT') throw shaped(error, 'access', toPath(path));
-    return false;
+    if (leadsNowhere(error) || isArgumentError(error) || error instanceof URIError) return false;
+    throw shaped(error, 'access', toPath(path));
   }
 }
 

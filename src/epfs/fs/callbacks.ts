@@ -56,7 +56,7 @@ function transferForm(
 function existsForm(context: Context): Member {
   const member = (path: unknown, callback: unknown): void => {
     const answer = toFunction(callback, 'cb');
-    // This form cannot report damage. Saying "it exists" leads the caller to a call that can.
+    // This form cannot report a failure. Saying "it exists" leads the caller to a call that can.
     runAndReport(
       (): boolean => exists(context, path),
       (error: unknown, found?: unknown): unknown => answer(error !== null || found),

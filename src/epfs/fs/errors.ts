@@ -4,6 +4,7 @@ import { type ByteString, toText } from '../core/index.js';
 
 /** Codes that Node's own words explain fully. For the others, the cause is added to the message. */
 const SELF_EXPLANATORY = /^E(NOENT|EXIST|NOTDIR|ISDIR|NOTEMPTY|LOOP|NAMETOOLONG|INVAL|PERM|ROFS|FBIG)$/;
+const LEADS_NOWHERE = /^E(NOENT|NOTDIR|LOOP|NAMETOOLONG)$/;
 const ARGUMENT_CODE = /^ERR_(INVALID_(ARG|URL|FILE_URL)|OUT_OF_RANGE|INCOMPATIBLE_OPTION|FS_INVALID)/;
 
 let systemErrors: Map<string, { errno: number; words: string }> | undefined;
@@ -99,4 +100,9 @@ export function outOfRange(name: string, range: string, value: unknown): RangeEr
 /** Whether a call was refused for its arguments, which the callback form throws rather than passes on. */
 export function isArgumentError(error: unknown): boolean {
   return ARGUMENT_CODE.test(errorCode(error) ?? '');
+}
+
+/** Whether a failure only says that a path leads to nothing. Any other is news about the volume, and must be passed on. */
+export function leadsNowhere(error: unknown): boolean {
+  return LEADS_NOWHERE.test(errorCode(error) ?? '');
 }

@@ -1,10 +1,9 @@
 import nodeFs from 'node:fs';
 import { posix } from 'node:path';
-import { errorCode } from '../../errors.js';
 import { type ByteString, type Entry, FILE, FOLDER, SYMLINK, toByteString, toText } from '../core/index.js';
 import { type EncodingOptions, encodeName, toBoolean, toEncodingOptions, toPath } from './arguments.js';
 import type { Context } from './context.js';
-import { refusal, shaped, syscall } from './errors.js';
+import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
 import type { Steps } from './steps.js';
 
 const ENTRIES_PER_STEP = 256;
@@ -77,7 +76,7 @@ function leadsToFolder({ paths, inodes }: Context, folder: ByteString, entry: En
     const ino = paths.find(childPath(folder, entry), true);
     return ino !== 0 && inodes.get(ino).type === FOLDER;
   } catch (error) {
-    if (errorCode(error) === 'ECORRUPT' || entry.type !== SYMLINK) throw shaped(error, 'scandir', folder);
-    return false;
+    if (entry.type === SYMLINK && leadsNowhere(error)) return false;
+    throw shaped(error, 'scandir', folder);
   }
 }

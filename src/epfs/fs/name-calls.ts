@@ -12,7 +12,7 @@ import {
 } from '../core/index.js';
 import { encodeName, type Options, toBoolean, toEncodingOptions, toMode, toPath } from './arguments.js';
 import { type Context, requireWritable, UMASK } from './context.js';
-import { coded, refusal, syscall } from './errors.js';
+import { coded, leadsNowhere, refusal, syscall } from './errors.js';
 
 const FOLDER_MODE_BITS = 0o1777 & ~UMASK;
 const TEMPORARY_LETTERS = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789';
@@ -46,9 +46,25 @@ export function mkdir(context: Context, path: unknown, options?: unknown): strin
   const bytes = toPath(path);
   const withParents = toBoolean(recursive, 'options.recursive');
   const permissions = toMode(mode);
-  if (withParents) return syscall('mkdir', (): string | undefined => makeFolders(context, bytes, permissions), bytes);
+  if (withParents) return syscall('mkdir', (): string | undefined => makeFoldersAtomically(context, bytes, permissions), bytes);
   syscall('mkdir', (): void => makeFolder(context, bytes, permissions), bytes);
   return undefined;
+}
+
+/** A crash or a full volume leaves all the folders or none. A bad name keeps those above it, as in Node. */
+function makeFoldersAtomically(context: Context, path: ByteString, mode: number): string | undefined {
+  if (isFolder(context, path)) return undefined;
+  if (context.store.readOnly) return makeFolders(context, path, mode);
+  const outcome = context.inodes.change((): { first?: string; error?: unknown } => {
+    try {
+      return { first: makeFolders(context, path, mode) };
+    } catch (error) {
+      if (leadsNowhere(error) || errorCode(error) === 'EEXIST') return { error };
+      throw error;
+    }
+  });
+  if (outcome.error) throw outcome.error;
+  return outcome.first;
 }
 
 /** Shortens the path as text until its parent exists, as Node does, so `a/../b` makes both. */

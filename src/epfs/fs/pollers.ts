@@ -4,6 +4,7 @@ import { type ByteString, Inode } from '../core/index.js';
 import { MAX_UINT32, type Options, toFunction, toInteger, toPath } from './arguments.js';
 import { findInode } from './attribute-calls.js';
 import type { Context } from './context.js';
+import { leadsNowhere } from './errors.js';
 import { absolute } from './realpath.js';
 import { statsOf } from './stats.js';
 
@@ -28,7 +29,12 @@ class StatWatcher extends EventEmitter {
     if (last.state === '') setImmediate((): boolean => this.emit('change', first, first));
     this.#timer = setInterval((): void => {
       const previous = last;
-      last = look();
+      try {
+        last = look();
+      } catch (error) {
+        clearInterval(this.#timer);
+        this.emit('error', error);
+      }
       if (last.state !== previous.state) this.emit('change', last.stats, previous.stats);
     }, intervalMs);
     if (options.persistent === false) this.unref();
@@ -51,12 +57,13 @@ class StatWatcher extends EventEmitter {
   }
 }
 
-/** As in Node, whatever keeps a path from being read shows as stats of all zeros. */
+/** As in Node, a path that leads to nothing shows as stats of all zeros. */
 function inodeOrNothing(context: Context, path: ByteString): Inode | undefined {
   try {
     return findInode(context, path, true);
-  } catch {
-    return undefined;
+  } catch (error) {
+    if (leadsNowhere(error)) return undefined;
+    throw error;
   }
 }
 
