@@ -284,6 +284,14 @@ export class Store implements Disposable {
     this.close();
   }
 
+  /**
+   * Whether changes are accepted: it is not read-only, and no failure has ended writing.
+   * @internal
+   */
+  get writable(): boolean {
+    return !this.#view.past && this.#session.writable;
+  }
+
   /** @internal */
   get inTransaction(): boolean {
     return this.#session.inTransaction;

@@ -6,10 +6,10 @@ import { Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
 import { scratchFolder } from '../support/scratch.js';
 import { describeTree, describeVolume, Pair, START_MS, volumeCalls } from './support/volume-model.js';
+import { CLEAN } from './support/volumes.js';
 
 // RUNS=n tries more sequences.
 const RUNS = Number(process.env.RUNS ?? 60);
-const CLEAN = { ok: true, problems: [] };
 
 function expectAgreement(pair) {
   expect(describeVolume(pair.volume)).toBe(pair.describe());

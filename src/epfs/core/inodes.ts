@@ -121,7 +121,7 @@ export class Inodes {
 
   /** Ends one use of an open file. The last use of a file without a name deletes it. */
   release(file: OpenFile): void {
-    if (this.openFiles.release(file) && !this.store.readOnly && this.find(file.ino)?.nlink === 0) this.#reap(file.ino);
+    if (this.openFiles.release(file) && this.store.writable && this.find(file.ino)?.nlink === 0) this.#reap(file.ino);
   }
 
   /** Call after the table was changed by any other way than this layer. The open files that `changed` become stale. */
@@ -134,7 +134,7 @@ export class Inodes {
 
   /** Deletes the files that have no name and that nothing has open: a crash, rollback or restore can leave some. */
   reapOrphans(): void {
-    if (this.store.readOnly) return;
+    if (!this.store.writable) return;
     for (const key of this.table.keys(this.keys.range(0, VolumeKind.orphan))) {
       const ino = parseKey(key).other;
       if (!this.openFiles.has(ino) && !this.find(ino)?.nlink) this.#reap(ino);

@@ -46,7 +46,8 @@ export function mkdir(context: Context, path: unknown, options?: unknown): strin
   const bytes = toPath(path);
   const withParents = toBoolean(recursive, 'options.recursive');
   const permissions = toMode(mode);
-  if (withParents) return syscall('mkdir', (): string | undefined => makeFoldersAtomically(context, bytes, permissions), bytes);
+  if (withParents)
+    return syscall('mkdir', (): string | undefined => makeFoldersAtomically(context, bytes, permissions), bytes);
   syscall('mkdir', (): void => makeFolder(context, bytes, permissions), bytes);
   return undefined;
 }
