@@ -3,6 +3,7 @@ import hostFs from 'node:fs';
 import { Readable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { scratchFolder } from '../support/scratch.js';
 import { memoryVolume, noise } from './support/volumes.js';
@@ -130,6 +131,46 @@ describe('as on the host', () => {
         await called('read', fd, { buffer: Buffer.alloc(2), position: 0 }),
       );
       log(await called('close', fd), await called('readFile', path), await called('exists', path));
+    }));
+
+  test('offsets and lengths that are null or left out mean the same in each form', () =>
+    agreesWithHost(async (fs, path, log) => {
+      const triples = [
+        [null, 1, 2],
+        [null, null, 2],
+        [undefined, 1, 2],
+        [undefined, undefined, 2],
+        [1, undefined, 2],
+        [1, null, null],
+      ];
+      for (const triple of triples) {
+        for (const name of ['read', 'write']) {
+          fs.writeFileSync(path, 'a longer text');
+          const handle = await fs.promises.open(path, 'r+');
+          const buffers = ['ABC', 'DEF', 'GHI'].map((text) => Buffer.from(text));
+          log(name, triple, fs[`${name}Sync`](handle.fd, buffers[0], ...triple));
+          log(await promisify(fs[name])(handle.fd, buffers[1], ...triple), await handle[name](buffers[2], ...triple));
+          log(buffers, fs.readFileSync(path, 'utf8'));
+          await handle.close();
+        }
+      }
+    }));
+
+  test('the errors that rm and cp make up have the same messages', () =>
+    agreesWithHost(async (fs, path, log) => {
+      const [file, folder] = [`${path}/file`, `${path}/folder`];
+      fs.mkdirSync(folder, { recursive: true });
+      fs.writeFileSync(file, '');
+      fs.linkSync(file, `${path}/twin`);
+      const calls = [
+        () => fs.promises.rm(folder),
+        () => fs.promises.cp(folder, `${path}/new`),
+        () => fs.promises.cp(file, folder),
+        () => fs.promises.cp(folder, file, { recursive: true }),
+        () => fs.promises.cp(file, `${path}/twin`),
+        () => fs.promises.cp(folder, `${folder}/in`, { recursive: true }),
+      ];
+      for (const call of calls) log(await call().catch(({ code, message }) => [code, message]));
     }));
 
   test('a watcher of a folder hears of its entries', () =>

@@ -46,9 +46,14 @@ class History {
   states = [];
   durable = 0;
 
-  /** `onChange` hears the range of `states` that is allowed from now on. */
+  /** The range of `states` that a crash may leave now. Undefined while the volume is being created. */
+  get allowed() {
+    return this.states.length > 0 ? [this.durable, this.states.length] : undefined;
+  }
+
+  /** `onChange` hears of each new `allowed`. */
   run(device, calls, onChange = () => {}, options = {}) {
-    const announce = () => onChange([this.durable, this.states.length]);
+    const announce = () => onChange(this.allowed);
     this.pair = new Pair(device, {
       options,
       onState: (state) => announce(this.states.push(state)),
@@ -122,11 +127,8 @@ describe('a power cut at any device call', () => {
 
   test.each(['powerCut', 'kill'])('does so after an earlier %s, while the next process writes', (end) => {
     const [history, device, ends] = [new History(), new SimDevice(), []];
-    let allowed;
-    device.watch(({ kind }) => kind !== 'read' && ends.push([device.copy()[end](), allowed]));
-    history.run(device, [MIXED[0], MIXED[1], ...MIXED.slice(3, 9), MIXED[15]], (range) => {
-      allowed = range;
-    });
+    device.watch(({ kind }) => kind !== 'read' && ends.push([device.copy()[end](), history.allowed]));
+    history.run(device, [MIXED[0], MIXED[1], ...MIXED.slice(3, 9), MIXED[15]]);
     for (const [left, range] of ends) cutAgain(history, left, range);
     expect(ends.length).toBeGreaterThan(25);
   });
@@ -166,12 +168,7 @@ test.each(['write', 'sync'])('a failing %s at any call ends writing, and a whole
   for (let nth = 1; ; nth++) {
     const [history, device] = [new History(), new SimDevice({ seed: nth })];
     device.failCall(nth, kind);
-    let allowed;
-    const failure = failureOf(() =>
-      history.run(device, MIXED, (range) => {
-        allowed = range;
-      }),
-    );
+    const failure = failureOf(() => history.run(device, MIXED));
     if (failure === 'no error') return expect(nth).toBeGreaterThan(20);
     expect(failure).toBe('EIO');
     const laterCalls = [];
@@ -183,7 +180,7 @@ test.each(['write', 'sync'])('a failing %s at any call ends writing, and a whole
       volume.close();
     }
     expect(laterCalls).toEqual([]);
-    for (const left of [device.copy().kill(), device.powerCut()]) history.verify(left, allowed).close();
+    for (const left of [device.copy().kill(), device.powerCut()]) history.verify(left, history.allowed).close();
   }
 });
 
@@ -204,13 +201,10 @@ describe('a flipped bit', () => {
     for (const position of positions.filter((at) => at < device.size)) {
       const damaged = device.copy();
       damaged.flipBit(position);
-      let volume;
-      const failure = failureOf(() => {
-        volume = Volume.open(damaged, { readOnly: true });
-        expect(describeVolume(volume)).toBe(expected);
-      });
+      const volume = Volume.open(damaged, { readOnly: true });
+      const failure = failureOf(() => expect(describeVolume(volume)).toBe(expected));
       expect(['no error', 'ECORRUPT'], `byte ${position}`).toContain(failure);
-      if (failure === 'ECORRUPT' && volume) expect(volume.check().ok, `byte ${position}`).toBe(false);
+      if (failure === 'ECORRUPT') expect(volume.check().ok, `byte ${position}`).toBe(false);
       outcomes[failure === 'ECORRUPT' ? failure : 'right']++;
     }
     expect(Math.min(outcomes.right, outcomes.ECORRUPT)).toBeGreaterThan(50);

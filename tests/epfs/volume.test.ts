@@ -136,7 +136,7 @@ describe('a transaction', () => {
     const volume = memoryVolume();
     const { fs } = volume;
     const log = fs.openSync('/log', 'w');
-    let created;
+    let created = 0;
     fs.writeSync(log, 'one ');
     failedTransaction(volume, () => {
       fs.writeSync(log, 'undone ');

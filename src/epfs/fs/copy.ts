@@ -103,7 +103,7 @@ class Copier {
   #startFolder(mode: number, from: ByteString, to: ByteString, isThere: boolean): void {
     const { context } = this;
     if (!this.options.recursive) {
-      throw toolError('ERR_FS_EISDIR', 'EISDIR', 'cp', `${toText(from)} is a directory (not copied)`, from);
+      throw toolError('ERR_FS_EISDIR', 'cp', `${toText(from)} is a directory (not copied)`, from);
     }
     if (!isThere) mkdir(context, toBuffer(to));
     this.#levels.push({ from, to, entries: entriesAt(context, from, 'opendir'), mode: isThere ? undefined : mode });
@@ -112,7 +112,7 @@ class Copier {
   #copyFile({ atimeNs, mtimeNs }: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
     const { context, options } = this;
     if (isThere && !options.force) {
-      if (options.errorOnExist) throw toolError('ERR_FS_CP_EEXIST', 'EEXIST', 'cp', `${toText(to)} already exists`, to);
+      if (options.errorOnExist) throw toolError('ERR_FS_CP_EEXIST', 'cp', `${toText(to)} already exists`, to);
       return;
     }
     this.#replace(to, isThere, (): void => {
@@ -132,7 +132,7 @@ class Copier {
       if (isWithin(text, old)) throw intoItself(text, old, to);
       if (inodeAt(context, to, true).type === FOLDER && isWithin(old, text)) {
         const message = `cannot overwrite ${toText(old)} with ${toText(text)}`;
-        throw toolError('ERR_FS_CP_SYMLINK_TO_SUBDIRECTORY', 'EINVAL', 'cp', message, to);
+        throw toolError('ERR_FS_CP_SYMLINK_TO_SUBDIRECTORY', 'cp', message, to);
       }
     }
     this.#replace(to, replaces, (): void => symlink(context, toBuffer(text), toBuffer(to)));
@@ -149,22 +149,21 @@ class Copier {
 }
 
 function checkPair(source: Inode, target: Inode | undefined, from: ByteString, to: ByteString): void {
-  if (target?.ino === source.ino)
-    throw toolError('ERR_FS_CP_EINVAL', 'EINVAL', 'cp', 'src and dest cannot be the same', to);
+  if (target?.ino === source.ino) throw toolError('ERR_FS_CP_EINVAL', 'cp', 'src and dest cannot be the same', to);
   if (target && source.type === FOLDER && target.type !== FOLDER) {
     const message = `cannot overwrite non-directory ${toText(to)} with directory ${toText(from)}`;
-    throw toolError('ERR_FS_CP_DIR_TO_NON_DIR', 'EISDIR', 'cp', message, to);
+    throw toolError('ERR_FS_CP_DIR_TO_NON_DIR', 'cp', message, to);
   }
   if (source.type !== FOLDER && target?.type === FOLDER) {
     const message = `cannot overwrite directory ${toText(to)} with non-directory ${toText(from)}`;
-    throw toolError('ERR_FS_CP_NON_DIR_TO_DIR', 'ENOTDIR', 'cp', message, to);
+    throw toolError('ERR_FS_CP_NON_DIR_TO_DIR', 'cp', message, to);
   }
   if (source.type === FOLDER && isWithin(from, to)) throw intoItself(from, to, to);
 }
 
 function intoItself(outer: ByteString, inner: ByteString, path: ByteString): Error {
   const message = `cannot copy ${toText(outer)} to a subdirectory of self ${toText(inner)}`;
-  return toolError('ERR_FS_CP_EINVAL', 'EINVAL', 'cp', message, path);
+  return toolError('ERR_FS_CP_EINVAL', 'cp', message, path);
 }
 
 /** Judges by the text of the paths alone. */

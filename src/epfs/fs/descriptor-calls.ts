@@ -43,12 +43,13 @@ export function read(
 ): number {
   const descriptor = toFd(fd);
   if (!ArrayBuffer.isView(buffer)) throw wrongType('buffer', 'an instance of Buffer, TypedArray, or DataView', buffer);
-  if (typeof offset === 'object' && offset !== null) {
-    const options = toOptions(offset);
-    return read(context, fd, buffer, toInteger(options.offset ?? 0, 'offset', 0), options.length, options.position);
+  if (typeof offset === 'object' || (length === undefined && position === undefined)) {
+    const options = toOptions(offset ?? undefined);
+    const first = toInteger(options.offset ?? 0, 'offset', 0);
+    return read(context, fd, buffer, first, options.length ?? buffer.byteLength - first, options.position);
   }
   const start = toInteger(offset ?? 0, 'offset', 0);
-  const count = Number(length ?? buffer.byteLength - start) | 0;
+  const count = Number(length) | 0;
   if (count === 0) return 0;
   if (buffer.byteLength === 0) throw wrongValue('buffer', 'is empty and cannot be written', buffer);
   toInteger(count, 'length', 0, buffer.byteLength - start);
@@ -62,10 +63,11 @@ export function read(
 
 /** The buffer that the asynchronous forms of `read` fill, and the arguments that follow it in the synchronous one. */
 export function readArguments(values: unknown[]): [buffer: unknown, ...rest: unknown[]] {
-  if (ArrayBuffer.isView(values[0]) || values.slice(1).some((value: unknown): boolean => value !== undefined)) {
-    return values as [unknown];
-  }
-  const options: Options = toOptions(values[0] ?? undefined);
+  const [buffer, offset, length, position] = values;
+  // Unlike the synchronous form, these take a null offset for 0 and keep what follows it.
+  if (offset === null && values.length > 2) return [buffer, 0, length, position];
+  if (ArrayBuffer.isView(buffer) || (offset ?? length ?? position) !== undefined) return values as [unknown];
+  const options: Options = toOptions(buffer ?? undefined);
   return [options.buffer === undefined ? Buffer.alloc(16384) : options.buffer, options];
 }
 
@@ -80,7 +82,10 @@ function toLenientPosition(position: unknown): number {
   return Number.isSafeInteger(position) ? (position as number) : CURRENT;
 }
 
-/** `fs.write`: of bytes, with an offset, a length and a position; or of a string, with a position and an encoding. */
+/**
+ * `fs.write`: of bytes, with an offset, a length and a position; or of a string, with a position and an encoding.
+ * As in Node, a null offset counts as an object of options, and hides the arguments after it.
+ */
 export function write(
   context: Context,
   fd: unknown,
@@ -93,9 +98,7 @@ export function write(
   if (!ArrayBuffer.isView(data)) return writeBytes(context, descriptor, encodeText(data, length), offset);
   if (typeof offset === 'object') {
     const options = (offset ?? {}) as Options;
-    const start = toInteger(options.offset ?? 0, 'offset', 0);
-    // Node drops the position that follows a null offset, and so writes in the wrong place. It is kept here.
-    return write(context, fd, data, start, offset ? options.length : length, offset ? options.position : position);
+    return write(context, fd, data, toInteger(options.offset ?? 0, 'offset', 0), options.length, options.position);
   }
   const start = toInteger(offset ?? 0, 'offset', 0, data.byteLength);
   const room = data.byteLength - start;

@@ -66,10 +66,21 @@ export function coded<E extends Error>(code: string, error: E): E {
   return Object.assign(error, { code });
 }
 
-/** The error that Node's `rm` and `cp` make up themselves: `code` is an `ERR_FS_*`, and `errno` is positive. */
-export function toolError(code: string, errnoName: string, tool: string, message: string, path: ByteString): Error {
+/** The errors that Node's `rm` and `cp` make up themselves, with their errno names and opening words. */
+const TOOL_ERRORS = {
+  ERR_FS_EISDIR: ['EISDIR', 'Path is a directory'],
+  ERR_FS_CP_EEXIST: ['EEXIST', 'Target already exists'],
+  ERR_FS_CP_EINVAL: ['EINVAL', 'Invalid src or dest'],
+  ERR_FS_CP_DIR_TO_NON_DIR: ['EISDIR', 'Cannot overwrite non-directory with directory'],
+  ERR_FS_CP_NON_DIR_TO_DIR: ['ENOTDIR', 'Cannot overwrite directory with non-directory'],
+  ERR_FS_CP_SYMLINK_TO_SUBDIRECTORY: ['EINVAL', 'Cannot overwrite symlink in subdirectory of self'],
+};
+
+/** One of those errors. Its `errno` is positive. */
+export function toolError(code: keyof typeof TOOL_ERRORS, tool: string, message: string, path: ByteString): Error {
+  const [errnoName, opening] = TOOL_ERRORS[code];
   const info = { code: errnoName, message, path: toText(path), syscall: tool, errno: hostErrno(errnoName) };
-  const error = new Error(`${tool} returned ${errnoName} (${message}) ${info.path}`);
+  const error = new Error(`${opening}: ${tool} returned ${errnoName} (${message}) ${info.path}`);
   return Object.assign(error, { name: 'SystemError', code, info, errno: info.errno, syscall: tool, path: info.path });
 }
 

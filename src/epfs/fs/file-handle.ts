@@ -22,6 +22,11 @@ export function isChunks(data: unknown): data is Chunks {
   return Symbol.iterator in data || Symbol.asyncIterator in data;
 }
 
+/** Node gives these results no prototype. */
+function bare<T extends object>(members: T): T {
+  return Object.assign(Object.create(null), members);
+}
+
 /** Node's `FileHandle`. */
 export class FileHandle extends EventEmitter {
   readonly #context: Context;
@@ -71,24 +76,22 @@ export class FileHandle extends EventEmitter {
   }
 
   async read(...values: unknown[]): Promise<{ bytesRead: number; buffer: unknown }> {
-    const [buffer, ...rest] = readArguments(values);
-    return { bytesRead: await this.#call('read', buffer, ...rest), buffer };
+    const [buffer, offset, length, position] = readArguments(values);
+    const options = typeof offset === 'object' && offset !== null ? offset : { offset, length, position };
+    return bare({ bytesRead: await this.#call<number>('read', buffer, options), buffer });
   }
 
   async readv(buffers: unknown, position?: unknown): Promise<{ bytesRead: number; buffers: unknown }> {
-    return { bytesRead: await this.#call('readv', buffers, position), buffers };
+    return bare({ bytesRead: await this.#call<number>('readv', buffers, position), buffers });
   }
 
   async write(buffer: unknown, ...rest: unknown[]): Promise<{ bytesWritten: number; buffer: unknown }> {
     const isEmpty = this.#fd !== CLOSED && ArrayBuffer.isView(buffer) && buffer.byteLength === 0;
-    return {
-      bytesWritten: await (isEmpty ? this.#call<number>('writev', []) : this.#call<number>('write', buffer, ...rest)),
-      buffer,
-    };
+    return bare({ bytesWritten: isEmpty ? 0 : await this.#call<number>('write', buffer, ...rest), buffer });
   }
 
   async writev(buffers: unknown, position?: unknown): Promise<{ bytesWritten: number; buffers: unknown }> {
-    return { bytesWritten: await this.#call('writev', buffers, position), buffers };
+    return bare({ bytesWritten: await this.#call<number>('writev', buffers, position), buffers });
   }
 
   async readFile(options?: unknown): Promise<unknown> {

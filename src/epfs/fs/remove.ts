@@ -16,7 +16,7 @@ export function* rm(context: Context, path: unknown, options?: unknown): Steps {
   if (!inode) return;
   if (inode.type !== FOLDER) removeFile(context, bytes);
   else if (recursive) yield* removeTree(context, bytes);
-  else throw toolError('ERR_FS_EISDIR', 'EISDIR', 'rm', 'is a directory', bytes);
+  else throw toolError('ERR_FS_EISDIR', 'rm', 'is a directory', bytes);
 }
 
 /** `fs.rmdir`, with the `recursive` option that Node 20 still has. */
