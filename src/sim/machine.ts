@@ -141,12 +141,12 @@ export class Machine implements SimNode {
     device.watch((call: DeviceCall): void => this.#beforeCall(call));
   }
 
-  /** Reads from other nodes come here too, so a node can crash while it serves them. */
+  /** Other nodes' reads come here too. A crash in a read would leave nothing that one at the next change does not. */
   #beforeCall({ kind, position, length }: DeviceCall): void {
     const { faults } = this.#world;
     if (kind !== 'read') this.diskVersion++;
-    if (faults.fires('power.cut')) this.powerCut();
-    else if (faults.fires('process.kill')) this.kill();
+    if (kind !== 'read' && faults.fires('power.cut')) this.powerCut();
+    else if (kind !== 'read' && faults.fires('process.kill')) this.kill();
     else if (faults.fires('disk.fail')) {
       this.#callFailed = true;
       this.#world.note(this, `a ${kind} fails`);

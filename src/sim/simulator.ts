@@ -68,8 +68,8 @@ export class Simulator {
   /** The time of every node. Each of its timers is one step, so do not move it yourself. */
   readonly clock = new VirtualClock();
   /**
-   * `power.cut`, `process.kill` and `disk.fail` are asked at each call on a disk, `disk.full` at each one that grows
-   * it, and `disk.rot` for each node at each step.
+   * `disk.fail` is asked at each call on a disk, `power.cut` and `process.kill` at each but the reads, `disk.full` at
+   * each one that grows it, and `disk.rot` for each node at each step.
    */
   readonly faults: FaultPoints;
   /** What syncs read their source through. */

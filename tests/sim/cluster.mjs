@@ -5,8 +5,8 @@ import { Simulator } from 'whio/sim';
 const FOLDERS = ['', '/a', '/b', '/a/c', '/many'];
 const SNAPSHOTS = ['one', 'two', 'three'];
 const FAULT_RATES = {
-  'power.cut': 0.004,
-  'process.kill': 0.004,
+  'power.cut': 0.05,
+  'process.kill': 0.05,
   'disk.fail': 0.006,
   'disk.full': 0.05,
   'disk.rot': 0.004,
