@@ -303,6 +303,15 @@ test('watchers of the target hear of a mirror, unless it fails', async () => {
   expect(events).toBeGreaterThan(0);
 });
 
+test.each(['volume', 'folder'])('a full target can be emptied from a %s', async (kind) => {
+  const target = open(undefined, { maxSize: 500_000 });
+  expect(() => {
+    for (let name = 0; ; name++) target.fs.writeFileSync(`/${name}`, Buffer.alloc(3000));
+  }).toThrow('ENOSPC');
+  await mirror(kind === 'volume' ? open() : scratchFolder(), target);
+  expect([target.fs.readdirSync('/'), target.check().problems]).toEqual([[], []]);
+});
+
 test('holes stay holes, and a moved folder moves no data', async () => {
   const [source, target] = [open(), open()];
   source.fs.mkdirSync('/a');

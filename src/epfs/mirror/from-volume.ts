@@ -1,6 +1,6 @@
 import type { RangeOptions, Table } from '../../store/index.js';
 import { Kind, type OpenFile, parseKey, ROOT, VolumeKind } from '../core/index.js';
-import { diff, diffByKeys } from '../tools/diff.js';
+import { type Change, diff, diffByKeys } from '../tools/diff.js';
 import { PIECE_SIZE } from '../tools/tree.js';
 import type { Volume } from '../volume.js';
 import type { Job, Steps, Work } from './job.js';
@@ -78,17 +78,25 @@ export class VolumeMirror implements Work {
   }
 
   *#copyAndReport(before: Volume | undefined): Steps {
-    const { target, dryRun, report } = this.#job;
+    const { dryRun, report } = this.#job;
     for (const pair of pairKeys(this.#from, this.#to, this.#ranges)) {
       yield* this.#copyKey(pair);
       yield this.#doneBytes;
     }
     if (!dryRun) this.#conclude();
     if (!report || !this.#changed) return;
-    for (const change of before ? diff(before, target) : diffByKeys(target, this.#source, this.#differing)) {
+    for (const change of this.#changes(before)) {
       report(change);
       yield this.#doneBytes;
     }
+  }
+
+  /** `before` is the target's old tree. A dry run has none, as the target still holds that. */
+  #changes(before: Volume | undefined): Iterable<Change> {
+    const [old, current] = before ? [before, this.#job.target] : [this.#job.target, this.#source];
+    if (!old.folders.isEmpty(ROOT)) return before ? diff(old, current) : diffByKeys(old, current, this.#differing);
+    // All is new, so the names in the root lead to every change.
+    return diffByKeys(old, current, current.store.systemTable.keys(current.inodes.keys.range(ROOT, Kind.entry)));
   }
 
   *#copyKey({ key, inSource, inTarget }: PairedKey): Steps {
@@ -101,8 +109,9 @@ export class VolumeMirror implements Work {
       if (!(yield* this.#copyData(key, inTarget))) return;
     } else {
       const value = this.#from.get(key) as Buffer;
-      if (inTarget && this.#to.get(key)?.equals(value)) return;
-      if (!dryRun) this.#to.put(key, value);
+      const old = inTarget ? this.#to.get(key) : undefined;
+      if (old?.equals(value)) return;
+      if (!dryRun) this.#put(key, value, old !== undefined && value.length <= old.length);
     }
     this.#changed = true;
     if (dryRun) this.#differing.push(key);
@@ -156,9 +165,16 @@ export class VolumeMirror implements Work {
     const { revision } = this.#source.store;
     if (!this.#changed && this.#memo?.source === revision) return;
     for (const ino of this.#targetOrphans) this.#to.delete(inodes.keys.orphan(ino));
-    inodes.retireNumbersBelow(Math.max(inodes.numberLimit(), this.#source.inodes.numberLimit()));
+    const numberLimit = Math.max(inodes.numberLimit(), this.#source.inodes.numberLimit());
+    inodes.change((): void => inodes.retireNumbersBelow(numberLimit), true);
     inodes.reload(({ ino }: OpenFile): boolean => this.#pulledAway.has(ino));
-    this.#to.put(inodes.keys.of(0, VolumeKind.mirrorMemo), `${revision}\n${store.nextRevision}`);
+    this.#put(Buffer.from(inodes.keys.of(0, VolumeKind.mirrorMemo)), `${revision}\n${store.nextRevision}`, true);
+  }
+
+  /** What even a mirror that only deletes has to write may use the room that a full target holds back for deleting. */
+  #put(key: Buffer, value: Buffer | string, useReserve: boolean): void {
+    if (useReserve) this.#job.target.inodes.change((): void => this.#to.put(key, value), true);
+    else this.#to.put(key, value);
   }
 
   /** Where either side may have changed. Undefined unless both descend from `memo`. */
