@@ -303,13 +303,16 @@ test('watchers of the target hear of a mirror, unless it fails', async () => {
   expect(events).toBeGreaterThan(0);
 });
 
-test.each(['volume', 'folder'])('a full target can be emptied from a %s', async (kind) => {
-  const target = open(undefined, { maxSize: 500_000 });
+test.each(['volume', 'folder'])('a mirror of a %s that only deletes works in a full target', async (kind) => {
+  const [folder, volume, target] = [scratchFolder(), open(), open(undefined, { maxSize: 500_000 })];
+  fs.mkdirSync(join(folder, 'a'));
+  for (let name = 0; name < 20; name++) fs.writeFileSync(join(folder, `a/kept${name}`), 'kept');
+  await mirror(folder, volume);
+  await mirror(volume, target);
   expect(() => {
-    for (let name = 0; ; name++) target.fs.writeFileSync(`/${name}`, Buffer.alloc(3000));
+    for (let name = 0; ; name++) target.fs.writeFileSync(`/a/${name}`, Buffer.alloc(3000));
   }).toThrow('ENOSPC');
-  await mirror(kind === 'volume' ? open() : scratchFolder(), target);
-  expect([target.fs.readdirSync('/'), target.check().problems]).toEqual([[], []]);
+  await expectMirrors(kind === 'volume' ? volume : folder, treeOf(fs, folder), target);
 });
 
 test('holes stay holes, and a moved folder moves no data', async () => {

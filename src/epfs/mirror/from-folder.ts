@@ -172,7 +172,9 @@ export class FolderMirror implements Work {
   #setAttributes(ino: number, entry: Entry): void {
     if (this.#job.dryRun) return;
     const { inodes } = this.#job.target;
-    if (!sameAttributes(inodes.get(ino), entry)) inodes.setAttributes(ino, entry);
+    if (sameAttributes(inodes.get(ino), entry)) return;
+    // A mirror that only deletes sets folders' times too, and must work in a full target.
+    inodes.change((): void => inodes.setAttributes(ino, entry), true);
   }
 
   #report(old: Entry | undefined, entry: Entry): void {
