@@ -67,6 +67,7 @@ export class Volume implements Disposable {
   readonly #devices = new Set<VolumeDevice>();
 
   private constructor(store: Store, clock: Clock) {
+    if (!(store instanceof Store)) throw new TypeError('use Volume.open or Volume.format');
     const core = makeCore(store, clock);
     this.#core = core;
     this.#face = new NodeFace(core);

@@ -1,12 +1,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { crashTest } from 'whio/sim';
 import { LogEngine } from '../../examples/log-engine.mjs';
-import { runModule } from '../support/run-node.js';
-import { projectRoot, scratchFolder } from '../support/scratch.js';
+import { runManual } from '../support/manual.js';
+import { projectRoot } from '../support/scratch.js';
 
 test.each([
   ['custom-device', 'SparseDevice keeps the Device contract\nread "far away" at 1 TiB; pages in use: 1\n'],
@@ -39,14 +38,6 @@ test('the log engine keeps every commit through a power cut', () => {
 });
 
 test('the code in docs/devices.md runs, and gives the results in its comments', () => {
-  const manual = fs.readFileSync(join(projectRoot, 'docs/devices.md'), 'utf8');
-  const blocks = [...manual.matchAll(/^```js\n(.*?)^```/gms)].map(([, code]) =>
-    code
-      .replace(/^import (\{.*?\}) from (.*);$/gm, 'const $1 = await import($2);')
-      .replace(/^(.*); \/\/ => (.*)$/gm, 'assert.deepEqual($1, $2);'),
-  );
-  const source = `import assert from 'node:assert/strict'; process.chdir(process.argv[1]); {${blocks.join('}{')}}`;
-  // Imports are resolved from the folder where the process starts.
-  const { stderr, status } = runModule(source, [scratchFolder()], { input: 'a line\n' });
-  expect([stderr, status, blocks.length > 4]).toEqual(['', 0, true]);
+  const { stderr, status, blocks } = runManual('docs/devices.md', { input: 'a line\n' });
+  expect([stderr, status, blocks > 4]).toEqual(['', 0, true]);
 });

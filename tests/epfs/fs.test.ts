@@ -215,6 +215,14 @@ describe('paths', () => {
     expect(failureOf(() => fs.statSync(`${'/'.repeat(4095)}0`))).toBe('ENAMETOOLONG');
   });
 
+  test('through loops of links end a recursive readdir, as in Node if there is one and with ELOOP if they multiply', () => {
+    const { fs } = memoryVolume();
+    fs.symlinkSync('.', '/a');
+    expect(fs.readdirSync('/', { recursive: true })).toHaveLength(41);
+    for (const name of 'bcdefg') fs.symlinkSync('.', name);
+    expect(failureOf(() => fs.readdirSync('/', { recursive: true }))).toBe('ELOOP');
+  });
+
   test('may be as deep as their length allows', () => {
     const volume = memoryVolume();
     volume.fs.mkdirSync('/deep'.repeat(819), { recursive: true });

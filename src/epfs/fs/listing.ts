@@ -7,6 +7,8 @@ import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
 import type { Steps } from './steps.js';
 
 const ENTRIES_PER_STEP = 256;
+/** Two symlinks that lead back up make 2^40 paths before any of them is too long for the kernel. */
+const MAX_PASSES_PER_SYMLINK = 10_000;
 const { UV_DIRENT_DIR, UV_DIRENT_FILE, UV_DIRENT_LINK } = nodeFs.constants as unknown as Record<string, number>;
 const Dirent = nodeFs.Dirent as unknown as new (name: string | Buffer, type: number, folder: unknown) => nodeFs.Dirent;
 
@@ -55,6 +57,7 @@ export function* readdir(context: Context, path: unknown, options?: unknown): St
   const descends = toBoolean(recursive ?? false, 'options.recursive');
   const results: unknown[] = [];
   const folders = [{ path: top, prefix: '' }];
+  const passes = new Map<number, number>();
   for (const folder of folders) {
     const shown = folder === folders[0] ? echoPath(path, top) : toText(folder.path);
     for (const entry of entriesAt(context, folder.path, 'scandir')) {
@@ -62,12 +65,19 @@ export function* readdir(context: Context, path: unknown, options?: unknown): St
       if (withFileTypes) results.push(toDirent(entry, shown, encoding));
       else results.push(relative ? encodeName(relative, encoding) : nameOf(entry, encoding));
       if (descends && (withFileTypes ? entry.type === FOLDER : leadsToFolder(context, folder.path, entry))) {
+        if (entry.type === SYMLINK) countPass(passes, entry.ino, top);
         folders.push({ path: childPath(folder.path, entry), prefix: `${relative}/` });
       }
       if (results.length % ENTRIES_PER_STEP === 0) yield;
     }
   }
   return results;
+}
+
+function countPass(passes: Map<number, number>, symlink: number, top: ByteString): void {
+  const count = (passes.get(symlink) ?? 0) + 1;
+  if (count > MAX_PASSES_PER_SYMLINK) throw shaped(refusal('ELOOP'), 'scandir', top);
+  passes.set(symlink, count);
 }
 
 function leadsToFolder({ paths, inodes }: Context, folder: ByteString, entry: Entry): boolean {
