@@ -205,7 +205,7 @@ export class Disk {
   /** Where no lock keeps a writer out, as over HTTP, a bad checksum may only mean that there was a commit. */
   #checkUnchanged(): void {
     if (!this.readOnly || !this.#inherited) return;
-    (this.device as Device & { revalidate?(): void }).revalidate?.();
+    (this.device.location.root as { revalidate?(): void }).revalidate?.();
     let current: Header;
     try {
       current = readHeader(this.device, this.name).header;

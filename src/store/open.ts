@@ -169,7 +169,7 @@ function readCheckedHeader(device: Device, name: string): ChosenHeader {
   const { commit, blockCount } = chosen.header;
   if (commit === 0 || device.size >= blockCount * BLOCK) return chosen;
   // A web server may have taken the size before a commit, and the header after it.
-  (device as Device & { revalidate?(): void }).revalidate?.();
+  (device.location.root as { revalidate?(): void }).revalidate?.();
   throw cutShort(name, device.size, blockCount * BLOCK);
 }
 

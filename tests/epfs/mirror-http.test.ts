@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { HttpDevice } from 'whio/dev';
+import { BufferedDevice, HttpDevice, SubDevice } from 'whio/dev';
 import { mirror, Volume } from 'whio/epfs';
 import { Random } from 'whio/sim';
 import { scratchFolder } from '../support/scratch.js';
@@ -59,7 +59,11 @@ test.each(Object.keys(SHAPES))('of 100 MB in %s, a read and a later mirror each 
   }
 });
 
-test('a change that the ETag hides is ESTALE, and real damage is ECORRUPT', async () => {
+test.each([
+  ['directly', (device) => device],
+  ['through a SubDevice', (device) => new SubDevice(device, 0, device.size)],
+  ['through a BufferedDevice', (device) => new BufferedDevice(device)],
+])('read %s, a change that the ETag hides is ESTALE, and real damage is ECORRUPT', async (_, wrap) => {
   const { path, url } = await publish((files) => files.writeFileSync('/a', noise));
   const other = await publish((files) => files.writeFileSync('/a', Buffer.from(noise).reverse()));
   const replaceBy = (bytes) => {
@@ -69,13 +73,13 @@ test('a change that the ETag hides is ESTALE, and real damage is ECORRUPT', asyn
   const original = fs.readFileSync(path);
   replaceBy(original);
   expect(fs.statSync(other.path).size).toBe(original.length);
-  use(HttpDevice.open(url), (files) => {
+  use(wrap(HttpDevice.open(url)), (files) => {
     replaceBy(fs.readFileSync(other.path));
     expect(() => files.readFileSync('/a')).toThrow('ESTALE');
   });
   original[500_000] ^= 1;
   replaceBy(original);
-  use(HttpDevice.open(url), (files) => expect(() => files.readFileSync('/a')).toThrow('ECORRUPT'));
+  use(wrap(HttpDevice.open(url)), (files) => expect(() => files.readFileSync('/a')).toThrow('ECORRUPT'));
 });
 
 test('a size from before the commit whose header is served is ESTALE, and a file that lacks its end is ECORRUPT', async () => {
