@@ -8,6 +8,14 @@ import { isTerminal, Output } from './output.js';
 
 const fs = process.getBuiltinModule('node:fs');
 
+/** Short scripts do not pay for loading node:v8. */
+const POLLS_BEFORE_TUNING = 3;
+
+/** Lets V8 inline more of a hot loop's closures. The setting is the whole process's, so the library leaves it alone. */
+function tuneEngine(): void {
+  process.getBuiltinModule('node:v8').setFlagsFromString('--max-inlined-bytecode-size-cumulative=3000');
+}
+
 /** Writes an error to standard error, never with JavaScript's stack. */
 export function printError(error: unknown): void {
   const text =
@@ -29,6 +37,7 @@ export class Shell {
   /** Where scripts print. */
   readonly #output: Output;
   #wasCancelled = false;
+  #pollCount = 0;
 
   constructor(
     readonly options: Options,
@@ -124,6 +133,7 @@ export class Shell {
   }
 
   #poll(): boolean {
+    if (++this.#pollCount === POLLS_BEFORE_TUNING) tuneEngine();
     this.#flush();
     const wasCancelled = this.#wasCancelled;
     this.#wasCancelled = false;

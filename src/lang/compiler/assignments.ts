@@ -5,16 +5,15 @@ import { type AliasTarget, createAlias } from '../runtime/alias.js';
 import type { Code, Frame, Statement } from '../runtime/frames.js';
 import { Arr } from '../runtime/lists.js';
 import { add, isInteger, subtract } from '../runtime/numbers.js';
-import { getProperty, setEntry, setProperty, unsetProperty, writablePosition } from '../runtime/properties.js';
-import { constSlot, EMPTY, isIndirect, plain, type Slot } from '../runtime/slots.js';
+import { getProperty, setProperty, unsetProperty, writablePosition } from '../runtime/properties.js';
+import { EMPTY, plain } from '../runtime/slots.js';
 import type { Table } from '../runtime/table.js';
 import { describe, Func, type Obj, type Value } from '../runtime/values.js';
 import { assignVariable, locateVariable, slotIn, tableOf, unsetVariable } from '../runtime/variables.js';
 import { isValueName, type Token } from '../syntax/token.js';
 import { compileTail, sequence } from './commands.js';
-import { type Context, checkCount, type Invocation, pairsOf, withoutNewlines } from './context.js';
-import { constant, inline, type Operand, shortcutsOf } from './inline.js';
-import { compileAssignment, compileDeclaration } from './names.js';
+import { type Context, checkCount, constant, type Invocation, pairsOf, withoutNewlines } from './context.js';
+import { compileAssignment, compileConstDeclaration, compileDeclaration } from './names.js';
 import { compileAccess, compileOperand, literalText } from './operands.js';
 
 /** The largest index of an empty array slot that an alias can refer to. */
@@ -38,10 +37,10 @@ function declaration(
   if (isValueName(context.word(target))) fail('ALREADY_EXISTS', `${context.quote(target)} is a builtin value`);
   const name = context.identifier(target) ?? fail(code, `${context.quote(target)} cannot be the name of a variable`);
   const value = compileValue();
-  const declare = compileDeclaration(context, target, name);
+  const declare = (makesConst ? compileConstDeclaration : compileDeclaration)(context, target, name);
   return (frame: Frame): Value => {
     const result = value(frame);
-    declare(frame, makesConst ? constSlot(result) : result);
+    declare(frame, result);
     return result;
   };
 }
@@ -62,11 +61,11 @@ export function declCommand(context: Context, invocation: Invocation): Statement
 export function compileStore(context: Context, path: Token, compileValue: () => Code, makeConst = false): Code {
   const site = context.site(path);
   const { holder, key, name } = compileAccess(context, path);
-  const value = inline(compileValue());
+  const value = compileValue();
   if (name !== undefined && !makeConst) {
     return (frame: Frame): Value => {
-      const target = holder.read(frame);
-      const result = value.read(frame);
+      const target = holder(frame);
+      const result = value(frame);
       const position = writablePosition(target, name);
       if (position >= 0) ((target as Obj).properties as Table).slots[position] = result;
       else {
@@ -76,29 +75,14 @@ export function compileStore(context: Context, path: Token, compileValue: () => 
       return result;
     };
   }
-  const store = (frame: Frame): Value => {
-    const target = holder.read(frame);
-    const index = key.read(frame);
-    const result = value.read(frame);
-    frame.site = site;
-    if (typeof index === 'number' && index >= 0 && target instanceof Arr)
-      setEntry(frame.runtime, target, index, result);
-    else setProperty(frame.runtime, target, index, result, makeConst);
-    return result;
-  };
-  return holder.slot >= 0 && key.slot >= 0 && value.isSimple ? entryStore(holder.slot, key.slot, value, store) : store;
-}
-
-/** `set list[$index] VALUE`, with nothing to compute. Does it in place if it plainly replaces an entry. */
-function entryStore(listSlot: number, indexSlot: number, value: Operand, otherwise: Code): Code {
   return (frame: Frame): Value => {
-    const { slots } = frame;
-    const list = slots[listSlot];
-    const index = slots[indexSlot];
-    const result = value.peek(frame);
-    if (typeof index !== 'number' || typeof result === 'function' || !(list instanceof Arr)) return otherwise(frame);
-    if (index < 0 || index >= list.length || list.sorting || frame.runtime.hasAliases) return otherwise(frame);
-    list.put(index, result);
+    const target = holder(frame);
+    const index = key(frame);
+    const result = value(frame);
+    if (typeof index === 'number' && target instanceof Arr && target.trySet(frame.runtime, index, result))
+      return result;
+    frame.site = site;
+    setProperty(frame.runtime, target, index, result, makeConst);
     return result;
   };
 }
@@ -129,36 +113,30 @@ function variableName(context: Context, target: Token, code: 'TYPE' | 'MISUSE'):
   return context.identifier(target) ?? fail(code, `expected a name without $, or a path, not ${context.quote(target)}`);
 }
 
-/** Adds to a slot that holds a plain value, or subtracts from it. */
-function advance(slots: Slot[], index: number, step: Value, apply: typeof add): Value {
-  const old = slots[index] as Value;
-  let result: Value;
-  if (typeof old === 'number' && typeof step === 'number') {
-    const sum = apply === add ? old + step : old - step;
-    result = Math.abs(sum) <= Number.MAX_SAFE_INTEGER ? sum : apply(old, step);
-  } else result = apply(old, step);
-  slots[index] = result;
-  return result;
-}
-
 /** `incr` and `decr` */
 export function incrCommand(context: Context, { name: command, args }: Invocation): Statement {
   checkCount(args, 1, 2, `${command} TARGET [AMOUNT]`);
   const [target] = args;
   const site = context.site(target);
   const apply = command === 'incr' ? add : subtract;
-  const amount = inline(args.length === 2 ? compileOperand(context, args[1]) : constant(1));
+  const amount = args.length === 2 ? compileOperand(context, args[1]) : constant(1);
   if (target.kind === 'path') {
     const { holder, key, name } = compileAccess(context, target);
-    return (frame: Frame): Value => {
-      const step = amount.read(frame);
-      const container = holder.read(frame);
-      const position = name === undefined ? -1 : writablePosition(container, name);
-      if (position >= 0) return advance(((container as Obj).properties as Table).slots, position, step, apply);
-      const property = key.read(frame);
+    const byKey = (frame: Frame, container: Value, step: Value): Value => {
+      const property = key(frame);
       frame.site = site;
       const result = apply(getProperty(frame.runtime, container, property), step);
       setProperty(frame.runtime, container, property, result);
+      return result;
+    };
+    return (frame: Frame): Value => {
+      const step = amount(frame);
+      const container = holder(frame);
+      const position = name === undefined ? -1 : writablePosition(container, name);
+      if (position < 0) return byKey(frame, container, step);
+      const { slots } = (container as Obj).properties as Table;
+      const result = apply(slots[position] as Value, step);
+      slots[position] = result;
       return result;
     };
   }
@@ -171,14 +149,15 @@ export function incrCommand(context: Context, { name: command, args }: Invocatio
     assignVariable(place, name, result);
     return result;
   };
-  const code = (frame: Frame): Value => {
-    const step = amount.read(frame);
-    return index === undefined || isIndirect(frame.slots[index])
-      ? byName(frame, step)
-      : advance(frame.slots, index, step, apply);
+  if (index === undefined) return (frame: Frame): Value => byName(frame, amount(frame));
+  return (frame: Frame): Value => {
+    const step = amount(frame);
+    const old = frame.slots[index];
+    if (typeof old === 'function') return byName(frame, step);
+    const result = apply(old, step);
+    frame.slots[index] = result;
+    return result;
   };
-  if (index !== undefined) shortcutsOf(code).increment = { slot: index, amount, isNegative: command === 'decr' };
-  return code;
 }
 
 function removal(context: Context, target: Token): Code {
@@ -192,8 +171,8 @@ function removal(context: Context, target: Token): Code {
   }
   const { holder, key } = compileAccess(context, target);
   return (frame: Frame): undefined => {
-    const container = holder.read(frame);
-    const property = key.read(frame);
+    const container = holder(frame);
+    const property = key(frame);
     frame.site = site;
     unsetProperty(container, property);
   };
@@ -216,8 +195,8 @@ function aliasTarget(context: Context, target: Token): (frame: Frame) => AliasTa
   }
   const access = compileAccess(context, target);
   return (frame: Frame): AliasTarget => {
-    const container = access.holder.read(frame);
-    const key = access.key.read(frame);
+    const container = access.holder(frame);
+    const key = access.key(frame);
     frame.site = site;
     if (container === undefined || container === null || typeof container === 'boolean') {
       fail('TYPE', `cannot refer to the property ${describe(key)} of ${container}`);

@@ -2,115 +2,70 @@
 import { fail } from '../codes.js';
 import { commandOf, functionOf, methodOf } from '../runtime/calls.js';
 import type { Code, Frame, Site } from '../runtime/frames.js';
-import { getByName, getProperty, PROTOTYPE_KEY } from '../runtime/properties.js';
+import { PROTOTYPE_KEY } from '../runtime/properties.js';
 import { Name } from '../runtime/table.js';
 import { Func, type Value } from '../runtime/values.js';
 import type { Token } from '../syntax/token.js';
 import type { Context } from './context.js';
-import { inline, type Operand } from './inline.js';
-import { compileAccess, compileExpanded, compileHead, compileOperand, spread } from './operands.js';
+import {
+  type Access,
+  compileAccess,
+  compileExpanded,
+  compileHead,
+  compileOperand,
+  memberOf,
+  namedMember,
+  spread,
+} from './operands.js';
 
-/** The arguments of a function call, which are evaluated in a scope of their own. */
-export class Arguments {
-  readonly #operands: Operand[];
-  /** How many there are, or -1 if they expand or declare something. */
-  readonly #plainCount: number;
-  readonly #readAll: (frame: Frame) => Value[];
-
-  constructor(outer: Context, tokens: readonly Token[]) {
-    const context = outer.inScope('barrier');
+/** Evaluates the arguments of a function call, in a scope of their own, into a new array. */
+export function compileArguments(outer: Context, tokens: readonly Token[]): (frame: Frame) => Value[] {
+  return outer.scoped('barrier', (context) => {
     const expands = tokens.map((token) => token.kind === 'expansion');
-    const operands = tokens.map((token, index) =>
-      inline((expands[index] ? compileExpanded : compileOperand)(context, token)),
-    );
-    this.#operands = operands;
-    this.#plainCount = expands.includes(true) || context.scope.isOpen ? -1 : tokens.length;
-    this.#readAll = context.entering((frame: Frame): Value[] => {
-      if (this.#plainCount === 2) return [operands[0].read(frame), operands[1].read(frame)];
-      if (this.#plainCount === 3) return [operands[0].read(frame), operands[1].read(frame), operands[2].read(frame)];
+    const operands = tokens.map((token, index) => (expands[index] ? compileExpanded : compileOperand)(context, token));
+    if (operands.length <= 3 && !expands.includes(true)) return listOf(operands);
+    return (frame: Frame): Value[] => {
       const values: Value[] = [];
       for (let index = 0; index < operands.length; index++) {
-        if (expands[index]) spread(frame, operands[index].read(frame), values);
-        else values.push(operands[index].read(frame));
+        if (expands[index]) spread(frame, operands[index](frame), values);
+        else values.push(operands[index](frame));
       }
       return values;
-    });
-  }
-
-  /** Their values, in a new array. */
-  read(frame: Frame): Value[] {
-    if (this.#plainCount === 1) return [this.#operands[0].read(frame)];
-    return this.#plainCount === 0 ? [] : this.#readAll(frame);
-  }
+    };
+  });
 }
 
-/** What a command does with the value that it starts with. */
-class Call {
-  readonly site: Site;
-  /** A leading word is usually the name of a method, so it is kept out of the list that the method gets. */
-  readonly word: Name | undefined;
-  readonly others: Arguments;
-  readonly #written: string;
-  readonly #command = new Name('__command');
+function listOf([first, second, third]: Code[]): (frame: Frame) => Value[] {
+  if (third) return (frame) => [first(frame), second(frame), third(frame)];
+  if (second) return (frame) => [first(frame), second(frame)];
+  return first ? (frame) => [first(frame)] : () => [];
+}
 
-  constructor(context: Context, head: Token, tokens: readonly Token[]) {
-    const word = context.identifier(tokens[0]);
-    this.site = context.site();
-    this.word = word === undefined || word === PROTOTYPE_KEY ? undefined : new Name(word);
-    this.others = new Arguments(context, this.word ? tokens.slice(1) : tokens);
-    this.#written = context.quote(head);
-  }
+/** The parts of a command that finds out what to call only as it runs. They all return before the call is made. */
+class Dispatch {
+  private readonly command = new Name('__command');
 
-  /** Calls or dispatches to `callee`, which was read from `holder`. */
-  run(frame: Frame, holder: Value, callee: Value): Value {
+  constructor(
+    private readonly site: Site,
+    private readonly written: string,
+    /** A leading word is usually the name of a method, so it is not among the evaluated arguments. */
+    private readonly word: Name | undefined,
+  ) {}
+
+  /** The `__command` of a value that is no function. */
+  commandOf(frame: Frame, value: Value): Func {
     frame.site = this.site;
-    const direct = functionOf(callee);
-    const self = direct ? holder : callee;
-    let func: Func = direct ?? commandOf(frame.runtime, self, this.#command, this.#written);
-    const args = this.others.read(frame);
-    frame.site = this.site;
-    if (this.word !== undefined) {
-      if (func === frame.runtime.dispatcher) func = methodOf(frame.runtime, self, this.word);
-      else args.unshift(this.word.text);
-    }
-    return func.call(self, args, true);
+    return commandOf(frame.runtime, value, this.command, this.written);
   }
-}
 
-// The usual calls each have a closure of their own, which keeps what V8 learns about one apart from the others.
-// It remembers the last function that it called, as comparing is cheaper than `instanceof`.
-const UNKNOWN = Symbol('unknown');
-
-function functionCall(head: Operand, call: Call): Code {
-  const { site, others } = call;
-  let known: Func | symbol = UNKNOWN;
-  return (frame: Frame): Value => {
-    const callee = head.read(frame) as Func;
-    if (callee !== known) {
-      if (!(callee instanceof Func)) return call.run(frame, callee, callee);
-      known = callee;
-    }
-    const args = others.read(frame);
-    frame.site = site;
-    return callee.call(callee, args, true);
-  };
-}
-
-function methodCall(holder: Operand, name: Name, call: Call): Code {
-  const { site, others } = call;
-  let known: Func | symbol = UNKNOWN;
-  return (frame: Frame): Value => {
-    const self = holder.read(frame);
-    frame.site = site;
-    const callee = getByName(frame.runtime, self, name) as Func;
-    if (callee !== known) {
-      if (!(callee instanceof Func)) return call.run(frame, self, callee);
-      known = callee;
-    }
-    const args = others.read(frame);
-    frame.site = site;
-    return callee.call(self, args, true);
-  };
+  /** What to call with `args`, which get the leading word unless it names that. */
+  target(frame: Frame, func: Func, self: Value, args: Value[]): Func {
+    frame.site = this.site;
+    if (this.word === undefined) return func;
+    if (func === frame.runtime.dispatcher) return methodOf(frame.runtime, self, this.word);
+    args.unshift(this.word.text);
+    return func;
+  }
 }
 
 const CALLABLE = new Set(['word', 'variable', 'path', 'call']);
@@ -119,15 +74,27 @@ const CALLABLE = new Set(['word', 'variable', 'path', 'call']);
 export function compileCall(context: Context, head: Token, tokens: readonly Token[]): Code {
   if (!CALLABLE.has(head.kind)) fail('NOT_FOUND', `a command cannot start with ${context.quote(head)}`);
   const access = head.kind === 'path' ? compileAccess(context, head) : undefined;
-  const holder = access?.holder ?? inline(compileHead(context, head));
-  const call = new Call(context, head, tokens);
-  if (call.word === undefined && access === undefined) return functionCall(holder, call);
-  if (call.word === undefined && access?.name) return methodCall(holder, access.name, call);
+  const holder = access?.holder ?? compileHead(context, head);
+  const site = context.site();
+  const text = context.identifier(tokens[0]);
+  const word = text === undefined || text === PROTOTYPE_KEY ? undefined : new Name(text);
+  const others = compileArguments(context, word ? tokens.slice(1) : tokens);
+  const dispatch = new Dispatch(site, context.quote(head), word);
+  const member = access && memberReader(access, site);
   return (frame: Frame): Value => {
-    const self = holder.read(frame);
-    if (access === undefined) return call.run(frame, self, self);
-    const key = access.key.read(frame);
-    frame.site = call.site;
-    return call.run(frame, self, getProperty(frame.runtime, self, key));
+    let self = holder(frame);
+    let callee = member === undefined ? self : member(frame, self);
+    if (!(callee instanceof Func)) {
+      const inherited = functionOf(callee);
+      if (inherited === undefined) self = callee;
+      callee = inherited ?? dispatch.commandOf(frame, self);
+    }
+    const args = others(frame);
+    return dispatch.target(frame, callee as Func, self, args).call(self, args, true);
   };
+}
+
+function memberReader({ key, name }: Access, site: Site): (frame: Frame, holder: Value) => Value {
+  if (name !== undefined) return (frame, holder) => namedMember(frame, holder, name, site);
+  return (frame, holder) => memberOf(frame, holder, key(frame), site);
 }

@@ -5,7 +5,8 @@ import { isCommandName, type Token } from '../syntax/token.js';
 import { compileBuiltin } from './builtins.js';
 import { compileCall } from './calls.js';
 import type { Context } from './context.js';
-import { constant } from './inline.js';
+import { constant } from './context.js';
+import { Warmer } from './hot.js';
 import { compileOperand, compileValue } from './operands.js';
 
 /** The commands among `tokens`, whose text ends at `end`. */
@@ -27,12 +28,22 @@ export function compileBody(context: Context, block: Token): Statement[] {
 }
 
 /** Runs statements until one jumps, and gives the last result. */
-export function sequence(statements: readonly Statement[]): Statement {
-  if (statements.length <= 1) return statements[0] ?? constant(undefined);
+export function sequence(statements: Statement[]): Statement {
+  const [first, second] = statements;
+  if (statements.length <= 1) return first ?? constant(undefined);
+  if (statements.length === 2) {
+    return (frame: Frame): Value | Signal => {
+      const result = first(frame);
+      return typeof result === 'symbol' ? result : second(frame);
+    };
+  }
+  const warmer = new Warmer([statements]);
   return (frame: Frame): Value | Signal => {
+    warmer.count();
     let result: Value | Signal;
-    for (let index = 0; index < statements.length && typeof result !== 'symbol'; index++)
+    for (let index = 0; index < statements.length && typeof result !== 'symbol'; index++) {
       result = statements[index](frame);
+    }
     return result;
   };
 }

@@ -1,6 +1,7 @@
 import { Fault, fail } from '../codes.js';
-import { type Frame, Scope, type ScopeKind, type Site, type Statement } from '../runtime/frames.js';
+import { type Code, type Frame, Scope, type ScopeKind, type Site, type Statement } from '../runtime/frames.js';
 import { EMPTY, type Slot } from '../runtime/slots.js';
+import type { Value } from '../runtime/values.js';
 import type { Source } from '../syntax/source.js';
 import { type CommandName, isCommandName, isValueName, type Token } from '../syntax/token.js';
 
@@ -25,6 +26,8 @@ export class Unit {
   scopeCount = 0;
   /** How many commands so far may give a signal. Code that adds none needs no check. */
   jumpCount = 0;
+  /** How many of them stand where their signal must be thrown. */
+  thrownJumpCount = 0;
 
   constructor(readonly source: Source) {}
 
@@ -37,6 +40,11 @@ export class Unit {
   addSlot(): number {
     return this.slots.push(EMPTY) - 1;
   }
+}
+
+/** Code that always gives one value. */
+export function constant(value: Value): Code {
+  return (): Value => value;
 }
 
 /** V8 keeps one copy of each property name, and compares those by address. */
@@ -103,22 +111,27 @@ export class Context {
   }
 
   /** The slot for a declaration in this scope, which must not be a borrowed one. */
-  reserve(name: string): number {
+  reserve(name: string, among: Map<string, number> = this.scope.names): number {
     const { scope } = this;
-    const known = scope.names.get(name);
+    const known = among.get(name);
     if (known !== undefined) return known;
     const index = this.unit.addSlot();
-    scope.names.set(name, index);
+    among.set(name, index);
     scope.slots.push(index);
     scope.isOpen = true;
     return index;
   }
 
-  /** The slot of the nearest declaration of a name in this frame. */
-  resolve(name: string): number | undefined {
+  /** The scope of the nearest declaration of a name in this frame. */
+  declarer(name: string): Scope | undefined {
     let scope: Scope | undefined = this.scope;
     while (scope && !scope.names.has(name)) scope = scope.parent;
-    return scope?.names.get(name);
+    return scope;
+  }
+
+  /** The slot of that declaration. */
+  resolve(name: string): number | undefined {
+    return this.declarer(name)?.names.get(name);
   }
 
   /** The source text from the start of one token to the end of another. */

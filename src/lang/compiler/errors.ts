@@ -7,9 +7,8 @@ import { isTruthy, type Value } from '../runtime/values.js';
 import { checkUndeclared } from '../runtime/variables.js';
 import { compileStore } from './assignments.js';
 import { compileBlock, compileTail } from './commands.js';
-import { type Context, checkCount, type Invocation } from './context.js';
+import { type Context, checkCount, constant, type Invocation } from './context.js';
 import { compileExpression } from './expressions.js';
-import { constant } from './inline.js';
 import { compileDeclaration } from './names.js';
 import { compileOperand, compileValue } from './operands.js';
 

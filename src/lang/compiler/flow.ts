@@ -11,12 +11,12 @@ import {
   type Signal,
   type Statement,
 } from '../runtime/frames.js';
-import type { Value } from '../runtime/values.js';
+import { isTruthy, type Value } from '../runtime/values.js';
 import type { Token } from '../syntax/token.js';
-import { compileBlock, compileBody, compileTail } from './commands.js';
-import { type Context, checkCount, type Invocation, withoutNewlines } from './context.js';
+import { compileBlock, compileBody, compileTail, sequence } from './commands.js';
+import { type Context, checkCount, constant, type Invocation, withoutNewlines } from './context.js';
 import { compileExpression } from './expressions.js';
-import { type Condition, conditionOf, constant, inline, shortcutsOf } from './inline.js';
+import { Warmer } from './hot.js';
 import { compileOperand, compileValue } from './operands.js';
 import { programFor, Script } from './program.js';
 
@@ -32,9 +32,9 @@ export function compileCondition(context: Context, token: Token): Code {
 }
 
 interface Branch {
-  readonly test: Condition;
+  readonly test: Code;
   readonly scope: Scope;
-  readonly body: readonly Statement[];
+  readonly body: Statement[];
   /** What `if` gives after running it. */
   readonly result: boolean;
 }
@@ -43,7 +43,7 @@ function compileBranches(context: Context, args: readonly Token[]): Branch[] {
   const branches: Branch[] = [];
   const addBranch = (test: Code, block: Token, result: boolean): void => {
     const inner = context.inScope();
-    branches.push({ test: conditionOf(test), scope: inner.scope, body: compileBody(inner, block), result });
+    branches.push({ test, scope: inner.scope, body: compileBody(inner, block), result });
   };
   // A malformed branch is an error only once every test before it has failed.
   const otherwise = context.deferring((): Code => {
@@ -60,31 +60,54 @@ function compileBranches(context: Context, args: readonly Token[]): Branch[] {
         fail('SYNTAX', `expected 'else', not ${context.quote(args[next + 2])}`);
       checkCount(args.slice(next + 3, next + 4), 1, 1, 'else {BODY}');
       if (context.word(args[next + 3]) === 'if') continue;
-      addBranch(constant(true), args[next + 3], false);
+      addBranch(ALWAYS, args[next + 3], false);
       return NOTHING_LEFT;
     }
   });
-  if (otherwise !== NOTHING_LEFT)
-    branches.push({ test: conditionOf(otherwise), scope: context.scope, body: [], result: false });
+  if (otherwise !== NOTHING_LEFT) branches.push({ test: otherwise, scope: context.scope, body: [], result: false });
   return branches;
 }
 
 const NOTHING_LEFT: Code = () => false;
+const ALWAYS: Code = () => true;
 
-/** The commonest `if`: one test, one command, and no variables. */
-function guarded(test: Condition, statement: Statement): Statement {
-  const { returned } = shortcutsOf(statement);
-  if (returned !== undefined) {
-    return (frame: Frame): Value | Signal => {
-      if (!test.holds(frame)) return false;
-      frame.carried = returned.read(frame);
-      return RETURN;
-    };
-  }
+/** The commonest `if`: one test, and perhaps an `else`. */
+function choice([{ test, scope, body }, otherwise]: Branch[]): Statement {
+  const yes = sequence(body);
+  const no = otherwise && sequence(otherwise.body);
+  const yesScope = scope.isOpen ? scope : undefined;
+  const noScope = otherwise?.scope.isOpen ? otherwise.scope : undefined;
   return (frame: Frame): Value | Signal => {
-    if (!test.holds(frame)) return false;
-    const result = statement(frame);
-    return typeof result === 'symbol' ? result : true;
+    const verdict = test(frame);
+    if (verdict === true || (verdict !== false && isTruthy(verdict))) {
+      if (yesScope !== undefined) frame.enter(yesScope);
+      const result = yes(frame);
+      return typeof result === 'symbol' ? result : true;
+    }
+    if (no === undefined) return false;
+    if (noScope !== undefined) frame.enter(noScope);
+    const result = no(frame);
+    return typeof result === 'symbol' ? result : false;
+  };
+}
+
+/** A chain of tests. It takes one frame of JavaScript's stack, however long it is. */
+function branching(branches: Branch[]): Statement {
+  const tests: Statement[] = branches.map(({ test }) => test);
+  const warmer = new Warmer([tests, ...branches.map(({ body }) => body)]);
+  return (frame: Frame): Value | Signal => {
+    warmer.count();
+    for (let index = 0; index < tests.length; index++) {
+      if (!isTruthy(tests[index](frame) as Value)) continue;
+      const branch = branches[index];
+      if (branch.scope.isOpen) frame.enter(branch.scope);
+      for (let next = 0; next < branch.body.length; next++) {
+        const result = branch.body[next](frame);
+        if (typeof result === 'symbol') return result;
+      }
+      return branch.result;
+    }
+    return false;
   };
 }
 
@@ -92,22 +115,9 @@ function guarded(test: Condition, statement: Statement): Statement {
 export function ifCommand(outer: Context, { args }: Invocation): Statement {
   return outer.scoped('plain', (context): Statement => {
     const branches = compileBranches(context, args);
-    if (branches.length === 1 && branches[0].body.length === 1 && !branches[0].scope.isOpen)
-      return guarded(branches[0].test, branches[0].body[0]);
-    // Like the loops and functions, this runs its body itself: one JavaScript frame less for each level of recursion.
-    return (frame: Frame): Value | Signal => {
-      for (let index = 0; index < branches.length; index++) {
-        if (!branches[index].test.holds(frame)) continue;
-        const { scope, body } = branches[index];
-        if (scope.isOpen) frame.enter(scope);
-        for (let next = 0; next < body.length; next++) {
-          const result = body[next](frame);
-          if (typeof result === 'symbol') return result;
-        }
-        return branches[index].result;
-      }
-      return false;
-    };
+    const isChoice =
+      branches.length <= 2 && branches[0].result && (branches.length === 1 || branches[1].test === ALWAYS);
+    return isChoice ? choice(branches) : branching(branches);
   });
 }
 
@@ -135,14 +145,12 @@ export function breakCommand(context: Context, { name, args, end }: Invocation):
 
 /** `return` */
 export function returnCommand(context: Context, { args, end }: Invocation): Statement {
-  const value = inline(compileTail(context, args, end, 'MISUSE'));
+  const value = compileTail(context, args, end, 'MISUSE');
   context.unit.jumpCount++;
-  const statement = (frame: Frame): Signal => {
-    frame.carried = value.read(frame);
+  return (frame: Frame): Signal => {
+    frame.carried = value(frame);
     return RETURN;
   };
-  shortcutsOf(statement).returned = value;
-  return statement;
 }
 
 /** `with` */

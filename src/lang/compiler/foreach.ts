@@ -1,34 +1,39 @@
 import { fail } from '../codes.js';
-import { CONTINUE, type Frame, land, RETURN, type Signal, type Statement } from '../runtime/frames.js';
+import type { Frame, Signal, Statement } from '../runtime/frames.js';
 import { Arr, isContainer, List } from '../runtime/lists.js';
 import { copyOf, ownEntries } from '../runtime/properties.js';
 import { EMPTY, isIndirect, type Slot } from '../runtime/slots.js';
 import { describe, type Value } from '../runtime/values.js';
-import { compileBody, sequence } from './commands.js';
+import { compileBlock } from './commands.js';
 import { type Context, checkCount, type Invocation } from './context.js';
+import { Passes } from './hot.js';
+import { type End, endOf, FINISHED, landing, resultOf } from './loops.js';
 import { compileOperand } from './operands.js';
 
 /** What a `foreach` runs over. It is marked as being iterated until `close`. */
 interface Cursor {
-  /** The value of entry `index`, or `EMPTY` past the end. Indexes are asked for in order. */
-  value(index: number): Slot;
-  key(index: number): Value;
+  /** The value of the next entry, or `EMPTY` past the end. */
+  next(): Slot;
+  /** The key of that entry. */
+  key(): Value;
   close(): void;
 }
 
 class ListCursor implements Cursor {
+  private index = -1;
+
   constructor(private readonly list: List) {
     list.iterators++;
   }
 
-  value(index: number): Slot {
-    if (index >= this.list.length) return EMPTY;
-    const slot = this.list.at(index);
+  next(): Slot {
+    if (++this.index >= this.list.length) return EMPTY;
+    const slot = this.list.at(this.index);
     return isIndirect(slot) ? copyOf(slot) : slot;
   }
 
-  key(index: number): Value {
-    return index;
+  key(): Value {
+    return this.index;
   }
 
   close(): void {
@@ -43,16 +48,22 @@ function cursorOver(subject: Value, wantsProperties: boolean, wantsKeysOnly: boo
 
 function characterCursor(text: string): Cursor {
   const characters = text[Symbol.iterator]();
-  return { value: () => characters.next().value ?? EMPTY, key: (index) => index, close: (): void => {} };
+  let index = -1;
+  const next = (): Slot => {
+    index++;
+    return characters.next().value ?? EMPTY;
+  };
+  return { next, key: () => index, close: (): void => {} };
 }
 
 function propertyCursor(subject: Value, wantsKeysOnly: boolean): Cursor {
   if (!isContainer(subject)) fail('TYPE', `foreach cannot run over ${describe(subject)}`);
   const entries = ownEntries(subject);
+  let index = -1;
   subject.visitors++;
   return {
-    value: (index) => (index < entries.length ? copyOf(entries[index][wantsKeysOnly ? 0 : 1]) : EMPTY),
-    key: (index) => entries[index][0],
+    next: () => (++index < entries.length ? copyOf(entries[index][wantsKeysOnly ? 0 : 1]) : EMPTY),
+    key: () => entries[index][0],
     close: () => void subject.visitors--,
   };
 }
@@ -73,30 +84,27 @@ export function foreachCommand(outer: Context, invocation: Invocation): Statemen
     );
   if (names[0] === names[1]) fail('ALREADY_EXISTS', `'${names[0]}' is already declared in this scope`);
   const [valueSlot, keySlot = -1] = names.map((name) => context.reserve(name)).reverse();
-  const body = sequence(compileBody(context, args[args.length - 1]));
+  const body = landing(context, () => compileBlock(context, args[args.length - 1]));
   const { scope } = context;
   const declaresMore = scope.slots.length > names.length;
-  // A `return` thrown by a Script that the body runs leaves the loop as a signal.
-  context.unit.jumpCount++;
+  const passes = new Passes((frame: Frame, cursor: Cursor): End | undefined => {
+    const value = cursor.next();
+    if (value === EMPTY) return FINISHED;
+    frame.step(site);
+    if (declaresMore || frame.tables !== undefined) frame.enter(scope);
+    frame.slots[valueSlot] = value;
+    if (keySlot >= 0) frame.slots[keySlot] = cursor.key();
+    return endOf(body(frame));
+  });
   return (frame: Frame): Value | Signal => {
     const collection = subject(frame);
     frame.site = site;
     const cursor = cursorOver(collection, wantsProperties, keySlot < 0);
     try {
-      for (let index = 0, value = cursor.value(0); value !== EMPTY; value = cursor.value(++index)) {
-        frame.step(site);
-        if (declaresMore || frame.tables !== undefined) frame.enter(scope);
-        frame.slots[valueSlot] = value;
-        if (keySlot >= 0) frame.slots[keySlot] = cursor.key(index);
-        let result: Value | Signal;
-        try {
-          result = body(frame);
-        } catch (thrown) {
-          result = land(frame, thrown);
-        }
-        if (typeof result === 'symbol' && result !== CONTINUE) return result === RETURN ? RETURN : frame.carried;
+      for (;;) {
+        const end = passes.next()(frame, cursor);
+        if (end !== undefined) return resultOf(frame, end);
       }
-      return undefined;
     } finally {
       cursor.close();
     }

@@ -5,7 +5,7 @@ import { type Code, type Frame, land, RETURN, type Signal, type Statement } from
 import type { Obj, Value } from '../runtime/values.js';
 import { declareVariable } from '../runtime/variables.js';
 import type { Token } from '../syntax/token.js';
-import { Arguments } from './calls.js';
+import { compileArguments } from './calls.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, type Invocation, withoutNewlines } from './context.js';
 import { compileObject, compileScopeObject } from './literals.js';
@@ -98,11 +98,11 @@ export function newCommand(context: Context, invocation: Invocation): Statement 
   const [head, ...rest] = args;
   const block = flags.has('-post') && rest.at(-1)?.kind === 'block' ? rest.pop() : undefined;
   const model = (context.identifier(head) ? compileHead : compileOperand)(context, head);
-  const values = new Arguments(context, rest);
+  const values = compileArguments(context, rest);
   const post = block && compilePostBlock(context, block);
   return (frame: Frame): Value | Signal => {
     const modelValue = model(frame);
-    const argumentValues = values.read(frame);
+    const argumentValues = values(frame);
     frame.site = site;
     const instance = construct(frame.runtime, modelValue, argumentValues);
     return post ? post(frame, instance) : instance;

@@ -9,8 +9,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { isTruthy, type Obj, typeOf, type Value } from '../runtime/values.js';
 import { findVariable, isLocal } from '../runtime/variables.js';
 import { compileBlock } from './commands.js';
-import { type Context, checkCount, type Invocation } from './context.js';
-import { constant } from './inline.js';
+import { type Context, checkCount, constant, type Invocation } from './context.js';
 import { findThis } from './names.js';
 import { compileOperand } from './operands.js';
 

@@ -7,8 +7,7 @@ import { Obj, type Value } from '../runtime/values.js';
 import { tableOf, variablesOf } from '../runtime/variables.js';
 import type { Token } from '../syntax/token.js';
 import { compileBlock } from './commands.js';
-import { type Context, checkCount, type Invocation, pairsOf, withoutNewlines } from './context.js';
-import { constant } from './inline.js';
+import { type Context, checkCount, constant, type Invocation, pairsOf, withoutNewlines } from './context.js';
 import { compileExpanded, compileOperand, spread } from './operands.js';
 
 /** Evaluates a token in value position, where groups are nested literals. */

@@ -2,7 +2,7 @@
 
 import { fail } from '../codes.js';
 import type { Code, Frame, Scope } from '../runtime/frames.js';
-import { EMPTY, isConst, isIndirect, plain, type Slot } from '../runtime/slots.js';
+import { constSlot, EMPTY, isConst, isIndirect, plain, type Slot } from '../runtime/slots.js';
 import { Name } from '../runtime/table.js';
 import type { Value } from '../runtime/values.js';
 import {
@@ -10,22 +10,31 @@ import {
   declareVariable,
   findVariable,
   locateVariable,
+  type Place,
   readVariable,
   slotIn,
 } from '../runtime/variables.js';
 import type { Token } from '../syntax/token.js';
 import type { Context } from './context.js';
-import { inline, slotReader } from './inline.js';
+
+/** Reads a slot, and runs `otherwise` unless that holds a plain value. */
+function slotReader(index: number, otherwise: Code): Code {
+  return (frame: Frame): Value => {
+    const slot = frame.slots[index];
+    return typeof slot === 'function' ? otherwise(frame) : slot;
+  };
+}
 
 /** Reads a variable. */
 export function compileVariable(context: Context, token: Token, name: string): Code {
   const site = context.site(token);
-  const index = context.resolve(name);
+  const index = context.declarer(name)?.constants.get(name) ?? context.resolve(name);
   const byName = (frame: Frame): Value => {
     frame.site = site;
     return readVariable(frame, site.scope, name);
   };
   if (index !== undefined) {
+    // An import can be const without a second slot.
     return slotReader(index, (frame: Frame): Value => {
       const slot = frame.slots[index];
       return isConst(slot) && !isIndirect(slot.value) ? slot.value : byName(frame);
@@ -73,23 +82,42 @@ export function compileDeclaration(context: Context, token: Token, name: string)
   };
 }
 
+/** As {@link compileDeclaration}, for a const. */
+export function compileConstDeclaration(
+  context: Context,
+  token: Token,
+  name: string,
+): (frame: Frame, value: Value) => void {
+  const { scope } = context;
+  const declare = compileDeclaration(context, token, name);
+  const index = scope.kind === 'borrowed' ? undefined : context.reserve(name, scope.constants);
+  return (frame: Frame, value: Value): void => {
+    declare(frame, constSlot(value));
+    if (index !== undefined && frame.tables?.[scope.id] === undefined) frame.slots[index] = value;
+  };
+}
+
 /** Finds a variable, then evaluates the value, then stores it. */
 export function compileAssignment(context: Context, token: Token, name: string, compileValue: () => Code): Code {
   const site = context.site(token);
   const index = context.resolve(name);
-  let owner = context.scope;
-  while (owner.parent && !owner.names.has(name)) owner = owner.parent;
-  const value = inline(compileValue());
-  return (frame: Frame): Value => {
+  const owner = context.declarer(name) as Scope;
+  const value = compileValue();
+  const assign = (frame: Frame, place: Place, result: Value): Value => {
     frame.site = site;
-    const inSlot = index !== undefined && frame.slots[index] !== EMPTY;
-    const place = inSlot ? undefined : locateVariable(frame, site.scope, name);
-    const result = value.read(frame);
-    if (inSlot && !isIndirect(frame.slots[index])) frame.slots[index] = result;
-    else {
-      frame.site = site;
-      assignVariable(place ?? { frame, scope: owner }, name, result);
-    }
+    assignVariable(place, name, result);
+    return result;
+  };
+  const byName = (frame: Frame): Value => {
+    frame.site = site;
+    return assign(frame, locateVariable(frame, site.scope, name), value(frame));
+  };
+  if (index === undefined) return byName;
+  return (frame: Frame): Value => {
+    if (frame.slots[index] === EMPTY) return byName(frame);
+    const result = value(frame);
+    if (typeof frame.slots[index] === 'function') return assign(frame, { frame, scope: owner }, result);
+    frame.slots[index] = result;
     return result;
   };
 }

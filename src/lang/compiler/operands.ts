@@ -1,11 +1,11 @@
 // The value of one token.
 
 import { fail } from '../codes.js';
-import { type Code, type Frame, type Statement, settledValue } from '../runtime/frames.js';
+import { type Code, type Frame, type Site, type Statement, settledValue } from '../runtime/frames.js';
 import { List } from '../runtime/lists.js';
 import { parseNumber } from '../runtime/numbers.js';
 import { getByName, getProperty, PROTOTYPE_KEY } from '../runtime/properties.js';
-import { isIndirect, plain } from '../runtime/slots.js';
+import { plain } from '../runtime/slots.js';
 import { Name } from '../runtime/table.js';
 import { toText } from '../runtime/text.js';
 import type { Value } from '../runtime/values.js';
@@ -13,9 +13,8 @@ import { resolveEscapes } from '../syntax/escapes.js';
 import type { Origin } from '../syntax/source.js';
 import { isValueName, type Token, type ValueName } from '../syntax/token.js';
 import { compileBlock, compileCommand } from './commands.js';
-import { type Context, intern } from './context.js';
+import { type Context, constant, intern } from './context.js';
 import { compileExpression } from './expressions.js';
-import { constant, inline, type Operand } from './inline.js';
 import { compileThis, compileVariable, compileWithValue } from './names.js';
 import { runningImports } from './routines.js';
 
@@ -79,6 +78,7 @@ export function compileValue(context: Context, compile: () => Statement): Code {
   const jumpsBefore = context.unit.jumpCount;
   const statement = compile();
   if (context.unit.jumpCount === jumpsBefore) return statement as Code;
+  context.unit.thrownJumpCount++;
   return (frame: Frame): Value => settledValue(frame, statement(frame));
 }
 
@@ -122,22 +122,27 @@ function compileBuiltinValue(context: Context, token: Token, name: ValueName): C
 /** Joins the text of some tokens. */
 export function compileConcatenation(context: Context, tokens: readonly Token[]): Code {
   const site = context.site();
-  const parts = tokens.map((token) => inline(compileOperand(context, token)));
+  const parts = tokens.map((token) => compileOperand(context, token));
+  const textOf = (frame: Frame, value: Value): string => {
+    if (typeof value === 'string') return value;
+    if (typeof value === 'number') return `${value}`;
+    frame.site = site;
+    return toText(frame.runtime, value);
+  };
+  const [first, second] = parts;
   return (frame: Frame): Value => {
-    let text = '';
-    for (let index = 0; index < parts.length; index++) {
-      const value = parts[index].read(frame);
-      frame.site = site;
-      text += typeof value === 'string' ? value : toText(frame.runtime, value);
-    }
+    let text = first ? textOf(frame, first(frame)) : '';
+    if (second) text += textOf(frame, second(frame));
+    for (let index = 2; index < parts.length; index++) text += textOf(frame, parts[index](frame));
+    frame.site = site;
     return frame.runtime.sized(text);
   };
 }
 
 /** A path, split before its last accessor. */
 export interface Access {
-  readonly holder: Operand;
-  readonly key: Operand;
+  readonly holder: Code;
+  readonly key: Code;
   /** The key, if it is a fixed string that names an ordinary property. */
   readonly name: Name | undefined;
 }
@@ -162,8 +167,8 @@ function compileAccessor(context: Context, holder: Code, accessor: Token): Acces
     return name === undefined ? compileOperand(context, token) : constant(name);
   }, accessor);
   return {
-    holder: inline(holder),
-    key: inline(key),
+    holder,
+    key,
     name: name === undefined || name === PROTOTYPE_KEY ? undefined : new Name(name),
   };
 }
@@ -174,23 +179,24 @@ function compileRead(context: Context, path: Token): Code {
 
 function reading(context: Context, accessor: Token, { holder, key, name }: Access): Code {
   const site = context.site(accessor);
-  if (name !== undefined) {
-    return (frame: Frame): Value => {
-      const value = holder.read(frame);
-      frame.site = site;
-      return getByName(frame.runtime, value, name);
-    };
+  if (name !== undefined) return (frame: Frame): Value => namedMember(frame, holder(frame), name, site);
+  return (frame: Frame): Value => memberOf(frame, holder(frame), key(frame), site);
+}
+
+/** Reads a property whose name is fixed. */
+export function namedMember(frame: Frame, value: Value, name: Name, site: Site): Value {
+  frame.site = site;
+  return getByName(frame.runtime, value, name);
+}
+
+/** Reads `value[key]`. */
+export function memberOf(frame: Frame, value: Value, key: Value, site: Site): Value {
+  if (typeof key === 'number' && value instanceof List) {
+    const slot = value.at(key);
+    if (typeof slot !== 'function') return slot;
   }
-  return (frame: Frame): Value => {
-    const value = holder.read(frame);
-    const index = key.read(frame);
-    if (typeof index === 'number' && value instanceof List) {
-      const slot = value.at(index);
-      if (!isIndirect(slot)) return slot;
-    }
-    frame.site = site;
-    return getProperty(frame.runtime, value, index);
-  };
+  frame.site = site;
+  return getProperty(frame.runtime, value, key);
 }
 
 /** Evaluates what follows `@`. */

@@ -12,7 +12,7 @@ import type { Source } from '../syntax/source.js';
 import type { Token } from '../syntax/token.js';
 import { compileBody } from './commands.js';
 import { type Context, Unit, withoutNewlines } from './context.js';
-import { constant, inline, type Operand, shortcutsOf } from './inline.js';
+import { Warmer } from './hot.js';
 import { compileDeclaration } from './names.js';
 import { compileOperand } from './operands.js';
 
@@ -41,10 +41,8 @@ interface Routine {
   readonly importSlots: readonly (number | undefined)[];
   /** The parameters, if each simply takes its argument. Otherwise the body starts by binding them. */
   readonly parameterSlots: readonly number[];
-  /** Without a last command that is a `return`. */
-  readonly body: readonly Statement[];
-  /** What that `return` gives. */
-  readonly result: Operand;
+  readonly body: Statement[];
+  readonly warmer: Warmer;
 }
 
 /** The slots of a new call: `this`, `argv` and the rest. V8 allocates a literal in place, many times faster than a copy. */
@@ -71,16 +69,18 @@ export class ScriptFunc extends Func {
 
   call(self: Value, args: Value[], direct: boolean): Value {
     const frame = this.start(self, args, direct);
-    const routine = this.routine as Routine;
-    let result: Value;
+    const { body } = this.routine as Routine;
     try {
-      let index = 0;
-      while (index < routine.body.length && routine.body[index](frame) !== RETURN) index++;
-      result = index < routine.body.length ? frame.carried : routine.result.read(frame);
+      for (let index = 0; index < body.length; index++)
+        if (body[index](frame) === RETURN) return this.end(frame, frame.carried);
     } catch (thrown) {
       land(frame, thrown);
-      result = frame.carried;
+      return this.end(frame, frame.carried);
     }
+    return this.end(frame, undefined);
+  }
+
+  private end(frame: Frame, result: Value): Value {
     this.runtime.frame = frame.caller as Frame;
     return result;
   }
@@ -107,6 +107,7 @@ export class ScriptFunc extends Func {
       slots[parameterSlots[index]] = index < args.length ? plain(args[index]) : undefined;
     }
     runtime.push(frame);
+    routine.warmer.count();
     return frame;
   }
 
@@ -156,10 +157,8 @@ function compileRoutine({ source, name, parameters, body }: Definition, importKe
   const parameterSlots = isSimple ? names.map((each) => root.reserve(each as string)) : [];
   const prelude = isSimple ? [] : [root.deferring(() => compileBinding(root, parameters), parameters)];
   const statements = [...prelude, ...compileBody(root, body)];
-  const returned = statements.length > 0 ? shortcutsOf(statements[statements.length - 1]).returned : undefined;
-  if (returned) statements.pop();
   return {
-    result: returned ?? inline(constant(undefined)),
+    warmer: new Warmer([statements]),
     slotCount: unit.slots.length,
     site: root.site(parameters),
     nameSlot,

@@ -42,10 +42,13 @@ function reserve(runtime: Runtime, buffer: Buf, capacity: number): Buf {
 }
 
 /** Several times faster than making a string of the number first. */
-function appendDigits(runtime: Runtime, buffer: Buf, number: number): void {
-  if (number > 9) appendDigits(runtime, buffer, (number / 10) | 0);
-  runtime.checkSize(buffer.bytes.size + 1);
-  buffer.bytes.appendByte(0x30 + (number % 10));
+function appendDigits({ bytes }: Buf, number: number): void {
+  let unit = 1;
+  while (unit * 10 <= number) unit *= 10;
+  for (let rest = number; unit > 0; unit = (unit / 10) | 0) {
+    bytes.appendByte(0x30 + ((rest / unit) | 0));
+    rest %= unit;
+  }
 }
 
 function bufferText(self: Value, args: Value[]): string | null {
@@ -115,7 +118,8 @@ export const bufferMethods: Methods = {
     const buffer = thisBuffer(self);
     for (let index = 0; index < args.length; index++) {
       const value = args[index];
-      if (typeof value === 'number' && value >= 0 && value < 1e9) appendDigits(runtime, buffer, value);
+      if (typeof value === 'number' && value >= 0 && value < 1e8 && runtime.maxValueSize === Infinity)
+        appendDigits(buffer, value);
       else runtime.append(buffer, contentOf(runtime, value));
     }
     return buffer;

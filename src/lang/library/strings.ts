@@ -31,6 +31,7 @@ import { globMethod } from './glob.js';
 import { toLower, toUpper } from './letter-case.js';
 
 const utf8Of = cachedForRecentStrings((text: string): Buffer => Buffer.from(text));
+const byteLengthOf = cachedForRecentStrings((text: string): number => Buffer.byteLength(text));
 const LONG_TEXT = 1 << 16;
 const BLANKS = ' \t\n\r\v\f';
 
@@ -49,6 +50,14 @@ export function substring(text: string, [from, count]: Value[]): string {
   return text.slice(offsetOfCharacter(text, start), offsetOfCharacter(text, end));
 }
 
+/** For the few characters to the next separator, a loop is faster than a call of `indexOf`. */
+function nextSeparator(text: string, separator: string, start: number): number {
+  const near = separator.length === 1 ? Math.min(text.length, start + 16) : start;
+  const code = separator.charCodeAt(0);
+  for (let offset = start; offset < near; offset++) if (text.charCodeAt(offset) === code) return offset;
+  return near === text.length ? -1 : text.indexOf(separator, near);
+}
+
 function split(self: Value, args: Value[], runtime: Runtime): Value {
   const text = thisString(self);
   const separator = stringArgument(args[0], 'the separator');
@@ -63,7 +72,7 @@ function split(self: Value, args: Value[], runtime: Runtime): Value {
     let end =
       separator === ''
         ? start + ((text.codePointAt(start) as number) > 0xffff ? 2 : 1)
-        : text.indexOf(separator, start);
+        : nextSeparator(text, separator, start);
     if (end < 0) end = text.length;
     pieces[pieces.length] = text.slice(start, end);
     runtime.checkLength(pieces.length);
@@ -120,7 +129,7 @@ export function evalContents(
 /** The methods of `whcl.prototypes.String`. */
 export const stringMethods: Methods = {
   length: (self, args) => characterCount(subject(self, args)),
-  'length-bytes': (self, args) => utf8Of(subject(self, args)).length,
+  'length-bytes': (self, args) => byteLengthOf(subject(self, args)),
   'is-ascii': (self, args) => isAscii(subject(self, args)),
   'to-upper': (self, args) => toUpper(subject(self, args)),
   'to-lower': (self, args) => toLower(subject(self, args)),

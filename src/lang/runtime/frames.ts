@@ -18,7 +18,9 @@ export type ScopeKind = 'plain' | 'loop' | 'barrier' | 'borrowed';
 export class Scope {
   /** The slot of each name that the code compiled so far declares here. */
   readonly names = new Map<string, number>();
-  /** The values of `names`. */
+  /** A const also has its plain value in a second slot, which only readers use. */
+  readonly constants = new Map<string, number>();
+  /** The values of `names` and `constants`. */
   readonly slots: number[] = [];
   /** Whether it can ever hold a variable. If not, there is nothing to do on entry or in a lookup. */
   isOpen = false;

@@ -1,4 +1,5 @@
 import { type Compact, PackedBytes } from './compact.js';
+import type { Runtime } from './runtime.js';
 import { EMPTY, type Slot } from './slots.js';
 import { Obj } from './values.js';
 
@@ -64,6 +65,16 @@ export abstract class List extends Obj {
       this.expand();
     }
     this.entries[this.head + index] = slot;
+  }
+
+  /** Replaces an entry or adds the next, if nothing stands in the way. `setEntry` does the rest. Not for tuples. */
+  trySet(runtime: Runtime, index: number, slot: Slot): boolean {
+    const position = this.head + index;
+    if (index < 0 || this.sorting || runtime.hasAliases) return false;
+    if (position < this.end) this.put(index, slot);
+    else if (position === this.end && index < runtime.maxLength) this.push(slot);
+    else return false;
+    return true;
   }
 
   /** Adds a slot at the end. */

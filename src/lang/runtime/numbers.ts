@@ -63,7 +63,8 @@ function arithmetic(
   return (left: Value, right: Value): Integer | Double => {
     if (left instanceof Double || right instanceof Double)
       return new Double(onNumbers(toDouble(left), toDouble(right)));
-    const [a, b] = [toInteger(left), toInteger(right)];
+    const a = toInteger(left);
+    const b = toInteger(right);
     if (typeof a === 'number' && typeof b === 'number') {
       const result = Math.trunc(onNumbers(a, b));
       if (Math.abs(result) <= MAX_SAFE) return result + 0;
@@ -72,23 +73,35 @@ function arithmetic(
   };
 }
 
-/** `+` */
-export const add = arithmetic(
+const addAny = arithmetic(
   (a, b) => a + b,
   (a, b) => a + b,
 );
+const subtractAny = arithmetic(
+  (a, b) => a - b,
+  (a, b) => a - b,
+);
+const multiplyAny = arithmetic(
+  (a, b) => a * b,
+  (a, b) => a * b,
+);
+
+// These keep their usual case apart, so that they are small enough for V8 to inline.
+
+/** `+` */
+export function add(a: Value, b: Value): Integer | Double {
+  return typeof a === 'number' && typeof b === 'number' && Math.abs(a + b) <= MAX_SAFE ? a + b : addAny(a, b);
+}
 
 /** `-` */
-export const subtract = arithmetic(
-  (a, b) => a - b,
-  (a, b) => a - b,
-);
+export function subtract(a: Value, b: Value): Integer | Double {
+  return typeof a === 'number' && typeof b === 'number' && Math.abs(a - b) <= MAX_SAFE ? a - b : subtractAny(a, b);
+}
 
 /** `*` */
-export const multiply = arithmetic(
-  (a, b) => a * b,
-  (a, b) => a * b,
-);
+export function multiply(a: Value, b: Value): Integer | Double {
+  return typeof a === 'number' && typeof b === 'number' && Math.abs(a * b) <= MAX_SAFE ? a * b + 0 : multiplyAny(a, b);
+}
 
 /** `/`. A quotient of safe integers never rounds up to the next whole number, so truncating it is exact. */
 export const divide = arithmetic(
@@ -101,9 +114,14 @@ function nonZero<Divisor extends Integer>(divisor: Divisor): Divisor {
 }
 
 /** `%` */
-export function remainder(left: Value, right: Value): Integer {
-  const [a, b] = [toInteger(left), nonZero(toInteger(right))];
-  return typeof a === 'number' && typeof b === 'number' ? (a % b) + 0 : fromBigInt(BigInt(a) % BigInt(b));
+export function remainder(a: Value, b: Value): Integer {
+  if (typeof a !== 'number' || typeof b !== 'number' || b === 0) return remainderOfAny(a, b);
+  // Beyond 32 bits, JavaScript's remainder calls a slow routine of the C library.
+  return a > 0x7fffffff ? a - Math.trunc(a / b) * b : (a % b) + 0;
+}
+
+function remainderOfAny(left: Value, right: Value): Integer {
+  return fromBigInt(BigInt(toInteger(left)) % BigInt(nonZero(toInteger(right))));
 }
 
 /** Unary `+` */
@@ -126,7 +144,8 @@ function bitwise(
   onBigInts: (left: bigint, right: bigint) => bigint,
 ): (left: Value, right: Value) => Integer {
   return (left: Value, right: Value): Integer => {
-    const [a, b] = [toInteger(left), toInteger(right)];
+    const a = toInteger(left);
+    const b = toInteger(right);
     if (typeof a === 'number' && typeof b === 'number') {
       const result = onWords(Math.floor(a / WORD), Math.floor(b / WORD)) * WORD + (onWords(a, b) >>> 0);
       if (result >= -MAX_SAFE) return result;
@@ -157,14 +176,16 @@ const POWERS_OF_TWO = Array.from({ length: 64 }, (_, exponent) => 2 ** exponent)
 
 /** `<<`. The count is taken modulo 64. */
 export function shiftLeft(left: Value, right: Value): Integer {
-  const [value, count] = [toInteger(left), Number(bitAnd(right, 63))];
+  const value = toInteger(left);
+  const count = Number(bitAnd(right, 63));
   const result = Number(value) * POWERS_OF_TWO[count];
   return Math.abs(result) <= MAX_SAFE ? result : fromBigInt(BigInt(value) << BigInt(count));
 }
 
 /** `>>`, which is unsigned. The count is taken modulo 64. */
 export function shiftRight(left: Value, right: Value): Integer {
-  const [value, count] = [toInteger(left), Number(bitAnd(right, 63))];
+  const value = toInteger(left);
+  const count = Number(bitAnd(right, 63));
   if (typeof value === 'number' && value >= 0) return Math.floor(value / POWERS_OF_TWO[count]);
   return fromBigInt(BigInt.asUintN(64, BigInt(value)) >> BigInt(count));
 }

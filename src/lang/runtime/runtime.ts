@@ -58,6 +58,8 @@ export class Runtime {
   readonly newing: Obj[] = [];
   readonly maxDepth: number;
   readonly maxValueSize: number;
+  /** The most entries in an array. */
+  readonly maxLength: number;
   /** Until an alias is made, a list entry can be overwritten without a look at it. */
   hasAliases = false;
   /** Whether `__debug` blocks run. */
@@ -73,6 +75,7 @@ export class Runtime {
     this.output = new Output(this, options.output);
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
     this.maxValueSize = options.maxValueSize ?? Infinity;
+    this.maxLength = Math.min(this.maxValueSize, MAX_LENGTH);
     const scope = new Scope(0, 'barrier', undefined);
     scope.isOpen = true;
     const site = { source: new Source('', 'host'), offset: 0, scope, parent: undefined };
@@ -128,8 +131,9 @@ export class Runtime {
 
   /** Refuses an array of this length. */
   checkLength(length: number): void {
+    if (length <= this.maxLength) return;
     this.checkSize(length);
-    if (length > MAX_LENGTH) fail('RANGE', `an array cannot have more than ${MAX_LENGTH} entries`);
+    fail('RANGE', `an array cannot have more than ${MAX_LENGTH} entries`);
   }
 
   /** Returns the text, unless it is over the size limit. */

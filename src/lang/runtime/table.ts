@@ -7,6 +7,9 @@ const MAX_SCANNED = 8;
 /** A property name in compiled code, and where in a table it was found last time. */
 export class Name {
   hint = 0;
+  /** The keys of a large table that lacked it, and their number at that time. */
+  missedIn: unknown[] | undefined = undefined;
+  missedCount = 0;
 
   constructor(readonly text: string) {}
 }
@@ -36,8 +39,15 @@ export class Table {
   /** As {@link Table.find}. Objects that were built alike have a name in the same position. */
   findName(name: Name): number {
     if (name.hint < this.keys.length && this.keys[name.hint] === name.text) return name.hint;
+    return this.searchName(name);
+  }
+
+  private searchName(name: Name): number {
+    const { keys } = this;
+    if (name.missedIn === keys && name.missedCount === keys.length) return -1;
     const position = this.find(name.text);
     if (position >= 0) name.hint = position;
+    else if (this.index !== undefined) [name.missedIn, name.missedCount] = [keys, keys.length];
     return position;
   }
 

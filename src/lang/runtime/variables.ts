@@ -101,7 +101,10 @@ export function unsetVariable(from: Frame, start: Scope, name: string): void {
   if (table) {
     checkNotVisited(table);
     table.properties?.delete(name);
-  } else frame.slots[scope.names.get(name) as number] = EMPTY;
+    return;
+  }
+  for (const index of [scope.names.get(name), scope.constants.get(name)])
+    if (index !== undefined) frame.slots[index] = EMPTY;
 }
 
 /** The variables of a scope as an object: its table if it has one, and otherwise a copy. */
