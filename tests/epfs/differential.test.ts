@@ -177,8 +177,8 @@ async function compare(scratch, form, calls) {
 
 test.each([
   ['synchronous', RUNS],
-  ['callback', RUNS / 10],
-  ['promise', RUNS / 10],
+  ['callback', Math.ceil(RUNS / 10)],
+  ['promise', Math.ceil(RUNS / 10)],
 ])('random %s calls give the results, errors and tree that the kernel gives', async (form, numRuns) => {
   process.umask(0o022);
   const scratch = scratchFolder();

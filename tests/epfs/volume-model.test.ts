@@ -86,5 +86,7 @@ test('compacting keeps everything, and a backup has the state at its start', asy
     }
     finish(pair);
   };
-  await fc.assert(fc.asyncProperty(volumeCalls({ extra: Object.keys(steps) }), agrees), { numRuns: RUNS / 6 });
+  await fc.assert(fc.asyncProperty(volumeCalls({ extra: Object.keys(steps) }), agrees), {
+    numRuns: Math.ceil(RUNS / 6),
+  });
 });
