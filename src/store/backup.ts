@@ -7,7 +7,7 @@ import { NewFile, quotePath } from './host-file.js';
 import { claim, isDevice, newStorage, openDevice, toPath, unpublishedDisk } from './open.js';
 import type { TaskOptions } from './options.js';
 import type { Snapshot } from './snapshot-list.js';
-import { createHiddenSnapshot, deleteSnapshot, lastCommit, requireSnapshot } from './snapshots.js';
+import { createHiddenSnapshot, deleteSnapshot, lastCommit, requireSnapshot, visibleSnapshots } from './snapshots.js';
 import type { Storage } from './storage.js';
 import type { View } from './view.js';
 
@@ -59,6 +59,9 @@ export async function compact(path: string, options: CompactOptions): Promise<Co
     if (!file.former) throw new WhioError('ENOENT', `${quotePath(path)} does not exist`);
     const { storage } = openDevice(file.former, { ...TARGET_OPTIONS, lock: false }, quotePath(path));
     const sizeBefore = file.former.size;
+    if (storage.fixedSize > 0 && sizeBefore > storage.fixedSize) {
+      throw new WhioError('EINVAL', `cannot compact ${quotePath(path)}: the container is only a part of that file`);
+    }
     await copyWhole(storage, unpublishedDisk(file, path), options);
     const sizeAfter = Math.min(sizeBefore, file.device.size);
     if (sizeAfter < sizeBefore) file.publish();
@@ -69,11 +72,12 @@ export async function compact(path: string, options: CompactOptions): Promise<Co
 }
 
 /** Copies the last commit, with its snapshots, to an empty disk. Nothing may change meanwhile. */
-export async function copyWhole(source: Storage, disk: Disk, options: TaskOptions): Promise<void> {
-  const { kind, commit, branch, snapshotRoot, root } = source.header;
-  const header: Header = snapshotRoot ? { ...firstHeader(kind), commit, branch, epochs: [] } : firstHeader(kind);
+async function copyWhole(source: Storage, disk: Disk, options: TaskOptions): Promise<void> {
+  const { kind, commit, branch, root } = source.header;
+  const hasSnapshots = visibleSnapshots(source).length > 0;
+  const header: Header = hasSnapshots ? { ...firstHeader(kind), commit, branch, epochs: [] } : firstHeader(kind);
   const copy = newStorage(disk, TARGET_OPTIONS, header);
-  await run(source, snapshotRoot ? copyWithSnapshots(source, copy) : copyEntries(source, root, copy), copy, options);
+  await run(source, hasSnapshots ? copyWithSnapshots(source, copy) : copyEntries(source, root, copy), copy, options);
 }
 
 interface Destination {
@@ -94,7 +98,8 @@ function inFile(path: string): Destination {
 /** The device gets its first header last, so a copy that is cut off is no container. */
 function onDevice(device: Device): Destination {
   if (!device.writable) throw new WhioError('EROFS', 'the device for the backup is read-only');
-  if (!hasNoHeaders(device)) throw new WhioError('EEXIST', 'the device for the backup is not empty');
+  const isEmpty = device.fixedSize ? hasNoHeaders(device) : device.size === 0;
+  if (!isEmpty) throw new WhioError('EEXIST', 'the device for the backup is not empty');
   const disk = new Disk(device, 'the backup', false);
   return { disk, publish: (): void => disk.settle(), release: claim(device, false, {}) };
 }

@@ -89,12 +89,13 @@ export class Blobs {
 
   /** Removes the bytes from `size` on. */
   truncate(id: number, size: number, packer: Packer | undefined): void {
-    const last = size > 0 ? this.#seek(id, size - 1, true, true) : undefined;
-    const splits = last !== undefined && last.start + last.extent.size > size;
-    const from = splits ? this.#cutBefore(id, size) : size;
+    const from = this.#deflatedAround(id, size)?.start ?? size;
     const kept = from < size ? this.#assemble(id, from, size) : undefined;
     this.#cut(id, alignUp(from), END);
     if (kept) this.#add(id, from, kept, packer);
+    const last = size % BLOCK === 0 ? undefined : this.#seek(id, size, true, true);
+    if (!last || last.start + last.extent.size <= size) return;
+    this.#storage.shortenHere(pieceKey(this.#key, id, last.start), size - last.start, pieceKey(new Key(), id, size));
   }
 
   #seek(id: number, offset: number, reverse: boolean, inclusive: boolean): Piece | undefined {

@@ -23,6 +23,7 @@ import { BLOCK } from './layout.js';
 import type { Progress } from './options.js';
 import { type Page, TreeId } from './page.js';
 import { Pager } from './pager.js';
+import type { Session } from './session.js';
 import { type Snapshot, snapshotAt } from './snapshot-list.js';
 import { Tree } from './tree.js';
 import { type Place, walk } from './walk.js';
@@ -37,15 +38,30 @@ export interface CheckResult {
 
 /** Options of `check`. */
 export interface CheckOptions {
-  /** Called from time to time. */
+  /** Called from time to time. Changing the container from it is `EBUSY`. */
   onProgress?: (progress: Progress) => void;
 }
 
 const CACHE_SIZE = 4 * 1024 * 1024;
 const PROGRESS_STEP_BYTES = 1024 * 1024;
 
-/** Reads all of a commit from the device, past every cache, and accounts for each byte. It writes nothing. */
-export class Checker {
+/** Reads all of the last commit from the device, past every cache, and accounts for each byte. It writes nothing. */
+export function check(
+  session: Session,
+  options: CheckOptions,
+  describeSystemKey?: (key: Buffer) => string,
+): CheckResult {
+  const { health, storage } = session;
+  const { frozen } = health;
+  health.frozen = true;
+  try {
+    return new Checker(storage.disk, storage.header, options, describeSystemKey).run();
+  } finally {
+    health.frozen = frozen;
+  }
+}
+
+class Checker {
   readonly #problems: string[] = [];
   readonly #claimed = new ByteSet();
   readonly #pager: Pager;

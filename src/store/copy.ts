@@ -12,6 +12,7 @@ import {
 import { type Holder, Holders } from './holders.js';
 import { Key } from './key.js';
 import { BLOCK, type Pointer, set48, setPointer } from './layout.js';
+import { visibleSnapshots } from './snapshots.js';
 import type { Storage } from './storage.js';
 import { walk } from './walk.js';
 
@@ -54,7 +55,7 @@ export function* copyEntries(source: Storage, root: Pointer | undefined, target:
  * must start from the source's commit number and branch.
  */
 export function* copyWithSnapshots(source: Storage, target: Storage): Generator<number, void> {
-  const snapshots = source.snapshots.all();
+  const snapshots = visibleSnapshots(source);
   const holders: Holder[] = [...snapshots, source.head];
   const data = new ByteSet();
   const counted = new Holders(source.disk, source.pager);

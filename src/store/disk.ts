@@ -1,7 +1,16 @@
 import type { Hash } from 'node:crypto';
 import type { Device } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
-import { type ChosenHeader, cutShort, encodeHeader, type Header, readHeader, SECTOR, shortRead } from './header.js';
+import {
+  type ChosenHeader,
+  cutShort,
+  encodeHeader,
+  type Header,
+  isSound,
+  readHeader,
+  SECTOR,
+  shortRead,
+} from './header.js';
 import { alignUp, BLOCK, FIRST_BLOCK, roundDown } from './layout.js';
 
 const STAGING_BYTES = 1024 * 1024;
@@ -20,6 +29,8 @@ export class Disk {
   unpublished = false;
   /** Sees every block that is written, for a commit id that follows from the content. */
   digest: Hash | undefined;
+  /** Makes the file's name durable, which the process that gave it may not have lived to do. */
+  syncName: (() => void) | undefined;
   /** Header B was written after the last sync. */
   unsettled = false;
 
@@ -109,6 +120,8 @@ export class Disk {
   commit(describe: () => Header): Header {
     this.#flush();
     const header = describe();
+    // The header would be refused at the next opening, and the file is cut to the length that it gives.
+    if (!isSound(header)) throw this.damage('its records of space contradict each other, so it was not changed');
     const block = encodeHeader(header);
     if (this.#size < header.blockCount * BLOCK) this.resize(header.blockCount * BLOCK);
     this.#prepare();
@@ -176,6 +189,7 @@ export class Disk {
     if (!this.#inherited) return;
     const { header, loser } = this.#inherited;
     this.#inherited = undefined;
+    this.#attempt((): void => this.syncName?.());
     this.#sync();
     this.#writeAt(encodeHeader(header), loser * BLOCK);
     this.#sync();

@@ -29,7 +29,8 @@ export function removeExitDuty(duty: ExitDuty): void {
 }
 
 function runDuties(): void {
+  const insideOut = (): ExitDuty[] => [...duties].sort((a: ExitDuty, b: ExitDuty): number => b.nesting - a.nesting);
   // `process.exit()` skips `finally`, and an inner container cannot commit during a transaction of an outer one.
-  for (const duty of duties) duty.abandon();
-  for (const duty of [...duties].sort((a: ExitDuty, b: ExitDuty): number => b.nesting - a.nesting)) duty.finish();
+  for (const duty of insideOut()) duty.abandon();
+  for (const duty of insideOut()) duty.finish();
 }

@@ -1,11 +1,13 @@
 import { crc32, deflateRawSync } from 'node:zlib';
 import { viewOf } from '../internal/bytes.js';
 import { EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES } from './cell.js';
-import { BLOCK, set32 } from './layout.js';
+import { BLOCK, roundDown, set32 } from './layout.js';
 import type { Storage } from './storage.js';
 
 /** Writes extents. The record of one that it returns is valid until the next call. */
 export class ExtentWriter {
+  /** How many extents it has stored. */
+  writes = 0;
   readonly #storage: Storage;
   readonly #record = Buffer.alloc(MAX_EXTENT_RECORD_BYTES);
 
@@ -18,6 +20,7 @@ export class ExtentWriter {
     const { space, disk, reader, birth } = this.#storage;
     const position = space.allocate(stored.length, aligned);
     if (position < 0) return undefined;
+    this.writes++;
     if (stored.length < size) reader.forget();
     this.#sum(stored, 0, 0);
     disk.write(stored, position);
@@ -33,6 +36,16 @@ export class ExtentWriter {
     this.#sum(source, size, size % BLOCK === 0 ? 0 : extent.checksum(Math.floor(size / BLOCK)));
     disk.write(source, position + size);
     return Extent.write(this.#record, position, birth, size + source.length, size + source.length);
+  }
+
+  /** The first `size` bytes of a plain extent, where they are. The caller releases the rest. */
+  shorten(extent: Extent, size: number): Extent {
+    const lastChunk = roundDown(size - 1, BLOCK);
+    const bytes = Buffer.allocUnsafe(size - lastChunk);
+    this.#storage.reader.read(extent, lastChunk, bytes, 0, bytes.length);
+    const shorter = extent.slice(0, size, this.#record);
+    this.#sum(bytes, lastChunk, 0);
+    return shorter;
   }
 
   /** Records the checksums of bytes at `offset` in the extent. `carried` is that of what their first 4 KiB has so far. */

@@ -31,8 +31,8 @@ export type ContainerKind = 'store' | 'volume';
 /** Everything that a commit records outside its blocks. */
 export interface Header {
   readonly kind: ContainerKind;
-  /** The device refused to change its size when it was formatted. */
-  readonly fixedSize: boolean;
+  /** The size of the device, if it cannot change; otherwise 0. What lies beyond is not the container's. */
+  readonly fixedSize: number;
   /** There are features that this release can read past but not keep up to date. */
   readonly newerFeatures: boolean;
   readonly commit: number;
@@ -61,7 +61,16 @@ export interface ChosenHeader {
 const MAGIC = Buffer.from('\x89whio\r\n\x1a', 'latin1');
 const KINDS: readonly ContainerKind[] = ['store', 'volume'];
 const CHECKSUM_CRC32 = 1;
-const NUMBERS = ['commit', 'blockCount', 'usedBlocks', 'liveBytes', 'maxSize', 'nextBlobId', 'branch'] as const;
+const NUMBERS = [
+  'commit',
+  'blockCount',
+  'usedBlocks',
+  'liveBytes',
+  'maxSize',
+  'nextBlobId',
+  'branch',
+  'fixedSize',
+] as const;
 const EPOCH_BYTES = 22;
 const At = {
   crc: 8,
@@ -71,7 +80,6 @@ const At = {
   readOnlyFeatures: 20,
   requiredFeatures: 24,
   kind: 28,
-  fixedSize: 29,
   epochCount: 30,
   numbers: 32,
   root: 80,
@@ -81,7 +89,7 @@ const At = {
 } as const;
 
 /** The header of a container that holds nothing. */
-export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = false): Header {
+export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): Header {
   return {
     kind,
     fixedSize,
@@ -108,7 +116,6 @@ export function encodeHeader(header: Header): Buffer {
   block[At.checksumKind] = CHECKSUM_CRC32;
   block[At.pointerBytes] = POINTER_BYTES;
   block[At.kind] = KINDS.indexOf(header.kind);
-  block[At.fixedSize] = Number(header.fixedSize);
   set16(block, At.epochCount, header.epochs.length);
   for (const [index, name] of NUMBERS.entries()) set48(block, At.numbers + 6 * index, header[name]);
   setPointer(block, At.root, header.root);
@@ -120,6 +127,15 @@ export function encodeHeader(header: Header): Buffer {
   }
   set32(block, At.crc, crc32(block.subarray(At.version)));
   return block;
+}
+
+/** Whether the fields of a header agree with each other. */
+export function isSound({ commit, blockCount, usedBlocks, branch, root, snapshotRoot, map, epochs }: Header): boolean {
+  const rootsAreSound = [root, snapshotRoot].every(
+    (each): boolean => !each || (isPlausible(each, commit) && each.block < blockCount),
+  );
+  const sizeIsSound = FIRST_BLOCK + usedBlocks <= blockCount && blockCount <= (commit > 0 ? MAX_BLOCKS : FIRST_BLOCK);
+  return rootsAreSound && sizeIsSound && map.block < blockCount && epochs.length > 0 && branch <= commit;
 }
 
 /** Whether the device has no bytes, or only the torn first header of a creation that a crash cut off. */
@@ -193,7 +209,7 @@ function decode(block: Buffer, name: string): Header {
   if (!kind || block[At.checksumKind] !== CHECKSUM_CRC32 || block[At.pointerBytes] !== POINTER_BYTES) {
     throw newerFormat(name, 'uses an unknown kind of container, checksum or pointer');
   }
-  const [commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch] = NUMBERS.map(
+  const [commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize] = NUMBERS.map(
     (_: string, index: number): number => get48(block, At.numbers + 6 * index),
   );
   const epochs = Array.from({ length: Math.min(get16(block, At.epochCount), MAX_EPOCHS) }, (_, index): Epoch => {
@@ -202,25 +218,9 @@ function decode(block: Buffer, name: string): Header {
   });
   const [root, snapshotRoot] = [getRoot(block, At.root), getRoot(block, At.snapshotRoot)];
   const map = getMapRoot(block, At.map);
-  const rootsAreSound = [root, snapshotRoot].every((each): boolean => !each || isPlausible(each, commit));
-  const sizeIsSound = FIRST_BLOCK + usedBlocks <= blockCount && blockCount <= (commit > 0 ? MAX_BLOCKS : FIRST_BLOCK);
-  if (!map || !rootsAreSound || !sizeIsSound || epochs.length === 0 || branch > commit) {
-    throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);
-  }
-  return {
-    kind,
-    fixedSize: block[At.fixedSize] !== 0,
-    newerFeatures: get32(block, At.readOnlyFeatures) !== 0,
-    commit,
-    blockCount,
-    usedBlocks,
-    liveBytes,
-    maxSize,
-    nextBlobId,
-    branch,
-    root,
-    snapshotRoot,
-    map,
-    epochs,
-  };
+  const newerFeatures = get32(block, At.readOnlyFeatures) !== 0;
+  const numbers = { commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize };
+  const header = map && { kind, newerFeatures, ...numbers, root, snapshotRoot, map, epochs };
+  if (header && isSound(header)) return header;
+  throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);
 }

@@ -77,9 +77,9 @@ export class Holders {
   }
 
   /** All the bytes, of pages and of values, that `owner` has and none of these. */
-  *missingBytes(owner: Holder): Generator<ByteRange, void> {
+  *missingBytes(owner: Holder, onDamage?: Guide['onDamage']): Generator<ByteRange, void> {
     const key = new Key();
-    for (const { page, pointer } of this.missingPages(owner)) {
+    for (const { page, pointer } of this.missingPages(owner, onDamage)) {
       for (let index = 0; page.level === 0 && index < page.count; index++) {
         if (page.kind(index) !== CellKind.extent) continue;
         const { position, storedSize, birth } = Extent.at(this.#disk, page, index);

@@ -147,7 +147,8 @@ export function syncFolder(folder: string): void {
     fd = fs.openSync(folder, 'r');
     fs.fsyncSync(fd);
   } catch (error) {
-    if (!['EISDIR', 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP'].includes(errorCode(error) ?? '')) throw error;
+    if (!['EISDIR', 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP', 'ENOENT', 'EROFS'].includes(errorCode(error) ?? ''))
+      throw error;
   } finally {
     if (fd !== undefined) fs.closeSync(fd);
   }

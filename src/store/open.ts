@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Device, type FileDevice } from '../dev/index.js';
@@ -6,7 +7,7 @@ import { describeValue } from '../internal/arguments.js';
 import { Disk } from './disk.js';
 import { type ChosenHeader, cutShort, firstHeader, type Header, isBlank, newerFormat, readHeader } from './header.js';
 import { NewFile, openLocked, quotePath, syncFolder } from './host-file.js';
-import { BLOCK } from './layout.js';
+import { BLOCK, MAX_BLOCKS } from './layout.js';
 import { lockDevice } from './lock.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize } from './options.js';
 import { MIN_SIZE } from './reserve.js';
@@ -17,6 +18,8 @@ import { Storage } from './storage.js';
 export interface Opened {
   storage: Storage;
   release(): void;
+  /** Of a draft: moves it into place. */
+  publish?(): void;
 }
 
 /** The path that `source` is, or throws. */
@@ -43,9 +46,12 @@ export function openPath(path: string, options: StoreOptions): Opened {
   return guarded(
     (): void => device.close(),
     (): Storage => {
-      // Whoever made the empty file may not have made its name durable.
-      if (options.create && !readOnly && device.size === 0) syncFolder(dirname(path));
-      return load(device, quotePath(path), readOnly, options);
+      if (readOnly) return load(device, quotePath(path), true, options);
+      const folder = dirname(realpathSync.native(path));
+      if (options.create && isBlank(device)) syncFolder(folder);
+      const storage = load(device, quotePath(path), false, options);
+      storage.disk.syncName = (): void => syncFolder(folder);
+      return storage;
     },
   );
 }
@@ -67,6 +73,26 @@ export function formatDevice(device: Device, options: StoreOptions): Opened {
     const refused = !device.fixedSize && !tryToEmpty(device);
     return create(new Disk(device, disk.name, false), options, refused);
   });
+}
+
+/** Options of a container that is built under a temporary name. */
+export interface DraftOptions extends StoreOptions {
+  /** Take the place of an existing file. */
+  replace?: boolean;
+  /** The same calls give the same bytes. */
+  reproducible?: boolean;
+}
+
+/** Starts a container under a temporary name beside `path`. It makes no syncs until it is published. */
+export function openDraft(path: string, options: DraftOptions): Opened {
+  const file = new NewFile(path, options.replace ?? false, options.lock ?? true);
+  const disk = unpublishedDisk(file, path);
+  if (options.reproducible) disk.digest = process.getBuiltinModule('node:crypto').createHash('sha256');
+  return {
+    storage: newStorage(disk, options),
+    release: (): void => file.discard(),
+    publish: (): void => file.publish(),
+  };
 }
 
 /** Locks a device, and returns the function that unlocks it. */
@@ -112,7 +138,7 @@ function nameOf(device: Device): string {
   return typeof url === 'string' ? url : 'the container';
 }
 
-function newHeader({ kind = 'store', maxSize }: StoreOptions, fixedSize = false): Header {
+function newHeader({ kind = 'store', maxSize }: StoreOptions, fixedSize = 0): Header {
   return firstHeader(kind, storedMaxSize(maxSize), fixedSize);
 }
 
@@ -129,9 +155,10 @@ function createFile(path: string, options: StoreOptions): void {
   }
 }
 
-function create(disk: Disk, options: StoreOptions, fixedSize: boolean): Storage {
-  if (fixedSize || disk.device.fixedSize) checkRoom(disk.device);
-  const header = newHeader(options, fixedSize);
+function create(disk: Disk, options: StoreOptions, refusesToResize: boolean): Storage {
+  const isFixed = refusesToResize || disk.device.fixedSize;
+  if (isFixed) checkRoom(disk.device);
+  const header = newHeader(options, isFixed ? Math.min(disk.size, MAX_BLOCKS * BLOCK) : 0);
   disk.create(header);
   return newStorage(disk, options, header);
 }

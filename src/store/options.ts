@@ -53,10 +53,17 @@ export const DEFAULT_CACHE_SIZE = 64 * 1024 * 1024;
 /** V8's Map holds at most 2^24 entries. */
 const MAX_CACHE_SIZE = 32 * 1024 ** 3;
 
+/** Other libraries spell these in other ways, and a `readonly` that is ignored would allow writing. */
+const NAMES = ['readOnly', 'maxSize', 'cacheSize'];
+
 /** Throws unless the options are sound. */
 export function checkOptions(options: StoreOptions): void {
   if (typeof options !== 'object' || options === null) {
     throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+  }
+  for (const given of Object.keys(options)) {
+    const meant = NAMES.find((name: string): boolean => name.toLowerCase() === given.toLowerCase());
+    if (meant && meant !== given) throw new TypeError(`there is no option ${given}; did you mean ${meant}?`);
   }
   for (const name of ['create', 'readOnly', 'compress', 'lock'] as const) {
     const value = options[name];

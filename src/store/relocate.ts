@@ -71,6 +71,8 @@ export class Repacker {
     this.#wasteAfterLastRun = Math.min(this.#wasteAfterLastRun, this.#waste());
     if (this.#waste() - this.#wasteAfterLastRun < Math.max(BLOCK, storage.space.limit * BLOCK * MIN_WASTE_SHARE))
       return;
+    // Should damage end this run, it is not tried again at once.
+    this.#wasteAfterLastRun = this.#waste();
     const start = storage.birth;
     // A commit that takes more blocks than it frees would eat into the room for deleting.
     const settle = (): void => {

@@ -39,7 +39,7 @@ export function reserveFor(purpose: Purpose, shape: Shape): number {
   // So may the one that deletes a snapshot, which also copies a path of their tree and its neighbours.
   const forUnpin = 2 * shape.mapBlocks + 2 * shape.snapshotHeight;
   if (purpose === 'shrink') return forUnpin;
-  // Deleting a file changes a few places of the data tree, and repacking needs a path and two blocks to gain any.
-  const forChange = 4 + 6 * Math.max(0, shape.height - 1);
+  // This commit may add the whole map for good. Deleting a file changes a few places of the data tree.
+  const forChange = shape.mapBlocks + 3 + 6 * Math.max(0, shape.height - 1);
   return forUnpin + forChange + Math.min(MAX_DELETE_BLOCKS, Math.floor(shape.limit * DELETE_SHARE));
 }

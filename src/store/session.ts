@@ -1,22 +1,14 @@
-import { writeSync } from 'node:fs';
 import { errorCode, WhioError } from '../errors.js';
 import type { Clock } from '../internal/clock.js';
+import { CommitTimer } from './commit-timer.js';
 import { addExitDuty, type ExitDuty, isExiting, removeExitDuty } from './exit.js';
-import { BLOCK } from './layout.js';
+import { Health } from './health.js';
 import { moveTail, Repacker } from './relocate.js';
 import type { Purpose } from './reserve.js';
 import type { Storage } from './storage.js';
 
-/** How long calls outside a transaction wait for their commit. */
-const COMMIT_DELAY_MS = 1000;
-/** They are committed sooner once they have written this much... */
-const MAX_GATHERED_BYTES = 256 * 1024 * 1024;
-/** ...or freed this much, and this part of the file, which only a commit makes available. */
-const MAX_FREED_BLOCKS = (16 * 1024 * 1024) / BLOCK;
-const MAX_FREED_SHARE = 1 / 4;
 /** More than a small put can take, in a tree of any height. */
 const AMPLE_BLOCKS = 128;
-const NEVER = Number.POSITIVE_INFINITY;
 
 /** The rules of one handle: what is atomic, when it is committed, and what a failure ends. */
 export class Session implements ExitDuty {
@@ -25,17 +17,18 @@ export class Session implements ExitDuty {
   reverts = 0;
   onRevert: (() => void) | undefined;
   readonly nesting: number;
+  readonly health: Health;
 
   readonly #repacker: Repacker;
+  readonly #timer: CommitTimer;
   readonly #onHostFile: boolean;
+  /** The sessions of the containers that are files in this one. */
+  readonly #guests = new Set<Session>();
   /** Open transactions. The outermost starts at a commit, and so needs no savepoint. */
   #transactions = 0;
   #startedAtCommit = false;
   #inCall = false;
   #committing = false;
-  #dueAtMs = NEVER;
-  #cancelTimer: (() => void) | undefined;
-  #failure: { cause: unknown; reported: boolean } | undefined;
 
   /** `host` is the session of the container that has this one as a file. */
   constructor(
@@ -44,8 +37,11 @@ export class Session implements ExitDuty {
     private readonly host: Session | undefined,
   ) {
     this.nesting = host ? host.nesting + 1 : 0;
+    this.health = new Health(storage.disk);
     this.#repacker = new Repacker(storage);
-    this.#onHostFile = storage.disk.device.location.fd !== undefined;
+    this.#timer = new CommitTimer(clock, (): void => this.#tick());
+    this.#onHostFile = host ? host.#onHostFile : storage.disk.device.location.fd !== undefined;
+    if (host) host.#guests.add(this);
     if (storage.disk.unsettled) this.#watch();
   }
 
@@ -55,7 +51,7 @@ export class Session implements ExitDuty {
 
   /** Whether this handle can still change the container. */
   get writable(): boolean {
-    return !this.storage.disk.readOnly && !this.#failure;
+    return !this.storage.disk.readOnly && !this.health.failed;
   }
 
   /** Whether a commit could be made now. */
@@ -66,28 +62,30 @@ export class Session implements ExitDuty {
   /** Starts every call: reports a failure that nobody has seen, and commits if it is time. */
   poll(): void {
     if (this.closed) throw new WhioError('EBADF', `${this.storage.disk.name} is closed`);
-    if (this.#failure && !this.#failure.reported) this.#report();
-    if (this.#dueAtMs !== NEVER && !this.#inCall && this.#isDue() && this.canCommit) this.#commit();
+    this.#reportFailure();
+    if (this.#timer.gathering && !this.#inCall && this.#timer.isDue(this.storage.space) && this.canCommit)
+      this.#commit();
   }
 
   /** Starts a change. Returns whether it may go ahead with no savepoint, if it is small and all or nothing by itself. */
   beginChange(): boolean {
     const { storage } = this;
     this.poll();
-    this.#checkWritable();
+    this.health.checkWritable();
     try {
       storage.prepareChange();
     } catch (error) {
-      throw this.#afterError(error);
+      this.health.pending = error;
+      throw this.afterError(error);
     }
     return this.#inCall || !storage.bounded || storage.roomFor('grow') > AMPLE_BLOCKS;
   }
 
   /** Ends a change: sees to it that it will be committed. */
   endChange(): void {
-    if (this.#dueAtMs !== NEVER || this.#transactions > 0 || this.#inCall || !this.storage.changed) return;
+    if (this.#timer.gathering || this.#transactions > 0 || this.#inCall || !this.storage.changed) return;
     if (this.storage.disk.unpublished) return;
-    this.#dueAtMs = this.clock.now() + COMMIT_DELAY_MS;
+    this.#timer.startGathering();
     if (isExiting() && this.canCommit) this.#commitAndSettle();
     else this.#watch();
   }
@@ -99,7 +97,7 @@ export class Session implements ExitDuty {
     try {
       result = this.#attempt(work, purpose);
     } catch (error) {
-      if (errorCode(error) !== 'ENOSPC' || this.#failure || !this.canCommit || !this.#makeRoom()) throw error;
+      if (errorCode(error) !== 'ENOSPC' || this.health.failed || !this.canCommit || !this.#makeRoom()) throw error;
       result = this.#attempt(work, purpose);
     }
     this.endChange();
@@ -113,12 +111,21 @@ export class Session implements ExitDuty {
     return work();
   }
 
+  /** Ends the handling of an error, and returns it. Writing ends if it is fatal. */
+  afterError(error: unknown): unknown {
+    const { health } = this;
+    if (!health.failed && health.isFatal(health.pending ?? error)) this.#fail(health.pending ?? error);
+    health.pending = undefined;
+    return error;
+  }
+
   /** Starts a transaction. `end` must follow. */
   begin(): void {
     this.poll();
     if (this.#transactions > 0 || this.#inCall) {
       this.storage.save();
     } else {
+      this.#commitGuests();
       if (!this.storage.disk.readOnly) this.sync();
       // A transaction cannot commit to make room.
       if (this.writable && this.#repacker.wastesMoreThanIsFree) this.#makeRoom();
@@ -133,10 +140,10 @@ export class Session implements ExitDuty {
     const isOutermost = --this.#transactions === 0 && this.#startedAtCommit;
     if (isOutermost) {
       this.#startedAtCommit = false;
-      if (!this.#cancelTimer) removeExitDuty(this);
+      if (!this.#timer.running) removeExitDuty(this);
     }
-    if (this.#failure) {
-      if (commit) this.#checkWritable();
+    if (this.health.failed) {
+      if (commit) this.health.checkWritable();
     } else if (isOutermost) {
       if (commit && !this.#hostIsBusy()) this.#commit();
       else this.#revert();
@@ -159,7 +166,8 @@ export class Session implements ExitDuty {
       work();
       this.#checkRoom(purpose);
     } catch (error) {
-      this.#afterError(error);
+      this.health.pending ??= error;
+      this.afterError(error);
       this.end(false);
       throw error;
     }
@@ -171,7 +179,7 @@ export class Session implements ExitDuty {
   sync(): void {
     this.poll();
     if (this.#transactions > 0 || this.#inCall || this.storage.disk.readOnly) return;
-    this.#checkWritable();
+    this.health.checkWritable();
     this.#checkHostIsIdle();
     this.#commit();
   }
@@ -186,7 +194,7 @@ export class Session implements ExitDuty {
   close(): void {
     const { storage } = this;
     try {
-      if (this.#failure && !this.#failure.reported) this.#report();
+      this.#reportFailure();
       if (!this.writable || this.#hostIsBusy()) return;
       this.#commitAndSettle();
       if (storage.disk.written) storage.cutTail(0);
@@ -198,12 +206,14 @@ export class Session implements ExitDuty {
   /** Closes the handle with no more writing. */
   discard(): void {
     this.closed = true;
+    if (this.host) this.host.#guests.delete(this);
     this.#unwatch();
     this.storage.pager.close();
   }
 
   abandon(): void {
-    if (this.#committing) this.#fail(new WhioError('EIO', 'the process ended during a commit'));
+    if (this.#committing || this.#hostIsBusy() || this.health.pending)
+      this.#fail(new WhioError('EIO', 'the process ended in mid-change'));
     else if (this.#startedAtCommit) this.#revert();
     while (this.storage.savepoint) this.#rollBack();
     this.#transactions = 0;
@@ -213,30 +223,28 @@ export class Session implements ExitDuty {
 
   finish(): void {
     this.#tick();
-    if (!this.#failure || this.#failure.reported || !this.#onHostFile) return;
-    // There is no later call to throw from.
-    writeSync(2, `whio: the last changes to ${this.storage.disk.name} may be lost: ${describe(this.#failure.cause)}\n`);
-    process.exitCode ||= 1;
+    if (this.#onHostFile) this.health.reportAtExit();
   }
 
   #attempt<T>(work: () => T, purpose: Purpose): T {
     const wasInCall = this.#inCall;
-    this.storage.save();
-    this.#inCall = true;
-    let result: T;
+    const { writes } = this.storage.writer;
     try {
-      result = work();
-      if (!wasInCall) this.#checkRoom(purpose);
-      this.#checkWritable();
+      this.storage.save();
+      this.#inCall = true;
+      const result = work();
+      // What stores data may take more than it frees, and must leave the room for deleting alone.
+      if (!wasInCall) this.#checkRoom(this.storage.writer.writes === writes ? purpose : 'grow');
+      this.health.checkWritable();
+      this.#inCall = wasInCall;
+      this.#keep();
+      return result;
     } catch (error) {
       this.#inCall = wasInCall;
-      this.#afterError(error);
-      if (!this.#failure) this.#rollBack();
-      throw error;
+      this.health.pending ??= error;
+      if (!this.health.failed && !this.health.isFatal(this.health.pending)) this.#rollBack();
+      throw this.afterError(error);
     }
-    this.#inCall = wasInCall;
-    this.#keep();
-    return result;
   }
 
   #checkRoom(purpose: Purpose): void {
@@ -250,28 +258,34 @@ export class Session implements ExitDuty {
     try {
       this.#repacker.run((): void => this.#commit());
     } catch (error) {
-      if (this.#afterError(error) && !this.#failure) this.#revert();
-      throw error;
+      this.health.pending = error;
+      if (!this.health.isFatal(error)) this.#revert();
+      this.afterError(error);
+      // Repacking is optional, and must not spread damage to calls that have nothing to do with it.
+      if (this.health.failed || errorCode(error) !== 'ECORRUPT') throw error;
     }
     return this.storage.header !== before;
   }
 
-  #isDue(): boolean {
-    const { space } = this.storage;
-    const freed = space.map.heldBlocks - space.map.usedBlocks;
-    if (freed > MAX_FREED_BLOCKS && freed > space.end * MAX_FREED_SHARE) return true;
-    return space.takenBytes > MAX_GATHERED_BYTES || this.clock.now() >= this.#dueAtMs;
+  /** Their calls so far must not be undone with a transaction of this container, as their writes in it would be. */
+  #commitGuests(): void {
+    for (const guest of this.#guests) {
+      guest.#commitGuests();
+      if (guest.storage.changed) guest.#tick();
+    }
   }
 
   #commit(): void {
     const { storage } = this;
-    this.#dueAtMs = NEVER;
+    this.#timer.gathering = false;
     if (!storage.changed) return;
     this.#committing = true;
     try {
+      if (this.health.pending) throw this.health.pending;
       const usedBefore = storage.header.usedBlocks;
       if (moveTail(storage, storage.commit(), usedBefore)) storage.commit();
     } catch (error) {
+      this.health.pending = error;
       this.#fail(error);
       throw error;
     } finally {
@@ -290,32 +304,31 @@ export class Session implements ExitDuty {
     try {
       this.storage.disk.settle();
     } catch (error) {
-      throw this.#afterError(error);
+      throw this.afterError(error);
     }
   }
 
   #watch(): void {
-    if (this.#cancelTimer || this.storage.disk.unpublished) return;
-    this.#cancelTimer = this.clock.schedule(COMMIT_DELAY_MS, (): void => this.#tick());
+    if (this.storage.disk.unpublished) return;
+    this.#timer.run();
     addExitDuty(this);
   }
 
   #unwatch(): void {
-    this.#cancelTimer?.();
-    this.#cancelTimer = undefined;
+    this.#timer.stop();
     if (!this.#startedAtCommit || this.closed) removeExitDuty(this);
   }
 
   /** Commits what has gathered, or with nothing to commit, syncs header B. */
   #tick(): void {
     this.#unwatch();
-    if (this.#failure) return;
+    if (this.health.failed) return;
     try {
       if (!this.canCommit) this.#watch();
       else if (this.storage.changed) this.#commit();
       else this.#settle();
     } catch (cause) {
-      this.#failure = { cause, reported: false };
+      this.health.fail(cause, false);
       if (this.#onHostFile) addExitDuty(this);
     }
   }
@@ -333,6 +346,7 @@ export class Session implements ExitDuty {
     try {
       step();
     } catch (error) {
+      this.health.pending = error;
       this.#fail(error);
       throw error;
     }
@@ -348,33 +362,18 @@ export class Session implements ExitDuty {
     this.onRevert?.();
   }
 
-  #afterError(error: unknown): unknown {
-    if (this.storage.disk.failure && !this.#failure) this.#fail(error);
-    return error;
+  #reportFailure(): void {
+    const { health } = this;
+    if (health.pending && !health.failed) this.#fail(health.pending, false);
+    health.report();
   }
 
   /** Ends writing. Reads go on, and see the last commit that is known to be durable. */
-  #fail(cause: unknown): void {
-    this.#failure = { cause, reported: true };
-    this.#dueAtMs = NEVER;
+  #fail(cause: unknown, reported = true): void {
+    this.#timer.gathering = false;
     this.#unwatch();
     this.#revert();
-  }
-
-  #report(): never {
-    const failure = this.#failure as { cause: unknown; reported: boolean };
-    failure.reported = true;
-    throw failure.cause;
-  }
-
-  #checkWritable(): void {
-    const { name, readOnly } = this.storage.disk;
-    if (readOnly) throw new WhioError('EROFS', `${name} is open read-only`);
-    if (!this.#failure) return;
-    const { cause } = this.#failure;
-    throw new WhioError('EIO', `writing to ${name} has ended after a failure (${describe(cause)}); open it again`, {
-      cause,
-    });
+    this.health.fail(cause, reported);
   }
 
   #hostIsBusy(): boolean {
@@ -385,8 +384,4 @@ export class Session implements ExitDuty {
     if (!this.#hostIsBusy()) return;
     throw new WhioError('EBUSY', 'cannot commit a nested container during a transaction of the one around it');
   }
-}
-
-function describe(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }

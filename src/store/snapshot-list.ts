@@ -16,7 +16,10 @@ export interface Snapshot extends Holder {
 
 const At = { commit: 0, branch: 6, root: 12, created: 28, epoch: 36, end: 52 } as const;
 
-/** The snapshots of a container: a tree of records by name, and a copy in memory that is read when first needed. */
+/**
+ * The snapshots of a container: a tree of records by name, and a copy in memory that is read when first needed. The
+ * tree changes first, so that the copy is right whenever the root is the committed one.
+ */
 export class SnapshotList {
   readonly #disk: Disk;
   #byName: Map<string, Snapshot> | undefined;
@@ -60,16 +63,16 @@ export class SnapshotList {
     setPointer(record, At.root, snapshot.root);
     record.writeDoubleLE(snapshot.createdMs, At.created);
     record.write(snapshot.epochId, At.epoch, 'hex');
-    this.#load().set(snapshot.name, snapshot);
-    this.#holders?.add(snapshot);
     this.tree.put(Key.of(Buffer.from(snapshot.name)), 0, record);
+    this.#byName?.set(snapshot.name, snapshot);
+    this.#holders?.add(snapshot);
   }
 
   remove(name: string): void {
     const key = Key.of(Buffer.from(name));
-    this.#load().delete(name);
-    this.#holders = undefined;
     if (this.tree.find(key)) this.tree.deleteHere(key);
+    this.#byName?.delete(name);
+    this.#holders = undefined;
   }
 
   /** Call when the tree's root was set back. */

@@ -1,6 +1,7 @@
 import { WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
-import { type Holder, Holders } from './holders.js';
+import { unlessDamaged } from './disk.js';
+import { type ByteRange, type Holder, Holders } from './holders.js';
 import type { Purpose } from './reserve.js';
 import type { Session } from './session.js';
 import type { Snapshot } from './snapshot-list.js';
@@ -86,6 +87,10 @@ export function* bytesOfSnapshots(storage: Storage): Generator<{ position: numbe
   }
 }
 
+/** Damage must not bar the way back to a snapshot. What it hides stays taken, until the container is compacted. */
 function freeUnheld({ space }: Storage, owner: Holder, others: Holders): void {
-  for (const { position, length } of others.missingBytes(owner)) space.free(position, length);
+  const ranges = others.missingBytes(owner, (): void => {});
+  const next = (): ByteRange | undefined =>
+    unlessDamaged((): ByteRange | undefined => ranges.next().value ?? undefined);
+  for (let range = next(); range; range = next()) space.free(range.position, range.length);
 }

@@ -125,12 +125,7 @@ export class SpaceMap {
 
   /** After `write`: the number of the block after the last one in use. */
   blockCount(): number {
-    let node: MapNode | undefined = this.#root;
-    while (node && this.#load(node).level > 0) node = node.children.findLast(({ block }): boolean => block !== 0);
-    if (!node) return FIRST_BLOCK;
-    let index = LEAF_BLOCKS;
-    while (index > 0 && node.counts[index - 1] === 0) index--;
-    return Math.max(FIRST_BLOCK, node.firstBlock + index);
+    return Math.max(FIRST_BLOCK, this.#endOfUse(this.#root));
   }
 
   /** Makes what the commit freed available. Returns a block below each leaf that the commit wrote. */
@@ -149,6 +144,17 @@ export class SpaceMap {
       this.#loadedLeaves = 0;
     }
     return written;
+  }
+
+  /** 0 if nothing below the node is in use, which can happen to one that already has its place. */
+  #endOfUse(node: MapNode): number {
+    if (node.block === 0) return 0;
+    const { level, children, counts, firstBlock } = this.#load(node);
+    for (let index = (level > 0 ? children : counts).length - 1; index >= 0; index--) {
+      const end = level > 0 ? this.#endOfUse(children[index]) : counts[index] && firstBlock + index + 1;
+      if (end > 0) return end;
+    }
+    return 0;
   }
 
   #leaf(block: number): MapNode {

@@ -1,3 +1,4 @@
+import { CellKind, Extent } from './cell.js';
 import type { Disk } from './disk.js';
 import { ExtentReader } from './extent-reader.js';
 import { deflateIfShorter, ExtentWriter, type Packer } from './extent-writer.js';
@@ -99,9 +100,9 @@ export class Storage {
     return this.#branch !== header.branch || this.maxSize !== header.maxSize;
   }
 
-  /** Whether the device cannot change its size. */
-  get fixedSize(): boolean {
-    return this.disk.device.fixedSize || (this.header.fixedSize && this.disk.size >= this.header.blockCount * BLOCK);
+  /** The size of the fence around the container, or 0. It holds by whatever device the container is opened. */
+  get fixedSize(): number {
+    return this.disk.device.fixedSize ? Math.min(this.disk.size, MAX_BLOCKS * BLOCK) : this.header.fixedSize;
   }
 
   /** Whether the container has a limit other than the format's. */
@@ -141,6 +142,18 @@ export class Storage {
     else
       for (const part of holders.missing(this.head, key, { position, length }, birth))
         this.space.free(part.position, part.length);
+  }
+
+  /**
+   * Cuts the plain extent at `key`, where the tree is, to `size` bytes. This takes no room, so it works when full.
+   * `tailKey` is the key that the bytes after the cut would have.
+   */
+  shortenHere(key: Key, size: number, tailKey: Key = key): void {
+    const { tree } = this;
+    const extent = Extent.at(this.disk, tree.leaf, tree.index);
+    const shorter = this.writer.shorten(extent, size);
+    tree.putHere(key, CellKind.extent, shorter.bytes, shorter.recordLength);
+    this.releaseBytes(tailKey, extent.position + size, extent.size - size, extent.birth);
   }
 
   /** Makes `root` the present state, in a new branch of history. The caller has freed what only the old state had. */
@@ -209,6 +222,7 @@ export class Storage {
         usedBlocks: space.map.usedBlocks,
         liveBytes: space.map.liveBytes,
         maxSize: this.maxSize,
+        fixedSize: this.fixedSize,
         nextBlobId: this.nextBlobId,
         branch: this.#branch,
         root: this.tree.root,
@@ -255,7 +269,7 @@ export class Storage {
 
   #newSpace(): Space {
     const { disk, header } = this;
-    const bytes = Math.min(this.maxSize || Number.POSITIVE_INFINITY, this.fixedSize ? disk.size : MAX_BLOCKS * BLOCK);
+    const bytes = Math.min(this.maxSize || Number.POSITIVE_INFINITY, this.fixedSize || MAX_BLOCKS * BLOCK);
     const limit = Math.max(Math.floor(bytes / BLOCK), header.blockCount, FIRST_BLOCK);
     this.#mapBlocks = mapBlocks(limit, header.map.level);
     return new Space(disk, header, limit);

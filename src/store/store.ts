@@ -1,23 +1,22 @@
 import { checkIsDevice, type Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
-import { describeValue } from '../internal/arguments.js';
 import { systemClock } from '../internal/clock.js';
+import { runAll } from '../internal/run-all.js';
 import { backup, type CompactOptions, type CompactResult, compact } from './backup.js';
 import { checkName } from './catalog.js';
-import { Checker, type CheckOptions, type CheckResult } from './check.js';
+import { type CheckOptions, type CheckResult, check } from './check.js';
 import { unlessDamaged } from './disk.js';
 import { FORMAT_VERSION } from './header.js';
-import { NewFile } from './host-file.js';
 import { revisionOf } from './lineage.js';
 import {
+  type DraftOptions,
   formatDevice,
   isDevice,
-  newStorage,
   type Opened,
   openDevice,
+  openDraft,
   openPath,
   toPath,
-  unpublishedDisk,
 } from './open.js';
 import { checkOptions, type StoreOptions, type TaskOptions } from './options.js';
 import { mendTree } from './salvage.js';
@@ -26,7 +25,7 @@ import * as snapshots from './snapshots.js';
 import { Table } from './table.js';
 import { type OpenTransaction, runTransaction, startTransaction } from './transaction.js';
 import { roomOf, type Usage, usageOf } from './usage.js';
-import { View } from './view.js';
+import { committedView, snapshotView, View } from './view.js';
 
 /** A snapshot, as `snapshots` lists it. */
 export interface SnapshotInfo {
@@ -77,7 +76,8 @@ export class Store implements Disposable {
   /** The store that this one closes with: the one around it, or the one that it is a snapshot of. */
   readonly #parent: Store | undefined;
   readonly #children = new Set<Store>();
-  #draft: NewFile | undefined;
+  /** Only a draft has this. */
+  #publish: (() => void) | undefined;
   #openTransaction: OpenTransaction | undefined;
 
   private constructor(view: View, release: () => void, parent: Store | undefined) {
@@ -118,25 +118,19 @@ export class Store implements Disposable {
   }
 
   /**
-   * A new store under a temporary name, which makes no syncs. `publish` moves it to `path`; `close` deletes it.
-   * With `reproducible`, the same calls give the same bytes.
+   * A new store under a temporary name. `publish` moves it to `path`; `close` deletes it.
    * @internal
    */
-  static draft(path: string | URL, options: StoreOptions & { replace?: boolean; reproducible?: boolean } = {}): Store {
+  static draft(path: string | URL, options: DraftOptions = {}): Store {
     checkOptions(options);
-    const target = toPath(path, 'path');
-    const file = new NewFile(target, options.replace ?? false, options.lock ?? true);
-    const disk = unpublishedDisk(file, target);
-    if (options.reproducible) disk.digest = process.getBuiltinModule('node:crypto').createHash('sha256');
-    const store = Store.#start({ storage: newStorage(disk, options), release: (): void => file.discard() }, options);
-    store.#draft = file;
-    return store;
+    return Store.#start(openDraft(toPath(path, 'path'), options), options);
   }
 
-  static #start({ storage, release }: Opened, options: StoreOptions): Store {
+  static #start({ storage, release, publish }: Opened, options: StoreOptions): Store {
     const host = storage.disk.device.location.host as Store | undefined;
     const session = new Session(storage, options.clock ?? systemClock, host ? host.#session : undefined);
     const store = new Store(new View(session), release, host);
+    store.#publish = publish;
     try {
       if (options.salvage) store.lost = mendTree(storage);
       if (session.writable && session.canCommit) unlessDamaged((): void => snapshots.deleteHiddenSnapshots(session));
@@ -201,8 +195,7 @@ export class Store implements Disposable {
   /** Commits if it can, then reads the whole container from the device and verifies every byte that is in use. */
   check(options: CheckOptions = {}): CheckResult {
     this.#commitIfPossible();
-    const { disk, header } = this.#session.storage;
-    return new Checker(disk, header, options, this.describeKey).run();
+    return check(this.#session, options, this.describeKey);
   }
 
   /** Commits if it can, and tells what the container's bytes are used for. */
@@ -228,13 +221,7 @@ export class Store implements Disposable {
   openSnapshot(name: string): Store {
     checkName(name, 'snapshot');
     this.#view.poll();
-    const { storage } = this.#session;
-    const snapshot = snapshots.requireSnapshot(storage, name);
-    const isGone = (): string | undefined =>
-      storage.snapshots.get(name)?.commit === snapshot.commit
-        ? undefined
-        : `the snapshot ${describeValue(name)} was deleted`;
-    return new Store(new View(this.#session, snapshot, isGone), (): void => {}, this);
+    return new Store(snapshotView(this.#session, name), (): void => {}, this);
   }
 
   /** Makes a snapshot the present state, atomically and durably. All snapshots stay. */
@@ -262,21 +249,12 @@ export class Store implements Disposable {
     if (this.closed) return;
     this.#openTransaction?.rollback();
     if (!this.#view.past) this.#session.checkCanClose();
-    const errors: unknown[] = [];
-    const steps = [
+    runAll([
       ...Array.from(this.#children, (child: Store) => (): void => child.close()),
       (): void => this.onClose?.(),
       (): void => this.#closeSession(),
       (): void => this.#detach(),
-    ];
-    for (const step of steps) {
-      try {
-        step();
-      } catch (error) {
-        errors.push(error);
-      }
-    }
-    if (errors.length > 0) throw errors[0];
+    ]);
   }
 
   /** Calls `close`, for `using`. */
@@ -359,11 +337,7 @@ export class Store implements Disposable {
    * @internal
    */
   openCommitted(): Store {
-    const { storage } = this.#session;
-    const state = this.#view.past ?? snapshots.lastCommit(storage);
-    const { header } = storage;
-    const isGone = (): string | undefined => (storage.header === header ? undefined : 'there has been a commit since');
-    return new Store(new View(this.#session, state, isGone), (): void => {}, this);
+    return new Store(committedView(this.#view), (): void => {}, this);
   }
 
   /**
@@ -389,7 +363,7 @@ export class Store implements Disposable {
    */
   publish(): void {
     const { storage } = this.#session;
-    if (!this.#draft) throw new WhioError('EINVAL', 'only a draft can be published');
+    if (!this.#publish) throw new WhioError('EINVAL', 'only a draft can be published');
     this.#session.checkCanClose();
     try {
       this.onClose?.();
@@ -397,7 +371,7 @@ export class Store implements Disposable {
       this.#session.beginChange();
       storage.commit();
       storage.cutTail(0);
-      this.#draft.publish();
+      this.#publish();
     } finally {
       this.close();
     }
@@ -409,7 +383,7 @@ export class Store implements Disposable {
   }
 
   #closeSession(): void {
-    if (this.#draft) this.#session.discard();
+    if (this.#publish) this.#session.discard();
     else if (!this.#view.past) this.#session.close();
   }
 

@@ -80,7 +80,14 @@ export class Table {
     const bytes = toBytes(value, 'value');
     const session = this.#view.writer();
     const id = session.beginChange() ? this.#findId() : NO_TABLE;
-    if (id !== NO_TABLE && this.#view.values.tryPutInline(encode(id, key, this.#key), bytes)) session.endChange();
+    let isDone: boolean;
+    try {
+      isDone = id !== NO_TABLE && this.#view.values.tryPutInline(encode(id, key, this.#key), bytes);
+    } catch (error) {
+      session.health.pending ??= error;
+      throw session.afterError(error);
+    }
+    if (isDone) session.endChange();
     else this.#putWithSavepoint(key, bytes);
   }
 

@@ -37,7 +37,12 @@ export function runTransaction<T>(view: View, work: () => T): T {
     }
     transaction?.commit();
     return result;
-  } finally {
+  } catch (error) {
+    const { health } = view.session;
+    const { pending } = health;
+    health.pending ??= error;
     transaction?.rollback();
+    health.pending = pending;
+    throw error;
   }
 }

@@ -142,12 +142,15 @@ export class Values {
   }
 
   truncate(key: Key, size: number): void {
-    const { tree } = this;
     const { packer } = this.#storage;
     const found = this.size(key);
     if (found === size) return;
-    const shrinksPacked = size < (found ?? 0) && tree.leaf.kind(tree.index) !== CellKind.blob;
-    if (size <= MAX_REWRITTEN_BYTES || shrinksPacked) {
+    const kept = size > 0 && size < (found ?? 0) ? this.#outOfLine() : undefined;
+    if (kept instanceof Extent && !kept.deflated) {
+      this.#storage.shortenHere(key, size);
+      return;
+    }
+    if (kept ? kept instanceof Extent : size <= MAX_REWRITTEN_BYTES) {
       this.put(key, this.#prefix(key, size), packer);
       return;
     }

@@ -1,9 +1,11 @@
 import { WhioError } from '../errors.js';
+import { describeValue } from '../internal/arguments.js';
 import { Catalog } from './catalog.js';
 import { findRevision, revisionOf } from './lineage.js';
 import { TreeId } from './page.js';
 import type { Session } from './session.js';
 import type { Snapshot } from './snapshot-list.js';
+import { lastCommit, requireSnapshot } from './snapshots.js';
 import { Tree } from './tree.js';
 import { Values } from './values.js';
 
@@ -66,4 +68,20 @@ export class View {
   noteDrop(): void {
     this.#drops++;
   }
+}
+
+/** A view of a snapshot, until that is deleted. */
+export function snapshotView(session: Session, name: string): View {
+  const { storage } = session;
+  const snapshot = requireSnapshot(storage, name);
+  const isThere = (): boolean => storage.snapshots.get(name)?.commit === snapshot.commit;
+  return new View(session, snapshot, () => (isThere() ? undefined : `the snapshot ${describeValue(name)} was deleted`));
+}
+
+/** What `view` shows of the last commit, until there is another. */
+export function committedView({ session, past }: View): View {
+  const { storage } = session;
+  const { header } = storage;
+  const isGone = (): string | undefined => (storage.header === header ? undefined : 'there has been a commit since');
+  return new View(session, past ?? lastCommit(storage), isGone);
 }

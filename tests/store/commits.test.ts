@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { Volume } from 'whio/epfs';
 import { SimDevice, VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
+import { runManual } from '../support/manual.js';
 import { runModule } from '../support/run-node.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -84,7 +86,38 @@ describe('a transaction', () => {
   });
 });
 
+test("check's progress callback cannot change the store", () => {
+  const { store, table } = simulated();
+  table.put('key', Buffer.alloc(3_000_000));
+  const outcomes = new Set();
+  expect(store.check({ onProgress: () => outcomes.add(failureOf(() => table.delete('key'))) }).ok).toBe(true);
+  expect([[...outcomes], table.delete('key')]).toEqual([['EBUSY'], true]);
+});
+
+test('the code in docs/store.md runs, and gives the results in its comments', () => {
+  expect(runManual('docs/store.md')).toEqual({ stderr: '', status: 0, blocks: 2 });
+});
+
 describe('a process that ends without close', () => {
+  test.each(['process.exit()', 'throw new Error()'])(
+    'by %s in a transaction of the volume around a store keeps the calls before it',
+    (ending) => {
+      const path = join(scratchFolder(), 'outer.epfs');
+      const source = `import { Store, Volume } from 'whio';
+        const outer = Volume.open(process.argv[1], { create: true });
+        const table = Store.open(outer.openDevice('/inner', 'w+'), { create: true, cacheSize: 0 }).table('t');
+        table.put('before', Buffer.alloc(5000));
+        outer.transaction(() => {
+          for (let n = 0; n < 200; n++) table.put('inside' + n, Buffer.alloc(n % 50 ? 1000 : 300_000));
+          ${ending};
+        });`;
+      runModule(source, [path]);
+      using outer = Volume.open(path);
+      const inner = Store.open(outer.openDevice('/inner'));
+      expect([keysOf(inner), inner.check().ok]).toEqual([['before'], true]);
+    },
+  );
+
   test.each([
     ['by running out of work', '', ['before']],
     ['by process.exit()', 'process.exit()', ['before']],

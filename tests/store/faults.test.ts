@@ -1,9 +1,13 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
 import { crashTest, InvariantError, Random, SimDevice, VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
+import { runModule } from '../support/run-node.js';
+import { scratchFolder } from '../support/scratch.js';
 import { calls, content, matches, Pair, readState, sameState } from './model.js';
 
 const runs = Number(process.env.RUNS ?? 4);
@@ -199,6 +203,64 @@ test('a read that fails, at any call, changes nothing that was acknowledged', ()
     store.close();
     if (failed) expectRecovery(device.powerCut(), allowed);
   }
+});
+
+test.each([
+  ['deleteSnapshot', 's'],
+  ['createSnapshot', 'new'],
+  ['restoreSnapshot', 's'],
+])('a read that fails in %s leaves the snapshots whole', (call, name) => {
+  const device = new SimDevice();
+  const pair = new Pair((options) => open(device, options));
+  for (const each of MIXED.slice(0, 11)) pair.run(each);
+  for (let n = 0; n < 30; n++) pair.snapshot({ name: String(n).padEnd(200) });
+  pair.store.close();
+  for (let nth = 1; ; nth++) {
+    const copy = device.copy();
+    const store = open(copy, { cacheSize: 0 });
+    copy.failCall(nth, 'read');
+    if (failureOf(() => store[call](name)) !== 'EIO') return expect(nth).toBeGreaterThan(1);
+    failureOf(() => store.transaction(() => ['a', 'b'].map((table) => store.dropTable(table))));
+    failureOf(() => store.transaction(() => store.table('later').put('key', content(500_000, 1))));
+    store.close();
+    using reopened = open(copy);
+    expect([reopened.snapshots().length, reopened.check()]).toEqual([32, clean]);
+  }
+});
+
+test('a stack overflow in the middle of a call commits no half of it', () => {
+  const source = `import { MemoryDevice } from 'whio/dev';
+    import { Store } from 'whio/store';
+    for (let padding = 0; padding < 20; padding++) {
+      const device = new MemoryDevice();
+      const store = Store.open(device, { create: true });
+      const table = store.table('t');
+      const recurse = (depth) => {
+        if (depth > 2000) table.put('key' + (depth % 50), Buffer.alloc(depth % 3 ? 900 : 3000));
+        recurse(depth + 1);
+      };
+      try { recurse(0, ...Array(padding * 7).fill(0)); } catch {}
+      try { store.close(); } catch {}
+      console.log(Store.open(device).check().ok);
+    }`;
+  expect(runModule(source).stdout).toBe('true\n'.repeat(20));
+});
+
+test('a snapshot can be restored when the present state is damaged, and compact then mends the rest', async () => {
+  const path = join(scratchFolder(), 'data.whio');
+  const pair = new Pair((options) => open(path, options));
+  for (const call of MIXED.slice(0, 5)) pair.run(call);
+  pair.store.table('a').put('key', 'the damaged page');
+  pair.store.close();
+  const bytes = fs.readFileSync(path);
+  bytes[bytes.indexOf('the damaged page')] ^= 1;
+  fs.writeFileSync(path, bytes);
+  pair.store = open(path);
+  pair.restore({ name: 's' });
+  pair.store.close();
+  await Store.compact(path);
+  using store = open(path);
+  expect([matches(store, pair), store.check()]).toEqual([true, clean]);
 });
 
 describe('a flipped bit', () => {

@@ -149,6 +149,18 @@ describe('on a device of fixed size', () => {
     expect(new Set(outside)).toEqual(new Set([9]));
   });
 
+  test('a store at the start of a file keeps to its fence when it is opened by path', async () => {
+    const path = join(scratchFolder(), 'image');
+    fs.writeFileSync(path, Buffer.alloc(400_000, 9));
+    Store.format(new SubDevice(FileDevice.open(path, 'r+'), 0, 200_000)).close();
+    const store = Store.open(path);
+    store.table('t').put('key', Buffer.alloc(100_000));
+    expect(failureOf(() => store.table('t').put('more', Buffer.alloc(150_000)))).toBe('ENOSPC');
+    store.close();
+    await expect(Store.compact(path)).rejects.toMatchObject({ code: 'EINVAL' });
+    expect(fs.readFileSync(path).subarray(200_000).equals(Buffer.alloc(200_000, 9))).toBe(true);
+  });
+
   test('a writable store starts on a 4 KiB boundary and has at least 64 KiB', () => {
     const whole = new BoundedDevice(new Uint8Array(300_000));
     expect(() => Store.format(new SubDevice(whole, 100, 200_000))).toThrow(/multiple of 4096/);
@@ -174,7 +186,7 @@ test('a power cut during format leaves the old store whole, no store, or the new
 
 test('misuse is a TypeError or RangeError', () => {
   const open = (options) => failureOf(() => Store.open(new MemoryDevice(), { create: true, ...options }));
-  expect([open({ readOnly: 'yes' }), open({ clock: 5 }), failureOf(() => Store.open(7))]).toEqual(
+  expect([open({ readOnly: 'yes' }), open({ readonly: true }), failureOf(() => Store.open(7))]).toEqual(
     Array(3).fill('TypeError'),
   );
   expect([open({ maxSize: 1000 }), open({ cacheSize: -1 })]).toEqual(Array(2).fill('RangeError'));

@@ -82,6 +82,17 @@ describe('a full device', () => {
     expect(store.check()).toEqual(clean);
   });
 
+  test('lets values be shortened, and can be emptied afterwards', () => {
+    const device = new MemoryDevice();
+    using store = open(device, { maxSize: 300_000 });
+    const table = store.table('t');
+    const count = fill(table, 'key', 1500);
+    for (let n = 0; n < count; n += 3) table.truncate(`key${n}`, n % 2 ? 1400 : 900);
+    expect(table.get('key3').equals(content(1400, 3))).toBe(true);
+    expect(store.check()).toEqual(clean);
+    for (let n = 0; n < count; n++) expect(table.delete(`key${n}`)).toBe(true);
+  });
+
   test('whose data a snapshot holds gets room by deleting the snapshot', () => {
     using store = open(new MemoryDevice(), { maxSize: 500_000 });
     const table = store.table('t');
@@ -240,6 +251,7 @@ describe('backup', () => {
     expect(sameState(readState(copy), before)).toBe(true);
     expect([copy.check(), store.check(), store.usage().snapshotHeld]).toEqual([clean, clean, 0]);
     await expect(store.backup(path)).rejects.toMatchObject({ code: 'EEXIST' });
+    await expect(store.backup(new SimDevice({ bytes: Buffer.alloc(9000) }))).rejects.toMatchObject({ code: 'EEXIST' });
   });
 
   test('that a crash cuts off leaves no container, and holds no space in the source', async () => {

@@ -134,6 +134,30 @@ describe('large values', () => {
     store.table('t').delete('big');
     expect(store.check().ok).toBe(true);
   });
+
+  test('leave the container whole when a commit empties a branch of the space map', () => {
+    const zeros = Buffer.alloc(2 ** 24);
+    const device = new ZeroSkippingDevice();
+    const change = (on, work) => {
+      using store = open(on);
+      store.transaction(() => work(store.table('t')));
+    };
+    // The map has a second branch from 2 GiB on. These sizes leave one of its own nodes as the last thing in there.
+    change(device, (table) => {
+      for (const [key, mebibytes] of Object.entries({ a: 9, kept: 0.25, b: 7.75, filler: 2032, d: 1, e: 7 })) {
+        const size = mebibytes * 2 ** 20;
+        for (let at = 0; at < size; at += zeros.length) table.write(key, zeros.subarray(0, size - at), at);
+      }
+    });
+    change(device, (table) => ['a', 'b'].map((key) => table.delete(key)));
+    change(device, (table) => ['filler', 'e'].map((key) => table.delete(key)));
+    for (let blocks = 1950; blocks < 2060; blocks += 2) {
+      const copy = device.copy();
+      change(copy, (table) => table.delete('d') && table.put('new', zeros.subarray(0, blocks * 4096)));
+      using store = open(copy);
+      expect(store.table('t').get('kept').length).toBe(2 ** 18);
+    }
+  });
 });
 
 const ZEROS = Buffer.alloc(2 ** 18);
@@ -142,6 +166,12 @@ const ZEROS = Buffer.alloc(2 ** 18);
 class ZeroSkippingDevice extends Device {
   #inner = new SimDevice();
   writable = true;
+
+  copy() {
+    const copy = new ZeroSkippingDevice();
+    copy.#inner = this.#inner.copy();
+    return copy;
+  }
 
   get size() {
     return this.#inner.size;
