@@ -47,6 +47,9 @@ export class Cursor {
       const order = this.leaf.compare(this.index, to.key);
       if (order === 0 ? !to.inclusive : order < 0 === reverse) return false;
     }
+    // Otherwise a forged tree could lead round in circles.
+    if (!this.#inclusive && this.leaf.compare(this.index, this.key) * (reverse ? -1 : 1) <= 0)
+      throw tree.pager.disorder();
     this.leaf.key(this.index, this.key);
     this.#inclusive = false;
     return true;

@@ -90,6 +90,11 @@ export class Pager {
     return page;
   }
 
+  /** The error for pages whose keys are each in order, but not from one page to the next. */
+  disorder(): Error {
+    return this.#disk.damage('a page holds keys outside its range');
+  }
+
   /** Evicts pages if there are too many. Call it only while holding none. */
   trim(): void {
     const cache = this.#cache;

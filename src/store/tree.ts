@@ -69,7 +69,10 @@ export class Tree {
       let depth = this.#height - 2;
       while (depth >= 0 && this.#turns[depth] === (reverse ? 0 : this.#path[depth].count - 1)) depth--;
       if (depth < 0) return false;
-      probe = this.#path[depth].key(this.#turns[depth] + (reverse ? 0 : 1), this.#probe);
+      const next = this.#turns[depth] + (reverse ? 0 : 1);
+      const order = this.#path[depth].compare(next, probe);
+      if (reverse ? order > 0 || (order === 0 && !allowEqual) : order <= 0) throw this.pager.disorder();
+      probe = this.#path[depth].key(next, this.#probe);
     }
   }
 
