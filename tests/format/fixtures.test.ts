@@ -1,0 +1,108 @@
+import fs from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { describe, expect, test } from 'vitest';
+import { MemoryDevice } from 'whio/dev';
+import { Volume } from 'whio/epfs';
+import { Store } from 'whio/store';
+import { FAR, LATIN1_PATH, LONG_KEYS, LONG_PATH, MANY, NOW_MS, noise, prose, TABLES } from './contents.mjs';
+
+const VERSIONS = [1];
+const CLEAN = { ok: true, problems: [] };
+
+function load(name) {
+  const device = new MemoryDevice();
+  device.write(gunzipSync(fs.readFileSync(new URL(`../fixtures/${name}.gz`, import.meta.url))));
+  return device;
+}
+
+function expectSharedEntries(volume) {
+  const { readFileSync, readdirSync, readlinkSync, statSync } = volume.fs;
+  expect(volume.label).toBe('fixture ✓');
+  expect(readdirSync('/hollow')).toEqual([]);
+  expect(statSync('/hollow').mode).toBe(0o40750);
+  expect(readdirSync('/many').map((name) => readFileSync(`/many/${name}`, 'utf8'))).toEqual(MANY);
+  for (const path of [LATIN1_PATH, LONG_PATH, '/__proto__']) expect(readFileSync(path)).toEqual(Buffer.from(path));
+  expect(readFileSync('/empty')).toHaveLength(0);
+  expect(readFileSync('/hard')).toEqual(noise('extent', 5000));
+  expect(statSync('/extent', { bigint: true })).toMatchObject({
+    ino: BigInt(statSync('/hard').ino),
+    nlink: 2n,
+    mode: 0o104711n,
+    uid: 1000n,
+    gid: 2n ** 32n - 2n,
+    atimeNs: -1_500_000_000n,
+    mtimeNs: 2n ** 33n * 10n ** 9n + 250_000_000n,
+    ctimeMs: BigInt(NOW_MS),
+    birthtimeMs: BigInt(NOW_MS),
+  });
+  expect(readlinkSync('/soft')).toBe('../nowhere');
+  const end = Buffer.alloc(200, 1);
+  using sparse = volume.openDevice('/sparse');
+  expect([sparse.size, sparse.readAt(end, FAR - 100)]).toEqual([FAR + 100, 200]);
+  expect(end).toEqual(Buffer.concat([Buffer.alloc(100), noise('sparse', 100)]));
+  using inner = Volume.open(volume.openDevice('/inner.epfs'));
+  expect(inner.fs.readFileSync('/inside', 'utf8')).toBe('nested');
+}
+
+function expectVolume(volume) {
+  const [first, abandoned] = ['first', 'abandoned'].map((name) => volume.openSnapshot(name));
+  const states = [first, abandoned, volume];
+  expect(volume.snapshots()).toEqual(['first', 'abandoned'].map((name) => ({ name, created: new Date(NOW_MS) })));
+  for (const state of states) expectSharedEntries(state);
+  expect(states.map((state) => state.fs.readFileSync('/state', 'utf8'))).toEqual(['first', 'abandoned', 'last']);
+  expect(states.map((state) => state.fs.readdirSync('/').length)).toEqual([13, 12, 15]);
+  expect(first.fs.readFileSync('/blob').equals(prose(300_000))).toBe(true);
+  expect(volume.fs.readFileSync('/blob').equals(prose(300_000).fill(noise('patch', 10), 100_000, 100_010))).toBe(true);
+  expect(volume.fs.readFileSync('/deflated')).toEqual(prose(5000));
+  expect(volume.fs.readFileSync('/deflated-blob').equals(prose(200_000))).toBe(true);
+  const { blocks, bsize } = volume.fs.statfsSync('/');
+  expect(blocks * bsize).toBe(2 ** 30);
+  expect(volume.check()).toEqual(CLEAN);
+}
+
+function expectStore(store, tables) {
+  expect(store.tables()).toEqual(['long', ...tables, 'values']);
+  expect(tables.map((name) => [...store.table(name).range()].join())).toEqual(tables.map((name) => `,${name}`));
+  expect(Array.from(store.table('long').range(), String)).toEqual(LONG_KEYS.map((key) => `${key},${key.slice(-2)}`));
+  expect(store.table('values').get('extent')).toEqual(noise('extent', 2000));
+  const end = Buffer.alloc(9, 1);
+  expect(end.toString('latin1', 0, store.table('values').read('far', end, 2 ** 52 - 2))).toBe('\0\0out');
+}
+
+describe.each(VERSIONS)('format version %i', (version) => {
+  test.each([true, false])('the volume opens whole with readOnly: %s', (readOnly) => {
+    using volume = Volume.open(load(`format-${version}.epfs`), { readOnly });
+    expectVolume(volume);
+  });
+
+  test('the volume can be changed, restored and rid of its snapshots', () => {
+    const device = load(`format-${version}.epfs`);
+    {
+      using volume = Volume.open(device);
+      volume.fs.writeFileSync('/hollow/new', noise('new', 70_000));
+      volume.sync();
+      volume.fs.rmSync('/hollow/new');
+      expectVolume(volume);
+      volume.restoreSnapshot('abandoned');
+      for (const { name } of volume.snapshots()) volume.deleteSnapshot(name);
+    }
+    using volume = Volume.open(device);
+    expectSharedEntries(volume);
+    expect(volume.check()).toEqual(CLEAN);
+  });
+
+  test('the store opens whole, and can be changed', () => {
+    using store = Store.open(load(`format-${version}.whio`));
+    expectStore(store, TABLES.slice(1));
+    store.table('t000').put('', 't000');
+    expectStore(store, TABLES);
+    expectStore(store.openSnapshot('full'), TABLES);
+    expect(store.check()).toEqual(CLEAN);
+  });
+});
+
+test('the version that this release writes has its fixtures', () => {
+  const device = new MemoryDevice();
+  Store.open(device, { create: true }).close();
+  expect(VERSIONS).toContain(Buffer.from(device.bytes()).readUInt16LE(12));
+});
