@@ -2,15 +2,14 @@
 // The two sides of each row take turns, and the ratio is the median of the ratios of those pairs.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { BufferedDevice, FileDevice } from '../dist/dev/index.js';
+import { inScratchFolder, median, report } from './measure.mjs';
 
 const WARM_UP_ROUNDS = 3;
 const SMALL = { size: 16, calls: 65_536, rounds: 15 };
 const PAGE = { size: 4096, calls: 1024, rounds: 201 };
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const checksum = (calls) => (calls / 256) * ((255 * 256) / 2);
 
 function nanosecondsPerCall(run, calls) {
@@ -27,12 +26,8 @@ function compare(name, { calls, rounds }, bare, whio, target) {
     if (round >= 0) pairs.push({ bare: times.get(bare), whio: times.get(whio) });
   }
   const speed = median(pairs.map((pair) => pair.bare / pair.whio));
-  const [bareNs, whioNs] = ['bare', 'whio'].map((side) => median(pairs.map((pair) => pair[side])).toFixed(0));
-  const verdict = speed >= target ? 'met' : 'MISSED';
-  console.log(
-    `${name.padEnd(34)} fs ${bareNs.padStart(5)} ns  whio ${whioNs.padStart(5)} ns  ` +
-      `${speed.toFixed(2).padStart(6)}x as fast  (target ${target.toFixed(2)}x: ${verdict})`,
-  );
+  const [bareNs, whioNs] = ['bare', 'whio'].map((side) => median(pairs.map((pair) => pair[side])));
+  report({ name, unit: 'ns', figures: { whio: whioNs, fs: bareNs }, targets: { fs: target }, ratios: { fs: speed } });
 }
 
 function smallCalls(path) {
@@ -111,10 +106,7 @@ function pageCalls(path) {
   device.close();
 }
 
-const folder = fs.mkdtempSync(join(tmpdir(), 'whio-bench-'));
-try {
+inScratchFolder((folder) => {
   smallCalls(join(folder, 'small'));
   pageCalls(join(folder, 'pages'));
-} finally {
-  fs.rmSync(folder, { recursive: true });
-}
+});

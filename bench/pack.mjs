@@ -7,6 +7,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { median, report } from './measure.mjs';
 
 const ROUNDS = 5;
 const MEBIBYTE = 2 ** 20;
@@ -24,7 +25,6 @@ const OPEN_AND_READ = `
 const scratch = fs.mkdtempSync(join(tmpdir(), 'whio-bench-'));
 const at = (name) => join(scratch, name);
 const clear = (...names) => names.map((name) => fs.rmSync(at(name), { recursive: true, force: true }));
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const node = (...args) => execFileSync(process.execPath, args, { encoding: 'utf8', cwd: fromHere('..') });
 const verdict = (met) => (met ? 'met' : 'MISSED');
 
@@ -44,24 +44,21 @@ function race(name, ours, theirs, target) {
     const times = new Map(order.map((side) => [side, timeProcess(side(round))]));
     if (round > 0) pairs.push([times.get(ours), times.get(theirs)]);
   }
-  const [oursMs, theirsMs] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])).toFixed(0));
+  const [whio, asar] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
   const speed = median(pairs.map(([first, second]) => second / first));
-  console.log(
-    `${name.padEnd(34)} asar ${theirsMs.padStart(5)} ms  whio ${oursMs.padStart(5)} ms  ` +
-      `${speed.toFixed(2).padStart(6)}x as fast  (target ${target.toFixed(2)}x: ${verdict(speed >= target)})`,
-  );
+  report({ name, unit: 'ms', figures: { whio, asar }, targets: { asar: target }, ratios: { asar: speed } });
 }
 
 function againstAsar() {
   const source = fromHere('../node_modules');
   race(
-    'pack node_modules',
+    'epfs pack of node_modules',
     (n) => [EPFS, 'pack', source, at(`${n}.epfs`)],
     (n) => [ASAR, 'pack', source, at(`${n}.asar`)],
     3,
   );
   race(
-    'unpack node_modules',
+    'epfs unpack of node_modules',
     (n) => [EPFS, 'unpack', at('0.epfs'), at(`epfs${n}`)],
     (n) => [ASAR, 'extract', at('0.asar'), at(`asar${n}`)],
     1,
@@ -71,7 +68,7 @@ function againstAsar() {
   const { files, bytes } = JSON.parse(node(EPFS, 'info', '--json', at('0.epfs')));
   const share = fs.statSync(at('small.epfs')).size / fs.statSync(at('0.epfs')).size;
   console.log(
-    `${'pack --compress'.padEnd(34)} ${compressMs.toFixed(0)} ms, ${share.toFixed(2)} of the plain size  ` +
+    `${'pack --compress'.padEnd(46)} ${compressMs.toFixed(0)} ms, ${share.toFixed(2)} of the plain size  ` +
       `(target 0.50: ${verdict(share <= 0.5)}); the tree has ${files} files, ${(bytes / MEBIBYTE).toFixed(0)} MiB`,
   );
 }
@@ -82,7 +79,7 @@ function measurePack(name) {
   const seconds = (performance.now() - start) / 1000;
   assert.equal(node(EPFS, 'check', at('large.epfs')), 'ok\n');
   console.log(
-    `${name.padEnd(34)} ${seconds.toFixed(1)} s, peak ${peak.toFixed(0)} MiB  (target 300 MiB: ${verdict(peak < 300)})`,
+    `${name.padEnd(46)} ${seconds.toFixed(1)} s, peak ${peak.toFixed(0)} MiB  (target 300 MiB: ${verdict(peak < 300)})`,
   );
 }
 
@@ -107,7 +104,7 @@ function millionFiles() {
     return ms;
   });
   const ms = median(times);
-  console.log(`${'open it and read one file'.padEnd(34)} ${ms.toFixed(1)} ms  (target 20 ms: ${verdict(ms < 20)})`);
+  console.log(`${'open it and read one file'.padEnd(46)} ${ms.toFixed(1)} ms  (target 20 ms: ${verdict(ms < 20)})`);
 }
 
 try {
