@@ -1,0 +1,31 @@
+import { execSync } from 'node:child_process';
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { runManual } from './support/manual.js';
+import { projectRoot, scratchFolder } from './support/scratch.js';
+
+const read = (page) => fs.readFileSync(join(projectRoot, page), 'utf8');
+
+test('the code in the README runs, and gives the results in its comments', () => {
+  expect(runManual('README.md')).toEqual({ stderr: '', status: 0, blocks: 4 });
+});
+
+test('the epfs commands in the README carry a folder and one more file through a container', () => {
+  const cwd = scratchFolder();
+  fs.mkdirSync(join(cwd, 'docs'));
+  for (const name of ['README.md', 'docs/cli.md']) fs.writeFileSync(join(cwd, name), read(name));
+  const env = { ...process.env, NODE: process.execPath, EPFS: join(projectRoot, 'dist/cli/epfs.js') };
+  const commands = Array.from(read('README.md').matchAll(/^npx epfs (.*)/gm), ([, rest]) => `"$NODE" "$EPFS" ${rest}`);
+  expect(execSync(['set -e', ...commands].join('\n'), { cwd, env, encoding: 'utf8' })).toMatch(/README\.md\nok\n$/);
+  expect(fs.readdirSync(join(cwd, 'restored'))).toEqual(['README.md', 'cli.md']);
+});
+
+test('every link between the pages leads to a file', () => {
+  const docs = fs.readdirSync(join(projectRoot, 'docs')).filter((name) => name.endsWith('.md'));
+  const links = ['README.md', 'CONTRIBUTING.md', ...docs.map((name) => `docs/${name}`)].flatMap((page) =>
+    Array.from(read(page).matchAll(/\]\(([\w./-]+\.(?:md|svg))[#)]/g), ([, target]) => join(dirname(page), target)),
+  );
+  expect(links).toContain('docs/store.md');
+  expect(links.filter((path) => !fs.existsSync(join(projectRoot, path)))).toEqual([]);
+});
