@@ -8,11 +8,11 @@ export { type CrashTestOptions, type CrashTestResult, crashTest } from './crash-
 export type { Survivors } from './disk-state.js';
 export { EventQueue, type TimedEvent } from './event-queue.js';
 export { FaultPoints } from './fault-points.js';
-export { InvariantError, type Violation } from './invariant-error.js';
-export type { SimNode, SimNodeHardware } from './machine.js';
+export { InvariantError } from './invariant-error.js';
+export type { SimNode, SimNodeOptions } from './machine.js';
 export { Random } from './random.js';
 export type { Invariant } from './referee.js';
 export { type DeviceCall, SimDevice, type SimDeviceOptions } from './sim-device.js';
 export { SimNetwork, type SimNetworkOptions } from './sim-network.js';
-export { type SimNodeOptions, Simulator, type SimulatorOptions, type SimulatorStats } from './simulator.js';
+export { Simulator, type SimulatorOptions, type SimulatorStats } from './simulator.js';
 export { VirtualClock } from './virtual-clock.js';

@@ -2,13 +2,7 @@ import { WhioError } from '../errors.js';
 import { checkSynchronous } from './arguments.js';
 
 /** Where and how an invariant broke. */
-export interface Violation {
-  /** The name of the invariant. */
-  invariant: string;
-  /** The node on which it broke. A crash test has just one, called `device`. */
-  node: string;
-  /** The seed that replays the run. */
-  seed: number;
+interface Violation extends Pick<InvariantError, 'invariant' | 'node' | 'seed'> {
   /** The point of the run at which it broke, in words. */
   when: string;
   /** What the check threw. */
@@ -24,7 +18,7 @@ export class InvariantError extends WhioError {
   /** The seed that replays the run. */
   readonly seed: number;
 
-  /** The message names everything in `violation`. */
+  /** @internal */
   constructor({ invariant, node, seed, when, cause }: Violation) {
     const reason = cause instanceof Error ? cause.message : String(cause);
     super('EINVARIANT', `"${invariant}" broke on ${node} ${when}, with seed ${seed}: ${reason}`, { cause });

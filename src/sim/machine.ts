@@ -19,8 +19,12 @@ export interface SimNode {
   wipe(): void;
 }
 
-/** What a machine is built from. */
-export interface SimNodeHardware {
+/** Options of {@link Simulator.addNode}. */
+export interface SimNodeOptions {
+  /** The nodes that it mirrors: at each poll, one of them by chance. Default: none, which makes it a primary. */
+  sources?: readonly string[];
+  /** The time between polls. Default 1000. */
+  pollMs?: number;
   /** How the node's disk tears writes, and when it is full. */
   device?: Pick<SimDeviceOptions, 'sectorSize' | 'garble' | 'maxSize'>;
   /** How the node opens its volume. */
@@ -48,7 +52,7 @@ export class Machine implements SimNode {
   diskVersion = 0;
   /** The commits that a later one has durably replaced, and that so must never be seen again. */
   readonly superseded = new Set<string>();
-  readonly #hardware: SimNodeHardware;
+  readonly #hardware: SimNodeOptions;
   readonly #world: Surroundings;
   readonly #random: Random;
   #device!: SimDevice;
@@ -60,7 +64,7 @@ export class Machine implements SimNode {
   #callFailed = false;
   #cancelTimer: (() => void) | undefined;
 
-  constructor(name: string, hardware: SimNodeHardware, world: Surroundings, random: Random) {
+  constructor(name: string, hardware: SimNodeOptions, world: Surroundings, random: Random) {
     this.name = name;
     this.#hardware = hardware;
     this.#world = world;

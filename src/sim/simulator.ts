@@ -6,7 +6,7 @@ import { checkInteger, describeValue } from '../internal/arguments.js';
 import { checkFunction, checkSynchronous, checkTime } from './arguments.js';
 import { FaultPoints } from './fault-points.js';
 import { InvariantError } from './invariant-error.js';
-import { Machine, type SimNode, type SimNodeHardware, type Surroundings } from './machine.js';
+import { Machine, type SimNode, type SimNodeOptions, type Surroundings } from './machine.js';
 import { Random } from './random.js';
 import { type Invariant, Referee } from './referee.js';
 import { SimNetwork } from './sim-network.js';
@@ -24,14 +24,6 @@ export interface SimulatorOptions {
   replicate?: (source: Volume, target: Volume) => void;
   /** Gets one line for each thing that happens. */
   trace?: (line: string) => void;
-}
-
-/** Options of {@link Simulator.addNode}. */
-export interface SimNodeOptions extends SimNodeHardware {
-  /** The nodes that it mirrors: at each poll, one of them by chance. Default: none, which makes it a primary. */
-  sources?: readonly string[];
-  /** The time between polls. Default 1000. */
-  pollMs?: number;
 }
 
 /** What a simulation has done so far. */
