@@ -105,6 +105,10 @@ test('create, mkdir, cp, mv and rm change a container', () => {
   expectFailure('head -c 3000000 /dev/urandom > big; epfs cp big new:/', 1, /ENOSPC/);
 });
 
+test('cp reads and writes the pipes that the shell names', () => {
+  expect(output('epfs cp <(printf piped) box:/in && epfs cp box:/in /dev/stdout | cat')).toBe('piped');
+});
+
 test('a command that fails halfway changes nothing', () => {
   expectFailure('epfs rm box /index.html /docs', 1, /EISDIR.*\/docs/);
   expectFailure('epfs mv box /index.html /missing /docs', 1, /ENOENT.*\/missing/);

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { copy, type Place, type Volume } from '../../epfs/index.js';
-import { isWebUrl, type OpenSource, openSource } from '../../epfs/tools/index.js';
+import { isWebUrl, openSource } from '../../epfs/tools/index.js';
 import { FileStream } from '../../stream/index.js';
 import { pathArgument, type ReadFlags, readableFile, sourceOptions, splitInside, UsageError } from './arguments.js';
 import { writing } from './containers.js';
@@ -29,48 +29,70 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
   }
   if (!inside) {
     return withSources(sources, flags, new Map(), (opened) =>
-      target === '-'
-        ? copy(opened, standardOutput())
+      isStream(target)
+        ? copyToStream(opened, target)
         : withCleanup('copying', (task) => copy(opened, pathArgument(target), { recursive, ...task })),
     );
   }
-  // A transaction leaves nothing to clean up. Standard input has no known length to draw a bar of.
+  // A transaction leaves nothing to clean up. A stream has no known length to draw a bar of.
   const copyIn = (volume: Volume): Promise<void> =>
     withSources(sources, flags, new Map([[identify(inside.file), volume]]), (opened) =>
       withProgress('copying', ({ onProgress, onWarning }) => {
-        const options = { recursive, onWarning, onProgress: sources.includes('-') ? undefined : onProgress };
+        const options = {
+          recursive,
+          onWarning,
+          onProgress: opened.some((place) => place instanceof FileStream) ? undefined : onProgress,
+        };
         return copy(opened, { volume, path: pathArgument(inside.path) }, options);
       }),
     );
   return writing(inside.file, copyIn, { compress });
 }
 
+async function copyToStream(sources: Place[], target: string): Promise<void> {
+  const stream = target === '-' ? standardOutput() : FileStream.open(pathArgument(target), fs.constants.O_WRONLY);
+  await copy(sources, stream).finally(() => stream.close());
+}
+
+/** Whether the argument stands for bytes alone: `-`, a FIFO such as the shell's `<(command)`, or a character device. */
+function isStream(text: string): boolean {
+  if (text === '-') return true;
+  const path = pathArgument(text);
+  const stats = fs.existsSync(path) ? fs.statSync(path) : undefined;
+  return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
+}
+
 /** Runs `work` on the places that the arguments name. A container is opened once, as a second writer would be refused. */
 async function withSources(
   sources: string[],
-  flags: ReadFlags,
+  flags: CopyFlags,
   volumes: Map<string, Volume>,
   work: (places: Place[]) => Promise<unknown>,
 ): Promise<void> {
-  const opened: OpenSource[] = [];
+  const opened: { close(): void }[] = [];
   const views = new Map<string, Volume>();
   const open = (file: string): Volume => {
     const identity = identify(file);
     if (!views.has(identity)) {
-      opened.push(openSource(volumes.get(identity) ?? readableFile(file), sourceOptions(flags)));
-      views.set(identity, opened[opened.length - 1].volume);
+      const source = openSource(volumes.get(identity) ?? readableFile(file), sourceOptions(flags));
+      opened.push(source);
+      views.set(identity, source.volume);
     }
     return views.get(identity) as Volume;
   };
   const toPlace = (text: string): Place => {
     const inside = splitInside(text);
     if (inside) return { volume: open(inside.file), path: pathArgument(inside.path) };
-    return text === '-' ? FileStream.fromDescriptor(0) : pathArgument(text);
+    if (text === '-') return FileStream.fromDescriptor(0);
+    if (flags.recursive || !isStream(text)) return pathArgument(text);
+    const stream = FileStream.open(pathArgument(text));
+    opened.push(stream);
+    return stream;
   };
   try {
     await work(sources.map(toPlace));
   } finally {
-    for (const { close } of opened) close();
+    for (const each of opened) each.close();
   }
 }
 

@@ -57,7 +57,7 @@ function complainOfUsage(message: string): void {
   complain(
     `${message
       .trim()
-      .replace(/^error: /, '')
+      .replace(/^error: |\.$/g, '')
       .replace('\n(Did', ' (Did')}; see --help`,
   );
 }

@@ -11,7 +11,7 @@ const ERASE_LINE = '\r\x1b[K';
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** Whether a person watches: standard error is a terminal, and standard output feeds no other program. */
-export function isWatched(): boolean {
+function isWatched(): boolean {
   if (!fs.fstatSync(2).isCharacterDevice()) return false;
   const output = fs.fstatSync(1);
   return !output.isFIFO() && !output.isSocket() && process.getBuiltinModule('node:tty').isatty(2);
