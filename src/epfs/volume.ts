@@ -145,6 +145,7 @@ export class Volume implements Disposable {
     return this.inodes.table.get(this.inodes.keys.of(0, VolumeKind.label))?.toString() ?? '';
   }
 
+  /** Changes the label, as one call. */
   set label(label: string) {
     checkLabel(label);
     this.inodes.table.put(this.inodes.keys.of(0, VolumeKind.label), label);

@@ -7,6 +7,7 @@ import { pack, unpack, Volume } from 'whio/epfs';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 import { damage, noise, pathsOf, readTree, writeTree } from '../support/trees.js';
 
+const NOBODY = 65534;
 let [top, source, file, target] = ['', '', '', ''];
 beforeEach(() => {
   top = scratchFolder();
@@ -27,6 +28,23 @@ function inside(work, path = file) {
   }
 }
 const packedPaths = (path = file) => inside((on) => pathsOf('/', on), path);
+
+/** Runs `work` as a user whom modes bind, which root is not. */
+async function withoutPrivileges(work) {
+  if (process.geteuid() !== 0) return work();
+  // The lock's addon is loaded on first use, from where that user may not look.
+  Volume.open(file, { create: true }).close();
+  fs.rmSync(file);
+  for (const folder of [top, source]) fs.chownSync(folder, NOBODY, NOBODY);
+  process.setegid(NOBODY);
+  process.seteuid(NOBODY);
+  try {
+    return await work();
+  } finally {
+    process.seteuid(0);
+    process.setegid(0);
+  }
+}
 
 async function expectRoundTrip(options = {}) {
   const counts = await pack(source, file, options);
@@ -129,10 +147,21 @@ describe('pack', () => {
     expect(fs.readFileSync(file, 'utf8')).toBe('old');
   });
 
-  test.skipIf(process.getuid?.() === 0)('fails with the path of a file that cannot be read', async () => {
-    fs.writeFileSync(join(source, 'closed'), 'x', { mode: 0 });
-    await expect(pack(source, file)).rejects.toMatchObject({ code: 'EACCES', path: join(source, 'closed') });
+  test('fails with the path of a file that cannot be read', async () => {
+    await withoutPrivileges(async () => {
+      fs.writeFileSync(join(source, 'closed'), 'x', { mode: 0 });
+      await expect(pack(source, file)).rejects.toMatchObject({ code: 'EACCES', path: join(source, 'closed') });
+    });
     expect(fs.readdirSync(top)).toEqual(['source']);
+  });
+
+  test('warns when nothing is included, as unpack does', async () => {
+    writeTree(source, { 'a.md': 'a' });
+    const onWarning = vi.fn();
+    await pack(source, file, { include: ['*.md'], onWarning });
+    await unpack(file, target, { include: ['*.txt'], onWarning });
+    await pack(source, file, { include: ['/b', 'c/'], force: true, onWarning });
+    expect(onWarning.mock.calls).toEqual([['nothing was included by "*.txt"'], ['nothing was included by "/b", "c/"']]);
   });
 
   test.each([false, true])('leaves nothing when it is aborted (compress: %s)', async (compress) => {
@@ -231,11 +260,27 @@ describe('unpack', () => {
   });
 
   test('goes over its own result, read-only folders too, and keeps other files', async () => {
-    fs.chmodSync(join(writeTree(source, { 'locked/in': 'x' }), 'locked'), 0o555);
-    await expectRoundTrip();
-    writeTree(target, { mine: 'mine' });
-    await unpack(file, target);
+    await withoutPrivileges(async () => {
+      fs.chmodSync(join(writeTree(source, { 'locked/in': 'x' }), 'locked'), 0o555);
+      await expectRoundTrip();
+      writeTree(target, { mine: 'mine' });
+      await unpack(file, target);
+    });
     expect(pathsOf(target)).toEqual(['/locked', '/locked/in', '/mine']);
+  });
+
+  test('links to a file in a folder that its owner may not search', async () => {
+    await withoutPrivileges(async () => {
+      await pack(writeTree(source, { 'closed/in': 'x' }), file);
+      inside((on) => {
+        on.linkSync('/closed/in', '/twin');
+        on.chmodSync('/closed', 0o600);
+      });
+      await unpack(file, target);
+    });
+    expect([fs.statSync(join(target, 'closed')).mode & 0o777, fs.statSync(join(target, 'twin')).nlink]).toEqual([
+      0o600, 2,
+    ]);
   });
 
   test('replaces neither a folder with a file, a file with a folder, nor the container', async () => {

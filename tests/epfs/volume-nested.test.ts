@@ -78,13 +78,14 @@ describe('containers inside a volume', () => {
   test('cannot commit during an outer transaction, and can afterwards', () => {
     const { volume, afterCut } = simVolume();
     const inner = inside(volume);
-    inner.fs.writeFileSync('/a', 'waits');
+    inner.fs.writeFileSync('/a', 'before');
     const write = () => inner.transaction(() => inner.fs.writeFileSync('/b', 'again'));
     volume.transaction(() => {
+      inner.fs.writeFileSync('/c', 'waits');
       expect([() => inner.sync(), write, () => inner.close()].map(failureOf)).toEqual(['EBUSY', 'EBUSY', 'EBUSY']);
     });
     write();
-    expect(textsOf(reopenInside(afterCut()))).toEqual({ a: 'waits', b: 'again' });
+    expect(textsOf(reopenInside(afterCut()))).toEqual({ a: 'before', b: 'again', c: 'waits' });
   });
 
   test('have one writer', () => {

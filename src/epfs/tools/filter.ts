@@ -2,6 +2,8 @@ import { createRequire } from 'node:module';
 import type picomatch from 'picomatch';
 import { describeValue } from '../../internal/arguments.js';
 import { toText } from './names.js';
+import type { Counts } from './tally.js';
+import type { TransferOptions } from './task.js';
 import type { Entry } from './tree.js';
 
 /**
@@ -29,6 +31,16 @@ const MAX_GLOB_LENGTH = 4096;
 /** Compiles the globs, and refuses bad ones. */
 export function compileFilter(options: FilterOptions): Filter {
   return { include: compileAll(options.include, 'include'), exclude: compileAll(options.exclude, 'exclude') };
+}
+
+/** An `include` that takes nothing is most likely a mistake, and would otherwise look like success. */
+export function warnIfNothingIncluded(
+  { files, folders, symlinks }: Counts,
+  { include = [], onWarning }: FilterOptions & TransferOptions,
+): void {
+  if (include.length > 0 && files + folders + symlinks === 0) {
+    onWarning?.(`nothing was included by ${include.map(describeValue).join(', ')}`);
+  }
 }
 
 function compileAll(globs: readonly string[] | undefined, option: string): Matcher | undefined {

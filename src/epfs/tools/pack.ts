@@ -6,7 +6,7 @@ import { systemClock } from '../../internal/clock.js';
 import { type Attributes, ROOT } from '../core/index.js';
 import { Volume } from '../volume.js';
 import { CHUNK_SIZE, putDeflated } from './deflater.js';
-import { compileFilter, type FilterOptions } from './filter.js';
+import { compileFilter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 import { HostTree, type Identity, sameFile } from './host-tree.js';
 import { type ByteString, type Path, quote, toByteString } from './names.js';
 import { hostFileOf } from './source.js';
@@ -73,6 +73,7 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
     if (compress) await putDeflated(items, writer, () => task.pause());
     else await task.forEach(items, writer.put);
     volume.inodes.setAttributes(ROOT, attributesOf(tree.root));
+    warnIfNothingIncluded(tally.counts, options);
     await task.pause();
     volume.publish();
     return tally.counts;

@@ -1,4 +1,4 @@
-import { compileFilter, type FilterOptions } from './filter.js';
+import { compileFilter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 import { HostWriter } from './host-writer.js';
 import { type Path, toByteString } from './names.js';
 import { hostFileOf, openSource, type Source, type SourceOptions } from './source.js';
@@ -31,6 +31,7 @@ export async function unpack(source: Source, folder: Path, options: UnpackOption
     const tally = new Tally();
     const writer = new HostWriter(path, hostFileOf(volume));
     await task.forEach(walk(tree, tree.root, filter), tally.through(writer, task).put).finally(() => writer.abandon());
+    warnIfNothingIncluded(tally.counts, options);
     return tally.counts;
   } finally {
     close();
