@@ -114,10 +114,9 @@ export abstract class List extends Obj {
       this.assign(Array.from({ length: room }, (): Slot => EMPTY).concat(this.slice()));
       this.head = room;
     }
-    for (let index = slots.length - 1; index >= 0; index--) {
-      this.head--;
-      this.put(0, slots[index]);
-    }
+    // A `put` may move the entries, so the room is claimed first.
+    this.head -= slots.length;
+    for (let index = 0; index < slots.length; index++) this.put(index, slots[index]);
   }
 
   /** Removes the first `count` entries, of which there must be as many. */
