@@ -5,7 +5,7 @@ import { fail } from './codes.js';
 import { Converter } from './convert.js';
 import { Files } from './host/files.js';
 import type { Host } from './host/host.js';
-import { Resources } from './host/resources.js';
+import { Resources, type Storage, settler } from './host/resources.js';
 import { defineMethods, stringArgument } from './library/arguments.js';
 import { argvOf } from './library/argv.js';
 import { installLibrary } from './library/install.js';
@@ -26,6 +26,8 @@ export interface SessionOptions extends InterpreterOptions {
   stdout?: (chunk: Uint8Array) => void;
   /** Called every few thousand steps and before waiting. Returns true to interrupt the script. */
   poll?: () => boolean;
+  /** The container behind `fs`. It is committed along with what scripts open, but not closed. */
+  root?: Storage;
 }
 
 /** One interpreter with its library: what both `Interpreter` and the shell are a face of. */
@@ -45,7 +47,12 @@ export class Session implements Host {
   #nesting = 0;
 
   constructor(options: SessionOptions) {
-    const runtime = new Runtime(options);
+    const poll = (): boolean => {
+      this.resources.settleIfDue();
+      return options.poll?.() ?? false;
+    };
+    const runtime = new Runtime({ ...options, poll });
+    if (options.root) this.resources.add({ settle: settler(options.root), close: (): void => {} });
     const read = (target: Uint8Array): number => {
       this.resources.settle();
       runtime.poll();

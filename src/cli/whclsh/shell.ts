@@ -46,7 +46,7 @@ export class Shell {
     const { outputFile = '-', switches } = options;
     this.#output = outputFile === '-' ? this.screen : new Output(fs.openSync(outputFile, 'w'), false);
     this.interpreter = new ShellInterpreter({
-      ...(root ? { fs: root.fs } : { fs, env: process.env, allowProcesses: true, allowModules: true }),
+      ...(root ? { root, fs: root.fs } : { fs, env: process.env, allowProcesses: true, allowModules: true }),
       args: options.args,
       input: this.keyboard,
       output: (chunk) => this.#output.write(chunk),

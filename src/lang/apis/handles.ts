@@ -17,14 +17,14 @@ export interface Tenure {
   /** The caller of the interpreter, who lent it. Closing the handle then only takes it from the script. */
   borrowed?: boolean;
   /** The handle that it is built on. */
-  parent?: Resource | undefined;
+  parent?: Handle | undefined;
   /** Whether the parent was opened for this alone, and closes with it. */
   ownsParent?: boolean;
 }
 
 /** A script's hold on one of whio's objects. */
 export class Handle<Target extends Closable = Closable> extends Native implements Resource {
-  readonly parent: Resource | undefined;
+  readonly parent: Handle | undefined;
   #closed = false;
 
   constructor(
@@ -39,9 +39,14 @@ export class Handle<Target extends Closable = Closable> extends Native implement
     this.parent = tenure.parent;
   }
 
+  /** Whether it, or something that it is built on, has been closed. */
+  get closed(): boolean {
+    return this.#closed || this.held.closed === true || this.parent?.closed === true;
+  }
+
   /** What it holds, for use. */
   get open(): Target {
-    if (this.#closed || this.held.closed) fail('MISUSE', `the ${this.kind} is closed`);
+    if (this.closed) fail('MISUSE', `the ${this.kind} is closed`);
     this.host.runtime.checkHeadroom();
     return this.held;
   }

@@ -16,7 +16,7 @@ const KEYWORDS = new Map([true, false, null].map((value) => [`${value}`[0], valu
 /** The object or array in strict JSON. `name` says in errors where the text came from. */
 export function parseJson(runtime: Runtime, text: string, name: string): Value {
   if (text.length < 2 && Buffer.byteLength(text) < 2) fail('RANGE', `${name} is too short to hold an object or array`);
-  return new JsonParser(runtime, text[0] === '\ufeff' ? text.slice(1) : text, name).document();
+  return new JsonParser(runtime, text, name).document();
 }
 
 class JsonParser {

@@ -1,8 +1,8 @@
 import type { Host } from '../host/host.js';
-import { expectCount, namespace, stringArgument } from '../library/arguments.js';
+import { expectCount, namespace, stringArgument, textArgument } from '../library/arguments.js';
 import { stringify } from '../library/common.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { Buf, type Obj, type Value } from '../runtime/values.js';
+import type { Obj, Value } from '../runtime/values.js';
 import { decodeText } from '../syntax/decode.js';
 import { parseJson } from './json-parser.js';
 
@@ -21,7 +21,7 @@ export function jsonApi({ runtime, files }: Host): Obj {
     },
     parse(_, [text]) {
       const name = 'the JSON text';
-      return parseJson(runtime, text instanceof Buf ? decodeText(text.view(), name) : stringArgument(text, name), name);
+      return parseJson(runtime, textArgument(text, name), name);
     },
     'parse-file': (_, [name]) => parseJsonFile(runtime, files.load(name), name),
     clone(_, args) {

@@ -5,8 +5,7 @@ import { isTruthy, type Obj } from '../runtime/values.js';
 
 const DAY_MS = 86_400_000;
 const SLICE_MS = 50;
-/** A sleep this long would put off the commit that containers make after a second. */
-const LONG_SLEEP_MS = 1000;
+
 const DAYS = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.split(' ');
 const MONTHS = 'January February March April May June July August September October November December'.split(' ');
 const COMPOSITES: Record<string, string> = {
@@ -54,11 +53,11 @@ function expand(template: string, fields: Record<string, string | number>): stri
 }
 
 /** Each millisecond counts as a step, so that a limit on steps bounds sleeping too. */
-function sleep({ runtime, resources }: Host, durationMs: number): void {
+function sleep({ runtime }: Host, durationMs: number): void {
   const neverSignalled = new Int32Array(new SharedArrayBuffer(4));
   const end = performance.now() + durationMs;
   const before = Date.now();
-  if (durationMs >= LONG_SLEEP_MS) resources.settle();
+
   for (let left = durationMs; left > 0 || Date.now() === before; left = end - performance.now()) {
     const sliceMs = Math.min(Math.max(left, 0.1), SLICE_MS);
     for (let spent = 0; spent < sliceMs; spent++) runtime.step();

@@ -2,7 +2,7 @@ import { fail } from '../codes.js';
 import { printable } from '../compiler/printing.js';
 import { Program } from '../compiler/program.js';
 import type { Host } from '../host/host.js';
-import { defineMethods, optionalString, stringArgument, takeFlags } from '../library/arguments.js';
+import { defineMethods, optionalString, takeFlags, textArgument } from '../library/arguments.js';
 import { isContainer } from '../runtime/lists.js';
 import { getNamed } from '../runtime/properties.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -66,7 +66,7 @@ export function tmplApi(host: Host): Obj {
   const { runtime } = host;
   const tmpl = new NativeFunc(runtime, (_, args) => {
     const [flags, [template, options]] = takeFlags(args, ['-buffer']);
-    const text = stringArgument(template, 'the template');
+    const text = textArgument(template, 'the template');
     if (text === '') return template;
     const source = runtime.sized(translate(text, syntaxOf(runtime, options)));
     return flags.size > 0 ? runtime.buffer(source) : scriptOf(host, new Program(new Source(source, 'tmpl script')));

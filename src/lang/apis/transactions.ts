@@ -2,6 +2,7 @@
 import type { Volume } from '../../epfs/index.js';
 import type { Store } from '../../store/index.js';
 import { Program, Script } from '../compiler/program.js';
+import { settler } from '../host/resources.js';
 import { type Methods, stringArgument } from '../library/arguments.js';
 import { functionOf } from '../runtime/calls.js';
 import { Jump } from '../runtime/frames.js';
@@ -12,9 +13,7 @@ import { closeMethod, Handle, thisHandle } from './handles.js';
 
 /** A script's hold on a container or a store. */
 export class StorageHandle<Target extends Volume | Store> extends Handle<Target> {
-  settle(): void {
-    if (!this.held.closed && !this.held.readOnly) this.held.sync();
-  }
+  readonly settle = settler(this.held);
 }
 
 const blocks = new WeakMap<object, Program>();

@@ -1,3 +1,30 @@
+import { errorCode } from '../../errors.js';
+
+/** A store commits after a second by a timer, and no timer runs while a script does. */
+const SETTLE_INTERVAL_MS = 1000;
+
+/** A container or a store. */
+export interface Storage {
+  readonly closed: boolean;
+  readonly readOnly: boolean;
+  sync(): void;
+}
+
+/** Commits what is pending, where that can be done now. It throws a failure once, and then leaves the storage alone. */
+export function settler(storage: Storage): () => void {
+  let hasFailed = false;
+  return (): void => {
+    try {
+      if (!hasFailed && !storage.closed && !storage.readOnly) storage.sync();
+    } catch (error) {
+      // A nested one has to wait for the end of the transaction around it.
+      if (errorCode(error) === 'EBUSY') return;
+      hasFailed = true;
+      throw error;
+    }
+  };
+}
+
 /** Something that a script opened. */
 export interface Resource {
   /** What it is built on. Closing that closes this first. */
@@ -15,6 +42,7 @@ function restsOn(resource: Resource | undefined, base: Resource): boolean {
 /** What scripts have left open, in the order they opened it. */
 export class Resources {
   readonly #open = new Set<Resource>();
+  #settledAtMs = Date.now();
 
   /** Keeps something that must be closed in the end. */
   add(resource: Resource): void {
@@ -32,7 +60,16 @@ export class Resources {
 
   /** Commits everything, before a long wait in which no timer can run. */
   settle(): void {
-    for (const resource of [...this.#open].reverse()) resource.settle?.();
+    try {
+      for (const resource of [...this.#open].reverse()) resource.settle?.();
+    } finally {
+      this.#settledAtMs = Date.now();
+    }
+  }
+
+  /** Commits everything, if that was last done a second ago. */
+  settleIfDue(): void {
+    if (this.#open.size > 0 && Math.abs(Date.now() - this.#settledAtMs) >= SETTLE_INTERVAL_MS) this.settle();
   }
 
   /** Closes everything, newest first, whatever fails. Then throws the first failure. */

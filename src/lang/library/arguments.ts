@@ -7,6 +7,8 @@ import { constSlot, hiddenSlot } from '../runtime/slots.js';
 import { toText } from '../runtime/text.js';
 import { Buf, describe, type Func, type Method, NativeFunc, Obj, type Value } from '../runtime/values.js';
 
+import { decodeText } from '../syntax/decode.js';
+
 /** Library functions by name. */
 export type Methods = Record<string, Method>;
 
@@ -73,6 +75,11 @@ export function optionalString(value: Value): string | undefined {
 /** The text of an argument that must be a string or buffer. */
 export function stringArgument(value: Value, name: string, code?: CodeName): string {
   return optionalString(value) ?? refuse(`a string for ${name}`, value, code);
+}
+
+/** As {@link stringArgument}, for text that a person may have saved: UTF-8 or UTF-16, perhaps with a byte-order mark. */
+export function textArgument(value: Value, name: string): string {
+  return value instanceof Buf ? decodeText(value.view(), name) : stringArgument(value, name).replace(/^\ufeff/, '');
 }
 
 /** The bytes of an argument that must be a string or buffer. Valid until script code next runs. */
