@@ -1,5 +1,5 @@
 // A .cases file is a list of: "=== name", a script, "--- out" or "--- fails", and what the script prints.
-// The output in cases/ was recorded from the reference implementation. That in rules/ follows from the language's rules.
+// The output was recorded from the reference implementation.
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

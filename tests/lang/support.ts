@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { expect, test } from 'vitest';
 import { Interpreter, ScriptError } from 'whio/lang';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 
@@ -44,4 +45,25 @@ export function whclsh(args, { env, ...options } = {}) {
     ...options,
   });
   return { status, stdout, stderr };
+}
+
+/** What a script prints, followed by `!` and the short name of the code if it fails. */
+export function outcomeOf(source, options) {
+  const { output, error } = runScript(source, options);
+  return error ? `${output}!${error.code.replace(/^CWAL_(RC|SCR)_/, '')}` : output;
+}
+
+/** A test for each line `script ==> outcome`, in which ↵ is a line break, ´ a backtick and § a dollar. */
+export function testOutcomes(table, options = () => ({})) {
+  const rows = table
+    .trim()
+    .split(/\n\s*/)
+    .map((line) =>
+      line
+        .replaceAll('↵', '\n')
+        .replaceAll('´', '`')
+        .replaceAll('§', '$')
+        .split(/ ==> ?/),
+    );
+  test.each(rows)('%s', (script, outcome) => expect(outcomeOf(script, options())).toBe(outcome));
 }
