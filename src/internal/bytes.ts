@@ -1,5 +1,5 @@
 /** Up to this length, a loop is faster than making a view to hand to `set`. */
-const SHORT_COPY = 48;
+const SHORT_COPY = 28;
 
 /** The same memory as a Buffer. */
 export function asBuffer(bytes: Uint8Array): Buffer {

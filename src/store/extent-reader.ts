@@ -1,6 +1,7 @@
 import { crc32, inflateRawSync } from 'node:zlib';
 import { copyBytes, viewOf } from '../internal/bytes.js';
 import { type Extent, MAX_EXTENT_BYTES } from './cell.js';
+import { joinChecksums } from './checksum.js';
 import type { Disk } from './disk.js';
 import { alignUp, BLOCK, roundDown } from './layout.js';
 
@@ -51,7 +52,7 @@ export class ExtentReader {
 
   #readChunks(extent: Extent, from: number, target: Uint8Array): Uint8Array {
     this.#disk.read(target, extent.position + from);
-    for (let at = 0; at < target.length; at += BLOCK) {
+    for (let at = soundLength(extent, from, target); at < target.length; at += BLOCK) {
       if (crc32(viewOf(target, at, Math.min(BLOCK, target.length - at))) === extent.checksum((from + at) / BLOCK))
         continue;
       target.fill(0, at);
@@ -75,4 +76,13 @@ export class ExtentReader {
     this.#inflated = { position, bytes };
     return bytes;
   }
+}
+
+/** Verifies all whole chunks in one pass, which is faster than one by one. Returns their length, or 0 if one is wrong. */
+function soundLength(extent: Extent, from: number, bytes: Uint8Array): number {
+  const length = roundDown(bytes.length, BLOCK);
+  if (length <= BLOCK) return 0;
+  let expected = 0;
+  for (let at = 0; at < length; at += BLOCK) expected = joinChecksums(expected, extent.checksum((from + at) / BLOCK));
+  return crc32(viewOf(bytes, 0, length)) === expected ? length : 0;
 }

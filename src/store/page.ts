@@ -51,6 +51,10 @@ export class Page {
   slot = -1;
   /** It was used since eviction last looked at it. */
   used = false;
+  /** The block under which the cache has it, or -1. */
+  cachedAt = -1;
+  /** In a branch: the page that each child was last time. Its `cachedAt` tells whether it still is. */
+  lastChildren: (Page | undefined)[] | undefined;
   #lastInsert = -1;
   #insertsInOrder = 0;
 
@@ -78,6 +82,11 @@ export class Page {
   /** How much of `PAGE_ROOM` its entries take. */
   get usedBytes(): number {
     return At.crc - get16(this.bytes, At.heap) - get16(this.bytes, At.garbage) + 2 * this.count;
+  }
+
+  /** Whether an entry with a value of `length` bytes fits. */
+  hasRoom(key: Key, length: number): boolean {
+    return this.usedBytes + ENTRY_OVERHEAD + key.length + length <= PAGE_ROOM;
   }
 
   /** Makes it an empty page. */
@@ -125,6 +134,13 @@ export class Page {
   value(index: number): Buffer {
     const start = this.valueStart(index);
     return this.bytes.subarray(start, start + this.valueLength(index));
+  }
+
+  /** A value's bytes in memory of their own. */
+  copyOfValue(index: number): Buffer {
+    const value = Buffer.allocUnsafe(this.valueLength(index));
+    copyBytes(this.bytes, this.valueStart(index), value, 0, value.length);
+    return value;
   }
 
   /** The pointer in a cell of a branch. */

@@ -9,12 +9,23 @@ const DIRTY_SHARE = 3 / 4;
 /** The part of the cache that is left after making room in it. */
 const KEPT_SHARE = 15 / 16;
 
-/** What a dirty slot held before a savepoint first changed it. */
+/** While the undo log is this short, a small change to a leaf is recorded as such, which spares a copy of the page. */
+const MAX_SMALL_UNDOS = 32;
+
+/** How to take back a change to a dirty slot. */
 interface Undo {
   slot: number;
-  page: Page | undefined;
+  /** The slot's stamp before the change. */
   stamp: number;
+  /** The entry that was inserted or overwritten, or `WHOLE_PAGE`. */
+  index: number;
+  /** For `WHOLE_PAGE`: what the slot held. */
+  page: Page | undefined;
+  /** For an entry that was overwritten: what it held. */
+  former: { kind: number; value: Uint8Array } | undefined;
 }
+
+const WHOLE_PAGE = -1;
 
 /**
  * The pages in memory: a cache of stored ones, and the dirty ones, which have no place on the device until they are
@@ -23,6 +34,8 @@ interface Undo {
 export class Pager {
   /** Grows whenever a page that someone holds may have changed. */
   version = 0;
+  /** Grows whenever a way through the pages may have stopped being right. A change inside a dirty leaf leaves it alone. */
+  shape = 0;
   /** The innermost savepoint's number, or 0. A later savepoint has a higher one. */
   savepoint = 0;
   /** For salvage: pages to read in place of the damaged ones in these blocks. */
@@ -71,7 +84,12 @@ export class Pager {
     const at = parent.valueStart(index);
     const block = get48(parent.bytes, at);
     if (parent.slot >= 0 && get48(parent.bytes, at + 6) === 0) return this.#dirty[block] as Page;
-    const page = this.#cache.get(block) ?? this.#load(parent.child(index));
+    parent.lastChildren ??= new Array<Page | undefined>(parent.count);
+    let page = parent.lastChildren[index];
+    if (page === undefined || page.cachedAt !== block) {
+      page = this.#cache.get(block) ?? this.#load(parent.child(index));
+      parent.lastChildren[index] = page;
+    }
     if (page.level !== parent.level - 1) throw this.#disk.damage(`the page at byte ${block * BLOCK} is out of place`);
     page.used = true;
     return page;
@@ -104,7 +122,7 @@ export class Pager {
       if (cache.size <= goal) break;
       cache.delete(block);
       if (page.used) cache.set(block, page);
-      else this.#spare.push(page);
+      else this.#retire(page);
       page.used = false;
     }
     this.version++;
@@ -119,7 +137,8 @@ export class Pager {
 
   /** Turns a stored page, whose block the caller has released, into a dirty one. */
   adopt(page: Page): void {
-    this.#cache.delete(page.pointer.block);
+    this.#cache.delete(page.cachedAt);
+    page.cachedAt = -1;
     this.#addDirty(page);
   }
 
@@ -129,11 +148,24 @@ export class Pager {
     this.version++;
   }
 
+  /** Like `edit`, before an entry that fits is inserted in a leaf, or a value replaced by one of the same length. */
+  editEntry(leaf: Page, index: number, replaces: boolean): void {
+    const { slot } = leaf;
+    const stamp = this.#stamps[slot];
+    if (stamp < this.savepoint && this.#undo.length < MAX_SMALL_UNDOS) {
+      const former = replaces ? { kind: leaf.kind(index), value: leaf.copyOfValue(index) } : undefined;
+      this.#undo.push({ slot, stamp, index, page: undefined, former });
+    } else {
+      this.#record(slot);
+    }
+    this.version++;
+  }
+
   /** Drops a dirty page that no tree has any more. */
   discard(page: Page): void {
     this.edit(page);
     this.#setSlot(page.slot, undefined);
-    this.#spare.push(page);
+    this.#retire(page);
   }
 
   /** Writes the dirty pages of a tree, children first, as part of commit `birth`. Returns the new root. */
@@ -152,8 +184,8 @@ export class Pager {
     page.slot = -1;
     // The cache may still have what the block held before it was freed.
     const former = this.#cache.get(pointer.block);
-    if (former) this.#spare.push(former);
-    this.#cache.set(pointer.block, page);
+    if (former) this.#retire(former);
+    this.#cacheAt(pointer.block, page);
     return pointer;
   }
 
@@ -172,18 +204,27 @@ export class Pager {
 
   /** Ends a savepoint and puts the dirty pages back as they were at its start. */
   rollBack(mark: number, outer: number): void {
-    for (const { slot, page, stamp } of this.#undo.splice(mark).reverse()) {
+    while (this.#undo.length > mark) {
+      const { slot, stamp, index, page, former } = this.#undo.pop() as Undo;
       const current = this.#dirty[slot];
-      if (current) this.#spare.push(current);
-      this.#setSlot(slot, page);
-      this.#stamps[slot] = stamp;
+      if (index === WHOLE_PAGE) {
+        if (current) this.#spare.push(current);
+        this.#setSlot(slot, page);
+        this.#stamps[slot] = stamp;
+      } else if (former) {
+        current?.overwrite(index, former.kind, former.value, former.value.length);
+      } else {
+        current?.remove(index);
+      }
     }
+    this.shape++;
     this.savepoint = outer;
     this.version++;
   }
 
   /** Drops all dirty pages and savepoints. */
   revert(): void {
+    for (const { page } of this.#undo.splice(0)) if (page) this.#spare.push(page);
     this.rollBack(0, 0);
     for (const page of this.#dirty.splice(0)) if (page) this.#spare.push(page);
     this.#dirtyCount = 0;
@@ -199,8 +240,19 @@ export class Pager {
   #load(pointer: Pointer): Page {
     const page = this.read(pointer, this.#take());
     page.forgetInserts();
-    this.#cache.set(pointer.block, page);
+    this.#cacheAt(pointer.block, page);
     return page;
+  }
+
+  #cacheAt(block: number, page: Page): void {
+    this.#cache.set(block, page);
+    page.cachedAt = block;
+  }
+
+  #retire(page: Page): void {
+    page.cachedAt = -1;
+    this.#spare.push(page);
+    this.shape++;
   }
 
   #take(): Page {
@@ -210,6 +262,7 @@ export class Pager {
     }
     const page = this.#spare.pop() as Page;
     page.slot = -1;
+    page.lastChildren = undefined;
     return page;
   }
 
@@ -219,6 +272,7 @@ export class Pager {
     this.#record(slot);
     this.#setSlot(slot, page);
     this.version++;
+    this.shape++;
     return page;
   }
 
@@ -236,7 +290,7 @@ export class Pager {
     const current = slot < this.#dirty.length ? this.#dirty[slot] : undefined;
     const page = current && this.#take();
     page?.bytes.set((current as Page).bytes);
-    this.#undo.push({ slot, page, stamp });
+    this.#undo.push({ slot, stamp, index: WHOLE_PAGE, page, former: undefined });
     this.#stamps[slot] = this.savepoint;
   }
 }

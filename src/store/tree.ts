@@ -2,6 +2,7 @@ import { Key } from './key.js';
 import { POINTER_BYTES, type Pointer, setPointer } from './layout.js';
 import { ENTRY_OVERHEAD, PAGE_ROOM, Page, separator } from './page.js';
 import type { Pager } from './pager.js';
+import { Path } from './path.js';
 
 /** Told of a stored page that the tree no longer has. `key` lies in the page's range. */
 export type ReleasePage = (page: Page, key: Key) => void;
@@ -26,10 +27,9 @@ export class Tree {
   index = 0;
 
   #found = false;
-  /** The pages from the root down to `leaf`, and the index taken in each. */
-  readonly #path: Page[] = [];
-  readonly #turns: number[] = [];
-  #height = 0;
+  #path = new Path();
+  /** The path before that. Work often goes back and forth between two leaves, as for a folder and its new files. */
+  #formerPath = new Path();
   readonly #probe = new Key();
   readonly #pointerBytes = Buffer.alloc(POINTER_BYTES);
 
@@ -49,7 +49,7 @@ export class Tree {
   /** Goes to the place of `key`, and returns whether it is there. */
   find(key: Key): boolean {
     this.#descend(key, false);
-    const found = this.#height === 0 ? -1 : this.leaf.search(key);
+    const found = this.#path.height === 0 ? -1 : this.leaf.search(key);
     this.#found = found >= 0;
     this.index = found >= 0 ? found : ~found;
     return found >= 0;
@@ -60,19 +60,19 @@ export class Tree {
     // Each round starts from the root with a key strictly further on, so not even a forged tree can make it loop.
     for (let probe = key, allowEqual = inclusive; ; allowEqual = !reverse) {
       this.#descend(probe, reverse && !allowEqual);
-      if (this.#height === 0) return false;
+      if (this.#path.height === 0) return false;
       const found = this.leaf.search(probe);
       if (found >= 0) this.index = allowEqual ? found : found + (reverse ? -1 : 1);
       else this.index = reverse ? ~found - 1 : ~found;
       this.#found = this.index >= 0 && this.index < this.leaf.count;
       if (this.#found) return true;
-      let depth = this.#height - 2;
-      while (depth >= 0 && this.#turns[depth] === (reverse ? 0 : this.#path[depth].count - 1)) depth--;
+      const depth = this.#path.fork(reverse);
       if (depth < 0) return false;
-      const next = this.#turns[depth] + (reverse ? 0 : 1);
-      const order = this.#path[depth].compare(next, probe);
+      const branch = this.#path.pages[depth];
+      const next = this.#path.turns[depth] + (reverse ? 0 : 1);
+      const order = branch.compare(next, probe);
       if (reverse ? order > 0 || (order === 0 && !allowEqual) : order <= 0) throw this.pager.disorder();
-      probe = this.#path[depth].key(next, this.#probe);
+      probe = branch.key(next, this.#probe);
     }
   }
 
@@ -97,27 +97,30 @@ export class Tree {
 
   /** Like `put`, when the tree is at the place of `key`. If it throws, the entries are as before. */
   putHere(key: Key, kind: number, value: Uint8Array, length: number): void {
-    if (this.#height === 0) {
-      this.leaf = this.pager.create(this.id, 0);
-      this.#path[this.#height++] = this.leaf;
-      this.root = dirtyPointer(this.leaf);
+    if (this.#path.height === 0) {
+      this.root = dirtyPointer(this.pager.create(this.id, 0));
+      this.#descend(key, false);
     }
     this.#ownPath(key);
     const { leaf, index } = this;
     if (this.#found && leaf.valueLength(index) === length) {
+      this.pager.editEntry(leaf, index, true);
       leaf.overwrite(index, kind, value, length);
       return;
     }
+    if (!this.#found && leaf.hasRoom(key, length)) this.pager.editEntry(leaf, index, false);
+    else this.pager.edit(leaf);
     if (this.#found) leaf.remove(index);
-    this.#insert(this.#height - 1, index, key, kind, value, length);
+    this.#insert(this.#path.height - 1, index, key, kind, value, length);
   }
 
   /** Removes the entry that the tree is at, whose key is `key`. */
   deleteHere(key: Key): void {
     this.#ownPath(key);
+    this.pager.edit(this.leaf);
     this.leaf.remove(this.index);
-    for (let depth = this.#height - 2; depth >= 0; depth--)
-      if (!this.#join(this.#path[depth], this.#turns[depth])) break;
+    for (let depth = this.#path.height - 2; depth >= 0; depth--)
+      if (!this.#join(this.#path.pages[depth], this.#path.turns[depth])) break;
     while (this.root?.birth === 0) {
       const page = this.pager.root(this.root);
       if (!isHollow(page)) break;
@@ -129,36 +132,31 @@ export class Tree {
   /** Makes the pages on the way to `key` dirty, so that the next commit moves them. */
   rewrite(key: Key): void {
     this.find(key);
-    if (this.#height > 0) this.#ownPath(key);
+    if (this.#path.height > 0) this.#ownPath(key);
   }
 
   /** With `below`, goes to the leaf for the keys just before `key`. */
   #descend(key: Key, below: boolean): void {
-    const { pager } = this;
+    const { pager, root } = this;
     pager.trim();
-    this.#height = 0;
-    if (!this.root) return;
-    let page = pager.root(this.root);
-    let depth = 0;
-    for (; page.level > 0; depth++) {
-      const found = page.search(key);
-      const turn = Math.max(0, found < 0 ? ~found - 1 : below ? found - 1 : found);
-      this.#path[depth] = page;
-      this.#turns[depth] = turn;
-      page = pager.child(page, turn);
+    let path = this.#path;
+    if (!path.leadsTo(pager, root, key, below)) {
+      path = this.#formerPath;
+      this.#formerPath = this.#path;
+      this.#path = path;
+      if (!path.leadsTo(pager, root, key, below)) path.descend(pager, root, key, below);
     }
-    this.#path[depth] = page;
-    this.#height = depth + 1;
-    this.leaf = page;
+    if (path.height > 0) this.leaf = path.pages[path.height - 1];
   }
 
-  /** Makes the path dirty and the leaf ready for a change. The tree is whole after each step, should one throw. */
+  /** Makes the path dirty. The tree is whole after each step, should one throw. */
   #ownPath(key: Key): void {
+    const { pages, turns } = this.#path;
     for (let depth = 0; this.leaf.slot < 0; depth++) {
-      const page = this.#path[depth];
-      if (page.slot < 0) this.#own(page, key, depth > 0 ? this.#path[depth - 1] : undefined, this.#turns[depth - 1]);
+      const page = pages[depth];
+      if (page.slot < 0) this.#own(page, key, depth > 0 ? pages[depth - 1] : undefined, turns[depth - 1]);
     }
-    this.pager.edit(this.leaf);
+    this.#path.renew(this.pager, this.root);
   }
 
   #own(page: Page, key: Key, parent: Page | undefined, index: number): void {
@@ -173,19 +171,18 @@ export class Tree {
   }
 
   #insert(depth: number, index: number, key: Key, kind: number, value: Uint8Array, length: number): void {
-    const page = this.#path[depth];
-    const size = ENTRY_OVERHEAD + key.length + length;
-    if (page.usedBytes + size <= PAGE_ROOM) {
+    const page = this.#path.pages[depth];
+    if (page.hasRoom(key, length)) {
       page.insert(index, key, kind, value, length);
       return;
     }
     const right = this.pager.create(this.id, page.level);
-    if (page.split(right, index, size)) page.insert(index, key, kind, value, length);
+    if (page.split(right, index, ENTRY_OVERHEAD + key.length + length)) page.insert(index, key, kind, value, length);
     else right.insert(index - page.count, key, kind, value, length);
     const lowest = page.level === 0 ? separator(page, right) : right.key(0);
     if (depth > 0) {
-      this.pager.edit(this.#path[depth - 1]);
-      this.#insert(depth - 1, this.#turns[depth - 1] + 1, lowest, 0, this.#encode(right), POINTER_BYTES);
+      this.pager.edit(this.#path.pages[depth - 1]);
+      this.#insert(depth - 1, this.#path.turns[depth - 1] + 1, lowest, 0, this.#encode(right), POINTER_BYTES);
       return;
     }
     const root = this.pager.create(this.id, page.level + 1);

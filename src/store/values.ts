@@ -60,6 +60,7 @@ export class Values {
 
   /** A copy of the value of an entry. */
   valueAt(leaf: Page, index: number): Buffer {
+    if (leaf.kind(index) === CellKind.inline) return leaf.copyOfValue(index);
     const size = this.#sizeAt(leaf, index);
     if (size > constants.MAX_LENGTH) {
       throw new WhioError('EFBIG', `a value of ${size} bytes does not fit in a Buffer; read it in parts`);

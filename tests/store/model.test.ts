@@ -44,7 +44,7 @@ test('check accounts for every byte after each step, and deleting everything fre
     expect(pair.store.usage().snapshotHeld).toBe(0);
     pair.store.close();
   });
-  fc.assert(property, { numRuns: numRuns / 2 });
+  fc.assert(property, { numRuns: Math.ceil(numRuns / 2) });
 });
 
 test('at maxSize a call is refused whole, and the store can always be emptied', () => {
@@ -68,4 +68,44 @@ test('at maxSize a call is refused whole, and the store can always be emptied', 
     pair.store.close();
   });
   fc.assert(property, { numRuns });
+});
+
+test('inner transactions undo exactly their own inserts, overwrites and deletes in shared leaves', () => {
+  const change = fc.record({ key: fc.nat(40), value: fc.option(fc.nat(9)), length: fc.constantFrom(3, 3, 3, 700) });
+  const { steps } = fc.letrec((tie) => ({
+    steps: fc.array(fc.oneof({ maxDepth: 4 }, { arbitrary: change, weight: 6 }, tie('inner')), { maxLength: 12 }),
+    inner: fc.record({ steps: tie('steps'), fails: fc.boolean() }),
+  }));
+  const failure = new Error('planned');
+  fc.assert(
+    fc.property(steps, steps, (first, second) => {
+      using store = Store.open(new MemoryDevice(), { create: true, cacheSize: 0 });
+      const table = store.table('t');
+      let model = new Map();
+      const run = (step) => {
+        if (step.steps) {
+          const before = new Map(model);
+          try {
+            store.transaction(() => {
+              step.steps.forEach(run);
+              if (step.fails) throw failure;
+            });
+          } catch (error) {
+            if (error !== failure) throw error;
+            model = before;
+          }
+          expect(new Map(Array.from(table.range(), (entry) => entry.map(String)))).toEqual(model);
+        } else if (step.value === null) {
+          expect(table.delete(`${step.key}`)).toBe(model.delete(`${step.key}`));
+        } else {
+          model.set(`${step.key}`, `${step.value}`.repeat(step.length));
+          table.put(`${step.key}`, model.get(`${step.key}`));
+        }
+      };
+      const filling = Array.from({ length: 20 }, (_, n) => ({ key: 2 * n, value: 0, length: 3 }));
+      run({ steps: [...filling, { steps: first, fails: true }, ...second] });
+      expect(store.check().problems).toEqual([]);
+    }),
+    { numRuns: 5 * numRuns },
+  );
 });
