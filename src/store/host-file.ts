@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
 import { FileDevice } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { addExitDuty, type ExitDuty, removeExitDuty } from './exit.js';
@@ -51,7 +51,7 @@ export class NewFile implements ExitDuty {
     const unique = `${process.pid}-${Math.random().toString(36).slice(2, 10)}`;
     this.#temporary = join(dirname(this.#target), `.${basename(this.#target).slice(0, 60)}.${unique}.tmp`);
     const existing = fs.statSync(this.#target, { throwIfNoEntry: false });
-    if (existing?.isDirectory()) throw new WhioError('EISDIR', `${quotePath(path)} is a folder, not a file`);
+    if (existing?.isDirectory()) throw namesFolder(path);
     if (existing && !replace) throw this.#exists();
     if (existing && !existing.isFile()) throw new WhioError('EINVAL', `${quotePath(path)} is not a regular file`);
     if (existing) this.#former = openLocked(path, false, lock);
@@ -154,6 +154,10 @@ export function syncFolder(folder: string): void {
   }
 }
 
+function namesFolder(path: string): WhioError {
+  return new WhioError('EISDIR', `${quotePath(path)} names a folder, not a file`);
+}
+
 function stillNames(path: string, device: FileDevice): boolean {
   const named = fs.statSync(path, { bigint: true, throwIfNoEntry: false });
   const opened = fs.fstatSync(device.fd, { bigint: true });
@@ -167,6 +171,7 @@ function followLinks(path: string): string {
     const folder = fs.existsSync(dirname(current))
       ? fs.realpathSync.native(dirname(current))
       : resolve(dirname(current));
+    if (current.endsWith('/') || current.endsWith(sep)) throw namesFolder(path);
     current = join(folder, basename(current));
     if (!fs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
     const target = fs.readlinkSync(current);

@@ -1,11 +1,6 @@
-import { createRequire } from 'node:module';
 import type { Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
-
-interface NativeLocks {
-  tryLock(fd: number, offset: number, length: number, options: { shared: boolean }): boolean;
-  unlock(fd: number, offset: number, length: number): void;
-}
+import { tryLock, unlock } from './native-locks.js';
 
 /**
  * The locked bytes lie far beyond any data, because Windows enforces locks. A container at offset n of its file has a
@@ -15,7 +10,6 @@ const LOCK_BASE = 2 ** 52;
 
 /** For each root device and offset in it: the number of readers, or -1 for a writer. */
 const openers = new WeakMap<object, Map<number, number>>();
-let native: NativeLocks | undefined;
 
 /** Takes the lock of one writer or of a reader among many, or throws `EBUSY`. Returns the function that releases it. */
 export function lockDevice(device: Device, readOnly: boolean, name: string): () => void {
@@ -30,18 +24,16 @@ export function lockDevice(device: Device, readOnly: boolean, name: string): () 
     const left = readOnly ? (counts.get(offset) as number) - 1 : 0;
     counts.set(offset, left);
     // The number of a closed descriptor may belong to another file by now.
-    if (fd !== undefined && left === 0 && isOpen(device)) native?.unlock(fd, start, 2);
+    if (fd !== undefined && left === 0 && isOpen(device)) unlock(fd, start, 2);
   };
 }
 
 function lockFile(fd: number, start: number, readOnly: boolean, name: string): void {
   let heldByWriter: boolean;
   try {
-    native ??= createRequire(import.meta.url)('fs-native-extensions') as NativeLocks;
-    if (readOnly ? native.tryLock(fd, start + 1, 1, { shared: true }) : native.tryLock(fd, start, 2, { shared: false }))
-      return;
-    heldByWriter = readOnly || !native.tryLock(fd, start + 1, 1, { shared: true });
-    if (!heldByWriter) native.unlock(fd, start + 1, 1);
+    if (readOnly ? tryLock(fd, start + 1, 1, false) : tryLock(fd, start, 2, true)) return;
+    heldByWriter = readOnly || !tryLock(fd, start + 1, 1, false);
+    if (!heldByWriter) unlock(fd, start + 1, 1);
   } catch (cause) {
     const reason = String((cause as Error).message).split('\n')[0];
     const advice = 'if nothing else can open it, pass the option lock: false';

@@ -5,7 +5,16 @@ import { Device, type FileDevice } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
 import { Disk } from './disk.js';
-import { type ChosenHeader, cutShort, firstHeader, type Header, isBlank, newerFormat, readHeader } from './header.js';
+import {
+  type ChosenHeader,
+  cutShort,
+  firstHeader,
+  type Header,
+  hasNoHeaders,
+  isBlank,
+  newerFormat,
+  readHeader,
+} from './header.js';
 import { NewFile, openLocked, quotePath, syncFolder } from './host-file.js';
 import { BLOCK, MAX_BLOCKS } from './layout.js';
 import { lockDevice } from './lock.js';
@@ -180,6 +189,9 @@ function tryToEmpty(device: Device): boolean {
 
 function load(device: Device, name: string, readOnly: boolean, options: StoreOptions): Storage {
   if (options.create && !readOnly && isBlank(device)) return create(new Disk(device, name, false), options, false);
+  if (options.create && !readOnly && device.fixedSize && hasNoHeaders(device)) {
+    throw new WhioError('EINVAL', 'the device holds no container; use format to start one on a device of fixed size');
+  }
   const chosen = options.salvage ? guessHeader(device, name, options.kind) : readCheckedHeader(device, name);
   const { header } = chosen;
   if (options.kind === 'volume' && header.kind !== 'volume') {

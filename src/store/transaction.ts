@@ -4,7 +4,9 @@ import type { View } from './view.js';
 
 /** A transaction that its holder ends. Only the first ending counts. */
 export interface OpenTransaction {
+  /** Keeps its changes. */
   commit(): void;
+  /** Undoes them. */
   rollback(): void;
 }
 

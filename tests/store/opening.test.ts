@@ -9,6 +9,7 @@ import { BoundedDevice, FileDevice, MemoryDevice, SubDevice } from 'whio/dev';
 import { crashTest, Random, SimDevice } from 'whio/sim';
 import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
+import { runModule } from '../support/run-node.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 
 function storeFile() {
@@ -58,12 +59,28 @@ describe('a file that cannot be opened is named for what it is, and left untouch
     expect(failureOf(() => Store.open(path, { create: true, readOnly: true }))).toBe('ENOENT');
     expect(failureOf(() => Store.open(join(folder, 'no', 'x'), { create: true }))).toBe('ENOENT');
     expect(failureOf(() => Store.open(folder, { create: true }))).toBe('EISDIR');
+    expect(failureOf(() => Store.open(join(folder, 'missing/'), { create: true }))).toBe('EISDIR');
     fs.writeFileSync(path, '');
     expect(() => Store.open(path)).toThrow(/is empty/);
     Store.open(pathToFileURL(path), { create: true }).close();
     Store.open(path).close();
     expect(fs.readdirSync(folder)).toEqual(['new.whio']);
   });
+});
+
+test('create on a zeroed device of fixed size points to format', () => {
+  expect(() => Store.open(new BoundedDevice(new Uint8Array(65_536)), { create: true })).toThrow(/^EINVAL.*use format/);
+});
+
+test('where locks cannot be loaded, the error names the option that does without', () => {
+  const { stdout } = runModule(
+    `import { Store } from 'whio/store';
+    Object.defineProperty(process, 'arch', { value: 'unheard-of' });
+    try { Store.open(process.argv[1]); } catch (error) { console.log(error.message); }
+    console.log(Store.open(process.argv[1], { lock: false }).tables().join());`,
+    [storeFile()],
+  );
+  expect(stdout).toMatch(/^ENOLCK: .*lock: false\nt\n$/);
 });
 
 test('unknown features that may be ignored, or that only bar writing, let a store be read', () => {
