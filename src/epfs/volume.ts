@@ -176,6 +176,8 @@ export class Volume implements Disposable {
    * has changed. Transactions nest: an inner one can fail alone, and is durable with the outermost.
    */
   transaction<T>(work: () => T): T {
+    // Starting a transaction commits the containers inside. No rollback undoes that, so it has to precede `serial`.
+    if (this.#devices.size > 0 && !this.store.inTransaction) this.store.transaction((): void => {});
     const { serial } = this.inodes.openFiles;
     try {
       return this.#face.rewindOnFailure((): T => this.store.transaction(work));

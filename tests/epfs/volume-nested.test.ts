@@ -88,6 +88,16 @@ describe('containers inside a volume', () => {
     expect(textsOf(reopenInside(afterCut()))).toEqual({ a: 'before', b: 'again', c: 'waits' });
   });
 
+  test('keep their pending calls through an outer rollback that did not touch them', () => {
+    const volume = memoryVolume();
+    const inner = inside(volume);
+    inner.fs.writeFileSync('/a', 'pending');
+    failedTransaction(volume, () => volume.fs.writeFileSync('/other', 'undone'));
+    inner.fs.writeFileSync('/b', 'later');
+    inner.close();
+    expect(textsOf(reopenInside(volume))).toEqual({ a: 'pending', b: 'later' });
+  });
+
   test('have one writer', () => {
     const volume = memoryVolume();
     const inner = inside(volume);
