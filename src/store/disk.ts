@@ -138,6 +138,11 @@ export class Disk {
     if (this.unsettled) this.#sync();
   }
 
+  /** Makes the commit that was found at open durable, if its writer may have died before it was. */
+  confirmInherited(): void {
+    if (!this.#inherited?.twinned) this.#prepare();
+  }
+
   /** Turns a device with no headers into an empty container. */
   create(header: Header): void {
     const block = encodeHeader(header);

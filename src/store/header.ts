@@ -56,6 +56,8 @@ export interface Header {
 export interface ChosenHeader {
   header: Header;
   loser: number;
+  /** Both blocks hold this commit, so it was synced before the second was written. */
+  twinned?: boolean;
 }
 
 const MAGIC = Buffer.from('\x89whio\r\n\x1a', 'latin1');
@@ -167,7 +169,7 @@ export function readHeader(device: Device, name: string): ChosenHeader {
     }
   }
   const [a, b] = blocks.map((block: Buffer): Header | undefined => (isIntact(block) ? decode(block, name) : undefined));
-  if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1 };
+  if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: a.commit === b?.commit };
   if (b) return { header: b, loser: 0 };
   if (device.size < FIRST_BLOCK * BLOCK) throw cutShort(name, device.size, FIRST_BLOCK * BLOCK);
   throw new WhioError('ECORRUPT', `${name} is damaged: both of its headers are invalid`);

@@ -182,6 +182,11 @@ export class Session implements ExitDuty {
     this.health.checkWritable();
     this.#checkHostIsIdle();
     this.#commit();
+    try {
+      this.storage.disk.confirmInherited();
+    } catch (error) {
+      throw this.afterError(error);
+    }
   }
 
   /** Throws if the handle cannot be closed now without losing calls. */

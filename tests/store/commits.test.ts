@@ -142,3 +142,18 @@ describe('a process that ends without close', () => {
     expect(store.check().ok).toBe(true);
   });
 });
+
+test('sync with nothing to commit makes durable the commit that a killed process left in the page cache', () => {
+  const device = new SimDevice();
+  const store = Store.open(device, { create: true, clock: new VirtualClock() });
+  let [afterHeader, survivor] = [false, device];
+  device.watch(({ kind, position }) => {
+    if (afterHeader && survivor === device) survivor = device.kill();
+    afterHeader = kind === 'write' && position === 0;
+  });
+  expect(failureOf(() => store.transaction(() => store.table('t').put('key', 'value')))).toBe('EIO');
+  const next = Store.open(survivor);
+  expect(next.table('t').has('key')).toBe(true);
+  next.sync();
+  expect(Store.open(survivor.powerCut('none')).table('t').has('key')).toBe(true);
+});
