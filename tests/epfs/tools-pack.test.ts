@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { pack, unpack, Volume } from 'whio/epfs';
+import { mirror, pack, unpack, Volume } from 'whio/epfs';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 import { damage, noise, pathsOf, readTree, writeTree } from '../support/trees.js';
 
@@ -118,6 +118,16 @@ describe('pack', () => {
       }),
       { numRuns: 10 },
     );
+  });
+
+  test('takes the names of a large folder in bytewise order, which a later mirror relies on', async () => {
+    const names = Array.from({ length: 9000 }, (_, n) => `${'zA\xe9\xc3'[n % 4]}${n}`.padEnd(n % 70, '-'));
+    const pathOf = (name) => Buffer.concat([Buffer.from(`${source}/`), Buffer.from(name, 'latin1')]);
+    writeTree(top, { shared: '' });
+    for (const name of names) fs.linkSync(join(top, 'shared'), pathOf(name));
+    await pack(source, file);
+    expect(inside((on) => on.readdirSync('/', 'latin1'))).toEqual(names.sort());
+    expect(await mirror(source, file, { dryRun: true })).toEqual({ added: 0, modified: 0, removed: 0, bytes: 0 });
   });
 
   test('does not pack the container itself, nor the one that it replaces', async () => {

@@ -10,8 +10,9 @@ import { Patch, type PatchTarget, type Span } from './patch.js';
 interface Level {
   /** 0 if a dry run only pretends to have made it. */
   ino: number;
-  /** Its old entries that have not come up yet, last first. */
-  rest: Entry[];
+  /** Its first old entry that has not come up yet. New names go before it, so `rest` never meets them. */
+  next: Entry | undefined;
+  rest: Iterator<Entry>;
 }
 
 /** Where a file of the source now is in the target. */
@@ -70,13 +71,19 @@ export class FolderMirror implements Work {
   /** Removes the old entries that the source has passed over, and returns the one of the same name and type, if any. */
   *#advanceTo(entry: Entry): Generator<number, Entry | undefined> {
     if (this.#levels.length === 0) return this.#old.root;
-    const { rest } = this.#level;
-    for (let old = rest.at(-1); old && old.name <= entry.name; old = rest.at(-1)) {
-      rest.pop();
+    while (this.#level.next && this.#level.next.name <= entry.name) {
+      const old = this.#takeNext();
       if (old.name === entry.name && old.type === entry.type) return old;
       yield* this.#remove(old);
     }
     return undefined;
+  }
+
+  #takeNext(): Entry {
+    const level = this.#level;
+    const old = level.next as Entry;
+    level.next = level.rest.next().value;
+    return old;
   }
 
   *#remove(top: Entry): Steps {
@@ -97,12 +104,12 @@ export class FolderMirror implements Work {
 
   #enter(folder: Entry, old: Entry | undefined): void {
     if (!old || !sameAccess(old, folder)) this.#report(old, folder);
-    const rest = old ? [...this.#old.children(old)].reverse() : [];
-    this.#levels.push({ ino: old ? (old.id as number) : this.#create(folder), rest });
+    const rest: Iterator<Entry> = old ? this.#old.children(old) : [].values();
+    this.#levels.push({ ino: old ? (old.id as number) : this.#create(folder), next: rest.next().value, rest });
   }
 
   *#leave(folder: Entry): Steps {
-    for (const old of this.#level.rest.reverse()) yield* this.#remove(old);
+    while (this.#level.next) yield* this.#remove(this.#takeNext());
     this.#setAttributes(this.#level.ino, folder);
     this.#levels.pop();
   }

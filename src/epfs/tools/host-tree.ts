@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { errorCode, WhioError } from '../../errors.js';
+import { sortedNames } from './host-names.js';
 import { type ByteString, quote, toPath } from './names.js';
 import { type Entry, type EntryType, PIECE_SIZE, type Piece, type Tree } from './tree.js';
 
@@ -53,7 +54,7 @@ export class HostTree implements Tree {
   }
 
   *children(folder: Entry): Generator<Entry> {
-    for (const name of fs.readdirSync(toPath(this.#base + folder.path), 'latin1').sort()) {
+    for (const name of sortedNames(this.#base + folder.path, folder.size)) {
       const entry = this.#read(folder, name);
       if (entry) yield entry;
     }
