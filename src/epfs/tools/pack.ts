@@ -33,6 +33,8 @@ export interface PackOptions extends TransferOptions, FilterOptions {
 
 /** The last second that a Date can hold. */
 const MAX_EPOCH = 8.64e12;
+/** A pack comes back to few of its pages, so more cache would only hold memory. */
+const CACHE_SIZE = 16 * 1024 * 1024;
 
 /**
  * Makes a new container whose root holds the entries of a host folder, with their modes, owners, times, symlinks, hard
@@ -62,7 +64,8 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
   if (tree.root.type !== 'directory') throw new WhioError('ENOTDIR', `cannot pack ${quote(path)}: it is not a folder`);
 
   const clock = reproducible ? { ...systemClock, now: (): number => epoch * 1000 } : systemClock;
-  const volume = Volume.draft(file, { replace: options.force, compress, label, clock, reproducible });
+  const settings = { replace: options.force, compress, label, clock, reproducible, cacheSize: CACHE_SIZE };
+  const volume = Volume.draft(file, settings);
   try {
     draftFile = hostFileOf(volume);
     await task.measure(walk(tree, tree.root, { ...filter, data: false }));
