@@ -1,9 +1,10 @@
 import { fail } from '../codes.js';
 import type { Frame, Signal, Statement } from '../runtime/frames.js';
 import { Arr, isContainer, List } from '../runtime/lists.js';
-import { copyOf, ownEntries } from '../runtime/properties.js';
-import { EMPTY, isIndirect, type Slot } from '../runtime/slots.js';
-import { describe, type Value } from '../runtime/values.js';
+import { copyOf, decodeKey } from '../runtime/properties.js';
+import { EMPTY, isHidden, isIndirect, type Slot } from '../runtime/slots.js';
+import { Table } from '../runtime/table.js';
+import { describe, type Key, type Value } from '../runtime/values.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, type Invocation } from './context.js';
 import { Passes } from './hot.js';
@@ -58,14 +59,18 @@ function characterCursor(text: string): Cursor {
 
 function propertyCursor(subject: Value, wantsKeysOnly: boolean): Cursor {
   if (!isContainer(subject)) fail('TYPE', `foreach cannot run over ${describe(subject)}`);
-  const entries = ownEntries(subject);
+  // A table that is being visited keeps its positions, so a loop that ends early pays only for what it saw.
+  const { keys, slots } = subject.properties ?? new Table();
   let index = -1;
-  subject.visitors++;
-  return {
-    next: () => (++index < entries.length ? copyOf(entries[index][wantsKeysOnly ? 0 : 1]) : EMPTY),
-    key: () => entries[index][0],
-    close: () => void subject.visitors--,
+  const key = (): Value => decodeKey(keys[index] as Key);
+  const next = (): Slot => {
+    do index++;
+    while (index < keys.length && (keys[index] === undefined || isHidden(slots[index])));
+    if (index >= keys.length) return EMPTY;
+    return wantsKeysOnly ? key() : copyOf(slots[index]);
   };
+  subject.visitors++;
+  return { next, key, close: () => void subject.visitors-- };
 }
 
 /** `foreach` */

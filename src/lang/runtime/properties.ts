@@ -23,7 +23,8 @@ export function encodeKey(key: Value): Key | undefined {
   return doubleBits.getBigUint64(0) + DOUBLE_KEYS;
 }
 
-function decodeKey(key: Key): Value {
+/** The value that a key in a table stands for. */
+export function decodeKey(key: Key): Value {
   if (typeof key !== 'bigint' || key < DOUBLE_KEYS) return key;
   doubleBits.setBigUint64(0, key - DOUBLE_KEYS);
   return new Double(doubleBits.getFloat64(0));
