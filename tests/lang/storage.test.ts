@@ -82,7 +82,7 @@ describe('containers and stores', () => {
     ${table} t.keys [object from a] ==> !MISUSE
   `);
 
-  test.each(['', 'throw x', 'whcl.os.exit 2', 's.sync; c.transaction {c.fs.remove note; exit}'])(
+  test.each(['', 'throw x', 'whcl.os.exit 2', 'c.transaction {c.fs.remove note; exit}'])(
     'what is left open is committed from the inside out, after: %s',
     (ending) => {
       const options = onHost();

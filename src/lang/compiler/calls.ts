@@ -74,7 +74,9 @@ const CALLABLE = new Set(['word', 'variable', 'path', 'call']);
 export function compileCall(context: Context, head: Token, tokens: readonly Token[]): Code {
   if (!CALLABLE.has(head.kind)) fail('NOT_FOUND', `a command cannot start with ${context.quote(head)}`);
   const access = head.kind === 'path' ? compileAccess(context, head) : undefined;
-  const holder = access?.holder ?? compileHead(context, head);
+  const first = access?.holder ?? compileHead(context, head);
+  // V8 never inlines a closure directly into another of the same literal, as a chain of calls would have it.
+  const holder: Code = (access ? head.items[0] : head).kind === 'call' ? (frame) => first(frame) : first;
   const site = context.site();
   const text = context.identifier(tokens[0]);
   const word = text === undefined || text === PROTOTYPE_KEY ? undefined : new Name(text);

@@ -67,17 +67,20 @@ function split(self: Value, args: Value[], runtime: Runtime): Value {
     runtime.checkLength(pieces.count);
     return runtime.array([]).assignCompact(pieces, pieces.count);
   }
-  const pieces: string[] = [];
-  for (let start = 0; start < text.length + separator.length && (limit <= 0 || pieces.length < limit); ) {
+  // A literal has room for a few pieces. An empty one would grow by a call, and to 17.
+  const pieces = ['', '', '', ''];
+  let count = 0;
+  for (let start = 0; start < text.length + separator.length && (limit <= 0 || count < limit); ) {
     let end =
       separator === ''
         ? start + ((text.codePointAt(start) as number) > 0xffff ? 2 : 1)
         : nextSeparator(text, separator, start);
     if (end < 0) end = text.length;
-    pieces[pieces.length] = text.slice(start, end);
-    runtime.checkLength(pieces.length);
+    pieces[count++] = text.slice(start, end);
+    runtime.checkLength(count);
     start = end + separator.length;
   }
+  while (pieces.length > count) pieces.pop();
   return runtime.array(pieces);
 }
 

@@ -69,8 +69,8 @@ export class Table {
   /** Adds a key that is not there. */
   add(key: Key, slot: Slot): void {
     this.index?.set(key, this.keys.length);
-    this.keys.push(key);
-    this.slots.push(slot);
+    this.keys = extended(this.keys, key);
+    this.slots = extended(this.slots, slot);
     this.size++;
     if (this.index === undefined && this.keys.length > MAX_SCANNED) this.compact();
   }
@@ -89,4 +89,14 @@ export class Table {
     this.keys = this.keys.filter((key) => key !== undefined);
     this.index = this.size > MAX_SCANNED ? new Map(this.keys.map((key, position) => [key, position])) : undefined;
   }
+}
+
+/** `push` would make room for 16 more, which most objects never need. */
+function extended<Item>(list: Item[], item: Item): Item[] {
+  if (list.length === 0) return [item];
+  if (list.length === 1) return [list[0], item];
+  if (list.length === 2) return [list[0], list[1], item];
+  if (list.length === 3) return [list[0], list[1], list[2], item];
+  list.push(item);
+  return list;
 }
