@@ -105,6 +105,13 @@ function millionFiles() {
   });
   const ms = median(times);
   console.log(`${'open it and read one file'.padEnd(46)} ${ms.toFixed(1)} ms  (target 20 ms: ${verdict(ms < 20)})`);
+  clear('large.epfs');
+  for (let folder = 0; folder < 1000; folder++) {
+    for (const name of fs.readdirSync(at(`tree/${folder}`))) {
+      fs.renameSync(at(`tree/${folder}/${name}`), at(`tree/file-${folder}-${name}`));
+    }
+  }
+  measurePack('pack them from a single folder');
 }
 
 try {
