@@ -9,6 +9,9 @@ import { constant } from './context.js';
 import { Warmer } from './hot.js';
 import { compileOperand, compileValue } from './operands.js';
 
+/** Bounds a chain of tails, which needs no brackets. */
+const MAX_COMMAND_DEPTH = 512;
+
 /** The commands among `tokens`, whose text ends at `end`. */
 export function compileCommands(context: Context, tokens: readonly Token[], end: number): Statement[] {
   const statements: Statement[] = [];
@@ -65,8 +68,10 @@ export function compileCommand(outer: Context, tokens: readonly Token[], nested:
 
 /** One token, or a builtin command that takes the rest. `code` is the error for more tokens. */
 export function compileTail(context: Context, tokens: readonly Token[], end: number, code: 'MISUSE' | 'SYNTAX'): Code {
-  if (isCommandName(context.word(tokens[0])))
+  if (isCommandName(context.word(tokens[0]))) {
+    if (context.depth >= MAX_COMMAND_DEPTH) fail('RANGE', `commands nest more than ${MAX_COMMAND_DEPTH} deep`);
     return compileValue(context, () => compileCommand(context, tokens, true, end));
+  }
   if (tokens.length > 1) fail(code, `unexpected ${context.quote(tokens[1])}; to use a function's result, write [...]`);
   return tokens.length === 0 ? constant(undefined) : compileOperand(context, tokens[0]);
 }

@@ -69,6 +69,13 @@ export class Context {
     return { source: this.unit.source, offset, scope: this.scope, parent: this.command?.parent };
   }
 
+  /** How many commands are running here, one inside the other. */
+  get depth(): number {
+    let depth = 0;
+    for (let site = this.command; site; site = site.parent) depth++;
+    return depth;
+  }
+
   /** The context of a command that starts with `head`. */
   inCommand(head: Token): Context {
     const site = { source: this.unit.source, offset: head.start, scope: this.scope, parent: this.command };
