@@ -19,7 +19,10 @@ export function requireModule(path: string): unknown {
   return process.getBuiltinModule('node:module').createRequire(import.meta.url)(path);
 }
 
-/** One of whio's own modules. */
+/**
+ * One of whio's own modules.
+ * @internal
+ */
 export function load<Path extends keyof Modules>(path: Path): Modules[Path] {
   loaded[path] ??= requireModule(path) as Modules[Path];
   return loaded[path] as Modules[Path];

@@ -1,3 +1,4 @@
+import type { Stream } from '../stream/index.js';
 import type { ScriptFileSystem } from './host/files.js';
 
 /** What an interpreter may reach, and how far it may go. By default it reaches nothing. */
@@ -7,7 +8,7 @@ export interface InterpreterOptions {
   /** Takes what scripts print: a string, or a Buffer where they print bytes. Without it, that is dropped. */
   output?: (chunk: string | Buffer) => void;
   /** What scripts read under the file name `-`. Any whio stream or device will do. */
-  input?: { /** Fills the start of `target` and returns the count; 0 at the end. */ read(target: Uint8Array): number };
+  input?: Pick<Stream, 'read'>;
   /** Global variables: host functions, devices, volumes, stores and data. */
   globals?: Record<string, unknown>;
   /** The words of `whcl.ARGV`. */

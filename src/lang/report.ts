@@ -59,7 +59,10 @@ export class ScriptError extends WhioError {
   }
 }
 
-/** Text with its control characters spelt out, so that it cannot command a terminal. */
+/**
+ * Text with its control characters spelt out, so that it cannot command a terminal.
+ * @internal
+ */
 export function forTerminal(text: string): string {
   return text.replace(CONTROLS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

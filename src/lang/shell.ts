@@ -14,7 +14,10 @@ import { SyntaxFault } from './syntax/scanner.js';
 import { Source } from './syntax/source.js';
 import { COMMAND_NAMES, VALUE_NAMES } from './syntax/token.js';
 
-/** How to show the result of a script: not at all, unless it is undefined, or with its type and address. */
+/**
+ * How to show the result of a script: not at all, unless it is undefined, or with its type and address.
+ * @internal
+ */
 export type Display = 'none' | 'plain' | 'verbose';
 
 /** What the shell sets, besides what any caller can. */
@@ -27,7 +30,10 @@ export interface ShellOptions extends SessionOptions {
 
 const PATH_AT_END = /(\$?)((?:[\p{L}_][\p{L}\w-]*\.)*)([\p{L}_][\p{L}\w-]*)?$/u;
 
-/** The interpreter as `whclsh` uses it. Its methods throw `ScriptError`. */
+/**
+ * The interpreter as `whclsh` uses it. Its methods throw `ScriptError`.
+ * @internal
+ */
 export class ShellInterpreter {
   /** The names of the APIs. */
   readonly apiNames: readonly string[] = [...APIS.keys()];
