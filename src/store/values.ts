@@ -49,24 +49,28 @@ export class Values {
 
   size(key: Key): number | undefined {
     const { tree } = this;
-    return tree.find(key) ? this.#sizeAt(tree.leaf, tree.index) : undefined;
+    return tree.find(key) ? (this.#outOfLine()?.size ?? tree.leaf.valueLength(tree.index)) : undefined;
   }
 
   /** Fills `target` from `position` and returns the count. */
   read(key: Key, target: Uint8Array, position: number): number {
-    const { tree } = this;
-    return tree.find(key) ? this.#readAt(tree.leaf, tree.index, target, position) : 0;
+    if (!this.tree.find(key)) return 0;
+    const { leaf, index } = this.tree;
+    if (leaf.kind(index) !== CellKind.inline) return this.#readStored(this.#recordAt(leaf, index), target, position);
+    const length = Math.max(0, Math.min(target.length, leaf.valueLength(index) - position));
+    copyBytes(leaf.bytes, leaf.valueStart(index) + position, target, 0, length);
+    return length;
   }
 
   /** A copy of the value of an entry. */
   valueAt(leaf: Page, index: number): Buffer {
     if (leaf.kind(index) === CellKind.inline) return leaf.copyOfValue(index);
-    const size = this.#sizeAt(leaf, index);
-    if (size > constants.MAX_LENGTH) {
-      throw new WhioError('EFBIG', `a value of ${size} bytes does not fit in a Buffer; read it in parts`);
+    const stored = this.#recordAt(leaf, index);
+    if (stored.size > constants.MAX_LENGTH) {
+      throw new WhioError('EFBIG', `a value of ${stored.size} bytes does not fit in a Buffer; read it in parts`);
     }
-    const value = Buffer.allocUnsafe(size);
-    this.#readAt(leaf, index, value, 0);
+    const value = Buffer.allocUnsafe(stored.size);
+    this.#readStored(stored, value, 0);
     return value;
   }
 
@@ -160,21 +164,17 @@ export class Values {
     this.#changeHead(key, head, size);
   }
 
-  #sizeAt(leaf: Page, index: number): number {
-    const kind = leaf.kind(index);
-    if (kind === CellKind.inline) return leaf.valueLength(index);
+  /** The record of a value that is not in its leaf. */
+  #recordAt(leaf: Page, index: number): Extent | BlobHead {
     const { disk } = this.#storage;
-    return kind === CellKind.extent ? Extent.at(disk, leaf, index).size : blobHeadAt(disk, leaf, index).size;
+    return leaf.kind(index) === CellKind.extent ? Extent.at(disk, leaf, index) : blobHeadAt(disk, leaf, index);
   }
 
-  #readAt(leaf: Page, index: number, target: Uint8Array, position: number): number {
-    const length = Math.min(target.length, this.#sizeAt(leaf, index) - position);
+  #readStored(stored: Extent | BlobHead, target: Uint8Array, position: number): number {
+    const length = Math.min(target.length, stored.size - position);
     if (length <= 0) return 0;
-    const { disk, reader } = this.#storage;
-    const kind = leaf.kind(index);
-    if (kind === CellKind.inline) copyBytes(leaf.bytes, leaf.valueStart(index) + position, target, 0, length);
-    else if (kind === CellKind.extent) reader.read(Extent.at(disk, leaf, index), position, target, 0, length);
-    else this.#blobs.read(blobHeadAt(disk, leaf, index).id, target, position, length);
+    if (stored instanceof Extent) this.#storage.reader.read(stored, position, target, 0, length);
+    else this.#blobs.read(stored.id, target, position, length);
     return length;
   }
 
@@ -187,9 +187,7 @@ export class Values {
   /** What the entry that the tree is at has outside its leaf. */
   #outOfLine(): Extent | BlobHead | undefined {
     const { leaf, index } = this.tree;
-    const kind = leaf.kind(index);
-    if (kind === CellKind.inline) return undefined;
-    return (kind === CellKind.extent ? Extent.at : blobHeadAt)(this.#storage.disk, leaf, index);
+    return leaf.kind(index) === CellKind.inline ? undefined : this.#recordAt(leaf, index);
   }
 
   #replace(key: Key, kind: number, record: Uint8Array, length: number): void {
