@@ -59,6 +59,7 @@ export class MapNode implements MapRoot {
   counts: Uint16Array = NO_COUNTS;
   /** The counts as of the last commit. */
   committed: Uint16Array = NO_COUNTS;
+  #encoded: Buffer | undefined;
 
   constructor(
     pointer: MapRoot,
@@ -99,6 +100,20 @@ export class MapNode implements MapRoot {
     return this;
   }
 
+  /** Gives a leaf counts that can change, in `spare` if there is one. */
+  startChange(spare: Uint16Array = new Uint16Array(LEAF_BLOCKS)): void {
+    spare.set(this.committed);
+    this.counts = spare;
+  }
+
+  /** Makes the counts the committed ones. Returns the memory that this leaves unused. */
+  endChange(): Uint16Array | undefined {
+    const former = this.committed;
+    this.committed = this.counts;
+    this.dirty = false;
+    return former === NO_COUNTS ? undefined : former;
+  }
+
   /** The child of a loaded interior node that covers `block`. */
   childFor(block: number): MapNode {
     return this.children[Math.floor(((block - this.firstBlock) * FANOUT) / this.span)];
@@ -117,7 +132,8 @@ export class MapNode implements MapRoot {
       bytes = Buffer.from(counts.buffer, counts.byteOffset, BLOCK);
       if (BIG_ENDIAN) bytes = Buffer.from(bytes).swap16();
     } else {
-      bytes = Buffer.alloc(BLOCK);
+      this.#encoded ??= Buffer.allocUnsafe(BLOCK);
+      bytes = this.#encoded.fill(0);
       for (let index = 0; index < FANOUT; index++) {
         setMapRoot(bytes, index * ENTRY_BYTES, this.children[index]);
         longestRun = Math.max(longestRun, this.children[index].longestRun);

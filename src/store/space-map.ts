@@ -5,6 +5,8 @@ import { EMPTY_MAP, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
 
 /** More leaves than this are not kept in memory from one commit to the next. */
 const MAX_KEPT_LEAVES = 512;
+/** Enough for a small commit to need no fresh memory, which would cost as much as the rest of its work. */
+const MAX_SPARE_COUNTS = 8;
 
 /**
  * How many live bytes each block has, now and as of the last commit. A block is available when both are zero, so
@@ -20,6 +22,7 @@ export class SpaceMap {
   readonly #disk: Disk;
   #root: MapNode;
   #dirty: MapNode[] = [];
+  readonly #spareCounts: Uint16Array[] = [];
   #lastLeaf: MapNode | undefined;
   #loadedLeaves = 0;
 
@@ -132,8 +135,8 @@ export class SpaceMap {
   committed(): number[] {
     const written: number[] = [];
     for (const node of this.#dirty) {
-      node.dirty = false;
-      node.committed = node.counts;
+      const spare = node.endChange();
+      if (spare && this.#spareCounts.length < MAX_SPARE_COUNTS) this.#spareCounts.push(spare);
       if (node.level === 0 && node.block !== 0) written.push(node.firstBlock);
     }
     this.#dirty = [];
@@ -170,7 +173,7 @@ export class SpaceMap {
   #dirtyLeaf(block: number): MapNode {
     const leaf = this.#leaf(block);
     if (leaf.dirty) return leaf;
-    leaf.counts = leaf.committed.slice();
+    leaf.startChange(this.#spareCounts.pop());
     for (const node of this.#pathTo(block)) this.#markDirty(node);
     return leaf;
   }
