@@ -1,6 +1,7 @@
 import type { Hash } from 'node:crypto';
 import type { Device } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
+import { copyBytes } from '../internal/bytes.js';
 import {
   type ChosenHeader,
   cutShort,
@@ -11,11 +12,10 @@ import {
   SECTOR,
   shortRead,
 } from './header.js';
-import { alignUp, BLOCK, FIRST_BLOCK, roundDown } from './layout.js';
+import { alignUp, BLOCK, FIRST_BLOCK } from './layout.js';
 
+/** Long writes are cut at multiples of this, which lets the kernel cache them in large pieces. */
 const STAGING_BYTES = 1024 * 1024;
-/** From this length on, copying costs more than a call of its own. */
-const DIRECT_BYTES = 128 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 
 /**
@@ -37,6 +37,7 @@ export class Disk {
   /** What was on the device at open, until the first write has made sure of it. */
   #inherited: ChosenHeader | undefined;
   #size: number;
+  readonly #headerBlock = Buffer.allocUnsafe(BLOCK);
   #staging = NO_BYTES;
   #stagedAt = 0;
   #stagedLength = 0;
@@ -93,18 +94,12 @@ export class Disk {
     const stagedEnd = this.#stagedAt + this.#stagedLength;
     if (position === alignUp(stagedEnd)) this.#pad();
     else if (position !== stagedEnd) this.#flush();
-    let done = 0;
-    if (source.length >= DIRECT_BYTES && position % BLOCK === 0) {
-      this.#flush();
-      done = roundDown(source.length, BLOCK);
-      this.#writeBlocks(source.subarray(0, done), position);
-    }
-    while (done < source.length) {
+    for (let done = 0; done < source.length; ) {
       if (this.#staging === NO_BYTES) this.#staging = Buffer.allocUnsafeSlow(STAGING_BYTES);
       if (this.#stagedLength === 0) this.#stagedAt = position + done;
-      const room = STAGING_BYTES - (this.#stagedAt % BLOCK) - this.#stagedLength;
+      const room = STAGING_BYTES - (this.#stagedAt % STAGING_BYTES) - this.#stagedLength;
       const length = Math.min(room, source.length - done);
-      this.#staging.set(length === source.length ? source : source.subarray(done, done + length), this.#stagedLength);
+      copyBytes(source, done, this.#staging, this.#stagedLength, length);
       this.#stagedLength += length;
       done += length;
       if (length === room) this.#flush();
@@ -122,7 +117,7 @@ export class Disk {
     const header = describe();
     // The header would be refused at the next opening, and the file is cut to the length that it gives.
     if (!isSound(header)) throw this.damage('its records of space contradict each other, so it was not changed');
-    const block = encodeHeader(header);
+    const block = encodeHeader(header, this.#headerBlock);
     if (this.#size < header.blockCount * BLOCK) this.resize(header.blockCount * BLOCK);
     this.#prepare();
     this.#sync();
@@ -176,14 +171,11 @@ export class Disk {
   #flush(): void {
     if (this.#stagedLength === 0) return;
     this.#pad();
-    this.#writeBlocks(this.#staging.subarray(0, this.#stagedLength), this.#stagedAt);
-    this.#stagedLength = 0;
-  }
-
-  #writeBlocks(bytes: Uint8Array, position: number): void {
+    const bytes = this.#staging.subarray(0, this.#stagedLength);
     this.#prepare();
     this.digest?.update(bytes);
-    this.#writeAt(bytes, position);
+    this.#writeAt(bytes, this.#stagedAt);
+    this.#stagedLength = 0;
   }
 
   /**

@@ -110,9 +110,9 @@ export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): He
   };
 }
 
-/** The block that holds `header`. */
-export function encodeHeader(header: Header): Buffer {
-  const block = Buffer.alloc(BLOCK);
+/** Makes `block` hold `header`, and returns it. */
+export function encodeHeader(header: Header, block: Buffer = Buffer.allocUnsafe(BLOCK)): Buffer {
+  block.fill(0);
   block.set(MAGIC);
   set16(block, At.version, FORMAT_VERSION);
   block[At.checksumKind] = CHECKSUM_CRC32;
