@@ -160,7 +160,7 @@ describe('large values', () => {
   });
 });
 
-const ZEROS = Buffer.alloc(2 ** 18);
+const ZEROS = Buffer.alloc(2 ** 24);
 
 /** Gigabytes of zeros cost it no memory. */
 class ZeroSkippingDevice extends Device {
@@ -182,7 +182,8 @@ class ZeroSkippingDevice extends Device {
   }
 
   writeAt(source, position) {
-    if (position >= this.size && ZEROS.equals(source)) this.#inner.truncate(position + source.length);
+    const isZeros = ZEROS.subarray(0, source.length).equals(source);
+    if (position >= this.size && isZeros) this.#inner.truncate(position + source.length);
     else this.#inner.writeAt(source, position);
   }
 
