@@ -85,8 +85,16 @@ export function pathArgument(text: string): Buffer {
   return encodeLosslessly(text);
 }
 
+/** `box://a` may also be a path in the container `box`, or in the host folder `box:`. */
+function refuseOtherUrl(text: string): void {
+  const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(text)?.[1];
+  if (scheme === undefined || isWebUrl(text) || fs.existsSync(scheme) || fs.existsSync(`${scheme}:`)) return;
+  throw new UsageError(`there is no container '${scheme}', and a URL must start with http:// or https://`);
+}
+
 /** The name or URL of a container to read. */
 export function readableFile(text: string): string {
+  refuseOtherUrl(text);
   if (pathArgument(text).toString() !== text) throw new UsageError(`a container's own name must be UTF-8: '${text}'`);
   if (text === '-') throw new UsageError('a container needs random access, so it cannot be standard input or output');
   return text;
@@ -100,6 +108,7 @@ export function writableFile(text: string): string {
 
 /** Splits `FILE:/path` at its first `:/` that ends neither a URL's scheme nor the name of a host folder. */
 export function splitInside(text: string): Inside | undefined {
+  refuseOtherUrl(text);
   const start = isWebUrl(text) ? text.indexOf('//') : process.platform === 'win32' ? 2 : 1;
   for (let at = text.indexOf(':/', start); at !== -1; at = text.indexOf(':/', at + 1)) {
     const isHostFolder = fs.existsSync(encodeLosslessly(text.slice(0, at + 2)));
