@@ -73,7 +73,8 @@ describe('nesting', () => {
   test.each([
     ['unary operators', `expr ${'! '.repeat(50_000)}1`],
     ['operands', `expr 1${' + 1'.repeat(50_000)}`],
-    ['tails', `${'return '.repeat(600)}1`],
+    ['tails', `${'return '.repeat(50_000)}1`],
+    ['tails, a little past their limit,', `${'return '.repeat(600)}1`],
     ['accessors', `decl a object; set a.a $a; echo a${'.a'.repeat(50_000)}`],
   ])('an endless chain of %s is a whcl error', (_, script) => {
     expect(outcomeOf(script)).toBe('!RANGE');
