@@ -4,7 +4,10 @@ import { fileURLToPath } from 'node:url';
 import { Device, type FileDevice } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
-import { Disk } from './disk.js';
+import { WorkingState } from './commit/working-state.js';
+import { NewFile, openLocked, quotePath, syncFolder } from './file/host-file.js';
+import { lockDevice } from './file/lock.js';
+import { OrderedDevice } from './file/ordered-device.js';
 import {
   type ChosenHeader,
   cutShort,
@@ -14,18 +17,15 @@ import {
   isBlank,
   newerFormat,
   readHeader,
-} from './header.js';
-import { NewFile, openLocked, quotePath, syncFolder } from './host-file.js';
-import { BLOCK, MAX_BLOCKS } from './layout.js';
-import { lockDevice } from './lock.js';
+} from './format/header.js';
+import { BLOCK, MAX_BLOCKS } from './format/layout.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize } from './options.js';
-import { MIN_SIZE } from './reserve.js';
-import { guessHeader } from './salvage.js';
-import { Storage } from './storage.js';
+import { MIN_SIZE } from './space/reserve.js';
+import { guessHeader } from './upkeep/salvage.js';
 
 /** An open container, and the function that lets go of its lock and of a file that was opened for it. */
 export interface Opened {
-  storage: Storage;
+  state: WorkingState;
   release(): void;
   /** Of a draft: moves it into place. */
   publish?(): void;
@@ -54,13 +54,13 @@ export function openPath(path: string, options: StoreOptions): Opened {
   }
   return guarded(
     (): void => device.close(),
-    (): Storage => {
+    (): WorkingState => {
       if (readOnly) return load(device, quotePath(path), true, options);
       const folder = dirname(realpathSync.native(path));
       if (options.create && isBlank(device)) syncFolder(folder);
-      const storage = load(device, quotePath(path), false, options);
-      storage.disk.syncName = (): void => syncFolder(folder);
-      return storage;
+      const state = load(device, quotePath(path), false, options);
+      state.disk.syncName = (): void => syncFolder(folder);
+      return state;
     },
   );
 }
@@ -69,18 +69,18 @@ export function openPath(path: string, options: StoreOptions): Opened {
 export function openDevice(device: Device, options: StoreOptions, name: string = nameOf(device)): Opened {
   const readOnly = Boolean(options.readOnly || options.salvage || !device.writable);
   if (options.readOnly === false && readOnly) throw new WhioError('EROFS', 'the device is read-only');
-  return guarded(claim(device, readOnly, options), (): Storage => load(device, name, readOnly, options));
+  return guarded(claim(device, readOnly, options), (): WorkingState => load(device, name, readOnly, options));
 }
 
 /** Makes an empty container of a device, whatever it holds. */
 export function formatDevice(device: Device, options: StoreOptions): Opened {
   if (options.readOnly || !device.writable) throw new WhioError('EROFS', 'cannot format a device that is read-only');
-  return guarded(claim(device, false, options), (): Storage => {
-    const disk = new Disk(device, nameOf(device), false);
+  return guarded(claim(device, false, options), (): WorkingState => {
+    const disk = new OrderedDevice(device, nameOf(device), false);
     if (device.fixedSize) checkRoom(device);
     disk.erase();
     const refused = !device.fixedSize && !tryToEmpty(device);
-    return create(new Disk(device, disk.name, false), options, refused);
+    return create(new OrderedDevice(device, disk.name, false), options, refused);
   });
 }
 
@@ -98,7 +98,7 @@ export function openDraft(path: string, options: DraftOptions): Opened {
   const disk = unpublishedDisk(file, path);
   if (options.reproducible) disk.digest = process.getBuiltinModule('node:crypto').createHash('sha256');
   return {
-    storage: newStorage(disk, options),
+    state: newState(disk, options),
     release: (): void => file.discard(),
     publish: (): void => file.publish(),
   };
@@ -114,16 +114,20 @@ export function claim(device: Device, readOnly: boolean, { lock = true }: StoreO
 }
 
 /** A container with no commit yet, on a device that nobody can open until it has one. */
-export function newStorage(disk: Disk, options: StoreOptions, header: Header = newHeader(options)): Storage {
-  return new Storage(disk, header, {
+export function newState(
+  disk: OrderedDevice,
+  options: StoreOptions,
+  header: Header = newHeader(options),
+): WorkingState {
+  return new WorkingState(disk, header, {
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
     compress: options.compress ?? false,
   });
 }
 
 /** The disk of a file that is being built. */
-export function unpublishedDisk(file: NewFile, path: string): Disk {
-  const disk = new Disk(file.device, quotePath(path), false);
+export function unpublishedDisk(file: NewFile, path: string): OrderedDevice {
+  const disk = new OrderedDevice(file.device, quotePath(path), false);
   disk.unpublished = true;
   return disk;
 }
@@ -133,9 +137,9 @@ export function isDevice(source: unknown): source is Device {
   return source instanceof Device;
 }
 
-function guarded(release: () => void, open: () => Storage): Opened {
+function guarded(release: () => void, open: () => WorkingState): Opened {
   try {
-    return { storage: open(), release };
+    return { state: open(), release };
   } catch (error) {
     release();
     throw error;
@@ -164,12 +168,12 @@ function createFile(path: string, options: StoreOptions): void {
   }
 }
 
-function create(disk: Disk, options: StoreOptions, refusesToResize: boolean): Storage {
+function create(disk: OrderedDevice, options: StoreOptions, refusesToResize: boolean): WorkingState {
   const isFixed = refusesToResize || disk.device.fixedSize;
   if (isFixed) checkRoom(disk.device);
   const header = newHeader(options, isFixed ? Math.min(disk.size, MAX_BLOCKS * BLOCK) : 0);
   disk.create(header);
-  return newStorage(disk, options, header);
+  return newState(disk, options, header);
 }
 
 function checkRoom({ size }: Device): void {
@@ -187,8 +191,9 @@ function tryToEmpty(device: Device): boolean {
   return device.size === 0;
 }
 
-function load(device: Device, name: string, readOnly: boolean, options: StoreOptions): Storage {
-  if (options.create && !readOnly && isBlank(device)) return create(new Disk(device, name, false), options, false);
+function load(device: Device, name: string, readOnly: boolean, options: StoreOptions): WorkingState {
+  if (options.create && !readOnly && isBlank(device))
+    return create(new OrderedDevice(device, name, false), options, false);
   if (options.create && !readOnly && device.fixedSize && hasNoHeaders(device)) {
     throw new WhioError('EINVAL', 'the device holds no container; use format to start one on a device of fixed size');
   }
@@ -198,9 +203,9 @@ function load(device: Device, name: string, readOnly: boolean, options: StoreOpt
     throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);
   }
   if (header.newerFeatures && !readOnly) throw newerFormat(name, 'has features that this release can only read');
-  const storage = newStorage(new Disk(device, name, readOnly, chosen), options, header);
-  if (!readOnly && options.maxSize !== undefined) changeMaxSize(storage, storedMaxSize(options.maxSize));
-  return storage;
+  const state = newState(new OrderedDevice(device, name, readOnly, chosen), options, header);
+  if (!readOnly && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
+  return state;
 }
 
 function readCheckedHeader(device: Device, name: string): ChosenHeader {
@@ -212,12 +217,12 @@ function readCheckedHeader(device: Device, name: string): ChosenHeader {
   throw cutShort(name, device.size, blockCount * BLOCK);
 }
 
-function changeMaxSize(storage: Storage, maxSize: number): void {
-  const { header, disk } = storage;
+function changeMaxSize(state: WorkingState, maxSize: number): void {
+  const { header, disk } = state;
   if (maxSize === header.maxSize) return;
-  storage.setMaxSize(maxSize);
+  state.setMaxSize(maxSize);
   const isTighter = maxSize > 0 && (header.maxSize === 0 || maxSize < header.maxSize);
-  if (isTighter && (maxSize < header.blockCount * BLOCK || storage.roomFor('grow') < 0)) {
+  if (isTighter && (maxSize < header.blockCount * BLOCK || state.roomFor('grow') < 0)) {
     throw new WhioError('ENOSPC', `${disk.name} already holds too much for a maxSize of ${maxSize}`);
   }
 }

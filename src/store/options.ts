@@ -1,8 +1,8 @@
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import type { Clock } from '../internal/clock.js';
-import type { ContainerKind } from './header.js';
-import { BLOCK, MAX_BLOCKS } from './layout.js';
-import { MIN_SIZE } from './reserve.js';
+import type { ContainerKind } from './format/header.js';
+import { BLOCK, MAX_BLOCKS } from './format/layout.js';
+import { MIN_SIZE } from './space/reserve.js';
 
 /** How to open a container. */
 export interface StoreOptions {

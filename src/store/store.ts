@@ -2,12 +2,12 @@ import { checkIsDevice, type Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
 import { systemClock } from '../internal/clock.js';
 import { runAll } from '../internal/run-all.js';
-import { backup, type CompactOptions, type CompactResult, compact } from './backup.js';
-import { checkName } from './catalog.js';
-import { type CheckOptions, type CheckResult, check } from './check.js';
-import { unlessDamaged } from './disk.js';
-import { FORMAT_VERSION } from './header.js';
-import { revisionOf } from './lineage.js';
+import { Session } from './commit/session.js';
+import * as snapshots from './commit/snapshots.js';
+import { type OpenTransaction, runTransaction, startTransaction } from './commit/transaction.js';
+import { unlessDamaged } from './file/ordered-device.js';
+import { FORMAT_VERSION } from './format/header.js';
+import { revisionOf } from './format/lineage.js';
 import {
   type DraftOptions,
   formatDevice,
@@ -19,12 +19,12 @@ import {
   toPath,
 } from './open.js';
 import { checkOptions, type StoreOptions, type TaskOptions } from './options.js';
-import { mendTree } from './salvage.js';
-import { Session } from './session.js';
-import * as snapshots from './snapshots.js';
 import { Table } from './table.js';
-import { type OpenTransaction, runTransaction, startTransaction } from './transaction.js';
-import { roomOf, type Usage, usageOf } from './usage.js';
+import { backup, type CompactOptions, type CompactResult, compact } from './upkeep/backup.js';
+import { type CheckOptions, type CheckResult, check } from './upkeep/check.js';
+import { mendTree } from './upkeep/salvage.js';
+import { roomOf, type Usage, usageOf } from './upkeep/usage.js';
+import { checkName } from './values/catalog.js';
 import { committedView, snapshotView, View } from './view.js';
 
 /** A snapshot, as `snapshots` lists it. */
@@ -126,13 +126,13 @@ export class Store implements Disposable {
     return Store.#start(openDraft(toPath(path, 'path'), options), options);
   }
 
-  static #start({ storage, release, publish }: Opened, options: StoreOptions): Store {
-    const host = storage.disk.device.location.host as Store | undefined;
-    const session = new Session(storage, options.clock ?? systemClock, host ? host.#session : undefined);
+  static #start({ state, release, publish }: Opened, options: StoreOptions): Store {
+    const host = state.disk.device.location.host as Store | undefined;
+    const session = new Session(state, options.clock ?? systemClock, host ? host.#session : undefined);
     const store = new Store(new View(session), release, host);
     store.#publish = publish;
     try {
-      if (options.salvage) store.lost = mendTree(storage);
+      if (options.salvage) store.lost = mendTree(state);
       if (session.writable && session.canCommit) unlessDamaged((): void => snapshots.deleteHiddenSnapshots(session));
       session.endChange();
     } catch (error) {
@@ -145,7 +145,7 @@ export class Store implements Disposable {
 
   /** Whether changes are refused with `EROFS`. */
   get readOnly(): boolean {
-    return this.#view.past !== undefined || this.#session.storage.disk.readOnly;
+    return this.#view.past !== undefined || this.#session.state.disk.readOnly;
   }
 
   /** Whether `close` has been called, on this store or on the one that it came from. */
@@ -201,7 +201,7 @@ export class Store implements Disposable {
   /** Commits if it can, and tells what the container's bytes are used for. */
   usage(): Usage {
     this.#commitIfPossible();
-    return usageOf(this.#session.storage);
+    return usageOf(this.#session.state);
   }
 
   /** Commits, and keeps that state under a name, in constant time. A name that is taken is `EEXIST`. */
@@ -213,7 +213,7 @@ export class Store implements Disposable {
   /** The snapshots, oldest first. */
   snapshots(): SnapshotInfo[] {
     this.#view.poll();
-    const visible = snapshots.visibleSnapshots(this.#session.storage);
+    const visible = snapshots.visibleSnapshots(this.#session.state);
     return visible.map(({ name, createdMs }): SnapshotInfo => ({ name, created: new Date(createdMs) }));
   }
 
@@ -285,12 +285,12 @@ export class Store implements Disposable {
 
   /** @internal */
   get device(): Device {
-    return this.#session.storage.disk.device;
+    return this.#session.state.disk.device;
   }
 
   /** @internal */
   get compress(): boolean {
-    return this.#session.storage.settings.compress;
+    return this.#session.state.settings.compress;
   }
 
   /** @internal */
@@ -311,7 +311,7 @@ export class Store implements Disposable {
    * @internal
    */
   get nextRevision(): string {
-    return revisionOf(this.#session.storage.birth, this.#session.storage.epochId);
+    return revisionOf(this.#session.state.birth, this.#session.state.epochId);
   }
 
   /**
@@ -354,7 +354,7 @@ export class Store implements Disposable {
    */
   room(): { total: number; free: number } {
     this.#view.poll();
-    return roomOf(this.#session.storage);
+    return roomOf(this.#session.state);
   }
 
   /**
@@ -362,15 +362,15 @@ export class Store implements Disposable {
    * @internal
    */
   publish(): void {
-    const { storage } = this.#session;
+    const { state } = this.#session;
     if (!this.#publish) throw new WhioError('EINVAL', 'only a draft can be published');
     this.#session.checkCanClose();
     try {
       this.onClose?.();
       this.onClose = undefined;
       this.#session.beginChange();
-      storage.commit();
-      storage.cutTail(0);
+      state.commit();
+      state.cutTail(0);
       this.#publish();
     } finally {
       this.close();

@@ -1,12 +1,12 @@
 import { WhioError } from '../errors.js';
 import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
 import { copyBytes } from '../internal/bytes.js';
-import { NO_TABLE, prefixLength, startKey } from './catalog.js';
-import { DEFLATE_BYTES, TableId } from './cell.js';
-import { differingKeys, type KeyRange, rangesChangedSince } from './changes.js';
-import { type Bound, Cursor } from './cursor.js';
-import { deflateIfShorter, type Packer } from './extent-writer.js';
-import { Key, MAX_KEY_BYTES } from './key.js';
+import { DEFLATE_BYTES, TableId } from './format/cell.js';
+import { Key, MAX_KEY_BYTES } from './format/key.js';
+import { differingKeys, type KeyRange, rangesChangedSince } from './history/changes.js';
+import { type Bound, Cursor } from './tree/cursor.js';
+import { NO_TABLE, prefixLength, startKey } from './values/catalog.js';
+import { deflateIfShorter, type Packer } from './values/extent-writer.js';
 import type { View } from './view.js';
 
 /** A key or a value. A string stands for its UTF-8 bytes. */
@@ -99,7 +99,7 @@ export class Table {
 
   /** Writes `source` at `position` in the value, which is created if need be. A gap reads as zeros and takes no space. */
   write(key: Bytes, source: Bytes, position: number): void {
-    this.#write(key, toBytes(source, 'source'), position, this.#view.session.storage.packer);
+    this.#write(key, toBytes(source, 'source'), position, this.#view.session.state.packer);
   }
 
   /** Cuts the value to `size` bytes, or extends it with zeros that take no space. It is created if need be. */
@@ -193,7 +193,7 @@ export class Table {
 
   #putWithSavepoint(key: Bytes, value: Uint8Array): void {
     const { session, values } = this.#view;
-    session.step((): void => values.put(this.#keyToWrite(key), value, session.storage.packer), 'grow');
+    session.step((): void => values.put(this.#keyToWrite(key), value, session.state.packer), 'grow');
   }
 
   #write(key: Bytes, source: Uint8Array, position: number, packer: Packer | undefined): void {

@@ -1,13 +1,13 @@
 import { WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
-import { Catalog } from './catalog.js';
-import { findRevision, revisionOf } from './lineage.js';
-import { TreeId } from './page.js';
-import type { Session } from './session.js';
-import type { Snapshot } from './snapshot-list.js';
-import { lastCommit, requireSnapshot } from './snapshots.js';
-import { Tree } from './tree.js';
-import { Values } from './values.js';
+import type { Session } from './commit/session.js';
+import { lastCommit, requireSnapshot } from './commit/snapshots.js';
+import { findRevision, revisionOf } from './format/lineage.js';
+import { TreeId } from './format/page.js';
+import type { Snapshot } from './history/snapshot-list.js';
+import { Tree } from './tree/tree.js';
+import { Catalog } from './values/catalog.js';
+import { Values } from './values/values.js';
 
 /** The tables as one `Store` object sees them: the present state, or a past commit that cannot be changed. */
 export class View {
@@ -23,10 +23,10 @@ export class View {
     readonly past?: Snapshot,
     private readonly isGone?: () => string | undefined,
   ) {
-    const { storage } = session;
-    this.tree = past ? new Tree(storage.pager, TreeId.data, past.root) : storage.tree;
-    this.values = new Values(storage, this.tree);
-    this.catalog = new Catalog(storage.disk, this.tree);
+    const { state } = session;
+    this.tree = past ? new Tree(state.cache, TreeId.data, past.root) : state.tree;
+    this.values = new Values(state, this.tree);
+    this.catalog = new Catalog(state.disk, this.tree);
   }
 
   /** Changes whenever a name may have stopped leading to the table that it led to. */
@@ -36,13 +36,13 @@ export class View {
 
   /** Names the commit that the view shows, or for the present, the last one. */
   get revision(): string {
-    const { commit, epochs } = this.session.storage.header;
+    const { commit, epochs } = this.session.state.header;
     return this.past ? revisionOf(this.past.commit, this.past.epochId) : revisionOf(commit, epochs[0].id);
   }
 
   /** The number of the commit that `revision` names, if this state grew from it with no restore in between. */
   ancestor(revision: string): number | undefined {
-    const { header, head } = this.session.storage;
+    const { header, head } = this.session.state;
     if (revision === this.revision && this.past) return this.past.commit;
     if ((this.past ?? head).branch !== header.branch) return undefined;
     return findRevision(header.epochs, revision, (this.past ?? header).commit);
@@ -72,16 +72,16 @@ export class View {
 
 /** A view of a snapshot, until that is deleted. */
 export function snapshotView(session: Session, name: string): View {
-  const { storage } = session;
-  const snapshot = requireSnapshot(storage, name);
-  const isThere = (): boolean => storage.snapshots.get(name)?.commit === snapshot.commit;
+  const { state } = session;
+  const snapshot = requireSnapshot(state, name);
+  const isThere = (): boolean => state.snapshots.get(name)?.commit === snapshot.commit;
   return new View(session, snapshot, () => (isThere() ? undefined : `the snapshot ${describeValue(name)} was deleted`));
 }
 
 /** What `view` shows of the last commit, until there is another. */
 export function committedView({ session, past }: View): View {
-  const { storage } = session;
-  const { header } = storage;
-  const isGone = (): string | undefined => (storage.header === header ? undefined : 'there has been a commit since');
-  return new View(session, past ?? lastCommit(storage), isGone);
+  const { state } = session;
+  const { header } = state;
+  const isGone = (): string | undefined => (state.header === header ? undefined : 'there has been a commit since');
+  return new View(session, past ?? lastCommit(state), isGone);
 }

@@ -1,0 +1,139 @@
+import { unlessDamaged } from '../file/ordered-device.js';
+import { CellKind, Extent } from '../format/cell.js';
+import { Key } from '../format/key.js';
+import { BLOCK } from '../format/layout.js';
+import { Cursor } from '../tree/cursor.js';
+import { type Place, walk } from '../tree/walk.js';
+import type { WorkingState } from './working-state.js';
+
+/** A commit that frees fewer blocks than this, or less than this part of the file, is not followed by a move. */
+const MIN_FREED_BLOCKS = 64;
+const MIN_FREED_SHARE = 1 / 4;
+
+/**
+ * A commit cannot use the blocks that it frees, so after a large delete its own pages may be all that keeps the file
+ * long. This makes them dirty, for one more commit to move them down. Returns whether that commit is due.
+ */
+export function moveTail(state: WorkingState, mapLeaves: number[], usedBefore: number): boolean {
+  const { commit, usedBlocks, blockCount, root, snapshotRoot, map } = state.header;
+  const freed = usedBefore - usedBlocks;
+  if (freed < Math.max(MIN_FREED_BLOCKS, blockCount * MIN_FREED_SHARE) || state.fixedSize) return false;
+  const low = Math.max(usedBlocks, blockCount - freed / 2);
+  if (map.block < low) return false;
+  for (const block of mapLeaves) state.space.map.touch(block * BLOCK, 1);
+  const skip = ({ pointer }: Place): boolean => pointer.birth !== commit;
+  for (const [tree, top] of [
+    [state.tree, root],
+    [state.snapshots.tree, snapshotRoot],
+  ] as const) {
+    const keys: Key[] = [];
+    for (const visit of walk(state.disk, state.cache, top, { skip }))
+      if (visit.pointer.block >= low) keys.push(visit.low);
+    for (const key of keys) {
+      state.prepareChange();
+      if (state.roomFor('shrink') > 2 * tree.height) tree.rewrite(key);
+    }
+  }
+  return true;
+}
+
+/** Repacking reads the whole tree, so it waits until this part of the container has gone to waste since the last time. */
+const MIN_WASTE_SHARE = 1 / 128;
+/** It moves the values that touch a block with less than this in it. */
+const WELL_FILLED = (BLOCK * 7) / 8;
+/** How many of them one reading of the tree finds. */
+const BATCH = 16_384;
+
+interface Candidate {
+  key: Key;
+  position: number;
+}
+
+/**
+ * Small values share blocks, and a block is available only once all of them are gone. When a container with a limit is
+ * full, this moves the survivors together, in commits that fit into the room that is held back for deleting.
+ */
+export class Repacker {
+  readonly #state: WorkingState;
+  #wasteAfterLastRun = 0;
+
+  constructor(state: WorkingState) {
+    this.#state = state;
+  }
+
+  get wastesMoreThanIsFree(): boolean {
+    return this.#state.bounded && this.#waste() > this.#state.roomFor('grow') * BLOCK;
+  }
+
+  /** There must be no changes. */
+  run(commit: () => void): void {
+    const state = this.#state;
+    this.#wasteAfterLastRun = Math.min(this.#wasteAfterLastRun, this.#waste());
+    if (this.#waste() - this.#wasteAfterLastRun < Math.max(BLOCK, state.space.limit * BLOCK * MIN_WASTE_SHARE)) return;
+    // Should damage end this run, it is not tried again at once.
+    this.#wasteAfterLastRun = this.#waste();
+    const start = state.birth;
+    // A commit that takes more blocks than it frees would eat into the room for deleting.
+    const settle = (): void => {
+      if (state.space.map.usedBlocks + state.cache.dirtyCount > state.header.usedBlocks) state.revert();
+      else commit();
+    };
+    for (let batch = this.#candidates(0, start); batch.length > 0; ) {
+      for (const { key } of batch) {
+        if (this.#tryToMove(key)) continue;
+        settle();
+        this.#tryToMove(key);
+      }
+      batch = batch.length < BATCH ? [] : this.#candidates(batch[BATCH - 1].position + 1, start);
+    }
+    settle();
+    this.#wasteAfterLastRun = this.#waste();
+  }
+
+  /** The next values to move, in the order of their positions: each commit must empty whole blocks to pay its way. */
+  #candidates(fromPosition: number, bornBefore: number): Candidate[] {
+    const { tree, disk, snapshots } = this.#state;
+    const lowest = (all: Candidate[]): Candidate[] =>
+      all.sort((a: Candidate, b: Candidate): number => a.position - b.position).slice(0, BATCH);
+    let found: Candidate[] = [];
+    for (const cursor = new Cursor(tree); cursor.next(); ) {
+      const { leaf, index } = cursor;
+      if (leaf.kind(index) !== CellKind.extent) continue;
+      const { position, storedSize, birth } = Extent.at(disk, leaf, index);
+      if (position < fromPosition || birth >= bornBefore || birth <= snapshots.holders.newest) continue;
+      if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
+      if (found.push({ key: Key.of(cursor.key.view()), position }) === 2 * BATCH) found = lowest(found);
+    }
+    return lowest(found);
+  }
+
+  /** Returns false, with nothing changed, if the commit in progress has no room for it. */
+  #tryToMove(key: Key): boolean {
+    const state = this.#state;
+    const { tree } = state;
+    state.prepareChange();
+    tree.find(key);
+    const old = Extent.at(state.disk, tree.leaf, tree.index);
+    const stored = unlessDamaged((): Uint8Array => state.reader.readStored(old));
+    if (!stored) return true;
+    state.save();
+    const moved = state.writer.write(stored, old.size, false);
+    if (moved) {
+      tree.putHere(key, CellKind.extent, moved.bytes, moved.recordLength);
+      state.space.free(old.position, old.storedSize);
+    }
+    const fits = moved !== undefined && state.roomFor('shrink') >= 0;
+    if (fits) state.keep();
+    else state.rollBack();
+    return fits;
+  }
+
+  #isSparse(position: number): boolean {
+    return this.#state.space.map.liveIn(Math.floor(position / BLOCK)) < WELL_FILLED;
+  }
+
+  #waste(): number {
+    const { usedBlocks, liveBytes } = this.#state.space.map;
+    return usedBlocks * BLOCK - liveBytes;
+  }
+}

@@ -1,0 +1,96 @@
+import { WhioError } from '../../errors.js';
+import { describeValue } from '../../internal/arguments.js';
+import { unlessDamaged } from '../file/ordered-device.js';
+import { type ByteRange, type Holder, SharedBlocks } from '../history/shared-blocks.js';
+import type { Snapshot } from '../history/snapshot-list.js';
+import type { Purpose } from '../space/reserve.js';
+import type { Session } from './session.js';
+import type { WorkingState } from './working-state.js';
+
+/** Starts the names of the snapshots that backups hold for a while. No user's name can. */
+const HIDDEN = '\0';
+
+/** The last commit, as a snapshot of it would record it. */
+export function lastCommit({ header }: WorkingState, name = '', createdMs = 0): Snapshot {
+  return {
+    name,
+    createdMs,
+    commit: header.commit,
+    branch: header.branch,
+    root: header.root,
+    epochId: header.epochs[0].id,
+  };
+}
+
+/** The snapshots that users made, oldest first. */
+export function visibleSnapshots(state: WorkingState): Snapshot[] {
+  return state.snapshots.all().filter(({ name }: Snapshot): boolean => !name.startsWith(HIDDEN));
+}
+
+/** The snapshot of this name, or throws `ENOENT`. */
+export function requireSnapshot({ snapshots, disk }: WorkingState, name: string): Snapshot {
+  const snapshot = snapshots.get(name);
+  if (!snapshot) throw new WhioError('ENOENT', `${disk.name} has no snapshot ${describeValue(name)}`);
+  return snapshot;
+}
+
+/** Commits, and gives that commit a name. */
+export function createSnapshot(session: Session, name: string, purpose: Purpose = 'grow'): void {
+  const { state } = session;
+  session.alone('create a snapshot', purpose, (): void => {
+    if (state.snapshots.get(name))
+      throw new WhioError('EEXIST', `${state.disk.name} already has a snapshot ${describeValue(name)}`);
+    state.snapshots.add(lastCommit(state, name, session.clock.now()));
+  });
+}
+
+/** Deletes a snapshot and frees what only it held. */
+export function deleteSnapshot(session: Session, name: string): void {
+  const { state } = session;
+  session.alone('delete a snapshot', 'unpin', (): void => {
+    const snapshot = requireSnapshot(state, name);
+    const others = state.snapshots.all().filter((other: Snapshot): boolean => other !== snapshot);
+    freeUnheld(state, snapshot, new SharedBlocks(state.disk, state.cache, [...others, state.head]));
+    state.snapshots.remove(name);
+  });
+}
+
+/** Makes a snapshot the present state, and frees what only the old one held. */
+export function restoreSnapshot(session: Session, name: string): void {
+  const { state } = session;
+  session.alone('restore a snapshot', 'unpin', (): void => {
+    const { root } = requireSnapshot(state, name);
+    freeUnheld(state, state.head, state.snapshots.holders);
+    state.branchFrom(root);
+  });
+}
+
+/** Keeps the last commit under a name that no list shows, and returns that name. */
+export function createHiddenSnapshot(session: Session): string {
+  session.sync();
+  const name = `${HIDDEN}${session.state.birth}`;
+  createSnapshot(session, name, 'shrink');
+  return name;
+}
+
+/** Deletes what backups that never ended have left behind. */
+export function deleteHiddenSnapshots(session: Session): void {
+  for (const name of session.state.snapshots.namesFrom(HIDDEN)) deleteSnapshot(session, name);
+}
+
+/** The bytes that snapshots have and the present state has not. There must be no changes. */
+export function* bytesOfSnapshots(state: WorkingState): Generator<{ position: number; length: number }, void> {
+  const counted = new SharedBlocks(state.disk, state.cache, [{ ...state.head, root: state.header.root }]);
+  for (const snapshot of state.snapshots.all()) {
+    yield* counted.missingBytes(snapshot);
+    counted.add(snapshot);
+  }
+}
+
+/** Damage must not bar the way back to a snapshot. What it hides stays taken, until the container is compacted. */
+function freeUnheld({ space }: WorkingState, owner: Holder, others: SharedBlocks): void {
+  const ranges = others.missingBytes(owner, (): void => {});
+  const next = (): ByteRange | undefined =>
+    unlessDamaged((): ByteRange | undefined => ranges.next().value ?? undefined);
+  for (let range = next(); range; range = next()) space.free(range.position, range.length);
+}

@@ -1,0 +1,277 @@
+import type { OrderedDevice } from '../file/ordered-device.js';
+import { CellKind, Extent } from '../format/cell.js';
+import type { Header } from '../format/header.js';
+import type { Key } from '../format/key.js';
+import { BLOCK, FIRST_BLOCK, MAX_BLOCKS, type Pointer } from '../format/layout.js';
+import { type Epoch, extendLineage, newEpochId } from '../format/lineage.js';
+import { type Page, TreeId } from '../format/page.js';
+import type { Holder } from '../history/shared-blocks.js';
+import { SnapshotList } from '../history/snapshot-list.js';
+import { Allocator } from '../space/allocator.js';
+import { mapBlocks, type Purpose, reserveFor } from '../space/reserve.js';
+import { PageCache } from '../tree/page-cache.js';
+import { Tree } from '../tree/tree.js';
+import { ExtentReader } from '../values/extent-reader.js';
+import { deflateIfShorter, ExtentWriter, type Packer } from '../values/extent-writer.js';
+
+/** The choices of one handle. */
+export interface StateSettings {
+  cacheSize: number;
+  compress: boolean;
+}
+
+/** A state within the commit in progress that can be gone back to. */
+export interface Savepoint {
+  readonly outer: Savepoint | undefined;
+  readonly id: number;
+  readonly root: Pointer | undefined;
+  readonly undoMark: number;
+  readonly takenMark: number;
+  readonly freedMark: number;
+}
+
+/** A free tail of up to this many blocks, or this part of the file, stays until close: it would soon grow back. */
+const KEPT_TAIL_BLOCKS = 256;
+const KEPT_TAIL_SHARE = 1 / 8;
+
+/** An open container: its last commit, the changes since, and the steps that keep or drop them. `Session` says when. */
+export class WorkingState {
+  readonly cache: PageCache;
+  readonly tree: Tree;
+  readonly snapshots: SnapshotList;
+  readonly reader: ExtentReader;
+  readonly writer: ExtentWriter;
+  readonly packer: Packer | undefined;
+  /** The last commit. */
+  header: Header;
+  space: Allocator;
+  nextBlobId: number;
+  /** The limit that the next header records. */
+  maxSize: number;
+  /** The innermost savepoint. */
+  savepoint: Savepoint | undefined;
+  /** For salvage: whether keys from `low` to `high` may be missing because their pages are. */
+  mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
+
+  #branch: number;
+  #epochId: string | undefined;
+  #savepoints = 0;
+  #mapBlocks = 0;
+
+  constructor(
+    readonly disk: OrderedDevice,
+    header: Header,
+    readonly settings: StateSettings,
+  ) {
+    this.header = header;
+    this.nextBlobId = header.nextBlobId;
+    this.maxSize = header.maxSize;
+    this.#branch = header.branch;
+    this.space = this.#newSpace();
+    this.cache = new PageCache(disk, settings.cacheSize);
+    this.tree = new Tree(this.cache, TreeId.data, header.root, (page, key): void => this.#releasePage(page, key));
+    const freePage = (page: Page): void => this.space.free(page.pointer.block * BLOCK, BLOCK);
+    this.snapshots = new SnapshotList(disk, new Tree(this.cache, TreeId.snapshots, header.snapshotRoot, freePage));
+    this.reader = new ExtentReader(disk);
+    this.writer = new ExtentWriter(this);
+    this.packer = settings.compress ? deflateIfShorter : undefined;
+  }
+
+  /** The number of the commit in progress. */
+  get birth(): number {
+    return this.header.commit + 1;
+  }
+
+  /** The id under which this handle commits. */
+  get epochId(): string {
+    this.#epochId ??= newEpochId();
+    return this.#epochId;
+  }
+
+  /** The present state of the data tree. */
+  get head(): Holder {
+    return { commit: Number.POSITIVE_INFINITY, branch: this.#branch, root: this.tree.root };
+  }
+
+  /** Whether there is anything to commit. */
+  get changed(): boolean {
+    const { header } = this;
+    if (this.tree.root !== header.root || this.snapshots.tree.root !== header.snapshotRoot) return true;
+    return this.#branch !== header.branch || this.maxSize !== header.maxSize;
+  }
+
+  /** The size of the fence around the container, or 0. It holds by whatever device the container is opened. */
+  get fixedSize(): number {
+    return this.disk.device.fixedSize ? Math.min(this.disk.size, MAX_BLOCKS * BLOCK) : this.header.fixedSize;
+  }
+
+  /** Whether the container has a limit other than the format's. */
+  get bounded(): boolean {
+    return this.space.limit < MAX_BLOCKS;
+  }
+
+  /** How many blocks a call with this purpose may still take. Negative if it has taken too many. */
+  roomFor(purpose: Purpose): number {
+    const { space } = this;
+    const { height } = this.tree;
+    const shape = {
+      limit: space.limit,
+      mapBlocks: this.#mapBlocks,
+      height,
+      snapshotHeight: this.snapshots.tree.height,
+    };
+    return space.availableBlocks - this.cache.dirtyCount - reserveFor(purpose, shape);
+  }
+
+  /** Sets the limit. There must be no changes. */
+  setMaxSize(maxSize: number): void {
+    this.maxSize = maxSize;
+    this.space = this.#newSpace();
+  }
+
+  /** Call before a change, while no page is held. Reads what releasing needs, and keeps dirty pages within the cache. */
+  prepareChange(): void {
+    void this.snapshots.holders;
+    if (this.cache.crowded) this.#flushPages();
+  }
+
+  /** Frees stored bytes that the value or piece at `key` no longer has, as far as no snapshot has them. */
+  releaseBytes(key: Key, position: number, length: number, birth: number): void {
+    const { holders } = this.snapshots;
+    if (birth > holders.newest) this.space.free(position, length);
+    else
+      for (const part of holders.missing(this.head, key, { position, length }, birth))
+        this.space.free(part.position, part.length);
+  }
+
+  /**
+   * Cuts the plain extent at `key`, where the tree is, to `size` bytes. This takes no room, so it works when full.
+   * `tailKey` is the key that the bytes after the cut would have.
+   */
+  shortenHere(key: Key, size: number, tailKey: Key = key): void {
+    const { tree } = this;
+    const extent = Extent.at(this.disk, tree.leaf, tree.index);
+    const shorter = this.writer.shorten(extent, size);
+    tree.putHere(key, CellKind.extent, shorter.bytes, shorter.recordLength);
+    this.releaseBytes(tailKey, extent.position + size, extent.size - size, extent.birth);
+  }
+
+  /** Makes `root` the present state, in a new branch of history. The caller has freed what only the old state had. */
+  branchFrom(root: Pointer | undefined): void {
+    this.tree.root = root;
+    this.#branch = this.birth;
+    this.cache.version++;
+  }
+
+  /** Starts a savepoint. It covers the data tree and its values. */
+  save(): void {
+    const { cache, space } = this;
+    cache.savepoint = ++this.#savepoints;
+    space.logging = true;
+    this.savepoint = {
+      outer: this.savepoint,
+      id: cache.savepoint,
+      root: this.tree.root,
+      undoMark: cache.undoMark,
+      takenMark: space.taken.total,
+      freedMark: space.freed.total,
+    };
+  }
+
+  /** Ends the innermost savepoint and keeps its changes. */
+  keep(): void {
+    const { outer, undoMark } = this.savepoint as Savepoint;
+    this.cache.release(undoMark, outer?.id ?? 0);
+    this.#leave(outer);
+  }
+
+  /** Ends the innermost savepoint and drops its changes. */
+  rollBack(): void {
+    const { outer, root, undoMark, takenMark, freedMark } = this.savepoint as Savepoint;
+    this.cache.rollBack(undoMark, outer?.id ?? 0);
+    this.tree.root = root;
+    this.space.taken.unwind(takenMark, this.space.map);
+    this.space.freed.unwind(freedMark);
+    this.#leave(outer);
+  }
+
+  /** Drops all changes since the last commit, and all savepoints. */
+  revert(): void {
+    const { header } = this;
+    this.savepoint = undefined;
+    this.cache.revert();
+    this.disk.discard();
+    this.tree.root = header.root;
+    if (this.snapshots.tree.root !== header.snapshotRoot) this.snapshots.forget();
+    this.snapshots.tree.root = header.snapshotRoot;
+    this.#branch = header.branch;
+    this.setMaxSize(header.maxSize);
+  }
+
+  /** Makes the changes durable. If it throws, only `revert` may follow. Returns what `SpaceMap.committed` does. */
+  commit(): number[] {
+    const { space, disk } = this;
+    this.#flushPages();
+    const map = space.map.write((): number => space.allocateBlock());
+    const blockCount = space.map.blockCount();
+    this.header = disk.commit(
+      (): Header => ({
+        ...this.header,
+        commit: this.birth,
+        blockCount,
+        usedBlocks: space.map.usedBlocks,
+        liveBytes: space.map.liveBytes,
+        maxSize: this.maxSize,
+        fixedSize: this.fixedSize,
+        nextBlobId: this.nextBlobId,
+        branch: this.#branch,
+        root: this.tree.root,
+        snapshotRoot: this.snapshots.tree.root,
+        map,
+        epochs: this.#lineage(),
+      }),
+    );
+    this.cutTail(Math.max(KEPT_TAIL_BLOCKS, blockCount * KEPT_TAIL_SHARE));
+    return space.committed();
+  }
+
+  /** Shortens the device if more than `keptBlocks` at its end are free. There must be no changes. */
+  cutTail(keptBlocks: number): void {
+    const { blockCount } = this.header;
+    if (this.disk.size <= (blockCount + keptBlocks) * BLOCK || this.fixedSize) return;
+    this.disk.resize(blockCount * BLOCK);
+    this.space.end = blockCount;
+  }
+
+  /** After a restore, births no longer tell what changed since an earlier commit, so the lineage starts again. */
+  #lineage(): readonly Epoch[] {
+    const { digest } = this.disk;
+    if (digest) return [{ id: digest.copy().digest('hex').slice(0, 32), firstCommit: this.birth }];
+    return extendLineage(this.#branch === this.birth ? [] : this.header.epochs, this.epochId, this.birth);
+  }
+
+  #leave(outer: Savepoint | undefined): void {
+    this.savepoint = outer;
+    if (!outer) this.space.stopLogging();
+  }
+
+  #flushPages(): void {
+    const { cache, tree, space, birth } = this;
+    tree.root = cache.flush(tree.root, space, birth);
+    this.snapshots.tree.root = cache.flush(this.snapshots.tree.root, space, birth);
+  }
+
+  #releasePage({ pointer, level }: Page, key: Key): void {
+    const { holders } = this.snapshots;
+    if (pointer.birth <= holders.newest && holders.havePage(this.head, pointer, level, key)) return;
+    this.space.free(pointer.block * BLOCK, BLOCK);
+  }
+
+  #newSpace(): Allocator {
+    const { disk, header } = this;
+    const bytes = Math.min(this.maxSize || Number.POSITIVE_INFINITY, this.fixedSize || MAX_BLOCKS * BLOCK);
+    const limit = Math.max(Math.floor(bytes / BLOCK), header.blockCount, FIRST_BLOCK);
+    this.#mapBlocks = mapBlocks(limit, header.map.level);
+    return new Allocator(disk, header, limit);
+  }
+}

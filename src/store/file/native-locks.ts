@@ -1,0 +1,36 @@
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { errorCode } from '../../errors.js';
+
+/** The addon of fs-native-extensions, whose version is pinned. */
+interface Addon {
+  /** Throws `EAGAIN` if the range is taken. */
+  tryLock(fd: number, offset: number, length: number, exclusive: boolean): void;
+  unlock(fd: number, offset: number, length: number): void;
+}
+
+let addon: Addon | undefined;
+
+/** The package's own loader would add 20 ms to every program that opens a file. */
+function loadAddon(): Addon {
+  const require = createRequire(import.meta.url);
+  const folder = dirname(require.resolve('fs-native-extensions/package'));
+  return require(join(folder, 'prebuilds', `${process.platform}-${process.arch}`, 'fs-native-extensions.node'));
+}
+
+/** Takes a kernel lock on a range of an open file, unless another opener is in the way. Returns whether it did. */
+export function tryLock(fd: number, offset: number, length: number, exclusive: boolean): boolean {
+  addon ??= loadAddon();
+  try {
+    addon.tryLock(fd, offset, length, exclusive);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EAGAIN') return false;
+    throw error;
+  }
+}
+
+/** Releases what `tryLock` took. */
+export function unlock(fd: number, offset: number, length: number): void {
+  addon?.unlock(fd, offset, length);
+}

@@ -1,0 +1,241 @@
+import type { Hash } from 'node:crypto';
+import type { Device } from '../../dev/index.js';
+import { errorCode, WhioError } from '../../errors.js';
+import { copyBytes } from '../../internal/bytes.js';
+import {
+  type ChosenHeader,
+  cutShort,
+  encodeHeader,
+  type Header,
+  isSound,
+  readHeader,
+  SECTOR,
+  shortRead,
+} from '../format/header.js';
+import { alignUp, BLOCK, FIRST_BLOCK } from '../format/layout.js';
+
+/** Long writes are cut at multiples of this, which lets the kernel cache them in large pieces. */
+const STAGING_BYTES = 1024 * 1024;
+const NO_BYTES = Buffer.alloc(0);
+
+/**
+ * The store's only way to its device. It gathers writes into long runs, orders them around the headers so that a crash
+ * leaves a whole commit, and writes nothing more once a write or sync has failed.
+ */
+export class OrderedDevice {
+  /** What the first failed write, truncation or sync threw. */
+  failure: { cause: unknown } | undefined;
+  /** Nobody can open the device yet, so the order of writes does not matter. */
+  unpublished = false;
+  /** Sees every block that is written, for a commit id that follows from the content. */
+  digest: Hash | undefined;
+  /** Makes the file's name durable, which the process that gave it may not have lived to do. */
+  syncName: (() => void) | undefined;
+  /** Header B was written after the last sync. */
+  unsettled = false;
+
+  /** What was on the device at open, until the first write has made sure of it. */
+  #inherited: ChosenHeader | undefined;
+  #size: number;
+  readonly #headerBlock = Buffer.allocUnsafe(BLOCK);
+  #staging = NO_BYTES;
+  #stagedAt = 0;
+  #stagedLength = 0;
+
+  /** `name` stands for the container in errors. */
+  constructor(
+    readonly device: Device,
+    readonly name: string,
+    readonly readOnly: boolean,
+    inherited?: ChosenHeader,
+  ) {
+    this.#size = device.size;
+    this.#inherited = inherited;
+  }
+
+  /** The length of the device, without what is staged. */
+  get size(): number {
+    return this.#size;
+  }
+
+  /** Whether this handle has changed the device. */
+  get written(): boolean {
+    return this.#inherited === undefined;
+  }
+
+  /** Fills `target`, from what is staged too. */
+  read(target: Uint8Array, position: number): void {
+    const end = position + target.length;
+    const from = Math.max(position, this.#stagedAt);
+    const to = Math.min(end, this.#stagedAt + this.#stagedLength);
+    if (from !== position || to !== end) {
+      const reached = position + this.device.readAt(target, position);
+      if (reached < end && !(from <= reached && to === end)) {
+        this.#checkUnchanged();
+        throw this.device.size > reached ? shortRead(this.name) : cutShort(this.name, this.device.size, end);
+      }
+    }
+    if (from < to) target.set(this.#staging.subarray(from - this.#stagedAt, to - this.#stagedAt), from - position);
+  }
+
+  /** The error for something read that is wrong. Throws `ESTALE` instead if that is because the container changed. */
+  damage(detail: string): WhioError {
+    this.#checkUnchanged();
+    return new WhioError('ECORRUPT', `${this.name} is damaged: ${detail}`);
+  }
+
+  /** What a `damage` error says is wrong, without the container's name. */
+  detailOf({ message }: Error): string {
+    return message.replace(`ECORRUPT: ${this.name} is damaged: `, '').replace('ECORRUPT: ', '');
+  }
+
+  /** Writes to free space, now or later. The rest of the last block is zeroed, unless the next write continues there. */
+  write(source: Uint8Array, position: number): void {
+    const stagedEnd = this.#stagedAt + this.#stagedLength;
+    if (position === alignUp(stagedEnd)) this.#pad();
+    else if (position !== stagedEnd) this.#flush();
+    for (let done = 0; done < source.length; ) {
+      if (this.#staging === NO_BYTES) this.#staging = Buffer.allocUnsafeSlow(STAGING_BYTES);
+      if (this.#stagedLength === 0) this.#stagedAt = position + done;
+      const room = STAGING_BYTES - (this.#stagedAt % STAGING_BYTES) - this.#stagedLength;
+      const length = Math.min(room, source.length - done);
+      copyBytes(source, done, this.#staging, this.#stagedLength, length);
+      this.#stagedLength += length;
+      done += length;
+      if (length === room) this.#flush();
+    }
+  }
+
+  /** Forgets what is staged. */
+  discard(): void {
+    this.#stagedLength = 0;
+  }
+
+  /** Makes the blocks durable, then the header that `describe` gives. Header B follows with the next sync. */
+  commit(describe: () => Header): Header {
+    this.#flush();
+    const header = describe();
+    // The header would be refused at the next opening, and the file is cut to the length that it gives.
+    if (!isSound(header)) throw this.damage('its records of space contradict each other, so it was not changed');
+    const block = encodeHeader(header, this.#headerBlock);
+    if (this.#size < header.blockCount * BLOCK) this.resize(header.blockCount * BLOCK);
+    this.#prepare();
+    this.#sync();
+    this.#writeAt(block, 0);
+    this.#sync();
+    this.#writeAt(block, BLOCK);
+    this.unsettled = true;
+    return header;
+  }
+
+  /** Makes header B durable, so that rot in header A cannot undo the last commit. */
+  settle(): void {
+    if (this.unsettled) this.#sync();
+  }
+
+  /** Makes the commit that was found at open durable, if its writer may have died before it was. */
+  confirmInherited(): void {
+    if (!this.#inherited?.twinned) this.#prepare();
+  }
+
+  /** Turns a device with no headers into an empty container. */
+  create(header: Header): void {
+    const block = encodeHeader(header);
+    this.#writeAt(block.subarray(0, SECTOR), 0);
+    this.#sync();
+    this.#writeAt(block, BLOCK);
+    this.unsettled = true;
+  }
+
+  /** Makes both headers invalid, durably. */
+  erase(): void {
+    if (this.#size === 0) return;
+    this.#writeAt(new Uint8Array(Math.min(this.#size, FIRST_BLOCK * BLOCK)), 0);
+    this.#sync();
+  }
+
+  /** Sets the length of the device. */
+  resize(size: number): void {
+    this.#prepare();
+    this.#attempt((): void => this.device.truncate(size));
+    this.#size = size;
+  }
+
+  #pad(): void {
+    if (this.#stagedLength === 0) return;
+    const padded = alignUp(this.#stagedAt + this.#stagedLength) - this.#stagedAt;
+    if (padded > this.#stagedLength) this.#staging.fill(0, this.#stagedLength, padded);
+    this.#stagedLength = padded;
+  }
+
+  #flush(): void {
+    if (this.#stagedLength === 0) return;
+    this.#pad();
+    const bytes = this.#staging.subarray(0, this.#stagedLength);
+    this.#prepare();
+    this.digest?.update(bytes);
+    this.#writeAt(bytes, this.#stagedAt);
+    this.#stagedLength = 0;
+  }
+
+  /**
+   * The header seen at open may be only in the page cache, and the other may lead to blocks that it calls free. So
+   * before anything is overwritten, a copy of it must be on the disk in place of the other.
+   */
+  #prepare(): void {
+    if (!this.#inherited) return;
+    const { header, loser } = this.#inherited;
+    this.#inherited = undefined;
+    this.#attempt((): void => this.syncName?.());
+    this.#sync();
+    this.#writeAt(encodeHeader(header), loser * BLOCK);
+    this.#sync();
+  }
+
+  #writeAt(bytes: Uint8Array, position: number): void {
+    this.#attempt((): void => this.device.writeAt(bytes, position));
+    this.#size = Math.max(this.#size, position + bytes.length);
+  }
+
+  #sync(): void {
+    if (this.unpublished) return;
+    this.#attempt((): void => this.device.sync());
+    this.unsettled = false;
+  }
+
+  #attempt(call: () => void): void {
+    if (this.failure) throw this.failure.cause;
+    try {
+      call();
+    } catch (cause) {
+      this.failure = { cause };
+      throw cause;
+    }
+  }
+
+  /** Where no lock keeps a writer out, as over HTTP, a bad checksum may only mean that there was a commit. */
+  #checkUnchanged(): void {
+    if (!this.readOnly || !this.#inherited) return;
+    (this.device.location.root as { revalidate?(): void }).revalidate?.();
+    let current: Header;
+    try {
+      current = readHeader(this.device, this.name).header;
+    } catch (error) {
+      if (['ECORRUPT', 'EINVAL'].includes(errorCode(error) ?? '')) return;
+      throw error;
+    }
+    if (encodeHeader(current).equals(encodeHeader(this.#inherited.header))) return;
+    throw new WhioError('ESTALE', `${this.name} has changed since it was opened; open it again`);
+  }
+}
+
+/** The result of `read`, or undefined if it meets damage, which `onDamage` then hears of. */
+export function unlessDamaged<T>(read: () => T, onDamage?: (error: Error) => void): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (errorCode(error) !== 'ECORRUPT') throw error;
+    onDamage?.(error as Error);
+    return undefined;
+  }
+}

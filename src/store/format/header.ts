@@ -1,0 +1,228 @@
+import { crc32 } from 'node:zlib';
+import type { Device } from '../../dev/index.js';
+import { WhioError } from '../../errors.js';
+import {
+  BLOCK,
+  FIRST_BLOCK,
+  get16,
+  get32,
+  get48,
+  getRoot,
+  isPlausible,
+  MAX_BLOCKS,
+  POINTER_BYTES,
+  type Pointer,
+  set16,
+  set32,
+  set48,
+  setPointer,
+} from './layout.js';
+import { type Epoch, MAX_EPOCHS, newEpochId } from './lineage.js';
+import { EMPTY_MAP, getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
+
+/** The format that this release writes. docs/format.md describes it. */
+export const FORMAT_VERSION = 1;
+/** The first header of a container fits in one sector, so that writing it is all or nothing. */
+export const SECTOR = 512;
+
+/** What the tables of a container are used for. */
+export type ContainerKind = 'store' | 'volume';
+
+/** Everything that a commit records outside its blocks. */
+export interface Header {
+  readonly kind: ContainerKind;
+  /** The size of the device, if it cannot change; otherwise 0. What lies beyond is not the container's. */
+  readonly fixedSize: number;
+  /** There are features that this release can read past but not keep up to date. */
+  readonly newerFeatures: boolean;
+  readonly commit: number;
+  /** The length that the commit needs the device to have. */
+  readonly blockCount: number;
+  readonly usedBlocks: number;
+  readonly liveBytes: number;
+  /** 0 for no limit. */
+  readonly maxSize: number;
+  readonly nextBlobId: number;
+  /** The last commit that restored a snapshot, or 0. */
+  readonly branch: number;
+  readonly root: Pointer | undefined;
+  readonly snapshotRoot: Pointer | undefined;
+  readonly map: MapRoot;
+  /** Newest first. */
+  readonly epochs: readonly Epoch[];
+}
+
+/** The header that counts, and the block of the other one. */
+export interface ChosenHeader {
+  header: Header;
+  loser: number;
+  /** Both blocks hold this commit, so it was synced before the second was written. */
+  twinned?: boolean;
+}
+
+const MAGIC = Buffer.from('\x89whio\r\n\x1a', 'latin1');
+const KINDS: readonly ContainerKind[] = ['store', 'volume'];
+const CHECKSUM_CRC32 = 1;
+const NUMBERS = [
+  'commit',
+  'blockCount',
+  'usedBlocks',
+  'liveBytes',
+  'maxSize',
+  'nextBlobId',
+  'branch',
+  'fixedSize',
+] as const;
+const EPOCH_BYTES = 22;
+const At = {
+  crc: 8,
+  version: 12,
+  checksumKind: 14,
+  pointerBytes: 15,
+  readOnlyFeatures: 20,
+  requiredFeatures: 24,
+  kind: 28,
+  epochCount: 30,
+  numbers: 32,
+  root: 80,
+  snapshotRoot: 96,
+  map: 112,
+  epochs: 160,
+} as const;
+
+/** The header of a container that holds nothing. */
+export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): Header {
+  return {
+    kind,
+    fixedSize,
+    newerFeatures: false,
+    commit: 0,
+    blockCount: FIRST_BLOCK,
+    usedBlocks: 0,
+    liveBytes: 0,
+    maxSize,
+    nextBlobId: 1,
+    branch: 0,
+    root: undefined,
+    snapshotRoot: undefined,
+    map: EMPTY_MAP,
+    epochs: [{ id: newEpochId(), firstCommit: 0 }],
+  };
+}
+
+/** Makes `block` hold `header`, and returns it. */
+export function encodeHeader(header: Header, block: Buffer = Buffer.allocUnsafe(BLOCK)): Buffer {
+  block.fill(0);
+  block.set(MAGIC);
+  set16(block, At.version, FORMAT_VERSION);
+  block[At.checksumKind] = CHECKSUM_CRC32;
+  block[At.pointerBytes] = POINTER_BYTES;
+  block[At.kind] = KINDS.indexOf(header.kind);
+  set16(block, At.epochCount, header.epochs.length);
+  for (const [index, name] of NUMBERS.entries()) set48(block, At.numbers + 6 * index, header[name]);
+  setPointer(block, At.root, header.root);
+  setPointer(block, At.snapshotRoot, header.snapshotRoot);
+  setMapRoot(block, At.map, header.map);
+  for (const [index, { id, firstCommit }] of header.epochs.entries()) {
+    block.write(id, At.epochs + EPOCH_BYTES * index, 'hex');
+    set48(block, At.epochs + EPOCH_BYTES * index + 16, firstCommit);
+  }
+  set32(block, At.crc, crc32(block.subarray(At.version)));
+  return block;
+}
+
+/** Whether the fields of a header agree with each other. */
+export function isSound({ commit, blockCount, usedBlocks, branch, root, snapshotRoot, map, epochs }: Header): boolean {
+  const rootsAreSound = [root, snapshotRoot].every(
+    (each): boolean => !each || (isPlausible(each, commit) && each.block < blockCount),
+  );
+  const sizeIsSound = FIRST_BLOCK + usedBlocks <= blockCount && blockCount <= (commit > 0 ? MAX_BLOCKS : FIRST_BLOCK);
+  return rootsAreSound && sizeIsSound && map.block < blockCount && epochs.length > 0 && branch <= commit;
+}
+
+/** Whether the device has no bytes, or only the torn first header of a creation that a crash cut off. */
+export function isBlank(device: Device): boolean {
+  const size = device.size;
+  if (size === 0 || size > SECTOR) return size === 0;
+  const [block] = readBlocks(device);
+  if (size === SECTOR && block.every((byte: number): boolean => byte === 0)) return true;
+  const begunAsOurs = block[0] === MAGIC[0] && MAGIC.every((byte, at): boolean => [0, byte].includes(block[at]));
+  return begunAsOurs && !isIntact(block) && get48(block, At.numbers) === 0;
+}
+
+/** Whether the place of the headers holds nothing but zeros. */
+export function hasNoHeaders(device: Device): boolean {
+  return readBlocks(device).every((block: Buffer): boolean => block.every((byte: number): boolean => byte === 0));
+}
+
+/** Reads both headers and takes the newest valid one. `name` stands for the container in errors. */
+export function readHeader(device: Device, name: string): ChosenHeader {
+  if (device.size === 0) throw new WhioError('EINVAL', `${name} is empty, not a whio container`);
+  const blocks = readBlocks(device);
+  if (!blocks.some(hasMagic)) throw new WhioError('EINVAL', `${name} is not a whio container`);
+  // A later format may use another checksum, but rot would not give both headers the same wrong version.
+  const agree = blocks.every(hasMagic) && get16(blocks[0], At.version) === get16(blocks[1], At.version);
+  for (const block of blocks) {
+    const version = get16(block, At.version);
+    if (version > FORMAT_VERSION && (agree || isIntact(block))) {
+      throw newerFormat(name, `is in format version ${version}, and this release reads up to ${FORMAT_VERSION}`);
+    }
+  }
+  const [a, b] = blocks.map((block: Buffer): Header | undefined => (isIntact(block) ? decode(block, name) : undefined));
+  if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: a.commit === b?.commit };
+  if (b) return { header: b, loser: 0 };
+  if (device.size < FIRST_BLOCK * BLOCK) throw cutShort(name, device.size, FIRST_BLOCK * BLOCK);
+  throw new WhioError('ECORRUPT', `${name} is damaged: both of its headers are invalid`);
+}
+
+/** The error for a container that lacks its end. */
+export function cutShort(name: string, size: number, needed: number): WhioError {
+  return new WhioError('ECORRUPT', `${name} is cut short: it has ${size} bytes of at least ${needed}`);
+}
+
+/** The error for a read that ended before the device does: the device's fault, and no sign of damage. */
+export function shortRead(name: string): WhioError {
+  return new WhioError('EIO', `cannot read ${name}: the device returned fewer bytes than it has`);
+}
+
+/** The error for a container that a later release wrote. */
+export function newerFormat(name: string, reason: string): WhioError {
+  return new WhioError('ENOTSUP', `${name} needs a newer release of whio: it ${reason}`);
+}
+
+function readBlocks(device: Device): Buffer[] {
+  const bytes = Buffer.alloc(FIRST_BLOCK * BLOCK);
+  if (device.readAt(bytes, 0) < Math.min(bytes.length, device.size)) throw shortRead('the container');
+  return [bytes.subarray(0, BLOCK), bytes.subarray(BLOCK)];
+}
+
+function hasMagic(block: Buffer): boolean {
+  return MAGIC.equals(block.subarray(0, MAGIC.length));
+}
+
+function isIntact(block: Buffer): boolean {
+  return hasMagic(block) && get32(block, At.crc) === crc32(block.subarray(At.version));
+}
+
+function decode(block: Buffer, name: string): Header {
+  const required = get32(block, At.requiredFeatures);
+  if (required !== 0) throw newerFormat(name, `uses the format features 0x${required.toString(16)}`);
+  const kind = KINDS[block[At.kind]];
+  if (!kind || block[At.checksumKind] !== CHECKSUM_CRC32 || block[At.pointerBytes] !== POINTER_BYTES) {
+    throw newerFormat(name, 'uses an unknown kind of container, checksum or pointer');
+  }
+  const [commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize] = NUMBERS.map(
+    (_: string, index: number): number => get48(block, At.numbers + 6 * index),
+  );
+  const epochs = Array.from({ length: Math.min(get16(block, At.epochCount), MAX_EPOCHS) }, (_, index): Epoch => {
+    const at = At.epochs + EPOCH_BYTES * index;
+    return { id: block.toString('hex', at, at + 16), firstCommit: get48(block, at + 16) };
+  });
+  const [root, snapshotRoot] = [getRoot(block, At.root), getRoot(block, At.snapshotRoot)];
+  const map = getMapRoot(block, At.map);
+  const newerFeatures = get32(block, At.readOnlyFeatures) !== 0;
+  const numbers = { commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize };
+  const header = map && { kind, newerFeatures, ...numbers, root, snapshotRoot, map, epochs };
+  if (header && isSound(header)) return header;
+  throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);
+}

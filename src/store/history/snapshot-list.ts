@@ -1,0 +1,112 @@
+import type { OrderedDevice } from '../file/ordered-device.js';
+import { Key } from '../format/key.js';
+import { get48, getRoot, isPlausible, set48, setPointer } from '../format/layout.js';
+import type { Page } from '../format/page.js';
+import { Cursor } from '../tree/cursor.js';
+import type { Tree } from '../tree/tree.js';
+import { type Holder, SharedBlocks } from './shared-blocks.js';
+
+/** A named state of the data tree. */
+export interface Snapshot extends Holder {
+  readonly name: string;
+  readonly createdMs: number;
+  /** The epoch of its commit. */
+  readonly epochId: string;
+}
+
+const At = { commit: 0, branch: 6, root: 12, created: 28, epoch: 36, end: 52 } as const;
+
+/**
+ * The snapshots of a container: a tree of records by name, and a copy in memory that is read when first needed. The
+ * tree changes first, so that the copy is right whenever the root is the committed one.
+ */
+export class SnapshotList {
+  readonly #disk: OrderedDevice;
+  #byName: Map<string, Snapshot> | undefined;
+  #holders: SharedBlocks | undefined;
+
+  constructor(
+    disk: OrderedDevice,
+    readonly tree: Tree,
+  ) {
+    this.#disk = disk;
+  }
+
+  /** All of them, as holders. */
+  get holders(): SharedBlocks {
+    this.#holders ??= new SharedBlocks(this.#disk, this.tree.cache, this.#load().values());
+    return this.#holders;
+  }
+
+  /** All of them, oldest first. */
+  all(): Snapshot[] {
+    return [...this.#load().values()].sort((a: Snapshot, b: Snapshot): number => a.commit - b.commit);
+  }
+
+  get(name: string): Snapshot | undefined {
+    return this.#load().get(name);
+  }
+
+  /** The names that start with an ASCII character, without reading the others. */
+  namesFrom(initial: string): string[] {
+    const [from, to] = [0, 1].map((step: number): Key => Key.of(Uint8Array.of(initial.charCodeAt(0) + step)));
+    const cursor = new Cursor(this.tree, { key: from, inclusive: true }, { key: to, inclusive: false });
+    const names: string[] = [];
+    while (cursor.next()) names.push(cursor.key.view().toString());
+    return names;
+  }
+
+  add(snapshot: Snapshot): void {
+    const record = Buffer.alloc(At.end);
+    set48(record, At.commit, snapshot.commit);
+    set48(record, At.branch, snapshot.branch);
+    setPointer(record, At.root, snapshot.root);
+    record.writeDoubleLE(snapshot.createdMs, At.created);
+    record.write(snapshot.epochId, At.epoch, 'hex');
+    this.tree.put(Key.of(Buffer.from(snapshot.name)), 0, record);
+    this.#byName?.set(snapshot.name, snapshot);
+    this.#holders?.add(snapshot);
+  }
+
+  remove(name: string): void {
+    const key = Key.of(Buffer.from(name));
+    if (this.tree.find(key)) this.tree.deleteHere(key);
+    this.#byName?.delete(name);
+    this.#holders = undefined;
+  }
+
+  /** Call when the tree's root was set back. */
+  forget(): void {
+    this.#byName = undefined;
+    this.#holders = undefined;
+  }
+
+  #load(): Map<string, Snapshot> {
+    if (this.#byName) return this.#byName;
+    const byName = new Map<string, Snapshot>();
+    for (const cursor = new Cursor(this.tree); cursor.next(); ) {
+      const snapshot = snapshotAt(this.#disk, cursor.leaf, cursor.index);
+      byName.set(snapshot.name, snapshot);
+    }
+    this.#byName = byName;
+    return byName;
+  }
+}
+
+/** The snapshot in a cell of the snapshot tree. */
+export function snapshotAt(disk: OrderedDevice, leaf: Page, index: number): Snapshot {
+  const record = leaf.value(index);
+  const [commit, branch, root] = [get48(record, At.commit), get48(record, At.branch), getRoot(record, At.root)];
+  if (record.length < At.end || branch > commit || (root && !isPlausible(root, commit))) {
+    throw disk.damage('the record of a snapshot is malformed');
+  }
+  const name = leaf.key(index).view().toString();
+  return {
+    name,
+    commit,
+    branch,
+    root,
+    createdMs: record.readDoubleLE(At.created),
+    epochId: record.toString('hex', At.epoch, At.end),
+  };
+}

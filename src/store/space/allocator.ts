@@ -1,0 +1,170 @@
+import { WhioError } from '../../errors.js';
+import type { OrderedDevice } from '../file/ordered-device.js';
+import type { Header } from '../format/header.js';
+import { alignUp, BLOCK, blocksFor, FIRST_BLOCK } from '../format/layout.js';
+import { SpaceMap } from './space-map.js';
+
+/** A commit looks for this many free blocks in a row first, because one long write syncs fastest. */
+const PREFERRED_RUN = 64;
+/** The file grows rather than use a shorter run than this, as long as little of it is free. */
+const SHORTEST_GOOD_RUN = 16;
+/** The part of the file that may lie unused before short runs are filled. */
+const SLACK_SHARE = 1 / 32;
+
+/** Byte ranges in the order in which they were added. */
+class RangeLog {
+  /** The sum of their lengths, which serves as a mark to go back to. */
+  total = 0;
+  readonly #numbers: number[] = [];
+
+  add(position: number, length: number): void {
+    const numbers = this.#numbers;
+    const last = numbers.length - 2;
+    if (last >= 0 && numbers[last] + numbers[last + 1] === position) numbers[last + 1] += length;
+    else numbers.push(position, length);
+    this.total += length;
+  }
+
+  /** Removes what was added after `mark`, and counts it as free in `map`, if there is one. */
+  unwind(mark: number, map?: SpaceMap): void {
+    const numbers = this.#numbers;
+    while (this.total > mark) {
+      const length = numbers.pop() as number;
+      const position = numbers.pop() as number;
+      const kept = Math.max(0, length - (this.total - mark));
+      if (kept > 0) numbers.push(position, kept);
+      this.total -= length - kept;
+      map?.count(position + kept, length - kept, -1);
+    }
+  }
+}
+
+/** Hands out bytes end to end through runs of free blocks, and takes them back. */
+export class Allocator {
+  readonly map: SpaceMap;
+  /** The device reaches, or is about to reach, up to this block. */
+  end: number;
+  /** How many bytes were handed out since the last commit. */
+  takenBytes = 0;
+  /** While there is a savepoint, `taken` is kept, and freeing waits in `freed` so that a rollback finds its data. */
+  logging = false;
+  readonly taken = new RangeLog();
+  readonly freed = new RangeLog();
+
+  readonly #disk: OrderedDevice;
+  /** Where the last allocation ended, or 0. */
+  #cursor = 0;
+
+  /** No block at or after `limit` is handed out. */
+  constructor(
+    disk: OrderedDevice,
+    header: Header,
+    readonly limit: number,
+  ) {
+    this.#disk = disk;
+    this.map = new SpaceMap(disk, header);
+    this.end = header.blockCount;
+  }
+
+  /** How many blocks can still be handed out before the next commit. */
+  get availableBlocks(): number {
+    return this.limit - FIRST_BLOCK - this.map.heldBlocks;
+  }
+
+  /** Takes `length` bytes in a row and returns their position, or -1 if there are none. */
+  allocate(length: number, aligned: boolean): number {
+    let position = aligned ? alignUp(this.#cursor) : this.#cursor;
+    const follows = this.#cursor > 0 && this.#isAvailable(position, length);
+    if (!follows || (position + length > this.end * BLOCK && this.#hasMuchFree())) {
+      const block = this.#search(blocksFor(length));
+      if (block >= 0) position = block * BLOCK;
+      else if (!follows) {
+        position = this.#startOfTail() * BLOCK;
+        if (!this.#isAvailable(position, length)) return -1;
+      }
+    }
+    this.#take(position, length);
+    return position;
+  }
+
+  /** Takes one block and returns its number. */
+  allocateBlock(): number {
+    const position = this.allocate(BLOCK, true);
+    if (position < 0) throw this.full();
+    return position / BLOCK;
+  }
+
+  /** Takes the bytes at `position` if the last allocation ended there and they are free. */
+  extend(position: number, length: number): boolean {
+    if (position !== this.#cursor || !this.#isAvailable(position, length)) return false;
+    this.#take(position, length);
+    return true;
+  }
+
+  /** Gives bytes back. */
+  free(position: number, length: number): void {
+    if (position < FIRST_BLOCK * BLOCK || position + length > this.end * BLOCK) {
+      throw this.#disk.damage(`a pointer leads to byte ${position}, outside the container`);
+    }
+    if (this.logging) {
+      this.map.touch(position, length);
+      this.freed.add(position, length);
+    } else {
+      this.map.count(position, length, -1);
+    }
+  }
+
+  /** Ends the last savepoint: what waited is freed. */
+  stopLogging(): void {
+    this.logging = false;
+    this.taken.unwind(0);
+    this.freed.unwind(0, this.map);
+  }
+
+  /** Starts the next commit, in a block of its own. Returns what `SpaceMap.committed` does. */
+  committed(): number[] {
+    this.#cursor = 0;
+    this.takenBytes = 0;
+    return this.map.committed();
+  }
+
+  /** The error for a call that does not fit. */
+  full(): WhioError {
+    return new WhioError('ENOSPC', `${this.#disk.name} is full: it can have at most ${this.limit * BLOCK} bytes`);
+  }
+
+  #take(position: number, length: number): void {
+    this.map.count(position, length, 1);
+    if (this.logging) this.taken.add(position, length);
+    this.#cursor = position + length;
+    this.takenBytes += length;
+    this.end = Math.max(this.end, blocksFor(this.#cursor));
+  }
+
+  /** The rest of a block that `position` lies inside is this commit's own. */
+  #isAvailable(position: number, length: number): boolean {
+    const end = blocksFor(position + length);
+    if (end > this.limit) return false;
+    for (let block = blocksFor(position); block < end; block++) if (!this.map.isAvailable(block)) return false;
+    return true;
+  }
+
+  #hasMuchFree(): boolean {
+    return this.end - FIRST_BLOCK - this.map.heldBlocks > Math.max(SHORTEST_GOOD_RUN, this.end * SLACK_SHARE);
+  }
+
+  #search(needed: number): number {
+    const mayGrow = !this.#hasMuchFree() && this.end + needed <= this.limit;
+    const shortest = mayGrow ? Math.max(needed, SHORTEST_GOOD_RUN) : needed;
+    for (let wanted = PREFERRED_RUN; ; wanted /= 2) {
+      const block = this.map.findRun(Math.max(wanted, shortest), this.end);
+      if (block >= 0 || wanted <= shortest) return block;
+    }
+  }
+
+  #startOfTail(): number {
+    let block = this.end;
+    while (block > FIRST_BLOCK && this.map.isAvailable(block - 1)) block--;
+    return block;
+  }
+}

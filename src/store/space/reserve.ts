@@ -1,0 +1,45 @@
+import { FANOUT, LEAF_BLOCKS } from '../format/map-node.js';
+
+/**
+ * What a call is for, which decides how much of a full container's last room it may use. Each kind leaves enough for
+ * the ones after it, so that a container can always be emptied.
+ */
+export type Purpose = 'grow' | 'shrink' | 'unpin';
+
+/** The smallest limit that leaves room for data beside the headers and the reserve. */
+export const MIN_SIZE = 64 * 1024;
+
+/** A transaction of deletes copies pages before it frees any. This much is set aside for that. */
+const DELETE_SHARE = 1 / 64;
+const MAX_DELETE_BLOCKS = 4096;
+
+/** The most blocks that the space map of a container with `limit` blocks can take, once it has `level` levels above its leaves. */
+export function mapBlocks(limit: number, level: number): number {
+  let nodes = Math.ceil(limit / LEAF_BLOCKS);
+  let total = nodes;
+  for (let height = 0; nodes > 1 || height < level; height++) {
+    nodes = Math.ceil(nodes / FANOUT);
+    total += nodes;
+  }
+  return total;
+}
+
+/** The shape of a container, as far as the reserve depends on it. */
+export interface Shape {
+  limit: number;
+  mapBlocks: number;
+  height: number;
+  snapshotHeight: number;
+}
+
+/** How many blocks must still be available after a call, besides those for the dirty pages. */
+export function reserveFor(purpose: Purpose, shape: Shape): number {
+  // The commit may write the whole map.
+  if (purpose === 'unpin') return shape.mapBlocks;
+  // So may the one that deletes a snapshot, which also copies a path of their tree and its neighbours.
+  const forUnpin = 2 * shape.mapBlocks + 2 * shape.snapshotHeight;
+  if (purpose === 'shrink') return forUnpin;
+  // This commit may add the whole map for good. Deleting a file changes a few places of the data tree.
+  const forChange = shape.mapBlocks + 3 + 6 * Math.max(0, shape.height - 1);
+  return forUnpin + forChange + Math.min(MAX_DELETE_BLOCKS, Math.floor(shape.limit * DELETE_SHARE));
+}

@@ -1,0 +1,143 @@
+import { viewOf } from '../../internal/bytes.js';
+import { visibleSnapshots } from '../commit/snapshots.js';
+import type { WorkingState } from '../commit/working-state.js';
+import {
+  BLOB_HEAD_BYTES,
+  blobHeadAt,
+  CellKind,
+  DEFLATE_BYTES,
+  Extent,
+  MAX_EXTENT_BYTES,
+  writeBlobHead,
+} from '../format/cell.js';
+import { Key } from '../format/key.js';
+import { BLOCK, type Pointer, set48, setPointer } from '../format/layout.js';
+import { type Holder, SharedBlocks } from '../history/shared-blocks.js';
+import { walk } from '../tree/walk.js';
+import { ByteSet } from './byte-set.js';
+
+// A copy is a series of steps, each of which yields how many bytes it has dealt with. It ends with `target` ready for
+// its first commit. Damage in the source ends it with `ECORRUPT`.
+
+/** Copies the entries of one state into an empty container, in full pages and with their values end to end. */
+export function* copyEntries(
+  source: WorkingState,
+  root: Pointer | undefined,
+  target: WorkingState,
+): Generator<number, void> {
+  const key = new Key();
+  const headRecord = Buffer.alloc(BLOB_HEAD_BYTES);
+  target.nextBlobId = source.nextBlobId;
+  for (const { page } of walk(source.disk, source.cache, root)) {
+    for (let index = 0; page.level === 0 && index < page.count; index++) {
+      const kind = page.kind(index);
+      target.prepareChange();
+      page.key(index, key);
+      if (kind === CellKind.inline) {
+        target.tree.put(key, kind, page.value(index));
+      } else if (kind === CellKind.extent) {
+        const extent = Extent.at(source.disk, page, index);
+        const copy = target.writer.write(
+          source.reader.readStored(extent),
+          extent.size,
+          extent.storedSize > DEFLATE_BYTES,
+        );
+        if (!copy) throw target.space.full();
+        target.tree.put(key, kind, copy.bytes, copy.recordLength);
+        yield extent.storedSize;
+      } else {
+        writeBlobHead(headRecord, { ...blobHeadAt(source.disk, page, index), birth: target.birth });
+        target.tree.put(key, kind, headRecord);
+      }
+    }
+    yield BLOCK;
+  }
+}
+
+/**
+ * Copies the last commit and its snapshots page by page, so that they share what they shared. Births stay, so `target`
+ * must start from the source's commit number and branch.
+ */
+export function* copyWithSnapshots(source: WorkingState, target: WorkingState): Generator<number, void> {
+  const snapshots = visibleSnapshots(source);
+  const holders: Holder[] = [...snapshots, source.head];
+  const data = new ByteSet();
+  const counted = new SharedBlocks(source.disk, source.cache);
+  for (const holder of holders) {
+    for (const { page } of counted.missingPages(holder)) {
+      for (let index = 0; page.level === 0 && index < page.count; index++) {
+        if (page.kind(index) !== CellKind.extent) continue;
+        const extent = Extent.at(source.disk, page, index);
+        const parts = counted.missing(
+          holder,
+          page.key(index),
+          { position: extent.position, length: extent.storedSize },
+          extent.birth,
+        );
+        if (parts.length > 0) source.reader.readStored(extent);
+        for (const part of parts) data.add(part);
+        yield 0;
+      }
+      source.cache.trim();
+      yield 0;
+    }
+    counted.add(holder);
+  }
+  const forward = yield* copyData(source, data, target);
+  const moved = new Map<number, Pointer>();
+  const skip = ({ pointer }: { pointer: Pointer }): boolean => moved.has(pointer.block);
+  for (const holder of holders) {
+    for (const { page, pointer } of walk(source.disk, source.cache, holder.root, { skip })) {
+      for (let index = 0; index < page.count; index++) {
+        const at = page.valueStart(index);
+        if (page.level > 0) setPointer(page.bytes, at, moved.get(page.child(index).block));
+        else if (page.kind(index) === CellKind.extent)
+          set48(page.bytes, at, forward(Extent.at(source.disk, page, index).position));
+      }
+      const copy = page.seal(target.space.allocateBlock(), pointer.birth);
+      target.disk.write(page.bytes, copy.block * BLOCK);
+      moved.set(pointer.block, copy);
+      yield BLOCK;
+    }
+  }
+  const movedRoot = ({ root }: Holder): Pointer | undefined => root && moved.get(root.block);
+  for (const snapshot of snapshots) target.snapshots.add({ ...snapshot, root: movedRoot(snapshot) });
+  target.tree.root = movedRoot(source.head);
+  target.nextBlobId = source.nextBlobId;
+}
+
+/** Copies the bytes end to end, and returns the function from an old position to the new one. */
+function* copyData(
+  source: WorkingState,
+  data: ByteSet,
+  target: WorkingState,
+): Generator<number, (position: number) => number> {
+  const buffer = Buffer.allocUnsafeSlow(MAX_EXTENT_BYTES);
+  const oldStarts: number[] = [];
+  const newStarts: number[] = [];
+  for (const { position, length } of data.merged()) {
+    for (let done = 0; done < length; ) {
+      const bytes = viewOf(buffer, 0, Math.min(buffer.length, length - done));
+      source.disk.read(bytes, position + done);
+      // An empty container has no gaps, so each allocation follows the one before.
+      const to = target.space.allocate(bytes.length, done === 0 && length > DEFLATE_BYTES && position % BLOCK === 0);
+      if (to < 0) throw target.space.full();
+      target.disk.write(bytes, to);
+      if (done === 0) {
+        oldStarts.push(position);
+        newStarts.push(to);
+      }
+      done += bytes.length;
+      yield bytes.length;
+    }
+  }
+  return (position: number): number => {
+    let low = 0;
+    for (let high = oldStarts.length; high - low > 1; ) {
+      const middle = (low + high) >>> 1;
+      if (oldStarts[middle] <= position) low = middle;
+      else high = middle;
+    }
+    return newStarts[low] + position - oldStarts[low];
+  };
+}

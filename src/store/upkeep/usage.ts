@@ -1,0 +1,34 @@
+import { bytesOfSnapshots } from '../commit/snapshots.js';
+import type { WorkingState } from '../commit/working-state.js';
+import { BLOCK, FIRST_BLOCK } from '../format/layout.js';
+
+/** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. */
+export interface Usage {
+  /** The length of the file or device. */
+  size: number;
+  /** The present state, with the headers and the records of space and snapshots. */
+  used: number;
+  /** What nothing needs. Compacting gives nearly all of it back. */
+  free: number;
+  /** What only snapshots need. */
+  snapshotHeld: number;
+  /** The limit that the container was given, if any. */
+  maxSize: number | undefined;
+}
+
+/** The usage as of the last commit. It reads the pages that only snapshots have. */
+export function usageOf(state: WorkingState): Usage {
+  const { liveBytes, maxSize, blockCount } = state.header;
+  const size = Math.max(state.disk.size, blockCount * BLOCK);
+  const needed = FIRST_BLOCK * BLOCK + liveBytes;
+  let snapshotHeld = 0;
+  for (const { length } of bytesOfSnapshots(state)) snapshotHeld += length;
+  return { size, used: needed - snapshotHeld, free: size - needed, snapshotHeld, maxSize: maxSize || undefined };
+}
+
+/** The limit, and how much new data would fit after a commit, in bytes. */
+export function roomOf(state: WorkingState): { total: number; free: number } {
+  const { limit, map } = state.space;
+  if (!state.bounded) return { total: Number.POSITIVE_INFINITY, free: Number.POSITIVE_INFINITY };
+  return { total: limit * BLOCK, free: Math.max(0, state.roomFor('grow') + map.heldBlocks - map.usedBlocks) * BLOCK };
+}

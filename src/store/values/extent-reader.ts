@@ -1,0 +1,88 @@
+import { crc32, inflateRawSync } from 'node:zlib';
+import { copyBytes, viewOf } from '../../internal/bytes.js';
+import type { OrderedDevice } from '../file/ordered-device.js';
+import { type Extent, MAX_EXTENT_BYTES } from '../format/cell.js';
+import { joinChecksums } from '../format/checksum.js';
+import { alignUp, BLOCK, roundDown } from '../format/layout.js';
+
+/** Reads extents. No byte leaves here before its checksum is verified. */
+export class ExtentReader {
+  readonly #disk: OrderedDevice;
+  #buffer: Buffer | undefined;
+  /** The extent that was inflated last, for reads that go through it in small steps. */
+  #inflated: { position: number; bytes: Buffer } | undefined;
+
+  constructor(disk: OrderedDevice) {
+    this.#disk = disk;
+  }
+
+  /** Copies `length` bytes from `offset` in the extent to `targetStart` in `target`. */
+  read(extent: Extent, offset: number, target: Uint8Array, targetStart: number, length: number): void {
+    if (extent.deflated) {
+      copyBytes(this.#inflate(extent), offset, target, targetStart, length);
+      return;
+    }
+    const from = roundDown(offset, BLOCK);
+    const to = Math.min(alignUp(offset + length), extent.size);
+    if (to - from === length) this.#readChunks(extent, from, viewOf(target, targetStart, length));
+    else
+      copyBytes(this.#readChunks(extent, from, this.#scratch(to - from)), offset - from, target, targetStart, length);
+  }
+
+  /** The bytes as they are stored, valid until the next call. */
+  readStored(extent: Extent): Uint8Array {
+    return this.#readChunks(extent, 0, this.#scratch(extent.storedSize));
+  }
+
+  /** Reads the whole extent, to throw if it is damaged. */
+  verify(extent: Extent): void {
+    if (extent.deflated) this.#inflate(extent);
+    else this.readStored(extent);
+  }
+
+  /** Call when deflated bytes are written, as they may take the place of others. */
+  forget(): void {
+    this.#inflated = undefined;
+  }
+
+  #scratch(length: number): Uint8Array {
+    this.#buffer ??= Buffer.allocUnsafeSlow(MAX_EXTENT_BYTES);
+    return viewOf(this.#buffer, 0, length);
+  }
+
+  #readChunks(extent: Extent, from: number, target: Uint8Array): Uint8Array {
+    this.#disk.read(target, extent.position + from);
+    for (let at = soundLength(extent, from, target); at < target.length; at += BLOCK) {
+      if (crc32(viewOf(target, at, Math.min(BLOCK, target.length - at))) === extent.checksum((from + at) / BLOCK))
+        continue;
+      target.fill(0, at);
+      throw this.#disk.damage(`the data at byte ${extent.position + from + at} fails its checksum`);
+    }
+    return target;
+  }
+
+  #inflate(extent: Extent): Buffer {
+    const { position, size } = extent;
+    if (this.#inflated?.position === position && this.#inflated.bytes.length === size) return this.#inflated.bytes;
+    const stored = this.readStored(extent);
+    let bytes: Buffer | undefined;
+    try {
+      // One byte more than is due lets zlib see the end without asking for a second buffer.
+      bytes = inflateRawSync(stored, { maxOutputLength: size, chunkSize: Math.max(64, size + 1) });
+    } catch {
+      // Reported below, like any other wrong size.
+    }
+    if (bytes?.length !== size) throw this.#disk.damage(`the data at byte ${position} does not inflate to its size`);
+    this.#inflated = { position, bytes };
+    return bytes;
+  }
+}
+
+/** Verifies all whole chunks in one pass, which is faster than one by one. Returns their length, or 0 if one is wrong. */
+function soundLength(extent: Extent, from: number, bytes: Uint8Array): number {
+  const length = roundDown(bytes.length, BLOCK);
+  if (length <= BLOCK) return 0;
+  let expected = 0;
+  for (let at = 0; at < length; at += BLOCK) expected = joinChecksums(expected, extent.checksum((from + at) / BLOCK));
+  return crc32(viewOf(bytes, 0, length)) === expected ? length : 0;
+}

@@ -1,0 +1,68 @@
+import { crc32, deflateRawSync } from 'node:zlib';
+import { viewOf } from '../../internal/bytes.js';
+import type { WorkingState } from '../commit/working-state.js';
+import { EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES } from '../format/cell.js';
+import { BLOCK, roundDown, set32 } from '../format/layout.js';
+
+/** Writes extents. The record of one that it returns is valid until the next call. */
+export class ExtentWriter {
+  /** How many extents it has stored. */
+  writes = 0;
+  readonly #state: WorkingState;
+  readonly #record = Buffer.alloc(MAX_EXTENT_RECORD_BYTES);
+
+  constructor(state: WorkingState) {
+    this.#state = state;
+  }
+
+  /** Stores `size` bytes, of which `stored` is the plain or the deflated form. Undefined if no free run is long enough. */
+  write(stored: Uint8Array, size: number, aligned: boolean): Extent | undefined {
+    const { space, disk, reader, birth } = this.#state;
+    const position = space.allocate(stored.length, aligned);
+    if (position < 0) return undefined;
+    this.writes++;
+    if (stored.length < size) reader.forget();
+    this.#sum(stored, 0, 0);
+    disk.write(stored, position);
+    return Extent.write(this.#record, position, birth, size, stored.length);
+  }
+
+  /** Adds bytes to a plain extent in place, which works if it is the last thing that this commit wrote. */
+  extend(extent: Extent, source: Uint8Array): Extent | undefined {
+    const { space, disk, birth } = this.#state;
+    const { position, size } = extent;
+    if (extent.deflated || extent.birth !== birth || !space.extend(position + size, source.length)) return undefined;
+    extent.slice(0, size, this.#record);
+    this.#sum(source, size, size % BLOCK === 0 ? 0 : extent.checksum(Math.floor(size / BLOCK)));
+    disk.write(source, position + size);
+    return Extent.write(this.#record, position, birth, size + source.length, size + source.length);
+  }
+
+  /** The first `size` bytes of a plain extent, where they are. The caller releases the rest. */
+  shorten(extent: Extent, size: number): Extent {
+    const lastChunk = roundDown(size - 1, BLOCK);
+    const bytes = Buffer.allocUnsafe(size - lastChunk);
+    this.#state.reader.read(extent, lastChunk, bytes, 0, bytes.length);
+    const shorter = extent.slice(0, size, this.#record);
+    this.#sum(bytes, lastChunk, 0);
+    return shorter;
+  }
+
+  /** Records the checksums of bytes at `offset` in the extent. `carried` is that of what their first 4 KiB has so far. */
+  #sum(bytes: Uint8Array, offset: number, carried: number): void {
+    for (let at = 0, chunk = Math.floor(offset / BLOCK); at < bytes.length; chunk++) {
+      const length = Math.min((chunk + 1) * BLOCK - offset, bytes.length) - at;
+      set32(this.#record, EXTENT_HEAD_BYTES + 4 * chunk, crc32(viewOf(bytes, at, length), at === 0 ? carried : 0));
+      at += length;
+    }
+  }
+}
+
+/** Chooses the form in which to store a piece that starts at `offset` in its value. */
+export type Packer = (piece: Uint8Array, offset: number) => Uint8Array;
+
+/** The deflated form, if that is shorter. */
+export function deflateIfShorter(piece: Uint8Array): Uint8Array {
+  const deflated = deflateRawSync(piece);
+  return deflated.length < piece.length ? deflated : piece;
+}

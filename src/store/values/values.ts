@@ -1,0 +1,238 @@
+import { constants } from 'node:buffer';
+import { WhioError } from '../../errors.js';
+import { copyBytes } from '../../internal/bytes.js';
+import type { WorkingState } from '../commit/working-state.js';
+import {
+  BLOB_HEAD_BYTES,
+  type BlobHead,
+  blobHeadAt,
+  CellKind,
+  DEFLATE_BYTES,
+  Extent,
+  writeBlobHead,
+} from '../format/cell.js';
+import type { Key } from '../format/key.js';
+import { BLOCK } from '../format/layout.js';
+import { MAX_CELL_BYTES, type Page } from '../format/page.js';
+import type { Tree } from '../tree/tree.js';
+import { Blobs } from './blobs.js';
+import type { Packer } from './extent-writer.js';
+
+/** A part of a value that is not a hole. */
+export interface Span {
+  position: number;
+  length: number;
+  /** The commit that wrote it; Infinity if that is not known. */
+  birth: number;
+}
+
+/** The most bytes of a value that sit in its leaf. */
+const MAX_INLINE_BYTES = 1024;
+/** The most bytes of a value that is one extent. */
+const MAX_PACKED_BYTES = DEFLATE_BYTES;
+/** Up to this size, a change to part of a value writes all of it again. */
+const MAX_REWRITTEN_BYTES = 2 * BLOCK;
+
+/**
+ * The values of a tree, in the form that suits their size: in the leaf, one extent, or a blob. A change that throws may
+ * be half done, so it needs a savepoint.
+ */
+export class Values {
+  readonly #state: WorkingState;
+  readonly #blobs: Blobs;
+  readonly #headRecord = Buffer.allocUnsafe(BLOB_HEAD_BYTES);
+
+  constructor(
+    state: WorkingState,
+    readonly tree: Tree,
+  ) {
+    this.#state = state;
+    this.#blobs = new Blobs(state, tree);
+  }
+
+  get(key: Key): Buffer | undefined {
+    const { tree } = this;
+    return tree.find(key) ? this.valueAt(tree.leaf, tree.index) : undefined;
+  }
+
+  size(key: Key): number | undefined {
+    const { tree } = this;
+    return tree.find(key) ? (this.#outOfLine()?.size ?? tree.leaf.valueLength(tree.index)) : undefined;
+  }
+
+  /** Fills `target` from `position` and returns the count. */
+  read(key: Key, target: Uint8Array, position: number): number {
+    if (!this.tree.find(key)) return 0;
+    const { leaf, index } = this.tree;
+    if (leaf.kind(index) !== CellKind.inline) return this.#readStored(this.#recordAt(leaf, index), target, position);
+    const length = Math.max(0, Math.min(target.length, leaf.valueLength(index) - position));
+    copyBytes(leaf.bytes, leaf.valueStart(index) + position, target, 0, length);
+    return length;
+  }
+
+  /** A copy of the value of an entry. */
+  valueAt(leaf: Page, index: number): Buffer {
+    if (leaf.kind(index) === CellKind.inline) return leaf.copyOfValue(index);
+    const stored = this.#recordAt(leaf, index);
+    if (stored.size > constants.MAX_LENGTH) {
+      throw new WhioError('EFBIG', `a value of ${stored.size} bytes does not fit in a Buffer; read it in parts`);
+    }
+    const value = Buffer.allocUnsafe(stored.size);
+    this.#readStored(stored, value, 0);
+    return value;
+  }
+
+  /** The first span that ends after `position`. */
+  spanFrom(key: Key, position: number): Span | undefined {
+    const { tree } = this;
+    const size = this.size(key) ?? 0;
+    if (position >= size) return undefined;
+    const { leaf, index } = tree;
+    const { disk } = this.#state;
+    const kind = leaf.kind(index);
+    if (kind !== CellKind.blob) {
+      const birth = kind === CellKind.extent ? Extent.at(disk, leaf, index).birth : Number.POSITIVE_INFINITY;
+      return { position, length: size - position, birth };
+    }
+    const { id } = blobHeadAt(disk, leaf, index);
+    const piece = this.#blobs.pieceFrom(id, position);
+    const start = Math.min(size, Math.max(position, piece?.start ?? size));
+    const gap = start - position;
+    if (gap > 0 && this.#blobs.isLost(id, position, gap))
+      return { position, length: gap, birth: Number.POSITIVE_INFINITY };
+    if (!piece || start === size) return undefined;
+    return {
+      position: start,
+      length: Math.min(size, piece.start + piece.extent.size) - start,
+      birth: piece.extent.birth,
+    };
+  }
+
+  /** Puts a value that sits in its leaf, unless it is too long or replaces a larger one. This needs no savepoint. */
+  tryPutInline(key: Key, value: Uint8Array): boolean {
+    const { tree } = this;
+    if (!fitsInline(key, value) || (tree.find(key) && tree.leaf.kind(tree.index) !== CellKind.inline)) return false;
+    tree.putHere(key, CellKind.inline, value, value.length);
+    return true;
+  }
+
+  put(key: Key, value: Uint8Array, packer: Packer | undefined): void {
+    if (fitsInline(key, value)) {
+      this.#replace(key, CellKind.inline, value, value.length);
+      return;
+    }
+    const isPacked = value.length <= MAX_PACKED_BYTES;
+    const extent = isPacked && this.#state.writer.write(packer?.(value, 0) ?? value, value.length, false);
+    if (extent) this.#replace(key, CellKind.extent, extent.bytes, extent.recordLength);
+    else this.#putBlob(key, value, packer);
+  }
+
+  delete(key: Key): boolean {
+    const { tree } = this;
+    if (!tree.find(key)) return false;
+    const former = this.#outOfLine();
+    tree.deleteHere(key);
+    if (former) this.#release(key, former);
+    return true;
+  }
+
+  write(key: Key, source: Uint8Array, position: number, packer: Packer | undefined): void {
+    const found = this.size(key);
+    const size = found ?? 0;
+    const end = source.length > 0 ? position + source.length : 0;
+    if (end === 0 && found !== undefined) return;
+    if (source.length === end && end >= size) {
+      this.put(key, source, packer);
+    } else if (Math.max(size, end) <= MAX_REWRITTEN_BYTES) {
+      const value = this.#prefix(key, Math.max(size, end));
+      value.set(source, position);
+      this.put(key, value, packer && this.#state.packer);
+    } else {
+      const head = this.#asBlob(key, found !== undefined);
+      this.#blobs.write(head, source, position, packer);
+      this.#changeHead(key, head, Math.max(size, end));
+    }
+  }
+
+  truncate(key: Key, size: number): void {
+    const { packer } = this.#state;
+    const found = this.size(key);
+    if (found === size) return;
+    const kept = size > 0 && size < (found ?? 0) ? this.#outOfLine() : undefined;
+    if (kept instanceof Extent && !kept.deflated) {
+      this.#state.shortenHere(key, size);
+      return;
+    }
+    if (kept ? kept instanceof Extent : size <= MAX_REWRITTEN_BYTES) {
+      this.put(key, this.#prefix(key, size), packer);
+      return;
+    }
+    const head = this.#asBlob(key, found !== undefined);
+    if (size < head.size) this.#blobs.truncate(head.id, size, packer);
+    this.#changeHead(key, head, size);
+  }
+
+  /** The record of a value that is not in its leaf. */
+  #recordAt(leaf: Page, index: number): Extent | BlobHead {
+    const { disk } = this.#state;
+    return leaf.kind(index) === CellKind.extent ? Extent.at(disk, leaf, index) : blobHeadAt(disk, leaf, index);
+  }
+
+  #readStored(stored: Extent | BlobHead, target: Uint8Array, position: number): number {
+    const length = Math.min(target.length, stored.size - position);
+    if (length <= 0) return 0;
+    if (stored instanceof Extent) this.#state.reader.read(stored, position, target, 0, length);
+    else this.#blobs.read(stored.id, target, position, length);
+    return length;
+  }
+
+  /** The value, cut or padded with zeros to `size`. */
+  #prefix(key: Key, size: number): Buffer {
+    const value = Buffer.allocUnsafe(size);
+    return value.fill(0, this.read(key, value, 0));
+  }
+
+  /** What the entry that the tree is at has outside its leaf. */
+  #outOfLine(): Extent | BlobHead | undefined {
+    const { leaf, index } = this.tree;
+    return leaf.kind(index) === CellKind.inline ? undefined : this.#recordAt(leaf, index);
+  }
+
+  #replace(key: Key, kind: number, record: Uint8Array, length: number): void {
+    const former = this.tree.find(key) ? this.#outOfLine() : undefined;
+    this.tree.putHere(key, kind, record, length);
+    if (former) this.#release(key, former);
+  }
+
+  #release(key: Key, former: Extent | BlobHead): void {
+    if (former instanceof Extent) this.#state.releaseBytes(key, former.position, former.storedSize, former.birth);
+    else this.#blobs.truncate(former.id, 0, undefined);
+  }
+
+  #putBlob(key: Key, value: Uint8Array, packer: Packer | undefined): BlobHead {
+    const head = { id: this.#state.nextBlobId++, size: 0, birth: this.#state.birth };
+    this.#blobs.write(head, value, 0, packer);
+    head.size = value.length;
+    writeBlobHead(this.#headRecord, head);
+    this.#replace(key, CellKind.blob, this.#headRecord, BLOB_HEAD_BYTES);
+    return head;
+  }
+
+  /** The head of the value at whose place the tree is. A smaller form is copied into a blob first. */
+  #asBlob(key: Key, exists: boolean): BlobHead {
+    const { leaf, index } = this.tree;
+    if (exists && leaf.kind(index) === CellKind.blob) return blobHeadAt(this.#state.disk, leaf, index);
+    return this.#putBlob(key, exists ? this.valueAt(leaf, index) : Buffer.alloc(0), this.#state.packer);
+  }
+
+  #changeHead(key: Key, head: BlobHead, size: number): void {
+    const { birth } = this.#state;
+    if (head.size === size && head.birth === birth) return;
+    writeBlobHead(this.#headRecord, { id: head.id, size, birth });
+    this.tree.put(key, CellKind.blob, this.#headRecord);
+  }
+}
+
+function fitsInline(key: Key, value: Uint8Array): boolean {
+  return value.length <= MAX_INLINE_BYTES && key.length + value.length <= MAX_CELL_BYTES;
+}
