@@ -1,9 +1,6 @@
 import type { PathLike } from 'node:fs';
 import type { Device } from '../dev/index.js';
-import { errorCode, WhioError } from '../errors.js';
-import { describeValue } from '../internal/arguments.js';
-import { type Clock, systemClock } from '../internal/clock.js';
-import { openFlags } from '../internal/open-mode.js';
+import type { Engine, EngineTable } from '../store/engine.js';
 import {
   type CheckOptions,
   type CheckResult,
@@ -11,39 +8,22 @@ import {
   type CompactResult,
   type SnapshotInfo,
   Store,
-  type StoreOptions,
-  type Table,
   type TaskOptions,
   type Usage,
 } from '../store/index.js';
-import {
-  type Contents,
-  type Core,
-  checkTree,
-  describeKey,
-  FOLDER,
-  type Folders,
-  findUnreadable,
-  type Inodes,
-  Kind,
-  makeCore,
-  type OpenFile,
-  parseKey,
-  ROOT,
-  unlessDamaged,
-  VolumeKind,
-} from './core/index.js';
-import { type FileSystem, NodeFace, openInode, syscall, toPath } from './fs/index.js';
-import { VolumeDevice } from './volume-device.js';
+import type { Contents, Folders, Inodes } from './core/index.js';
+import type { FileSystem } from './fs/index.js';
+import type { VolumeEngine } from './volume-engine.js';
+import { draftVolume, formatVolume, openVolume, type VolumeOptions, volumeOwning } from './volume-handle.js';
 
-/** Options of {@link Volume.open} and {@link Volume.format}. */
-export interface VolumeOptions extends StoreOptions {
-  /** The label of a volume that this call creates. An existing volume keeps its own. */
-  label?: string;
+export type { VolumeOptions };
+
+const engines = new WeakMap<Volume, VolumeEngine>();
+
+/** What a volume is made of, for the layers that build on it. */
+export function engineOf(volume: Volume): VolumeEngine {
+  return engines.get(volume) as VolumeEngine;
 }
-
-const MAX_LABEL_BYTES = 255;
-const owners = new WeakMap<object, Volume>();
 
 /**
  * A filesystem inside one file or device. Each call is atomic, and calls become durable in order: at `sync`, `fsync`,
@@ -62,32 +42,24 @@ const owners = new WeakMap<object, Volume>();
 export class Volume implements Disposable {
   /** The `node:fs` API on this volume. Its functions work when destructured. */
   readonly fs: FileSystem;
-  readonly #core: Core;
-  readonly #face: NodeFace;
-  readonly #devices = new Set<VolumeDevice>();
+  readonly #engine: VolumeEngine;
 
-  private constructor(store: Store, clock: Clock) {
-    if (!(store instanceof Store)) throw new TypeError('use Volume.open or Volume.format');
-    const core = makeCore(store, clock);
-    this.#core = core;
-    this.#face = new NodeFace(core);
-    this.fs = this.#face.fs;
-    owners.set(this.fs, this);
-    store.describeKey = (key: Buffer): string => describeKey(core, key);
-    store.onClose = (): void => {
-      this.#face.close();
-      for (const device of this.#devices) device.close();
-    };
+  private constructor(made: unknown) {
+    const engine = made as VolumeEngine;
+    if (!engine || volumeOwning(engine.fs) !== engine) throw new TypeError('use Volume.open or Volume.format');
+    this.#engine = engine;
+    this.fs = engine.fs;
+    engines.set(this, engine);
   }
 
   /** Opens the volume at a path or on a device. A device stays the caller's to close. */
   static open(source: string | URL | Device, options: VolumeOptions = {}): Volume {
-    return Volume.#start(options, (settings: StoreOptions): Store => Store.open(source, settings));
+    return new Volume(openVolume(source, options));
   }
 
   /** Starts an empty volume on a device, whatever it held. */
   static format(device: Device, options: VolumeOptions = {}): Volume {
-    return Volume.#start(options, (settings: StoreOptions): Store => Store.format(device, settings));
+    return new Volume(formatVolume(device, options));
   }
 
   /** Rewrites a container that is not open so that it has no free space. It keeps snapshots, and survives a crash. */
@@ -103,72 +75,55 @@ export class Volume implements Disposable {
     path: string | URL,
     options: VolumeOptions & { replace?: boolean; reproducible?: boolean } = {},
   ): Volume {
-    return Volume.#start(options, (settings: StoreOptions): Store => Store.draft(path, settings));
+    return new Volume(draftVolume(path, options));
   }
 
   /**
    * The volume whose `fs` this is, if any.
    * @internal
    */
-  static owning(fs: object): Volume | undefined {
-    return owners.get(fs);
-  }
-
-  static #start(options: VolumeOptions, openStore: (settings: StoreOptions) => Store): Volume {
-    if (typeof options !== 'object' || !options)
-      throw new TypeError(`options must be an object, not ${describeValue(options)}`);
-    const { label = '', ...settings } = options;
-    checkLabel(label);
-    const store = openStore({ ...settings, kind: 'volume' });
-    try {
-      const volume = new Volume(store, options.clock ?? systemClock);
-      if (!store.readOnly) volume.#prepare(label);
-      return volume;
-    } catch (error) {
-      store.close();
-      throw error;
-    }
+  static owning(fs: object): VolumeEngine | undefined {
+    return volumeOwning(fs);
   }
 
   /** Whether changes are refused with `EROFS`. */
   get readOnly(): boolean {
-    return this.store.readOnly;
+    return this.#engine.store.readOnly;
   }
 
   /** Whether the volume has been closed. Calls then fail with `EBADF`. */
   get closed(): boolean {
-    return this.store.closed;
+    return this.#engine.store.closed;
   }
 
   /** A name for people to know the volume by: at most 255 bytes, and empty by default. */
   get label(): string {
-    return this.inodes.table.get(this.inodes.keys.of(0, VolumeKind.label))?.toString() ?? '';
+    return this.#engine.label;
   }
 
   /** Changes the label, as one call. */
   set label(label: string) {
-    checkLabel(label);
-    this.inodes.table.put(this.inodes.keys.of(0, VolumeKind.label), label);
+    this.#engine.label = label;
   }
 
   /** @internal */
-  get store(): Store {
-    return this.#core.store;
+  get store(): Engine {
+    return this.#engine.store;
   }
 
   /** @internal */
   get inodes(): Inodes {
-    return this.#core.inodes;
+    return this.#engine.inodes;
   }
 
   /** @internal */
   get folders(): Folders {
-    return this.#core.folders;
+    return this.#engine.folders;
   }
 
   /** @internal */
   get contents(): Contents {
-    return this.#core.contents;
+    return this.#engine.contents;
   }
 
   /**
@@ -176,33 +131,22 @@ export class Volume implements Disposable {
    * has changed. Transactions nest: an inner one can fail alone, and is durable with the outermost.
    */
   transaction<T>(work: () => T): T {
-    // Starting a transaction commits the containers inside. No rollback undoes that, so it has to precede `serial`.
-    if (this.#devices.size > 0 && !this.store.inTransaction) this.store.transaction((): void => {});
-    const { serial } = this.inodes.openFiles;
-    try {
-      return this.#face.rewindOnFailure((): T => this.store.transaction(work));
-    } catch (error) {
-      for (const device of this.#devices) device.rolledBackTo(serial);
-      this.#tidy();
-      throw error;
-    }
+    return this.#engine.transaction(work);
   }
 
   /** Makes all calls so far durable. Inside a transaction it does nothing. */
   sync(): void {
-    this.store.sync();
+    this.#engine.store.sync();
   }
 
   /** Verifies every checksum, the use of every byte and the shape of the tree. Problems name the damaged paths. */
   check(options?: CheckOptions): CheckResult {
-    const stored = this.store.check(options);
-    const problems = stored.problems.concat(stored.ok ? checkTree(this.#core) : findUnreadable(this.#core));
-    return { ok: problems.length === 0, problems };
+    return this.#engine.check(options);
   }
 
   /** How the container's bytes divide into used, free and held only by snapshots. */
   usage(): Usage {
-    return this.store.usage();
+    return this.#engine.store.usage();
   }
 
   /**
@@ -210,29 +154,22 @@ export class Volume implements Disposable {
    * with the volume, and fails with `ESTALE` once a rollback or restore has changed its file.
    */
   openDevice(path: PathLike, mode: string | number = 'r'): Device {
-    const bytes = toPath(path);
-    const flags = openFlags(mode);
-    const open = (): Device => {
-      const ino = openInode(this.#core, bytes, flags, 0o666);
-      if (this.inodes.get(ino).type === FOLDER) throw new WhioError('EISDIR', 'a folder cannot be a device');
-      return new VolumeDevice(this.#core, ino, flags, this.#devices);
-    };
-    return syscall('open', open, bytes);
+    return this.#engine.openDevice(path, mode);
   }
 
   /** Keeps the present state under a name, durably and in constant time. A name that is taken is `EEXIST`. */
   createSnapshot(name: string): void {
-    this.store.createSnapshot(name);
+    this.#engine.store.createSnapshot(name);
   }
 
   /** The snapshots, oldest first. */
   snapshots(): SnapshotInfo[] {
-    return this.store.snapshots();
+    return this.#engine.store.snapshots();
   }
 
   /** A snapshot as a read-only volume. It closes with this one, and is `ESTALE` once the snapshot is deleted. */
   openSnapshot(name: string): Volume {
-    return new Volume(this.store.openSnapshot(name), this.inodes.clock);
+    return new Volume(this.#engine.openSnapshot(name));
   }
 
   /**
@@ -240,25 +177,22 @@ export class Volume implements Disposable {
    * this changes become `ESTALE`.
    */
   restoreSnapshot(name: string): void {
-    const changed = this.#openFilesThatDifferFrom(name);
-    this.inodes.rememberNumbers();
-    this.store.restoreSnapshot(name);
-    this.inodes.reload(({ ino }: OpenFile): boolean => changed.has(ino));
+    this.#engine.restoreSnapshot(name);
   }
 
   /** Deletes a snapshot, and frees what only it held. */
   deleteSnapshot(name: string): void {
-    this.store.deleteSnapshot(name);
+    this.#engine.store.deleteSnapshot(name);
   }
 
   /** Copies the volume, as it is now and without its snapshots, to a new container. Writes may go on meanwhile, and are not in the copy. */
-  backup(target: string | URL | Device, options?: TaskOptions): Promise<void> {
-    return this.store.backup(target, options);
+  backup(target: string | URL | Device, options: TaskOptions = {}): Promise<void> {
+    return this.#engine.store.backup(target, options);
   }
 
   /** Closes what was opened from the volume, makes all calls durable and releases the lock. Safe to repeat. */
   close(): void {
-    this.store.close();
+    this.#engine.store.close();
   }
 
   /** Calls `close`, for `using`. */
@@ -271,7 +205,7 @@ export class Volume implements Disposable {
    * @internal
    */
   publish(): void {
-    this.store.publish();
+    this.#engine.store.publish();
   }
 
   /**
@@ -279,19 +213,15 @@ export class Volume implements Disposable {
    * @internal
    */
   resolve(path: PathLike, follow = true): number {
-    return this.#core.paths.resolve(toPath(path), follow);
+    return this.#engine.resolve(path, follow);
   }
 
   /**
    * A transaction in which `work` changes the table directly. Every open descriptor and device is stale afterwards.
    * @internal
    */
-  rewrite<T>(work: (table: Table) => T): T {
-    return this.transaction((): T => {
-      const result = work(this.inodes.table);
-      this.inodes.reload((): boolean => true);
-      return result;
-    });
+  rewrite<T>(work: (table: EngineTable) => T): T {
+    return this.#engine.rewrite(work);
   }
 
   /**
@@ -299,50 +229,6 @@ export class Volume implements Disposable {
    * @internal
    */
   openCommitted(): Volume {
-    return new Volume(this.store.openCommitted(), this.inodes.clock);
+    return new Volume(this.#engine.openCommitted());
   }
-
-  #prepare(label: string): void {
-    const { inodes, store } = this.#core;
-    if (unlessDamaged((): boolean => inodes.table.has(inodes.keys.of(ROOT, Kind.inode))) !== false) {
-      this.#tidy();
-      return;
-    }
-    inodes.change((): void => {
-      if (label) this.label = label;
-      inodes.save(inodes.make(FOLDER | 0o755, inodes.clock.now(), ROOT));
-    });
-    store.sync();
-  }
-
-  #openFilesThatDifferFrom(name: string): Set<number> {
-    const changed = new Set<number>();
-    if (this.inodes.openFiles.size === 0) return changed;
-    const snapshot = this.store.openSnapshot(name);
-    try {
-      this.store.sync();
-      for (const key of this.inodes.table.differingKeys(snapshot.systemTable)) {
-        const { ino, kind } = parseKey(key);
-        if (kind <= Kind.data && this.inodes.openFiles.has(ino)) changed.add(ino);
-      }
-      return changed;
-    } finally {
-      snapshot.close();
-    }
-  }
-
-  /** Orphans are only wasted space, so a store that cannot delete them now leaves them for the next opening. */
-  #tidy(): void {
-    try {
-      this.inodes.reapOrphans();
-    } catch (error) {
-      if (errorCode(error) === undefined) throw error;
-    }
-  }
-}
-
-function checkLabel(label: string): void {
-  if (typeof label !== 'string') throw new TypeError(`label must be a string, not ${describeValue(label)}`);
-  const size = Buffer.byteLength(label);
-  if (size > MAX_LABEL_BYTES) throw new RangeError(`label must have at most ${MAX_LABEL_BYTES} bytes, not ${size}`);
 }

@@ -1,30 +1,4 @@
-import { WhioError } from '../errors.js';
-import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
-import { copyBytes } from '../internal/bytes.js';
-import { DEFLATE_BYTES, TableId } from './format/cell.js';
-import { Key, MAX_KEY_BYTES } from './format/key.js';
-import { differingKeys, type KeyRange, rangesChangedSince } from './history/changes.js';
-import { type Bound, Cursor } from './tree/cursor.js';
-import { NO_TABLE, prefixLength, startKey } from './values/catalog.js';
-import { deflateIfShorter, type Packer } from './values/extent-writer.js';
-import type { View } from './view.js';
-
-/** A key or a value. A string stands for its UTF-8 bytes. */
-export type Bytes = Uint8Array | string;
-
-/** Which keys to go through. Each end has at most one bound. */
-export interface RangeOptions {
-  /** Only keys after this one. */
-  gt?: Bytes;
-  /** Only this key and those after it. */
-  gte?: Bytes;
-  /** Only keys before this one. */
-  lt?: Bytes;
-  /** Only this key and those before it. */
-  lte?: Bytes;
-  /** Go from the highest key down. Default false. */
-  reverse?: boolean;
-}
+import type { Bytes, EngineTable, RangeOptions } from './engine.js';
 
 /**
  * Values by key, in bytewise order of the keys. A key has at most 1,024 bytes, and a value up to 2^53 - 1. Each call
@@ -38,249 +12,60 @@ export interface RangeOptions {
  * ```
  */
 export class Table {
-  readonly #view: View;
-  readonly #name: string | undefined;
-  readonly #key = new Key();
-  #id = NO_TABLE;
-  #catalogVersion = -1;
+  readonly #table: EngineTable;
 
-  /**
-   * Without a name, it is the table that a volume keeps its files in.
-   * @internal
-   */
-  constructor(view: View, name?: string) {
-    this.#view = view;
-    this.#name = name;
+  /** @internal */
+  constructor(table: EngineTable) {
+    this.#table = table;
   }
 
   /** The value of `key`, or undefined. One too large for a Buffer is `EFBIG`: use `read`. */
   get(key: Bytes): Buffer | undefined {
-    return this.#view.values.get(this.#keyToRead(key));
+    return this.#table.get(key);
   }
 
   /** Whether `key` has a value. */
   has(key: Bytes): boolean {
-    return this.#view.tree.find(this.#keyToRead(key));
+    return this.#table.has(key);
   }
 
   /** The length of the value of `key`, or undefined. */
   size(key: Bytes): number | undefined {
-    return this.#view.values.size(this.#keyToRead(key));
+    return this.#table.size(key);
   }
 
   /** Fills `target` from `position` in the value, and returns the count: short at the end, and 0 for a missing key. */
   read(key: Bytes, target: Uint8Array, position = 0): number {
-    checkBytes(target, 'target');
-    checkInteger(position, 'position');
-    return this.#view.values.read(this.#keyToRead(key), target, position);
+    return this.#table.read(key, target, position);
   }
 
   /** Sets the value of `key`. */
   put(key: Bytes, value: Bytes): void {
-    const bytes = toBytes(value, 'value');
-    const session = this.#view.writer();
-    const id = session.beginChange() ? this.#findId() : NO_TABLE;
-    let isDone: boolean;
-    try {
-      isDone = id !== NO_TABLE && this.#view.values.tryPutInline(encode(id, key, this.#key), bytes);
-    } catch (error) {
-      session.health.pending ??= error;
-      throw session.afterError(error);
-    }
-    if (isDone) session.endChange();
-    else this.#putWithSavepoint(key, bytes);
+    this.#table.put(key, value);
   }
 
   /** Removes `key`, and returns whether it had a value. This works in a full store too. */
   delete(key: Bytes): boolean {
-    const view = this.#view;
-    return view.writer().step((): boolean => view.values.delete(encode(this.#findId(), key, this.#key)), 'shrink');
+    return this.#table.delete(key);
   }
 
   /** Writes `source` at `position` in the value, which is created if need be. A gap reads as zeros and takes no space. */
   write(key: Bytes, source: Bytes, position: number): void {
-    this.#write(key, toBytes(source, 'source'), position, this.#view.session.state.packer);
+    this.#table.write(key, source, position);
   }
 
   /** Cuts the value to `size` bytes, or extends it with zeros that take no space. It is created if need be. */
   truncate(key: Bytes, size: number): void {
-    checkInteger(size, 'size');
-    const view = this.#view;
-    const purpose = size < (this.size(key) ?? 0) ? 'shrink' : 'grow';
-    view.writer().step((): void => view.values.truncate(this.#keyToWrite(key), size), purpose);
+    this.#table.truncate(key, size);
   }
 
   /** The entries in a range. The table may change meanwhile: no entry that stays is skipped or repeated. */
   range(options: RangeOptions = {}): IterableIterator<[key: Buffer, value: Buffer]> {
-    const { values } = this.#view;
-    return this.#iterate(options, (key: Buffer, { leaf, index }: Cursor): [Buffer, Buffer] => [
-      key,
-      values.valueAt(leaf, index),
-    ]);
+    return this.#table.range(options);
   }
 
   /** Like `range`, without reading the values. */
   keys(options: RangeOptions = {}): IterableIterator<Buffer> {
-    return this.#iterate(options, (key: Buffer): Buffer => key);
+    return this.#table.keys(options);
   }
-
-  /**
-   * The parts of a value that are not holes. `changed` is false only for bytes that the key had at revision `since`.
-   * @internal
-   */
-  *spans(key: Bytes, since?: string): IterableIterator<{ position: number; length: number; changed: boolean }> {
-    const kept = Buffer.from(key as Uint8Array);
-    const commit = (since === undefined ? undefined : this.#view.ancestor(since)) ?? 0;
-    for (let end = 0; ; ) {
-      const span = this.#view.values.spanFrom(this.#keyToRead(kept), end);
-      if (!span) return;
-      end = span.position + span.length;
-      yield { position: span.position, length: span.length, changed: span.birth > commit };
-    }
-  }
-
-  /**
-   * Like `write` at a multiple of 64 KiB, given each 64 KiB of `source` deflated, or undefined to store it as it is.
-   * @internal
-   */
-  writeDeflated(key: Bytes, source: Uint8Array, position: number, deflated: (Uint8Array | undefined)[]): void {
-    this.#write(key, source, position, (piece: Uint8Array, offset: number): Uint8Array => {
-      const start = offset - position;
-      const isGiven =
-        start >= 0 && start % DEFLATE_BYTES === 0 && piece.length === Math.min(DEFLATE_BYTES, source.length - start);
-      const packed = isGiven ? (deflated[start / DEFLATE_BYTES] ?? piece) : deflateIfShorter(piece);
-      return packed.length < piece.length ? packed : piece;
-    });
-  }
-
-  /**
-   * Ordered ranges outside which nothing has changed since `revision`. Undefined if that is no ancestor.
-   * @internal
-   */
-  changedSince(revision: string): RangeOptions[] | undefined {
-    this.#view.poll();
-    const since = this.#view.ancestor(revision);
-    if (since === undefined) return undefined;
-    const whole = this.#wholeRange();
-    const strip = (key: Key): Buffer => key.view().subarray(whole.low.length);
-    return rangesChangedSince(this.#view, whole, since).map(
-      ({ low, high }: KeyRange): RangeOptions =>
-        high === whole.high ? { gte: strip(low) } : { gte: strip(low), lt: strip(high) },
-    );
-  }
-
-  /**
-   * In order, every key whose presence or value differs in `other`, and perhaps more. Between views of one open
-   * container the cost follows the changes.
-   * @internal
-   */
-  *differingKeys(other: Table): Generator<Buffer, void> {
-    this.#view.poll();
-    if (this.#view.session === other.#view.session && this.#findId() === other.#findId()) {
-      const whole = this.#wholeRange();
-      for (const key of differingKeys(this.#view, other.#view, whole))
-        yield Buffer.from(key.view().subarray(whole.low.length));
-      return;
-    }
-    const [ours, theirs] = [this.keys(), other.keys()];
-    for (let a = ours.next(), b = theirs.next(); !a.done || !b.done; ) {
-      const order = a.done ? 1 : b.done ? -1 : a.value.compare(b.value);
-      yield order <= 0 ? a.value : b.value;
-      if (order <= 0) a = ours.next();
-      if (order >= 0) b = theirs.next();
-    }
-  }
-
-  #putWithSavepoint(key: Bytes, value: Uint8Array): void {
-    const { session, values } = this.#view;
-    session.step((): void => values.put(this.#keyToWrite(key), value, session.state.packer), 'grow');
-  }
-
-  #write(key: Bytes, source: Uint8Array, position: number, packer: Packer | undefined): void {
-    checkInteger(position, 'position');
-    if (position + source.length > Number.MAX_SAFE_INTEGER)
-      throw new WhioError('EFBIG', 'a value can have at most 2^53 - 1 bytes');
-    const view = this.#view;
-    view.writer().step((): void => view.values.write(this.#keyToWrite(key), source, position, packer), 'grow');
-  }
-
-  #iterate<Item>(options: RangeOptions, toItem: (key: Buffer, cursor: Cursor) => Item): IterableIterator<Item> {
-    if (typeof options !== 'object' || options === null)
-      throw new TypeError(`options must be an object, not ${describeValue(options)}`);
-    this.#view.poll();
-    const id = this.#findId();
-    const { gt, gte, lt, lte, reverse = false } = options;
-    const low = toBound(id, gt, gte, 'gt and gte') ?? { key: startKey(new Key(), id, 0), inclusive: true };
-    const high = toBound(id, lt, lte, 'lt and lte') ?? { key: startKey(new Key(), id + 1, 0), inclusive: false };
-    const { tree } = this.#view;
-    return this.#steps(reverse ? new Cursor(tree, high, low, true) : new Cursor(tree, low, high), id, toItem);
-  }
-
-  *#steps<Item>(cursor: Cursor, id: number, toItem: (key: Buffer, cursor: Cursor) => Item): Generator<Item, void> {
-    const skipped = prefixLength(id);
-    for (;;) {
-      this.#view.poll();
-      // After a rollback, the number may be another table's.
-      if (this.#findId() !== id || !cursor.next()) return;
-      const key = Buffer.allocUnsafe(cursor.key.length - skipped);
-      copyBytes(cursor.key.bytes, skipped, key, 0, key.length);
-      yield toItem(key, cursor);
-    }
-  }
-
-  #wholeRange(): KeyRange {
-    const id = this.#findId();
-    return { low: startKey(new Key(), id, 0), high: startKey(new Key(), id + 1, 0) };
-  }
-
-  #findId(): number {
-    if (this.#name === undefined) return TableId.system;
-    const { catalog, catalogVersion } = this.#view;
-    if (this.#id === NO_TABLE || this.#catalogVersion !== catalogVersion) {
-      this.#id = catalog.find(this.#name) || NO_TABLE;
-      this.#catalogVersion = catalogVersion;
-    }
-    return this.#id;
-  }
-
-  #keyToRead(key: Bytes): Key {
-    this.#view.poll();
-    return encode(this.#findId(), key, this.#key);
-  }
-
-  #keyToWrite(key: Bytes): Key {
-    if (this.#findId() === NO_TABLE) this.#view.catalog.add(this.#name as string);
-    return encode(this.#findId(), key, this.#key);
-  }
-}
-
-function toBytes(value: Bytes, name: string): Uint8Array {
-  if (value instanceof Uint8Array) return value;
-  if (typeof value === 'string') return Buffer.from(value);
-  if (!ArrayBuffer.isView(value))
-    throw new TypeError(`${name} must be a Uint8Array or a string, not ${describeValue(value)}`);
-  checkBytes(value, name);
-  return value;
-}
-
-/** Makes `target` the tree's key for `key` in the table `id`. */
-function encode(id: number, key: Bytes, target: Key): Key {
-  const start = prefixLength(id);
-  if (typeof key === 'string' && key.length <= MAX_KEY_BYTES) {
-    const { bytes } = startKey(target, id, key.length);
-    let index = 0;
-    for (; index < key.length && key.charCodeAt(index) < 0x80; index++) bytes[start + index] = key.charCodeAt(index);
-    if (index === key.length) return target;
-  }
-  const source = toBytes(key, 'key');
-  if (source.length > MAX_KEY_BYTES)
-    throw new RangeError(`a key can have at most ${MAX_KEY_BYTES} bytes, not ${source.length}`);
-  copyBytes(source, 0, startKey(target, id, source.length).bytes, start, source.length);
-  return target;
-}
-
-function toBound(id: number, open: Bytes | undefined, closed: Bytes | undefined, names: string): Bound | undefined {
-  if (open !== undefined && closed !== undefined) throw new TypeError(`a range cannot have both ${names}`);
-  const key = open === undefined ? closed : open;
-  return key === undefined ? undefined : { key: encode(id, key, new Key()), inclusive: open === undefined };
 }

@@ -1,12 +1,12 @@
 import { WhioError } from '../../errors.js';
-import type { Table } from '../../store/index.js';
+import type { EngineTable } from '../../store/engine.js';
 import type { Inodes } from './inodes.js';
 import { Kind } from './keys.js';
 
 /** The bytes of files and the targets of symlinks. Each change is atomic and sets the modification time. */
 export class Contents {
   readonly #inodes: Inodes;
-  readonly #table: Table;
+  readonly #table: EngineTable;
 
   constructor(inodes: Inodes) {
     this.#inodes = inodes;
@@ -28,7 +28,7 @@ export class Contents {
     return this.#table.spans(this.#key(ino).slice());
   }
 
-  /** Writes all of `source`; a gap becomes a hole. `deflated` is as in `Table.writeDeflated`. */
+  /** Writes all of `source`; a gap becomes a hole. `deflated` is as in `EngineTable.writeDeflated`. */
   write(ino: number, source: Uint8Array, position: number, deflated?: (Uint8Array | undefined)[]): void {
     if (source.length === 0) return;
     const end = position + source.length;

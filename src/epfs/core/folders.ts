@@ -1,5 +1,5 @@
 import { WhioError } from '../../errors.js';
-import type { Table } from '../../store/index.js';
+import type { EngineTable } from '../../store/engine.js';
 import { type Attributes, FOLDER, type Inode, isKnownType } from './inode.js';
 import type { Inodes } from './inodes.js';
 import { Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, writeNumber } from './keys.js';
@@ -34,7 +34,7 @@ export function decodeEntry(name: Buffer, value: Uint8Array): Entry {
 /** The names of a volume. Each change is atomic, and refused with the code that the kernel would give. */
 export class Folders {
   readonly #inodes: Inodes;
-  readonly #table: Table;
+  readonly #table: EngineTable;
   readonly #value = new Uint8Array(1 + MAX_NUMBER_BYTES);
   readonly #valueViews = Array.from(
     { length: 2 + MAX_NUMBER_BYTES },

@@ -1,6 +1,6 @@
 export { checkTree, findUnreadable } from './check.js';
 export { Contents } from './contents.js';
-export { type Core, makeCore } from './core.js';
+export type { Core } from './core.js';
 export { describeKey, unlessDamaged } from './describe.js';
 export { decodeEntry, type Entry, Folders, type Link } from './folders.js';
 export { type Attributes, FILE, FOLDER, Inode, PERMISSIONS, SYMLINK } from './inode.js';
@@ -8,4 +8,4 @@ export { Inodes, type Observer } from './inodes.js';
 export { Keys, Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.js';
 export { type ByteString, MAX_NAME_BYTES, MAX_PATH_BYTES, type Name, toBuffer, toByteString, toText } from './names.js';
 export type { OpenFile } from './open-files.js';
-export { namesEntry, type Place } from './paths.js';
+export { namesEntry, Paths, type Place } from './paths.js';

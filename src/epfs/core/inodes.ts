@@ -1,6 +1,6 @@
 import { errorCode, WhioError } from '../../errors.js';
 import type { Clock } from '../../internal/clock.js';
-import type { Store, Table } from '../../store/index.js';
+import type { Engine, EngineTable } from '../../store/engine.js';
 import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
 import type { Name } from './names.js';
@@ -23,7 +23,7 @@ const NUMBERS_PER_RESERVATION = 256;
 
 /** The inodes of a volume: their records, numbers and lifetimes. `Contents` and `Folders` build on it. */
 export class Inodes {
-  readonly table: Table;
+  readonly table: EngineTable;
   readonly keys = new Keys();
   readonly openFiles = new OpenFiles();
   observer: Observer | undefined;
@@ -39,11 +39,10 @@ export class Inodes {
   #reservedBelow = 0;
 
   constructor(
-    readonly store: Store,
+    readonly store: Engine,
     readonly clock: Clock,
   ) {
     this.table = store.systemTable;
-    store.onRevert = (): void => this.forget();
   }
 
   /** The inode, if it exists. It is shared and soon outdated: read it at once, and change it only inside `change`. */

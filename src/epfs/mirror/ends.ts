@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { Device, MemoryDevice } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
-import type { Store } from '../../store/index.js';
+import type { Engine } from '../../store/engine.js';
 import { sameFile } from '../tools/host-tree.js';
 import { quote, toByteString } from '../tools/names.js';
 import { isWebUrl, type OpenSource, type Source } from '../tools/source.js';
@@ -59,7 +59,7 @@ function statOf(end: Source, role: string): fs.BigIntStats | undefined {
 /** Whether `inner` is a file of `outer`, at any depth: copying it would change what is being copied. */
 function liesIn(inner: Source, outer: Source): boolean {
   if (!(outer instanceof Volume)) return false;
-  const hostOf = (device: Device): Store | undefined => device.location.host as Store | undefined;
+  const hostOf = (device: Device): Engine | undefined => device.location.host as Engine | undefined;
   const device = inner instanceof Volume ? inner.store.device : inner;
   for (let host = device instanceof Device ? hostOf(device) : undefined; host; host = hostOf(host.device)) {
     if (host === outer.store) return true;

@@ -1,4 +1,4 @@
-import type { RangeOptions, Table } from '../../store/index.js';
+import type { EngineTable, RangeOptions } from '../../store/engine.js';
 import { Kind, type OpenFile, parseKey, ROOT, VolumeKind } from '../core/index.js';
 import { type Change, diff, diffByKeys } from '../tools/diff.js';
 import { PIECE_SIZE } from '../tools/tree.js';
@@ -21,8 +21,8 @@ interface Memo {
 export class VolumeMirror implements Work {
   readonly #source: Volume;
   readonly #job: Job;
-  readonly #from: Table;
-  readonly #to: Table;
+  readonly #from: EngineTable;
+  readonly #to: EngineTable;
   /** Set only if both sides descend from it. */
   readonly #memo: Memo | undefined;
   readonly #ranges: KeyRange[];

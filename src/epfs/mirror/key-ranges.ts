@@ -1,4 +1,4 @@
-import type { RangeOptions, Table } from '../../store/index.js';
+import type { EngineTable, RangeOptions } from '../../store/engine.js';
 
 /** The keys from `gte` up to `lt`, or to the end. */
 export interface KeyRange {
@@ -34,7 +34,7 @@ export function unite(ranges: RangeOptions[], floor: Buffer): KeyRange[] {
 }
 
 /** The keys of both tables in `ranges`, in order. The target may be changed at each key as it comes. */
-export function* pairKeys(source: Table, target: Table, ranges: KeyRange[]): Generator<PairedKey> {
+export function* pairKeys(source: EngineTable, target: EngineTable, ranges: KeyRange[]): Generator<PairedKey> {
   for (const range of ranges) {
     const [sourceKeys, targetKeys] = [source.keys(range), target.keys(range)];
     let ours: Buffer | undefined = targetKeys.next().value;

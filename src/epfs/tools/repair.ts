@@ -1,4 +1,4 @@
-import type { Table } from '../../store/index.js';
+import type { EngineTable } from '../../store/engine.js';
 import { decodeEntry, FILE, FOLDER, Inode, Kind, MAX_NAME_BYTES, parseKey, ROOT, VolumeKind } from '../core/index.js';
 import { RECORD_BYTES } from '../core/inode.js';
 import { MAX_NUMBER_BYTES, writeNumber } from '../core/keys.js';
@@ -27,7 +27,7 @@ export function repair(volume: Volume, lostBytes: ReadonlyMap<number, number>): 
 
 /** Each name is stored twice, in its folder and with its inode, so either one restores the other. */
 class Repair {
-  readonly #table: Table;
+  readonly #table: EngineTable;
   /** Inodes whose record had to be made up. */
   readonly #invented = new Set<number>();
   /** Inodes that have no name left. */

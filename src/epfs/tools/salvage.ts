@@ -1,6 +1,7 @@
 import { errorCode } from '../../errors.js';
 import { systemClock } from '../../internal/clock.js';
-import type { Table, TaskOptions } from '../../store/index.js';
+import type { EngineTable } from '../../store/engine.js';
+import type { TaskOptions } from '../../store/index.js';
 import { Kind, parseKey, VolumeKind } from '../core/index.js';
 import { Volume } from '../volume.js';
 import { type Loss, repair } from './repair.js';
@@ -160,7 +161,7 @@ class Rescue {
   }
 
   /** Returns how many bytes could not be read. */
-  *#copyValue(from: Table, to: Table, key: Buffer, size: number): Generator<void, number> {
+  *#copyValue(from: EngineTable, to: EngineTable, key: Buffer, size: number): Generator<void, number> {
     if (size <= BLOCK_SIZE) {
       const bytes = this.#buffer.subarray(0, size);
       const lostBytes = readLeniently(from, key, bytes, 0);
@@ -183,7 +184,7 @@ class Rescue {
     return lostBytes;
   }
 
-  *#copyRange(from: Table, to: Table, key: Buffer, start: number, end: number): Generator<void, number> {
+  *#copyRange(from: EngineTable, to: EngineTable, key: Buffer, start: number, end: number): Generator<void, number> {
     let lostBytes = 0;
     for (let position = start; position < end; position += PIECE_SIZE) {
       const bytes = this.#buffer.subarray(0, Math.min(PIECE_SIZE, end - position));
@@ -199,7 +200,7 @@ class Rescue {
 }
 
 /** Fills `target`, with zeros for the blocks that are damaged. Returns how many bytes those are. */
-function readLeniently(table: Table, key: Buffer, target: Buffer, position: number): number {
+function readLeniently(table: EngineTable, key: Buffer, target: Buffer, position: number): number {
   if (unlessUnreadable(() => table.read(key, target, position)) !== undefined) return 0;
   if (target.length <= BLOCK_SIZE) return target.fill(0).length;
   const half = Math.ceil(target.length / 2 / BLOCK_SIZE) * BLOCK_SIZE;

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { type Device, HttpDevice } from '../../dev/index.js';
-import { Volume } from '../volume.js';
+import { Volume, type VolumeOptions } from '../volume.js';
 import type { Identity } from './host-tree.js';
 
 /** A container to read: an open volume, a device, a path, or a `file:`, `http:` or `https:` URL. */
@@ -38,7 +38,8 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
   try {
     const { headers, salvage, snapshot } = options;
     const local: Source = isWebUrl(source) ? own(HttpDevice.open(source, { headers })) : source;
-    const whole = local instanceof Volume ? local : own(Volume.open(local, { readOnly: true, salvage }));
+    const whole =
+      local instanceof Volume ? local : own(Volume.open(local, { readOnly: true, salvage } as VolumeOptions));
     return { volume: snapshot === undefined ? whole : own(whole.openSnapshot(snapshot)), close };
   } catch (error) {
     close();

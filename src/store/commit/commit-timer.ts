@@ -1,6 +1,7 @@
 import type { Clock } from '../../internal/clock.js';
-import { BLOCK } from '../format/layout.js';
-import type { Allocator } from '../space/allocator.js';
+import { BLOCK } from '../format/index.js';
+import type { Allocator } from '../space/index.js';
+import type { ExitGuard } from './exit-guard.js';
 
 /** How long calls outside a transaction wait for their commit. */
 const COMMIT_DELAY_MS = 1000;
@@ -19,13 +20,9 @@ export class CommitTimer {
 
   constructor(
     private readonly clock: Clock,
+    private readonly exit: ExitGuard,
     private readonly onTick: () => void,
   ) {}
-
-  /** Whether `onTick` is going to be called. */
-  get running(): boolean {
-    return this.#cancel !== undefined;
-  }
 
   /** Call at the first change after a commit. */
   startGathering(): void {
@@ -40,13 +37,15 @@ export class CommitTimer {
     return takenBytes > MAX_GATHERED_BYTES || this.clock.now() >= this.#dueAtMs;
   }
 
-  /** Has `onTick` called once, after the delay. */
+  /** Has `onTick` called once: after the delay, or at exit. */
   run(): void {
     this.#cancel ??= this.clock.schedule(COMMIT_DELAY_MS, this.onTick);
+    this.exit.add('timer');
   }
 
   stop(): void {
     this.#cancel?.();
     this.#cancel = undefined;
+    this.exit.remove('timer');
   }
 }

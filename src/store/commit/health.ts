@@ -1,6 +1,6 @@
 import { writeSync } from 'node:fs';
 import { WhioError } from '../../errors.js';
-import type { OrderedDevice } from '../file/ordered-device.js';
+import type { OrderedDevice } from '../file/index.js';
 
 /** Whether a handle may still write, and who has been told why not. */
 export class Health {
@@ -18,6 +18,11 @@ export class Health {
   /** Whether a failure has ended writing. */
   get failed(): boolean {
     return this.#failure !== undefined;
+  }
+
+  /** Whether the handle can still change the container. */
+  get writable(): boolean {
+    return !this.disk.readOnly && !this.failed;
   }
 
   /** The failure, if no call has thrown it yet. */

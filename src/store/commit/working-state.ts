@@ -1,18 +1,30 @@
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { CellKind, Extent } from '../format/cell.js';
-import type { Header } from '../format/header.js';
-import type { Key } from '../format/key.js';
-import { BLOCK, FIRST_BLOCK, MAX_BLOCKS, type Pointer } from '../format/layout.js';
-import { type Epoch, extendLineage, newEpochId } from '../format/lineage.js';
-import { type Page, TreeId } from '../format/page.js';
-import type { Holder } from '../history/shared-blocks.js';
-import { SnapshotList } from '../history/snapshot-list.js';
-import { Allocator } from '../space/allocator.js';
-import { mapBlocks, type Purpose, reserveFor } from '../space/reserve.js';
-import { PageCache } from '../tree/page-cache.js';
-import { Tree } from '../tree/tree.js';
-import { ExtentReader } from '../values/extent-reader.js';
-import { deflateIfShorter, ExtentWriter, type Packer } from '../values/extent-writer.js';
+import type { OrderedDevice } from '../file/index.js';
+import {
+  BLOCK,
+  CellKind,
+  type Epoch,
+  Extent,
+  extendLineage,
+  FIRST_BLOCK,
+  type Header,
+  type Key,
+  MAX_BLOCKS,
+  newEpochId,
+  type Page,
+  type Pointer,
+  TreeId,
+} from '../format/index.js';
+import { type Holder, SnapshotList } from '../history/index.js';
+import { Allocator, mapBlocks, type Purpose, reserveFor } from '../space/index.js';
+import { PageCache, Tree } from '../tree/index.js';
+import {
+  deflateIfShorter,
+  ExtentReader,
+  ExtentWriter,
+  type Packer,
+  type Repackable,
+  type ValueSpace,
+} from '../values/index.js';
 
 /** The choices of one handle. */
 export interface StateSettings {
@@ -34,8 +46,8 @@ export interface Savepoint {
 const KEPT_TAIL_BLOCKS = 256;
 const KEPT_TAIL_SHARE = 1 / 8;
 
-/** An open container: its last commit, the changes since, and the steps that keep or drop them. `Session` says when. */
-export class WorkingState {
+/** An open container: its last commit, the changes since, and the steps that keep or drop them. `CommitControl` says when. */
+export class WorkingState implements ValueSpace, Repackable {
   readonly cache: PageCache;
   readonly tree: Tree;
   readonly snapshots: SnapshotList;
@@ -50,7 +62,6 @@ export class WorkingState {
   maxSize: number;
   /** The innermost savepoint. */
   savepoint: Savepoint | undefined;
-  /** For salvage: whether keys from `low` to `high` may be missing because their pages are. */
   mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
 
   #branch: number;
@@ -135,7 +146,6 @@ export class WorkingState {
     if (this.cache.crowded) this.#flushPages();
   }
 
-  /** Frees stored bytes that the value or piece at `key` no longer has, as far as no snapshot has them. */
   releaseBytes(key: Key, position: number, length: number, birth: number): void {
     const { holders } = this.snapshots;
     if (birth > holders.newest) this.space.free(position, length);
@@ -144,10 +154,6 @@ export class WorkingState {
         this.space.free(part.position, part.length);
   }
 
-  /**
-   * Cuts the plain extent at `key`, where the tree is, to `size` bytes. This takes no room, so it works when full.
-   * `tailKey` is the key that the bytes after the cut would have.
-   */
   shortenHere(key: Key, size: number, tailKey: Key = key): void {
     const { tree } = this;
     const extent = Extent.at(this.disk, tree.leaf, tree.index);
@@ -212,7 +218,7 @@ export class WorkingState {
   commit(): number[] {
     const { space, disk } = this;
     this.#flushPages();
-    const map = space.map.write((): number => space.allocateBlock());
+    const map = space.map.write(() => space.allocateBlock());
     const blockCount = space.map.blockCount();
     this.header = disk.commit(
       (): Header => ({

@@ -3,16 +3,18 @@ import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { copyBytes } from '../../internal/bytes.js';
 import {
+  alignUp,
+  BLOCK,
+  type BlockSource,
   type ChosenHeader,
   cutShort,
   encodeHeader,
+  FIRST_BLOCK,
   type Header,
   isSound,
-  readHeader,
   SECTOR,
-  shortRead,
-} from '../format/header.js';
-import { alignUp, BLOCK, FIRST_BLOCK } from '../format/layout.js';
+} from '../format/index.js';
+import { readHeader, shortRead } from './headers.js';
 
 /** Long writes are cut at multiples of this, which lets the kernel cache them in large pieces. */
 const STAGING_BYTES = 1024 * 1024;
@@ -22,7 +24,7 @@ const NO_BYTES = Buffer.alloc(0);
  * The store's only way to its device. It gathers writes into long runs, orders them around the headers so that a crash
  * leaves a whole commit, and writes nothing more once a write or sync has failed.
  */
-export class OrderedDevice {
+export class OrderedDevice implements BlockSource {
   /** What the first failed write, truncation or sync threw. */
   failure: { cause: unknown } | undefined;
   /** Nobody can open the device yet, so the order of writes does not matter. */
@@ -157,7 +159,7 @@ export class OrderedDevice {
   /** Sets the length of the device. */
   resize(size: number): void {
     this.#prepare();
-    this.#attempt((): void => this.device.truncate(size));
+    this.#attempt(() => this.device.truncate(size));
     this.#size = size;
   }
 
@@ -186,20 +188,20 @@ export class OrderedDevice {
     if (!this.#inherited) return;
     const { header, loser } = this.#inherited;
     this.#inherited = undefined;
-    this.#attempt((): void => this.syncName?.());
+    this.#attempt(() => this.syncName?.());
     this.#sync();
     this.#writeAt(encodeHeader(header), loser * BLOCK);
     this.#sync();
   }
 
   #writeAt(bytes: Uint8Array, position: number): void {
-    this.#attempt((): void => this.device.writeAt(bytes, position));
+    this.#attempt(() => this.device.writeAt(bytes, position));
     this.#size = Math.max(this.#size, position + bytes.length);
   }
 
   #sync(): void {
     if (this.unpublished) return;
-    this.#attempt((): void => this.device.sync());
+    this.#attempt(() => this.device.sync());
     this.unsettled = false;
   }
 
@@ -226,16 +228,5 @@ export class OrderedDevice {
     }
     if (encodeHeader(current).equals(encodeHeader(this.#inherited.header))) return;
     throw new WhioError('ESTALE', `${this.name} has changed since it was opened; open it again`);
-  }
-}
-
-/** The result of `read`, or undefined if it meets damage, which `onDamage` then hears of. */
-export function unlessDamaged<T>(read: () => T, onDamage?: (error: Error) => void): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (errorCode(error) !== 'ECORRUPT') throw error;
-    onDamage?.(error as Error);
-    return undefined;
   }
 }

@@ -1,4 +1,4 @@
-import type { OrderedDevice } from '../file/ordered-device.js';
+import type { DamageReporter } from './damage.js';
 import type { Key } from './key.js';
 import { BLOCK, blocksFor, FIRST_BLOCK, get24, get32, get48, set24, set48 } from './layout.js';
 import type { Page } from './page.js';
@@ -42,7 +42,7 @@ export class Extent {
   }
 
   /** The extent in a cell. Its checksums stay in the page. */
-  static at(disk: OrderedDevice, leaf: Page, index: number): Extent {
+  static at(disk: DamageReporter, leaf: Page, index: number): Extent {
     const extent = new Extent(leaf.bytes, leaf.valueStart(index));
     const { size, storedSize } = extent;
     const limit = extent.deflated ? DEFLATE_BYTES : MAX_EXTENT_BYTES;
@@ -99,7 +99,7 @@ export interface BlobHead {
 }
 
 /** The blob head in a cell. */
-export function blobHeadAt(disk: OrderedDevice, leaf: Page, index: number): BlobHead {
+export function blobHeadAt(disk: DamageReporter, leaf: Page, index: number): BlobHead {
   const { bytes } = leaf;
   const at = leaf.valueStart(index);
   const size = get48(bytes, at + 12) + (bytes[at + 18] + 256 * bytes[at + 19]) * 2 ** 48;

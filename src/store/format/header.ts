@@ -1,5 +1,4 @@
 import { crc32 } from 'node:zlib';
-import type { Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
 import {
   BLOCK,
@@ -140,25 +139,14 @@ export function isSound({ commit, blockCount, usedBlocks, branch, root, snapshot
   return rootsAreSound && sizeIsSound && map.block < blockCount && epochs.length > 0 && branch <= commit;
 }
 
-/** Whether the device has no bytes, or only the torn first header of a creation that a crash cut off. */
-export function isBlank(device: Device): boolean {
-  const size = device.size;
-  if (size === 0 || size > SECTOR) return size === 0;
-  const [block] = readBlocks(device);
-  if (size === SECTOR && block.every((byte: number): boolean => byte === 0)) return true;
-  const begunAsOurs = block[0] === MAGIC[0] && MAGIC.every((byte, at): boolean => [0, byte].includes(block[at]));
+/** Whether a block is the start of a first header whose writing was cut off. */
+export function isTornFirstHeader(block: Buffer): boolean {
+  const begunAsOurs = block[0] === MAGIC[0] && MAGIC.every((byte, at) => [0, byte].includes(block[at]));
   return begunAsOurs && !isIntact(block) && get48(block, At.numbers) === 0;
 }
 
-/** Whether the place of the headers holds nothing but zeros. */
-export function hasNoHeaders(device: Device): boolean {
-  return readBlocks(device).every((block: Buffer): boolean => block.every((byte: number): boolean => byte === 0));
-}
-
-/** Reads both headers and takes the newest valid one. `name` stands for the container in errors. */
-export function readHeader(device: Device, name: string): ChosenHeader {
-  if (device.size === 0) throw new WhioError('EINVAL', `${name} is empty, not a whio container`);
-  const blocks = readBlocks(device);
+/** Takes the newest valid one of the two header blocks of a device with `size` bytes. */
+export function chooseHeader(blocks: Buffer[], size: number, name: string): ChosenHeader {
   if (!blocks.some(hasMagic)) throw new WhioError('EINVAL', `${name} is not a whio container`);
   // A later format may use another checksum, but rot would not give both headers the same wrong version.
   const agree = blocks.every(hasMagic) && get16(blocks[0], At.version) === get16(blocks[1], At.version);
@@ -168,10 +156,10 @@ export function readHeader(device: Device, name: string): ChosenHeader {
       throw newerFormat(name, `is in format version ${version}, and this release reads up to ${FORMAT_VERSION}`);
     }
   }
-  const [a, b] = blocks.map((block: Buffer): Header | undefined => (isIntact(block) ? decode(block, name) : undefined));
+  const [a, b] = blocks.map((block) => (isIntact(block) ? decode(block, name) : undefined));
   if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: a.commit === b?.commit };
   if (b) return { header: b, loser: 0 };
-  if (device.size < FIRST_BLOCK * BLOCK) throw cutShort(name, device.size, FIRST_BLOCK * BLOCK);
+  if (size < FIRST_BLOCK * BLOCK) throw cutShort(name, size, FIRST_BLOCK * BLOCK);
   throw new WhioError('ECORRUPT', `${name} is damaged: both of its headers are invalid`);
 }
 
@@ -180,20 +168,9 @@ export function cutShort(name: string, size: number, needed: number): WhioError 
   return new WhioError('ECORRUPT', `${name} is cut short: it has ${size} bytes of at least ${needed}`);
 }
 
-/** The error for a read that ended before the device does: the device's fault, and no sign of damage. */
-export function shortRead(name: string): WhioError {
-  return new WhioError('EIO', `cannot read ${name}: the device returned fewer bytes than it has`);
-}
-
 /** The error for a container that a later release wrote. */
 export function newerFormat(name: string, reason: string): WhioError {
   return new WhioError('ENOTSUP', `${name} needs a newer release of whio: it ${reason}`);
-}
-
-function readBlocks(device: Device): Buffer[] {
-  const bytes = Buffer.alloc(FIRST_BLOCK * BLOCK);
-  if (device.readAt(bytes, 0) < Math.min(bytes.length, device.size)) throw shortRead('the container');
-  return [bytes.subarray(0, BLOCK), bytes.subarray(BLOCK)];
 }
 
 function hasMagic(block: Buffer): boolean {

@@ -26,6 +26,6 @@ export function revisionOf(commit: number, epochId: string): string {
 /** The number of the commit that `revision` names, if the lineage has it at or before commit `newest`. */
 export function findRevision(epochs: readonly Epoch[], revision: string, newest: number): number | undefined {
   const commit = Number.parseInt(revision, 10);
-  const epoch = epochs.find(({ firstCommit }: Epoch): boolean => firstCommit <= commit);
+  const epoch = epochs.find(({ firstCommit }) => firstCommit <= commit);
   return epoch && commit <= newest && revisionOf(commit, epoch.id) === revision ? commit : undefined;
 }

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { OrderedDevice } from '../file/ordered-device.js';
+import type { BlockSource } from './damage.js';
 import { BLOCK, get16, get32, get48, set16, set32, set48 } from './layout.js';
 
 /** How many blocks a leaf of the space map counts. */
@@ -74,13 +74,13 @@ export class MapNode implements MapRoot {
 
   /** Whether every block below is free, once the children have their places. */
   get empty(): boolean {
-    if (this.level > 0) return this.children.every((child: MapNode): boolean => child.block === 0);
+    if (this.level > 0) return this.children.every((child) => child.block === 0);
     for (let index = 0; index < LEAF_BLOCKS; index++) if (this.counts[index] !== 0) return false;
     return true;
   }
 
   /** Reads the node's contents, unless it has them. */
-  load(disk: OrderedDevice): this {
+  load(disk: BlockSource): this {
     if (this.loaded) return this;
     const bytes = Buffer.alloc(BLOCK);
     if (this.block !== 0) {

@@ -1,7 +1,13 @@
-import type { Key } from '../format/key.js';
-import { type Bound, Cursor } from '../tree/cursor.js';
-import { type Place, walk } from '../tree/walk.js';
-import type { View } from '../view.js';
+import type { DamageReporter, Key } from '../format/index.js';
+import { type Bound, Cursor, type Place, type Tree, walk } from '../tree/index.js';
+
+/** One state of the data tree. */
+export interface TreeState {
+  readonly disk: DamageReporter;
+  readonly tree: Tree;
+  /** Throws if it can no longer be read. */
+  poll(): void;
+}
 
 /** The keys from `low` up to `high`. */
 export interface KeyRange {
@@ -10,12 +16,12 @@ export interface KeyRange {
 }
 
 /** The parts of `within` whose leaves were written after commit `since`. It reads branches alone, and only new ones. */
-export function rangesChangedSince(view: View, within: KeyRange, since: number): KeyRange[] {
+export function rangesChangedSince(view: TreeState, within: KeyRange, since: number): KeyRange[] {
   return rangesExcept(view, within, ({ pointer }: Place): boolean => pointer.birth !== 0 && pointer.birth <= since);
 }
 
 /** The keys in `within` whose cells differ between two views of one container. Equal pointers spare the reading. */
-export function* differingKeys(a: View, b: View, within: KeyRange): Generator<Key, void> {
+export function* differingKeys(a: TreeState, b: TreeState, within: KeyRange): Generator<Key, void> {
   const isShared = ({ pointer, level, low }: Place): boolean => {
     b.tree.cache.trim();
     return pointer.birth !== 0 && b.tree.hasPage(pointer.block, level, low);
@@ -42,7 +48,7 @@ class CellReader {
   readonly #cursor: Cursor;
 
   constructor(
-    private readonly view: View,
+    private readonly view: TreeState,
     from: Bound,
     to: Bound,
   ) {
@@ -61,7 +67,7 @@ class CellReader {
 }
 
 /** The parts of `within` that lie in no page for which `isSame` holds. */
-function rangesExcept(view: View, within: KeyRange, isSame: (place: Place) => boolean): KeyRange[] {
+function rangesExcept(view: TreeState, within: KeyRange, isSame: (place: Place) => boolean): KeyRange[] {
   const { root, cache } = view.tree;
   const ranges: KeyRange[] = [];
   const skip = (place: Place): boolean => {
@@ -74,7 +80,7 @@ function rangesExcept(view: View, within: KeyRange, isSame: (place: Place) => bo
     else ranges.push({ low, high });
     return true;
   };
-  for (const _ of walk(view.session.state.disk, cache, root, { skip }));
+  for (const _ of walk(view.disk, cache, root, { skip }));
   return root ? ranges : [within];
 }
 

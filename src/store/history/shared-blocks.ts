@@ -1,12 +1,16 @@
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { CellKind, Extent, pieceBlob, pieceKey, pieceOffset } from '../format/cell.js';
-import { Key } from '../format/key.js';
-import { BLOCK, type Pointer } from '../format/layout.js';
-import { TreeId } from '../format/page.js';
-import { Cursor } from '../tree/cursor.js';
-import type { PageCache } from '../tree/page-cache.js';
-import { Tree } from '../tree/tree.js';
-import { type Guide, type Place, type Visit, walk } from '../tree/walk.js';
+import {
+  BLOCK,
+  CellKind,
+  type DamageReporter,
+  Extent,
+  Key,
+  type Pointer,
+  pieceBlob,
+  pieceKey,
+  pieceOffset,
+  TreeId,
+} from '../format/index.js';
+import { Cursor, type Guide, type PageCache, type Place, Tree, type Visit, walk } from '../tree/index.js';
 
 /** A state of the data tree that keeps its pages and extents alive: a snapshot, or the present. */
 export interface Holder {
@@ -31,15 +35,15 @@ export interface ByteRange {
  * owner in the owner's own branch, it has it for certain. Otherwise a lookup by key tells.
  */
 export class SharedBlocks {
-  readonly #disk: OrderedDevice;
+  readonly #disk: DamageReporter;
   readonly #cache: PageCache;
   /** In the order of their commits, which is also that of their branches. */
   readonly #list: Holder[];
 
-  constructor(disk: OrderedDevice, cache: PageCache, holders: Iterable<Holder> = []) {
+  constructor(disk: DamageReporter, cache: PageCache, holders: Iterable<Holder> = []) {
     this.#disk = disk;
     this.#cache = cache;
-    this.#list = [...holders].sort((a: Holder, b: Holder): number => a.commit - b.commit);
+    this.#list = [...holders].sort((a, b) => a.commit - b.commit);
   }
 
   /** The commit of the newest holder: nothing born after it is held. */
@@ -54,7 +58,7 @@ export class SharedBlocks {
   /** Whether one of these has a page of `owner`. `key` lies in the page's range. */
   havePage(owner: Holder, { block, birth }: Pointer, level: number, key: Key): boolean {
     const doubtful = this.#doubtful(owner, birth);
-    return !doubtful || doubtful.some((holder: Holder): boolean => this.#tree(holder).hasPage(block, level, key));
+    return !doubtful || doubtful.some((holder) => this.#tree(holder).hasPage(block, level, key));
   }
 
   /** The parts of some stored bytes of `owner` that none of these has. `key` is that of their value or piece. */
@@ -64,7 +68,7 @@ export class SharedBlocks {
     for (const holder of doubtful ?? []) {
       if (ranges.length === 0) break;
       for (const extent of this.#extentsNear(holder, key, bytes.length)) {
-        ranges = ranges.flatMap((range: ByteRange): ByteRange[] => subtract(range, extent));
+        ranges = ranges.flatMap((range) => subtract(range, extent));
       }
     }
     return ranges;
@@ -141,5 +145,5 @@ function subtract({ position, length }: ByteRange, extent: Extent): ByteRange[] 
   const end = position + length;
   const resume = Math.max(position, extent.position + extent.storedSize);
   const before = { position, length: Math.min(end, extent.position) - position };
-  return [before, { position: resume, length: end - resume }].filter((part: ByteRange): boolean => part.length > 0);
+  return [before, { position: resume, length: end - resume }].filter((part) => part.length > 0);
 }

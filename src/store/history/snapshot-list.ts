@@ -1,9 +1,14 @@
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { Key } from '../format/key.js';
-import { get48, getRoot, isPlausible, set48, setPointer } from '../format/layout.js';
-import type { Page } from '../format/page.js';
-import { Cursor } from '../tree/cursor.js';
-import type { Tree } from '../tree/tree.js';
+import {
+  type DamageReporter,
+  get48,
+  getRoot,
+  isPlausible,
+  Key,
+  type Page,
+  set48,
+  setPointer,
+} from '../format/index.js';
+import { Cursor, type Tree } from '../tree/index.js';
 import { type Holder, SharedBlocks } from './shared-blocks.js';
 
 /** A named state of the data tree. */
@@ -21,12 +26,12 @@ const At = { commit: 0, branch: 6, root: 12, created: 28, epoch: 36, end: 52 } a
  * tree changes first, so that the copy is right whenever the root is the committed one.
  */
 export class SnapshotList {
-  readonly #disk: OrderedDevice;
+  readonly #disk: DamageReporter;
   #byName: Map<string, Snapshot> | undefined;
   #holders: SharedBlocks | undefined;
 
   constructor(
-    disk: OrderedDevice,
+    disk: DamageReporter,
     readonly tree: Tree,
   ) {
     this.#disk = disk;
@@ -40,7 +45,7 @@ export class SnapshotList {
 
   /** All of them, oldest first. */
   all(): Snapshot[] {
-    return [...this.#load().values()].sort((a: Snapshot, b: Snapshot): number => a.commit - b.commit);
+    return [...this.#load().values()].sort((a, b) => a.commit - b.commit);
   }
 
   get(name: string): Snapshot | undefined {
@@ -49,7 +54,7 @@ export class SnapshotList {
 
   /** The names that start with an ASCII character, without reading the others. */
   namesFrom(initial: string): string[] {
-    const [from, to] = [0, 1].map((step: number): Key => Key.of(Uint8Array.of(initial.charCodeAt(0) + step)));
+    const [from, to] = [0, 1].map((step) => Key.of(Uint8Array.of(initial.charCodeAt(0) + step)));
     const cursor = new Cursor(this.tree, { key: from, inclusive: true }, { key: to, inclusive: false });
     const names: string[] = [];
     while (cursor.next()) names.push(cursor.key.view().toString());
@@ -94,7 +99,7 @@ export class SnapshotList {
 }
 
 /** The snapshot in a cell of the snapshot tree. */
-export function snapshotAt(disk: OrderedDevice, leaf: Page, index: number): Snapshot {
+export function snapshotAt(disk: DamageReporter, leaf: Page, index: number): Snapshot {
   const record = leaf.value(index);
   const [commit, branch, root] = [get48(record, At.commit), get48(record, At.branch), getRoot(record, At.root)];
   if (record.length < At.end || branch > commit || (root && !isPlausible(root, commit))) {

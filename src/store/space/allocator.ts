@@ -1,7 +1,6 @@
 import { WhioError } from '../../errors.js';
-import type { OrderedDevice } from '../file/ordered-device.js';
-import type { Header } from '../format/header.js';
-import { alignUp, BLOCK, blocksFor, FIRST_BLOCK } from '../format/layout.js';
+import type { OrderedDevice } from '../file/index.js';
+import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header } from '../format/index.js';
 import { SpaceMap } from './space-map.js';
 
 /** A commit looks for this many free blocks in a row first, because one long write syncs fastest. */

@@ -1,4 +1,4 @@
-import { FANOUT, LEAF_BLOCKS } from '../format/map-node.js';
+import { FANOUT, LEAF_BLOCKS } from '../format/index.js';
 
 /**
  * What a call is for, which decides how much of a full container's last room it may use. Each kind leaves enough for

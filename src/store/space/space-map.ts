@@ -1,7 +1,5 @@
-import type { OrderedDevice } from '../file/ordered-device.js';
-import type { Header } from '../format/header.js';
-import { BLOCK, FIRST_BLOCK } from '../format/layout.js';
-import { EMPTY_MAP, LEAF_BLOCKS, MapNode, type MapRoot } from '../format/map-node.js';
+import type { OrderedDevice } from '../file/index.js';
+import { BLOCK, EMPTY_MAP, FIRST_BLOCK, type Header, LEAF_BLOCKS, MapNode, type MapRoot } from '../format/index.js';
 
 /** More leaves than this are not kept in memory from one commit to the next. */
 const MAX_KEPT_LEAVES = 512;
@@ -119,7 +117,7 @@ export class SpaceMap {
         placed.push(node);
       }
     }
-    const upward = this.#dirty.sort((a: MapNode, b: MapNode): number => a.level - b.level);
+    const upward = this.#dirty.sort((a, b) => a.level - b.level);
     const encoded = new Map(upward.map((node: MapNode): [MapNode, Uint8Array] => [node, node.encode()]));
     for (const node of placed) this.#disk.write(encoded.get(node) as Uint8Array, node.block * BLOCK);
     const { level, block, crc, longestRun } = this.#root;

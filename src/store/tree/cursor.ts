@@ -1,5 +1,4 @@
-import { Key } from '../format/key.js';
-import type { Page } from '../format/page.js';
+import { Key, type Page } from '../format/index.js';
 import type { Tree } from './tree.js';
 
 /** One end of a range of keys. */

@@ -1,7 +1,6 @@
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { BLOCK, get48, type Pointer, setPointer } from '../format/layout.js';
-import { Page } from '../format/page.js';
-import type { Allocator } from '../space/allocator.js';
+import type { OrderedDevice } from '../file/index.js';
+import { BLOCK, get48, Page, type Pointer, setPointer } from '../format/index.js';
+import type { Allocator } from '../space/index.js';
 
 const PAGES_PER_SLAB = 16;
 /** The part of the cache that dirty pages may fill before they are written ahead of the commit. */

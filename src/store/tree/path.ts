@@ -1,6 +1,4 @@
-import type { Key } from '../format/key.js';
-import type { Pointer } from '../format/layout.js';
-import type { Page } from '../format/page.js';
+import type { Key, Page, Pointer } from '../format/index.js';
 import type { PageCache } from './page-cache.js';
 
 /** The way from the root of a tree to one leaf. It is kept, because the next key often lies in the same leaf. */

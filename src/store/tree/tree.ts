@@ -1,6 +1,13 @@
-import { Key } from '../format/key.js';
-import { POINTER_BYTES, type Pointer, setPointer } from '../format/layout.js';
-import { ENTRY_OVERHEAD, PAGE_ROOM, Page, separator } from '../format/page.js';
+import {
+  ENTRY_OVERHEAD,
+  Key,
+  PAGE_ROOM,
+  Page,
+  POINTER_BYTES,
+  type Pointer,
+  separator,
+  setPointer,
+} from '../format/index.js';
 import type { PageCache } from './page-cache.js';
 import { Path } from './path.js';
 
@@ -197,11 +204,11 @@ export class Tree {
     const page = cache.child(parent, turn);
     if (page.usedBytes >= SPARSE && !isHollow(page)) return false;
     const room = (isHollow(page) ? PAGE_ROOM : JOINABLE) - page.usedBytes;
-    const other = [turn - 1, turn + 1].find((index: number): boolean => {
+    const other = [turn - 1, turn + 1].find((index) => {
       return index >= 0 && index < parent.count && cache.child(parent, index).usedBytes <= room;
     });
     if (other === undefined) return true;
-    const [left, right] = [Math.min(turn, other), Math.max(turn, other)].map((index: number): Page => {
+    const [left, right] = [Math.min(turn, other), Math.max(turn, other)].map((index) => {
       const child = cache.child(parent, index);
       if (child.slot < 0) this.#own(child, parent.key(index, this.#probe), parent, index);
       return child;

@@ -1,8 +1,5 @@
 import { errorCode } from '../../errors.js';
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { Key } from '../format/key.js';
-import { BLOCK, type Pointer } from '../format/layout.js';
-import type { Page } from '../format/page.js';
+import { BLOCK, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
 import type { PageCache } from './page-cache.js';
 
 /** A page as its parent describes it. Its keys are at least `low`, and below `high` if there is one. */
@@ -31,7 +28,7 @@ export interface Visit extends Place {
  * page to the range that its parent gives it, so a forged tree cannot lead to a branch twice.
  */
 export function* walk(
-  disk: OrderedDevice,
+  disk: DamageReporter,
   cache: PageCache,
   root: Pointer | undefined,
   guide: Guide = {},

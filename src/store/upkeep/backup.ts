@@ -1,21 +1,20 @@
 import type { Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
 import {
+  type CommitControl,
   createHiddenSnapshot,
   deleteSnapshot,
   lastCommit,
   requireSnapshot,
   visibleSnapshots,
-} from '../commit/snapshots.js';
-import type { WorkingState } from '../commit/working-state.js';
-import { NewFile, quotePath } from '../file/host-file.js';
-import { OrderedDevice } from '../file/ordered-device.js';
-import { firstHeader, type Header, hasNoHeaders } from '../format/header.js';
-import type { Snapshot } from '../history/snapshot-list.js';
-import { claim, isDevice, newState, openDevice, toPath, unpublishedDisk } from '../open.js';
-import type { TaskOptions } from '../options.js';
-import type { View } from '../view.js';
+  type WorkingState,
+} from '../commit/index.js';
+import { hasNoHeaders, NewFile, OrderedDevice, quotePath } from '../file/index.js';
+import { firstHeader, type Header } from '../format/index.js';
+import type { Snapshot } from '../history/index.js';
+import { claim, isDevice, newState, openDevice, toPath, unpublishedDisk } from '../opening/index.js';
 import { copyEntries, copyWithSnapshots } from './copy.js';
+import type { TaskOptions } from './task.js';
 
 /** Options of `compact`. */
 export interface CompactOptions extends TaskOptions {
@@ -31,29 +30,38 @@ export interface CompactResult {
   sizeAfter: number;
 }
 
+/** The state to back up. */
+export interface BackupSource {
+  readonly control: CommitControl;
+  /** Undefined for the present. */
+  readonly past: Snapshot | undefined;
+  /** Throws if it can no longer be read. */
+  poll(): void;
+}
+
 /** How long a copy keeps the thread before timers and signal handlers get their turn. */
 const SLICE_MS = 20;
 /** A copy only appends, so it has no use for a large cache. */
 const TARGET_OPTIONS = { cacheSize: 8 * 1024 * 1024 };
 
 /** Copies the state that `view` has now into a new container. Changes may go on meanwhile. */
-export async function backup(view: View, target: string | URL | Device, options: TaskOptions): Promise<void> {
-  const { session } = view;
-  const source = session.state;
+export async function backup(view: BackupSource, target: string | URL | Device, options: TaskOptions): Promise<void> {
+  const { control } = view;
+  const source = control.state;
   view.poll();
   options.signal?.throwIfAborted();
   const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'));
   let pin: string | undefined;
   try {
-    if (!view.past && session.writable) pin = createHiddenSnapshot(session);
+    if (!view.past && control.health.writable) pin = createHiddenSnapshot(control);
     const state: Snapshot = view.past ?? (pin ? requireSnapshot(source, pin) : lastCommit(source));
     const copy = newState(destination.disk, TARGET_OPTIONS, firstHeader(source.header.kind));
-    await run(source, copyEntries(source, state.root, copy), copy, options, (): void => view.poll());
+    await run(source, copyEntries(source, state.root, copy), copy, options, () => view.poll());
     destination.publish();
   } finally {
     destination.release();
     // Otherwise the next writer to open the container deletes it.
-    if (pin && !session.closed && session.writable && session.canCommit) deleteSnapshot(session, pin);
+    if (pin && !control.committer.closed && control.canWriteNow) deleteSnapshot(control, pin);
   }
 }
 
@@ -96,8 +104,8 @@ function inFile(path: string): Destination {
   const file = new NewFile(path, false, true);
   return {
     disk: unpublishedDisk(file, path),
-    publish: (): void => file.publish(),
-    release: (): void => file.discard(),
+    publish: () => file.publish(),
+    release: () => file.discard(),
   };
 }
 
@@ -107,7 +115,7 @@ function onDevice(device: Device): Destination {
   const isEmpty = device.fixedSize ? hasNoHeaders(device) : device.size === 0;
   if (!isEmpty) throw new WhioError('EEXIST', 'the device for the backup is not empty');
   const disk = new OrderedDevice(device, 'the backup', false);
-  return { disk, publish: (): void => disk.settle(), release: claim(device, false, {}) };
+  return { disk, publish: () => disk.settle(), release: claim(device, false, {}) };
 }
 
 async function run(

@@ -1,4 +1,4 @@
-import type { ByteRange } from '../history/shared-blocks.js';
+import type { ByteRange } from '../history/index.js';
 
 /** Ranges of bytes, gathered in any order and then read in order. Neighbours that arrive together take one entry. */
 export class ByteSet {

@@ -1,7 +1,5 @@
-import { type OrderedDevice, unlessDamaged } from '../file/ordered-device.js';
-import type { Header } from '../format/header.js';
-import { BLOCK } from '../format/layout.js';
-import { LEAF_BLOCKS, MapNode } from '../format/map-node.js';
+import type { OrderedDevice } from '../file/index.js';
+import { BLOCK, type Header, LEAF_BLOCKS, MapNode, unlessDamaged } from '../format/index.js';
 import type { ByteSet } from './byte-set.js';
 
 /** After this many blocks with wrong counts, more say nothing new. */
@@ -18,7 +16,7 @@ export function checkSpace(disk: OrderedDevice, header: Header, claimed: ByteSet
   };
   const leaves = readMap(disk, header, claimed, (error: Error): void => report(disk.detailOf(error)));
   if (problems.length > 0) return problems;
-  const ranges = claimed.merged((position: number): void => report(`byte ${position} is in use more than once`));
+  const ranges = claimed.merged((position) => report(`byte ${position} is in use more than once`));
   let range = ranges.next();
   let usedBlocks = 0;
   let liveBytes = 0;
@@ -60,6 +58,6 @@ function readMap(disk: OrderedDevice, header: Header, claimed: ByteSet, onDamage
     if (node.level === 0) leaves.push(node);
     for (const child of new MapNode(node, node.firstBlock).load(disk).children) visit(child);
   };
-  unlessDamaged((): void => visit(new MapNode(header.map, 0)), onDamage);
+  unlessDamaged(() => visit(new MapNode(header.map, 0)), onDamage);
   return leaves;
 }

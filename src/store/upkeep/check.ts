@@ -1,32 +1,30 @@
 import { errorCode } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
-import type { Session } from '../commit/session.js';
-import { type OrderedDevice, unlessDamaged } from '../file/ordered-device.js';
+import type { CommitControl } from '../commit/index.js';
+import { type OrderedDevice, readHeader } from '../file/index.js';
 import {
+  BLOCK,
   blobHeadAt,
   CellKind,
   DEFLATE_BYTES,
   Extent,
+  type Header,
+  Key,
   MAX_EXTENT_BYTES,
+  type Page,
   pieceBlob,
   pieceKey,
   pieceOffset,
   TableId,
-} from '../format/cell.js';
-import { type Header, readHeader } from '../format/header.js';
-import { Key } from '../format/key.js';
-import { BLOCK } from '../format/layout.js';
-import { type Page, TreeId } from '../format/page.js';
-import { type ByteRange, type Holder, SharedBlocks } from '../history/shared-blocks.js';
-import { type Snapshot, snapshotAt } from '../history/snapshot-list.js';
-import type { Progress } from '../options.js';
-import { PageCache } from '../tree/page-cache.js';
-import { Tree } from '../tree/tree.js';
-import { type Place, walk } from '../tree/walk.js';
-import { Catalog, prefixLength, tableOf } from '../values/catalog.js';
-import { ExtentReader } from '../values/extent-reader.js';
+  TreeId,
+  unlessDamaged,
+} from '../format/index.js';
+import { type ByteRange, type Holder, SharedBlocks, type Snapshot, snapshotAt } from '../history/index.js';
+import { PageCache, type Place, Tree, walk } from '../tree/index.js';
+import { Catalog, ExtentReader, prefixLength, tableOf } from '../values/index.js';
 import { ByteSet } from './byte-set.js';
 import { checkSpace } from './check-space.js';
+import type { Progress } from './task.js';
 
 /** What `check` found. */
 export interface CheckResult {
@@ -47,11 +45,11 @@ const PROGRESS_STEP_BYTES = 1024 * 1024;
 
 /** Reads all of the last commit from the device, past every cache, and accounts for each byte. It writes nothing. */
 export function check(
-  session: Session,
+  control: CommitControl,
   options: CheckOptions,
   describeSystemKey?: (key: Buffer) => string,
 ): CheckResult {
-  const { health, state } = session;
+  const { health, state } = control;
   const { frozen } = health;
   health.frozen = true;
   try {
@@ -119,10 +117,10 @@ class Checker {
     for (const { page, pointer } of walk(this.disk, this.#cache, this.header.snapshotRoot, { onDamage })) {
       this.#claim({ position: pointer.block * BLOCK, length: BLOCK });
       for (let index = 0; page.level === 0 && index < page.count; index++) {
-        unlessDamaged((): number => snapshots.push(snapshotAt(this.disk, page, index)), onDamage);
+        unlessDamaged(() => snapshots.push(snapshotAt(this.disk, page, index)), onDamage);
       }
     }
-    return snapshots.sort((a: Snapshot, b: Snapshot): number => a.commit - b.commit);
+    return snapshots.sort((a, b) => a.commit - b.commit);
   }
 
   /** Checks what `holder` has and no holder before it. */
@@ -131,11 +129,11 @@ class Checker {
       if (place && !label) this.#lostPlaces.push(place);
       this.#lose(label, error);
     };
-    unlessDamaged((): void => {
+    unlessDamaged(() => {
       for (const { page, pointer } of this.#counted.missingPages(holder, onDamage)) {
         for (let index = 0; page.level === 0 && index < page.count; index++) {
           if (page.kind(index) === CellKind.inline) continue;
-          unlessDamaged((): void => this.#checkCell(holder, label, page, index), onDamage);
+          unlessDamaged(() => this.#checkCell(holder, label, page, index), onDamage);
         }
         this.#claim({ position: pointer.block * BLOCK, length: BLOCK });
         this.#cache.trim();
@@ -159,7 +157,7 @@ class Checker {
     const onDamage = (error: Error): void => {
       damage = this.disk.detailOf(error);
     };
-    if (parts.length > 0) unlessDamaged((): void => this.#reader.verify(extent), onDamage);
+    if (parts.length > 0) unlessDamaged(() => this.#reader.verify(extent), onDamage);
     const id = pieceBlob(key.bytes, 0, key.length);
     if (id >= 0 && !label) this.#notePiece(id, pieceOffset(key.bytes, 0), extent, damage);
     else if (damage) this.#problems.push(`${label || `${this.#describe(key)}: `}${damage}`);
@@ -179,7 +177,7 @@ class Checker {
     let damage = blob?.damage;
     if ((blob?.end ?? 0) > size || id >= this.header.nextBlobId) damage ??= 'its record is malformed';
     for (const { low, high } of this.#lostPlaces) {
-      const [first, last] = [0, size].map((offset: number): Buffer => pieceKey(new Key(), id, offset).view());
+      const [first, last] = [0, size].map((offset) => pieceKey(new Key(), id, offset).view());
       if (low.view().compare(last) <= 0 && (!high || high.view().compare(first) > 0))
         damage ??= 'its records are in a damaged page';
     }

@@ -1,19 +1,21 @@
 import { viewOf } from '../../internal/bytes.js';
-import { visibleSnapshots } from '../commit/snapshots.js';
-import type { WorkingState } from '../commit/working-state.js';
+import { visibleSnapshots, type WorkingState } from '../commit/index.js';
 import {
   BLOB_HEAD_BYTES,
+  BLOCK,
   blobHeadAt,
   CellKind,
   DEFLATE_BYTES,
   Extent,
+  Key,
   MAX_EXTENT_BYTES,
+  type Pointer,
+  set48,
+  setPointer,
   writeBlobHead,
-} from '../format/cell.js';
-import { Key } from '../format/key.js';
-import { BLOCK, type Pointer, set48, setPointer } from '../format/layout.js';
-import { type Holder, SharedBlocks } from '../history/shared-blocks.js';
-import { walk } from '../tree/walk.js';
+} from '../format/index.js';
+import { type Holder, SharedBlocks } from '../history/index.js';
+import { walk } from '../tree/index.js';
 import { ByteSet } from './byte-set.js';
 
 // A copy is a series of steps, each of which yields how many bytes it has dealt with. It ends with `target` ready for

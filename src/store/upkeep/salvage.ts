@@ -1,20 +1,26 @@
 import type { Device } from '../../dev/index.js';
 import { errorCode } from '../../errors.js';
-import type { WorkingState } from '../commit/working-state.js';
-import { unlessDamaged } from '../file/ordered-device.js';
-import { type ChosenHeader, type ContainerKind, firstHeader, readHeader } from '../format/header.js';
-import { Key } from '../format/key.js';
+import type { WorkingState } from '../commit/index.js';
+import { readHeader } from '../file/index.js';
 import {
   BLOCK,
+  type ChosenHeader,
+  type ContainerKind,
+  ENTRY_OVERHEAD,
   FIRST_BLOCK,
+  firstHeader,
   isPlausible,
+  Key,
   MAX_BLOCKS,
+  PAGE_ROOM,
+  Page,
   POINTER_BYTES,
   type Pointer,
   setPointer,
-} from '../format/layout.js';
-import { ENTRY_OVERHEAD, PAGE_ROOM, Page, TreeId } from '../format/page.js';
-import { type Place, walk } from '../tree/walk.js';
+  TreeId,
+  unlessDamaged,
+} from '../format/index.js';
+import { type Place, walk } from '../tree/index.js';
 
 /** An intact page of the data tree that a scan found, and the keys at its ends. */
 interface Found {
@@ -32,7 +38,7 @@ export function guessHeader(device: Device, name: string, kind: ContainerKind = 
     return readHeader(device, name);
   } catch (error) {
     if (errorCode(error) !== 'ECORRUPT' && errorCode(error) !== 'EINVAL') throw error;
-    const [top] = scan(device).sort((a, b): number => b.pointer.birth - a.pointer.birth || b.level - a.level);
+    const [top] = scan(device).sort((a, b) => b.pointer.birth - a.pointer.birth || b.level - a.level);
     if (!top) throw error;
     const blockCount = Math.floor(device.size / BLOCK);
     return { header: { ...firstHeader(kind), commit: top.pointer.birth, root: top.pointer, blockCount }, loser: 0 };
@@ -50,7 +56,7 @@ export function mendTree(state: WorkingState): string[] {
   const lost: string[] = [];
   cache.substitutes = mender.substitutes;
   const onDamage = (error: Error, place: Place): void => {
-    if (damaged.some(({ pointer }: Place): boolean => pointer.block === place.pointer.block)) return;
+    if (damaged.some(({ pointer }) => pointer.block === place.pointer.block)) return;
     damaged.push(place);
     lost.push(disk.detailOf(error));
     mender.mend(place);
@@ -85,10 +91,8 @@ class Mender {
             (page): boolean => page.pointer.birth <= pointer.birth && page.pointer.block !== pointer.block,
           )
         : [];
-    const below = isRoot
-      ? older.reduce((top: number, page: Found): number => Math.max(top, page.level), -1)
-      : level - 1;
-    const children = disjoint(older.filter((page: Found): boolean => page.level === below && inRange(page)));
+    const below = isRoot ? older.reduce((top, page) => Math.max(top, page.level), -1) : level - 1;
+    const children = disjoint(older.filter((page) => page.level === below && inRange(page)));
     this.substitutes.set(pointer.block, this.#build(below + 1, low, children));
   }
 
@@ -117,9 +121,9 @@ class Mender {
   /** Freed blocks keep their old pages, and the top page of a snapshot is nobody's child. */
   #livePages(): Found[] {
     const { disk, space, snapshots, header } = this.state;
-    const tops = new Set(unlessDamaged((): unknown[] => snapshots.all().map(({ root }): unknown => root?.block)));
+    const tops = new Set(unlessDamaged(() => snapshots.all().map(({ root }) => root?.block)));
     const isLive = (block: number): boolean =>
-      header.map.block === 0 || (unlessDamaged((): number => space.map.liveIn(block)) ?? BLOCK) === BLOCK;
+      header.map.block === 0 || (unlessDamaged(() => space.map.liveIn(block)) ?? BLOCK) === BLOCK;
     this.#found ??= scan(disk.device).filter(
       ({ pointer }): boolean => isLive(pointer.block) && !tops.has(pointer.block),
     );
@@ -130,11 +134,10 @@ class Mender {
 /** Of pages whose keys overlap, keeps the newest. The result is in the order of keys. */
 function disjoint(pages: Found[]): Found[] {
   const kept: Found[] = [];
-  for (const page of pages.sort((a: Found, b: Found): number => b.pointer.birth - a.pointer.birth)) {
-    if (kept.every(({ first, last }): boolean => last.compare(page.first) < 0 || page.last.compare(first) < 0))
-      kept.push(page);
+  for (const page of pages.sort((a, b) => b.pointer.birth - a.pointer.birth)) {
+    if (kept.every(({ first, last }) => last.compare(page.first) < 0 || page.last.compare(first) < 0)) kept.push(page);
   }
-  return kept.sort((a: Found, b: Found): number => a.first.compare(b.first));
+  return kept.sort((a, b) => a.first.compare(b.first));
 }
 
 function sharedLength(a: Buffer, b: Buffer): number {

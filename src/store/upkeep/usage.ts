@@ -1,6 +1,5 @@
-import { bytesOfSnapshots } from '../commit/snapshots.js';
-import type { WorkingState } from '../commit/working-state.js';
-import { BLOCK, FIRST_BLOCK } from '../format/layout.js';
+import { bytesOfSnapshots, type WorkingState } from '../commit/index.js';
+import { BLOCK, FIRST_BLOCK } from '../format/index.js';
 
 /** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. */
 export interface Usage {

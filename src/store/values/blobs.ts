@@ -1,20 +1,22 @@
 import { copyBytes, viewOf } from '../../internal/bytes.js';
-import type { WorkingState } from '../commit/working-state.js';
 import {
+  alignUp,
+  BLOCK,
   type BlobHead,
   CellKind,
   DEFLATE_BYTES,
   Extent,
+  Key,
   MAX_EXTENT_BYTES,
   MAX_EXTENT_RECORD_BYTES,
   pieceBlob,
   pieceKey,
   pieceOffset,
-} from '../format/cell.js';
-import { Key } from '../format/key.js';
-import { alignUp, BLOCK, roundDown } from '../format/layout.js';
-import type { Tree } from '../tree/tree.js';
+  roundDown,
+} from '../format/index.js';
+import type { Tree } from '../tree/index.js';
 import type { Packer } from './extent-writer.js';
+import type { ValueSpace } from './value-space.js';
 
 /** An extent of a blob. `start` is a multiple of 4 KiB. */
 export interface Piece {
@@ -30,14 +32,14 @@ const END = 2 ** 53;
  * so its checksums carry over, and its bytes never move to another offset or blob.
  */
 export class Blobs {
-  readonly #state: WorkingState;
+  readonly #state: ValueSpace;
   readonly #tree: Tree;
   readonly #key = new Key();
   readonly #cutRecord = Buffer.allocUnsafe(MAX_EXTENT_RECORD_BYTES);
   readonly #partRecord = Buffer.allocUnsafe(MAX_EXTENT_RECORD_BYTES);
   #assembly: Buffer | undefined;
 
-  constructor(state: WorkingState, tree: Tree) {
+  constructor(state: ValueSpace, tree: Tree) {
     this.#state = state;
     this.#tree = tree;
   }

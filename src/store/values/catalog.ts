@@ -1,12 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { CellKind, TableId } from '../format/cell.js';
-import { Key } from '../format/key.js';
-import { get24, set24 } from '../format/layout.js';
-import type { Page } from '../format/page.js';
-import { Cursor } from '../tree/cursor.js';
-import type { Tree } from '../tree/tree.js';
+import { CellKind, type DamageReporter, get24, Key, type Page, set24, TableId } from '../format/index.js';
+import { Cursor, type Tree } from '../tree/index.js';
 
 const MAX_NAME_BYTES = 255;
 const ID_BYTES = 3;
@@ -48,7 +43,7 @@ export function tableOf({ bytes }: Key): number {
 /** The numbers of the named tables. The empty name has the next number to give out. */
 export class Catalog {
   constructor(
-    private readonly disk: OrderedDevice,
+    private readonly disk: DamageReporter,
     private readonly tree: Tree,
   ) {}
 

@@ -1,18 +1,23 @@
 import { crc32, inflateRawSync } from 'node:zlib';
 import { copyBytes, viewOf } from '../../internal/bytes.js';
-import type { OrderedDevice } from '../file/ordered-device.js';
-import { type Extent, MAX_EXTENT_BYTES } from '../format/cell.js';
-import { joinChecksums } from '../format/checksum.js';
-import { alignUp, BLOCK, roundDown } from '../format/layout.js';
+import {
+  alignUp,
+  BLOCK,
+  type BlockSource,
+  type Extent,
+  joinChecksums,
+  MAX_EXTENT_BYTES,
+  roundDown,
+} from '../format/index.js';
 
 /** Reads extents. No byte leaves here before its checksum is verified. */
 export class ExtentReader {
-  readonly #disk: OrderedDevice;
+  readonly #disk: BlockSource;
   #buffer: Buffer | undefined;
   /** The extent that was inflated last, for reads that go through it in small steps. */
   #inflated: { position: number; bytes: Buffer } | undefined;
 
-  constructor(disk: OrderedDevice) {
+  constructor(disk: BlockSource) {
     this.#disk = disk;
   }
 

@@ -1,17 +1,27 @@
 import { crc32, deflateRawSync } from 'node:zlib';
 import { viewOf } from '../../internal/bytes.js';
-import type { WorkingState } from '../commit/working-state.js';
-import { EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES } from '../format/cell.js';
-import { BLOCK, roundDown, set32 } from '../format/layout.js';
+import type { OrderedDevice } from '../file/index.js';
+import { BLOCK, EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES, roundDown, set32 } from '../format/index.js';
+import type { Allocator } from '../space/index.js';
+import type { ExtentReader } from './extent-reader.js';
+
+/** What writing an extent needs of the commit in progress. */
+export interface ExtentTarget {
+  readonly disk: OrderedDevice;
+  readonly space: Allocator;
+  readonly reader: ExtentReader;
+  /** The number of that commit. */
+  readonly birth: number;
+}
 
 /** Writes extents. The record of one that it returns is valid until the next call. */
 export class ExtentWriter {
   /** How many extents it has stored. */
   writes = 0;
-  readonly #state: WorkingState;
+  readonly #state: ExtentTarget;
   readonly #record = Buffer.alloc(MAX_EXTENT_RECORD_BYTES);
 
-  constructor(state: WorkingState) {
+  constructor(state: ExtentTarget) {
     this.#state = state;
   }
 

@@ -1,22 +1,23 @@
 import { constants } from 'node:buffer';
 import { WhioError } from '../../errors.js';
 import { copyBytes } from '../../internal/bytes.js';
-import type { WorkingState } from '../commit/working-state.js';
 import {
   BLOB_HEAD_BYTES,
+  BLOCK,
   type BlobHead,
   blobHeadAt,
   CellKind,
   DEFLATE_BYTES,
   Extent,
+  type Key,
+  MAX_CELL_BYTES,
+  type Page,
   writeBlobHead,
-} from '../format/cell.js';
-import type { Key } from '../format/key.js';
-import { BLOCK } from '../format/layout.js';
-import { MAX_CELL_BYTES, type Page } from '../format/page.js';
-import type { Tree } from '../tree/tree.js';
+} from '../format/index.js';
+import type { Tree } from '../tree/index.js';
 import { Blobs } from './blobs.js';
 import type { Packer } from './extent-writer.js';
+import type { ValueSpace } from './value-space.js';
 
 /** A part of a value that is not a hole. */
 export interface Span {
@@ -38,12 +39,12 @@ const MAX_REWRITTEN_BYTES = 2 * BLOCK;
  * be half done, so it needs a savepoint.
  */
 export class Values {
-  readonly #state: WorkingState;
+  readonly #state: ValueSpace;
   readonly #blobs: Blobs;
   readonly #headRecord = Buffer.allocUnsafe(BLOB_HEAD_BYTES);
 
   constructor(
-    state: WorkingState,
+    state: ValueSpace,
     readonly tree: Tree,
   ) {
     this.#state = state;

@@ -1,8 +1,7 @@
-import { checkInteger, describeValue } from '../internal/arguments.js';
-import type { Clock } from '../internal/clock.js';
-import type { ContainerKind } from './format/header.js';
-import { BLOCK, MAX_BLOCKS } from './format/layout.js';
-import { MIN_SIZE } from './space/reserve.js';
+import { checkInteger, describeValue } from '../../internal/arguments.js';
+import type { Clock } from '../../internal/clock.js';
+import { BLOCK, MAX_BLOCKS } from '../format/index.js';
+import { MIN_SIZE } from '../space/index.js';
 
 /** How to open a container. */
 export interface StoreOptions {
@@ -20,32 +19,6 @@ export interface StoreOptions {
   lock?: boolean;
   /** The source of time and timers, for simulations. Default: the host's. */
   clock?: Clock;
-  /**
-   * With `volume`, a plain store is refused.
-   * @internal
-   */
-  kind?: ContainerKind;
-  /**
-   * Open read-only, and leave out or rebuild damaged pages.
-   * @internal
-   */
-  salvage?: boolean;
-}
-
-/** How far a long call has got. */
-export interface Progress {
-  /** The bytes dealt with so far. */
-  doneBytes: number;
-  /** The bytes in all. It is an estimate, and never less than `doneBytes`. */
-  totalBytes: number;
-}
-
-/** Options of a long call that lets the event loop run. */
-export interface TaskOptions {
-  /** Called from time to time. If it throws, the call is given up. */
-  onProgress?: (progress: Progress) => void;
-  /** Gives up the call, which then rejects with the signal's reason. */
-  signal?: AbortSignal;
 }
 
 /** The default `cacheSize`. */
@@ -62,7 +35,7 @@ export function checkOptions(options: StoreOptions): void {
     throw new TypeError(`options must be an object, not ${describeValue(options)}`);
   }
   for (const given of Object.keys(options)) {
-    const meant = NAMES.find((name: string): boolean => name.toLowerCase() === given.toLowerCase());
+    const meant = NAMES.find((name) => name.toLowerCase() === given.toLowerCase());
     if (meant && meant !== given) throw new TypeError(`there is no option ${given}; did you mean ${meant}?`);
   }
   for (const name of ['create', 'readOnly', 'compress', 'lock'] as const) {

@@ -1,27 +1,33 @@
 import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Device, type FileDevice } from '../dev/index.js';
-import { errorCode, WhioError } from '../errors.js';
-import { describeValue } from '../internal/arguments.js';
-import { WorkingState } from './commit/working-state.js';
-import { NewFile, openLocked, quotePath, syncFolder } from './file/host-file.js';
-import { lockDevice } from './file/lock.js';
-import { OrderedDevice } from './file/ordered-device.js';
+import { Device, type FileDevice } from '../../dev/index.js';
+import { errorCode, WhioError } from '../../errors.js';
+import { describeValue } from '../../internal/arguments.js';
+import { WorkingState } from '../commit/index.js';
 import {
+  hasNoHeaders,
+  isBlank,
+  lockDevice,
+  NewFile,
+  OrderedDevice,
+  openLocked,
+  quotePath,
+  readHeader,
+  syncFolder,
+} from '../file/index.js';
+import {
+  BLOCK,
   type ChosenHeader,
+  type ContainerKind,
   cutShort,
   firstHeader,
   type Header,
-  hasNoHeaders,
-  isBlank,
+  MAX_BLOCKS,
   newerFormat,
-  readHeader,
-} from './format/header.js';
-import { BLOCK, MAX_BLOCKS } from './format/layout.js';
+} from '../format/index.js';
+import { MIN_SIZE } from '../space/index.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize } from './options.js';
-import { MIN_SIZE } from './space/reserve.js';
-import { guessHeader } from './upkeep/salvage.js';
 
 /** An open container, and the function that lets go of its lock and of a file that was opened for it. */
 export interface Opened {
@@ -29,6 +35,14 @@ export interface Opened {
   release(): void;
   /** Of a draft: moves it into place. */
   publish?(): void;
+}
+
+/** The caller's options, and those of other layers. */
+export interface OpenSettings extends StoreOptions {
+  /** With `volume`, a plain store is refused. */
+  kind?: ContainerKind;
+  /** Takes the place of reading the header, for salvage. */
+  findHeader?: (device: Device, name: string) => ChosenHeader;
 }
 
 /** The path that `source` is, or throws. */
@@ -39,8 +53,8 @@ export function toPath(source: string | URL, name: string): string {
 }
 
 /** Opens the container in a file. */
-export function openPath(path: string, options: StoreOptions): Opened {
-  const readOnly = Boolean(options.readOnly || options.salvage);
+export function openPath(path: string, options: OpenSettings): Opened {
+  const readOnly = Boolean(options.readOnly);
   const open = (): FileDevice => openLocked(path, readOnly, options.lock ?? true);
   let device: FileDevice;
   try {
@@ -66,16 +80,16 @@ export function openPath(path: string, options: StoreOptions): Opened {
 }
 
 /** Opens the container on a device, which stays the caller's. */
-export function openDevice(device: Device, options: StoreOptions, name: string = nameOf(device)): Opened {
-  const readOnly = Boolean(options.readOnly || options.salvage || !device.writable);
+export function openDevice(device: Device, options: OpenSettings, name: string = nameOf(device)): Opened {
+  const readOnly = Boolean(options.readOnly || !device.writable);
   if (options.readOnly === false && readOnly) throw new WhioError('EROFS', 'the device is read-only');
-  return guarded(claim(device, readOnly, options), (): WorkingState => load(device, name, readOnly, options));
+  return guarded(claim(device, readOnly, options), () => load(device, name, readOnly, options));
 }
 
 /** Makes an empty container of a device, whatever it holds. */
-export function formatDevice(device: Device, options: StoreOptions): Opened {
+export function formatDevice(device: Device, options: OpenSettings): Opened {
   if (options.readOnly || !device.writable) throw new WhioError('EROFS', 'cannot format a device that is read-only');
-  return guarded(claim(device, false, options), (): WorkingState => {
+  return guarded(claim(device, false, options), () => {
     const disk = new OrderedDevice(device, nameOf(device), false);
     if (device.fixedSize) checkRoom(device);
     disk.erase();
@@ -85,7 +99,7 @@ export function formatDevice(device: Device, options: StoreOptions): Opened {
 }
 
 /** Options of a container that is built under a temporary name. */
-export interface DraftOptions extends StoreOptions {
+export interface DraftOptions extends OpenSettings {
   /** Take the place of an existing file. */
   replace?: boolean;
   /** The same calls give the same bytes. */
@@ -99,24 +113,24 @@ export function openDraft(path: string, options: DraftOptions): Opened {
   if (options.reproducible) disk.digest = process.getBuiltinModule('node:crypto').createHash('sha256');
   return {
     state: newState(disk, options),
-    release: (): void => file.discard(),
-    publish: (): void => file.publish(),
+    release: () => file.discard(),
+    publish: () => file.publish(),
   };
 }
 
 /** Locks a device, and returns the function that unlocks it. */
-export function claim(device: Device, readOnly: boolean, { lock = true }: StoreOptions): () => void {
+export function claim(device: Device, readOnly: boolean, { lock = true }: OpenSettings): () => void {
   const { offset } = device.location;
   if (!readOnly && offset % BLOCK !== 0) {
     throw new WhioError('EINVAL', `a writable container must start at a multiple of ${BLOCK} bytes, not at ${offset}`);
   }
-  return lock ? lockDevice(device, readOnly, nameOf(device)) : (): void => {};
+  return lock ? lockDevice(device, readOnly, nameOf(device)) : () => {};
 }
 
 /** A container with no commit yet, on a device that nobody can open until it has one. */
 export function newState(
   disk: OrderedDevice,
-  options: StoreOptions,
+  options: OpenSettings,
   header: Header = newHeader(options),
 ): WorkingState {
   return new WorkingState(disk, header, {
@@ -151,11 +165,11 @@ function nameOf(device: Device): string {
   return typeof url === 'string' ? url : 'the container';
 }
 
-function newHeader({ kind = 'store', maxSize }: StoreOptions, fixedSize = 0): Header {
+function newHeader({ kind = 'store', maxSize }: OpenSettings, fixedSize = 0): Header {
   return firstHeader(kind, storedMaxSize(maxSize), fixedSize);
 }
 
-function createFile(path: string, options: StoreOptions): void {
+function createFile(path: string, options: OpenSettings): void {
   let file: NewFile | undefined;
   try {
     file = new NewFile(path, false, options.lock ?? true);
@@ -168,7 +182,7 @@ function createFile(path: string, options: StoreOptions): void {
   }
 }
 
-function create(disk: OrderedDevice, options: StoreOptions, refusesToResize: boolean): WorkingState {
+function create(disk: OrderedDevice, options: OpenSettings, refusesToResize: boolean): WorkingState {
   const isFixed = refusesToResize || disk.device.fixedSize;
   if (isFixed) checkRoom(disk.device);
   const header = newHeader(options, isFixed ? Math.min(disk.size, MAX_BLOCKS * BLOCK) : 0);
@@ -191,13 +205,13 @@ function tryToEmpty(device: Device): boolean {
   return device.size === 0;
 }
 
-function load(device: Device, name: string, readOnly: boolean, options: StoreOptions): WorkingState {
+function load(device: Device, name: string, readOnly: boolean, options: OpenSettings): WorkingState {
   if (options.create && !readOnly && isBlank(device))
     return create(new OrderedDevice(device, name, false), options, false);
   if (options.create && !readOnly && device.fixedSize && hasNoHeaders(device)) {
     throw new WhioError('EINVAL', 'the device holds no container; use format to start one on a device of fixed size');
   }
-  const chosen = options.salvage ? guessHeader(device, name, options.kind) : readCheckedHeader(device, name);
+  const chosen = (options.findHeader ?? readCheckedHeader)(device, name);
   const { header } = chosen;
   if (options.kind === 'volume' && header.kind !== 'volume') {
     throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);

@@ -1,41 +1,8 @@
-import { unlessDamaged } from '../file/ordered-device.js';
-import { CellKind, Extent } from '../format/cell.js';
-import { Key } from '../format/key.js';
-import { BLOCK } from '../format/layout.js';
-import { Cursor } from '../tree/cursor.js';
-import { type Place, walk } from '../tree/walk.js';
-import type { WorkingState } from './working-state.js';
-
-/** A commit that frees fewer blocks than this, or less than this part of the file, is not followed by a move. */
-const MIN_FREED_BLOCKS = 64;
-const MIN_FREED_SHARE = 1 / 4;
-
-/**
- * A commit cannot use the blocks that it frees, so after a large delete its own pages may be all that keeps the file
- * long. This makes them dirty, for one more commit to move them down. Returns whether that commit is due.
- */
-export function moveTail(state: WorkingState, mapLeaves: number[], usedBefore: number): boolean {
-  const { commit, usedBlocks, blockCount, root, snapshotRoot, map } = state.header;
-  const freed = usedBefore - usedBlocks;
-  if (freed < Math.max(MIN_FREED_BLOCKS, blockCount * MIN_FREED_SHARE) || state.fixedSize) return false;
-  const low = Math.max(usedBlocks, blockCount - freed / 2);
-  if (map.block < low) return false;
-  for (const block of mapLeaves) state.space.map.touch(block * BLOCK, 1);
-  const skip = ({ pointer }: Place): boolean => pointer.birth !== commit;
-  for (const [tree, top] of [
-    [state.tree, root],
-    [state.snapshots.tree, snapshotRoot],
-  ] as const) {
-    const keys: Key[] = [];
-    for (const visit of walk(state.disk, state.cache, top, { skip }))
-      if (visit.pointer.block >= low) keys.push(visit.low);
-    for (const key of keys) {
-      state.prepareChange();
-      if (state.roomFor('shrink') > 2 * tree.height) tree.rewrite(key);
-    }
-  }
-  return true;
-}
+import { BLOCK, CellKind, Extent, type Header, Key, unlessDamaged } from '../format/index.js';
+import type { SnapshotList } from '../history/index.js';
+import type { Purpose } from '../space/index.js';
+import { Cursor, type Tree } from '../tree/index.js';
+import type { ExtentTarget, ExtentWriter } from './extent-writer.js';
 
 /** Repacking reads the whole tree, so it waits until this part of the container has gone to waste since the last time. */
 const MIN_WASTE_SHARE = 1 / 128;
@@ -43,6 +10,21 @@ const MIN_WASTE_SHARE = 1 / 128;
 const WELL_FILLED = (BLOCK * 7) / 8;
 /** How many of them one reading of the tree finds. */
 const BATCH = 16_384;
+
+/** What repacking needs of the commit in progress. `WorkingState` describes each. */
+export interface Repackable extends ExtentTarget {
+  readonly header: Header;
+  readonly tree: Tree;
+  readonly snapshots: SnapshotList;
+  readonly writer: ExtentWriter;
+  readonly bounded: boolean;
+  roomFor(purpose: Purpose): number;
+  prepareChange(): void;
+  save(): void;
+  keep(): void;
+  rollBack(): void;
+  revert(): void;
+}
 
 interface Candidate {
   key: Key;
@@ -54,10 +36,10 @@ interface Candidate {
  * full, this moves the survivors together, in commits that fit into the room that is held back for deleting.
  */
 export class Repacker {
-  readonly #state: WorkingState;
+  readonly #state: Repackable;
   #wasteAfterLastRun = 0;
 
-  constructor(state: WorkingState) {
+  constructor(state: Repackable) {
     this.#state = state;
   }
 
@@ -75,7 +57,7 @@ export class Repacker {
     const start = state.birth;
     // A commit that takes more blocks than it frees would eat into the room for deleting.
     const settle = (): void => {
-      if (state.space.map.usedBlocks + state.cache.dirtyCount > state.header.usedBlocks) state.revert();
+      if (state.space.map.usedBlocks + state.tree.cache.dirtyCount > state.header.usedBlocks) state.revert();
       else commit();
     };
     for (let batch = this.#candidates(0, start); batch.length > 0; ) {
@@ -93,8 +75,7 @@ export class Repacker {
   /** The next values to move, in the order of their positions: each commit must empty whole blocks to pay its way. */
   #candidates(fromPosition: number, bornBefore: number): Candidate[] {
     const { tree, disk, snapshots } = this.#state;
-    const lowest = (all: Candidate[]): Candidate[] =>
-      all.sort((a: Candidate, b: Candidate): number => a.position - b.position).slice(0, BATCH);
+    const lowest = (all: Candidate[]): Candidate[] => all.sort((a, b) => a.position - b.position).slice(0, BATCH);
     let found: Candidate[] = [];
     for (const cursor = new Cursor(tree); cursor.next(); ) {
       const { leaf, index } = cursor;
@@ -114,7 +95,7 @@ export class Repacker {
     state.prepareChange();
     tree.find(key);
     const old = Extent.at(state.disk, tree.leaf, tree.index);
-    const stored = unlessDamaged((): Uint8Array => state.reader.readStored(old));
+    const stored = unlessDamaged(() => state.reader.readStored(old));
     if (!stored) return true;
     state.save();
     const moved = state.writer.write(stored, old.size, false);

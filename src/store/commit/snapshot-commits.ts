@@ -1,10 +1,9 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
-import { unlessDamaged } from '../file/ordered-device.js';
-import { type ByteRange, type Holder, SharedBlocks } from '../history/shared-blocks.js';
-import type { Snapshot } from '../history/snapshot-list.js';
-import type { Purpose } from '../space/reserve.js';
-import type { Session } from './session.js';
+import { unlessDamaged } from '../format/index.js';
+import { type ByteRange, type Holder, SharedBlocks, type Snapshot } from '../history/index.js';
+import type { Purpose } from '../space/index.js';
+import type { CommitControl } from './commit-control.js';
 import type { WorkingState } from './working-state.js';
 
 /** Starts the names of the snapshots that backups hold for a while. No user's name can. */
@@ -24,7 +23,7 @@ export function lastCommit({ header }: WorkingState, name = '', createdMs = 0): 
 
 /** The snapshots that users made, oldest first. */
 export function visibleSnapshots(state: WorkingState): Snapshot[] {
-  return state.snapshots.all().filter(({ name }: Snapshot): boolean => !name.startsWith(HIDDEN));
+  return state.snapshots.all().filter(({ name }) => !name.startsWith(HIDDEN));
 }
 
 /** The snapshot of this name, or throws `ENOENT`. */
@@ -35,30 +34,30 @@ export function requireSnapshot({ snapshots, disk }: WorkingState, name: string)
 }
 
 /** Commits, and gives that commit a name. */
-export function createSnapshot(session: Session, name: string, purpose: Purpose = 'grow'): void {
-  const { state } = session;
-  session.alone('create a snapshot', purpose, (): void => {
+export function createSnapshot(control: CommitControl, name: string, purpose: Purpose = 'grow'): void {
+  const { state } = control;
+  control.transactions.alone('create a snapshot', purpose, () => {
     if (state.snapshots.get(name))
       throw new WhioError('EEXIST', `${state.disk.name} already has a snapshot ${describeValue(name)}`);
-    state.snapshots.add(lastCommit(state, name, session.clock.now()));
+    state.snapshots.add(lastCommit(state, name, control.clock.now()));
   });
 }
 
 /** Deletes a snapshot and frees what only it held. */
-export function deleteSnapshot(session: Session, name: string): void {
-  const { state } = session;
-  session.alone('delete a snapshot', 'unpin', (): void => {
+export function deleteSnapshot(control: CommitControl, name: string): void {
+  const { state } = control;
+  control.transactions.alone('delete a snapshot', 'unpin', () => {
     const snapshot = requireSnapshot(state, name);
-    const others = state.snapshots.all().filter((other: Snapshot): boolean => other !== snapshot);
+    const others = state.snapshots.all().filter((other) => other !== snapshot);
     freeUnheld(state, snapshot, new SharedBlocks(state.disk, state.cache, [...others, state.head]));
     state.snapshots.remove(name);
   });
 }
 
 /** Makes a snapshot the present state, and frees what only the old one held. */
-export function restoreSnapshot(session: Session, name: string): void {
-  const { state } = session;
-  session.alone('restore a snapshot', 'unpin', (): void => {
+export function restoreSnapshot(control: CommitControl, name: string): void {
+  const { state } = control;
+  control.transactions.alone('restore a snapshot', 'unpin', () => {
     const { root } = requireSnapshot(state, name);
     freeUnheld(state, state.head, state.snapshots.holders);
     state.branchFrom(root);
@@ -66,16 +65,16 @@ export function restoreSnapshot(session: Session, name: string): void {
 }
 
 /** Keeps the last commit under a name that no list shows, and returns that name. */
-export function createHiddenSnapshot(session: Session): string {
-  session.sync();
-  const name = `${HIDDEN}${session.state.birth}`;
-  createSnapshot(session, name, 'shrink');
+export function createHiddenSnapshot(control: CommitControl): string {
+  control.committer.sync();
+  const name = `${HIDDEN}${control.state.birth}`;
+  createSnapshot(control, name, 'shrink');
   return name;
 }
 
 /** Deletes what backups that never ended have left behind. */
-export function deleteHiddenSnapshots(session: Session): void {
-  for (const name of session.state.snapshots.namesFrom(HIDDEN)) deleteSnapshot(session, name);
+export function deleteHiddenSnapshots(control: CommitControl): void {
+  for (const name of control.state.snapshots.namesFrom(HIDDEN)) deleteSnapshot(control, name);
 }
 
 /** The bytes that snapshots have and the present state has not. There must be no changes. */
@@ -89,7 +88,7 @@ export function* bytesOfSnapshots(state: WorkingState): Generator<{ position: nu
 
 /** Damage must not bar the way back to a snapshot. What it hides stays taken, until the container is compacted. */
 function freeUnheld({ space }: WorkingState, owner: Holder, others: SharedBlocks): void {
-  const ranges = others.missingBytes(owner, (): void => {});
+  const ranges = others.missingBytes(owner, () => {});
   const next = (): ByteRange | undefined =>
     unlessDamaged((): ByteRange | undefined => ranges.next().value ?? undefined);
   for (let range = next(); range; range = next()) space.free(range.position, range.length);

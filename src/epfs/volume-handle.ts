@@ -1,0 +1,224 @@
+import type { PathLike } from 'node:fs';
+import type { Device } from '../dev/index.js';
+import { errorCode, WhioError } from '../errors.js';
+import { describeValue } from '../internal/arguments.js';
+import { type Clock, systemClock } from '../internal/clock.js';
+import { openFlags } from '../internal/open-mode.js';
+import type { Engine, EngineTable } from '../store/engine.js';
+import { Handle } from '../store/handle/index.js';
+import type { CheckOptions, CheckResult, StoreOptions } from '../store/index.js';
+import {
+  Contents,
+  checkTree,
+  describeKey,
+  FOLDER,
+  Folders,
+  findUnreadable,
+  Inodes,
+  Kind,
+  Paths,
+  parseKey,
+  ROOT,
+  unlessDamaged,
+  VolumeKind,
+} from './core/index.js';
+import { type FileSystem, NodeFace, openInode, syscall, toPath } from './fs/index.js';
+import { VolumeDevice } from './volume-device.js';
+import type { VolumeEngine } from './volume-engine.js';
+
+/** Options of {@link Volume.open} and {@link Volume.format}. */
+export interface VolumeOptions extends StoreOptions {
+  /** The label of a volume that this call creates. An existing volume keeps its own. */
+  label?: string;
+}
+
+const MAX_LABEL_BYTES = 255;
+const owners = new WeakMap<object, VolumeEngine>();
+
+/** Opens the volume at a path or on a device. With `salvage`, it is read-only and leaves out damaged pages. */
+export function openVolume(
+  source: string | URL | Device,
+  options: VolumeOptions & { salvage?: boolean },
+): VolumeEngine {
+  return start(options, (settings) => Handle.open(source, settings));
+}
+
+/** Starts an empty volume on a device, whatever it held. */
+export function formatVolume(device: Device, options: VolumeOptions): VolumeEngine {
+  return start(options, (settings) => Handle.format(device, settings));
+}
+
+/** A new volume in a temporary file, which `store.publish` moves to `path`. */
+export function draftVolume(
+  path: string | URL,
+  options: VolumeOptions & Parameters<typeof Handle.draft>[1],
+): VolumeEngine {
+  return start(options, (settings) => Handle.draft(path, settings));
+}
+
+/** The volume whose `fs` this is, if any. */
+export function volumeOwning(fs: object): VolumeEngine | undefined {
+  return owners.get(fs);
+}
+
+function start(
+  options: VolumeOptions,
+  openStore: (settings: StoreOptions & { kind: 'volume' }) => Engine,
+): VolumeEngine {
+  if (typeof options !== 'object' || !options)
+    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+  const { label = '', ...settings } = options;
+  checkLabel(label);
+  const store = openStore({ ...settings, kind: 'volume' });
+  try {
+    const volume = new VolumeHandle(store, options.clock ?? systemClock);
+    if (!store.readOnly) volume.prepare(label);
+    return volume;
+  } catch (error) {
+    store.close();
+    throw error;
+  }
+}
+
+/** Puts a volume together on an engine. `VolumeEngine` has the contracts. */
+class VolumeHandle implements VolumeEngine {
+  readonly inodes: Inodes;
+  readonly folders: Folders;
+  readonly contents: Contents;
+  readonly paths: Paths;
+  readonly fs: FileSystem;
+  readonly #face: NodeFace;
+  readonly #devices = new Set<VolumeDevice>();
+
+  constructor(
+    readonly store: Engine,
+    clock: Clock,
+  ) {
+    this.inodes = new Inodes(store, clock);
+    this.folders = new Folders(this.inodes);
+    this.contents = new Contents(this.inodes);
+    this.paths = new Paths(this.inodes, this.folders, this.contents);
+    this.#face = new NodeFace(this);
+    this.fs = this.#face.fs;
+    owners.set(this.fs, this);
+    store.attach({
+      describeKey: (key) => describeKey(this, key),
+      reverted: () => this.inodes.forget(),
+      closing: () => {
+        this.#face.close();
+        for (const device of this.#devices) device.close();
+      },
+    });
+  }
+
+  get label(): string {
+    return this.inodes.table.get(this.inodes.keys.of(0, VolumeKind.label))?.toString() ?? '';
+  }
+
+  set label(label: string) {
+    checkLabel(label);
+    this.inodes.table.put(this.inodes.keys.of(0, VolumeKind.label), label);
+  }
+
+  transaction<T>(work: () => T): T {
+    // Starting a transaction commits the containers inside. No rollback undoes that, so it has to precede `serial`.
+    if (this.#devices.size > 0 && !this.store.inTransaction) this.store.transaction(() => {});
+    const { serial } = this.inodes.openFiles;
+    try {
+      return this.#face.rewindOnFailure(() => this.store.transaction(work));
+    } catch (error) {
+      for (const device of this.#devices) device.rolledBackTo(serial);
+      this.#tidy();
+      throw error;
+    }
+  }
+
+  check(options: CheckOptions = {}): CheckResult {
+    const stored = this.store.check(options);
+    const problems = stored.problems.concat(stored.ok ? checkTree(this) : findUnreadable(this));
+    return { ok: problems.length === 0, problems };
+  }
+
+  openDevice(path: PathLike, mode: string | number): Device {
+    const bytes = toPath(path);
+    const flags = openFlags(mode);
+    const open = (): Device => {
+      const ino = openInode(this, bytes, flags, 0o666);
+      if (this.inodes.get(ino).type === FOLDER) throw new WhioError('EISDIR', 'a folder cannot be a device');
+      return new VolumeDevice(this, ino, flags, this.#devices);
+    };
+    return syscall('open', open, bytes);
+  }
+
+  openSnapshot(name: string): VolumeEngine {
+    return new VolumeHandle(this.store.openSnapshot(name), this.inodes.clock);
+  }
+
+  restoreSnapshot(name: string): void {
+    const changed = this.#openFilesThatDifferFrom(name);
+    this.inodes.rememberNumbers();
+    this.store.restoreSnapshot(name);
+    this.inodes.reload(({ ino }) => changed.has(ino));
+  }
+
+  resolve(path: PathLike, follow = true): number {
+    return this.paths.resolve(toPath(path), follow);
+  }
+
+  rewrite<T>(work: (table: EngineTable) => T): T {
+    return this.transaction(() => {
+      const result = work(this.inodes.table);
+      this.inodes.reload(() => true);
+      return result;
+    });
+  }
+
+  openCommitted(): VolumeEngine {
+    return new VolumeHandle(this.store.openCommitted(), this.inodes.clock);
+  }
+
+  /** Gives a new volume its root, and tidies an old one. */
+  prepare(label: string): void {
+    const { inodes, store } = this;
+    if (unlessDamaged(() => inodes.table.has(inodes.keys.of(ROOT, Kind.inode))) !== false) {
+      this.#tidy();
+      return;
+    }
+    inodes.change(() => {
+      if (label) this.label = label;
+      inodes.save(inodes.make(FOLDER | 0o755, inodes.clock.now(), ROOT));
+    });
+    store.sync();
+  }
+
+  #openFilesThatDifferFrom(name: string): Set<number> {
+    const changed = new Set<number>();
+    if (this.inodes.openFiles.size === 0) return changed;
+    const snapshot = this.store.openSnapshot(name);
+    try {
+      this.store.sync();
+      for (const key of this.inodes.table.differingKeys(snapshot.systemTable)) {
+        const { ino, kind } = parseKey(key);
+        if (kind <= Kind.data && this.inodes.openFiles.has(ino)) changed.add(ino);
+      }
+      return changed;
+    } finally {
+      snapshot.close();
+    }
+  }
+
+  /** Orphans are only wasted space, so a store that cannot delete them now leaves them for the next opening. */
+  #tidy(): void {
+    try {
+      this.inodes.reapOrphans();
+    } catch (error) {
+      if (errorCode(error) === undefined) throw error;
+    }
+  }
+}
+
+function checkLabel(label: string): void {
+  if (typeof label !== 'string') throw new TypeError(`label must be a string, not ${describeValue(label)}`);
+  const size = Buffer.byteLength(label);
+  if (size > MAX_LABEL_BYTES) throw new RangeError(`label must have at most ${MAX_LABEL_BYTES} bytes, not ${size}`);
+}

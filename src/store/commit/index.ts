@@ -1,0 +1,16 @@
+/** The changes since the last commit, and the rules for when they are committed or undone. */
+
+export { CommitControl } from './commit-control.js';
+export {
+  bytesOfSnapshots,
+  createHiddenSnapshot,
+  createSnapshot,
+  deleteHiddenSnapshots,
+  deleteSnapshot,
+  lastCommit,
+  requireSnapshot,
+  restoreSnapshot,
+  visibleSnapshots,
+} from './snapshot-commits.js';
+export { checkWork, type OpenTransaction, runSynchronously } from './transactions.js';
+export { WorkingState } from './working-state.js';

@@ -1,0 +1,123 @@
+import type { Device } from '../dev/index.js';
+import type { OpenTransaction } from './commit/index.js';
+import type { CheckOptions, CheckResult, TaskOptions, Usage } from './upkeep/index.js';
+
+/** A key or a value. A string stands for its UTF-8 bytes. */
+export type Bytes = Uint8Array | string;
+
+/** What a layer that is built on an engine has to hear from it. */
+export interface Layer {
+  /** The engine is about to close, and the containers inside it are closed. It may still be written to. */
+  closing(): void;
+  /** Changes were undone, or a snapshot was restored: what the layer has cached may be wrong. */
+  reverted(): void;
+  /** Names a key of the system table in the problems of `check`. */
+  describeKey(key: Buffer): string;
+}
+
+/** A table as other layers see it. The calls without a comment are those of `Table`. */
+export interface EngineTable {
+  get(key: Bytes): Buffer | undefined;
+  has(key: Bytes): boolean;
+  size(key: Bytes): number | undefined;
+  read(key: Bytes, target: Uint8Array, position: number): number;
+  put(key: Bytes, value: Bytes): void;
+  delete(key: Bytes): boolean;
+  write(key: Bytes, source: Bytes, position: number): void;
+  truncate(key: Bytes, size: number): void;
+  range(options?: RangeOptions): IterableIterator<[key: Buffer, value: Buffer]>;
+  keys(options?: RangeOptions): IterableIterator<Buffer>;
+  /** The parts of a value that are not holes. `changed` is false only for bytes that the key had at revision `since`. */
+  spans(key: Bytes, since?: string): IterableIterator<{ position: number; length: number; changed: boolean }>;
+  /** Like `write` at a multiple of 64 KiB, given each 64 KiB of `source` deflated, or undefined to store it as it is. */
+  writeDeflated(key: Bytes, source: Uint8Array, position: number, deflated: (Uint8Array | undefined)[]): void;
+  /** Ordered ranges outside which nothing has changed since `revision`. Undefined if that is no ancestor. */
+  changedSince(revision: string): RangeOptions[] | undefined;
+  /**
+   * In order, every key whose presence or value differs in `other`, and perhaps more. Between states of one open
+   * container the cost follows the changes.
+   */
+  differingKeys(other: EngineTable): Generator<Buffer, void>;
+}
+
+/**
+ * An open container, as `Store`, the filesystem and the bucket build on it. The package does not export it. The calls
+ * without a comment are those of `Store`.
+ */
+export interface Engine {
+  readonly readOnly: boolean;
+  readonly closed: boolean;
+  /** Whether changes are accepted: it is not read-only, and no failure has ended writing. */
+  readonly writable: boolean;
+  readonly inTransaction: boolean;
+  readonly device: Device;
+  /** Whether it deflates what it writes. */
+  readonly compress: boolean;
+  readonly formatVersion: number;
+  /** Names the last commit, or a snapshot's, unlike that of any other history. */
+  readonly revision: string;
+  /** Names the commit that the changes so far will be part of. */
+  readonly nextRevision: string;
+  /** The table that a volume keeps its files in. */
+  readonly systemTable: EngineTable;
+  /** With the option `salvage`, the damaged pages. */
+  readonly lost: readonly string[];
+
+  /** Makes `layer` the one that is built on this engine. */
+  attach(layer: Layer): void;
+  /** Throws what any call would, and commits if it is time. */
+  poll(): void;
+  table(name: string): EngineTable;
+  tables(): string[];
+  dropTable(name: string): boolean;
+
+  /**
+   * Runs `work` as one all-or-nothing call that forces no commit. After `ENOSPC` it may run again. With `frees`, it may
+   * use the room that is held back for deleting.
+   */
+  atomically<T>(work: () => T, frees?: boolean): T;
+  transaction<T>(work: () => T): T;
+  /** Starts a transaction that may span turns of the event loop, for a handle that nobody else uses meanwhile. */
+  begin(): OpenTransaction;
+  sync(): void;
+
+  createSnapshot(name: string): void;
+  snapshots(): SnapshotInfo[];
+  openSnapshot(name: string): Engine;
+  restoreSnapshot(name: string): void;
+  deleteSnapshot(name: string): void;
+  /** A read-only engine that shows the last commit, until there is another. */
+  openCommitted(): Engine;
+
+  check(options: CheckOptions): CheckResult;
+  usage(): Usage;
+  /** The limit and what is left of it, in bytes. Infinity without a limit. */
+  room(): { total: number; free: number };
+  backup(target: string | URL | Device, options: TaskOptions): Promise<void>;
+
+  /** Commits a draft, moves it into place and closes it. */
+  publish(): void;
+  close(): void;
+}
+
+/** Which keys to go through. Each end has at most one bound. */
+export interface RangeOptions {
+  /** Only keys after this one. */
+  gt?: Bytes;
+  /** Only this key and those after it. */
+  gte?: Bytes;
+  /** Only keys before this one. */
+  lt?: Bytes;
+  /** Only this key and those before it. */
+  lte?: Bytes;
+  /** Go from the highest key down. Default false. */
+  reverse?: boolean;
+}
+
+/** A snapshot, as `snapshots` lists it. */
+export interface SnapshotInfo {
+  /** The name that it was given. */
+  name: string;
+  /** When it was made. */
+  created: Date;
+}

@@ -1,0 +1,56 @@
+/** The bytes of a container: its header, pages, cells and map nodes, and their checksums. It opens and writes nothing. */
+
+export {
+  BLOB_HEAD_BYTES,
+  type BlobHead,
+  blobHeadAt,
+  CellKind,
+  DEFLATE_BYTES,
+  EXTENT_HEAD_BYTES,
+  Extent,
+  MAX_EXTENT_BYTES,
+  MAX_EXTENT_RECORD_BYTES,
+  pieceBlob,
+  pieceKey,
+  pieceOffset,
+  TableId,
+  writeBlobHead,
+} from './cell.js';
+export { joinChecksums } from './checksum.js';
+export { type BlockSource, type DamageReporter, unlessDamaged } from './damage.js';
+export {
+  type ChosenHeader,
+  type ContainerKind,
+  chooseHeader,
+  cutShort,
+  encodeHeader,
+  FORMAT_VERSION,
+  firstHeader,
+  type Header,
+  isSound,
+  isTornFirstHeader,
+  newerFormat,
+  SECTOR,
+} from './header.js';
+export { Key, MAX_KEY_BYTES } from './key.js';
+export {
+  alignUp,
+  BLOCK,
+  blocksFor,
+  FIRST_BLOCK,
+  get24,
+  get48,
+  getRoot,
+  isPlausible,
+  MAX_BLOCKS,
+  POINTER_BYTES,
+  type Pointer,
+  roundDown,
+  set24,
+  set32,
+  set48,
+  setPointer,
+} from './layout.js';
+export { type Epoch, extendLineage, findRevision, newEpochId, revisionOf } from './lineage.js';
+export { EMPTY_MAP, FANOUT, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
+export { ENTRY_OVERHEAD, MAX_CELL_BYTES, PAGE_ROOM, Page, separator, TreeId } from './page.js';

@@ -1,0 +1,17 @@
+/** From a path or a device and the caller's options to a locked container in its last committed state. */
+
+export {
+  claim,
+  type DraftOptions,
+  formatDevice,
+  isDevice,
+  newState,
+  type Opened,
+  type OpenSettings,
+  openDevice,
+  openDraft,
+  openPath,
+  toPath,
+  unpublishedDisk,
+} from './open.js';
+export { checkOptions, type StoreOptions } from './options.js';

@@ -1,0 +1,8 @@
+/** Values of every size on top of the tree, and the names of the tables. */
+
+export { Catalog, checkName, NO_TABLE, prefixLength, startKey, tableOf } from './catalog.js';
+export { ExtentReader } from './extent-reader.js';
+export { deflateIfShorter, ExtentWriter, type Packer } from './extent-writer.js';
+export { type Repackable, Repacker } from './repack.js';
+export type { ValueSpace } from './value-space.js';
+export { Values } from './values.js';
