@@ -3,30 +3,28 @@
  * @module whio/epfs
  */
 export type { FileSystem } from './fs/index.js';
-export { type MirrorOptions, type MirrorResult, mirror } from './mirror/index.js';
 export {
-  type Change,
   type CopyOptions,
-  type Counts,
   copy,
-  diff,
-  type EntryType,
-  type FilterOptions,
-  type Info,
-  info,
-  type Loss,
+  type MirrorOptions,
+  type MirrorResult,
+  mirror,
   type PackOptions,
-  type Path,
   type Place,
   pack,
-  type SalvageOptions,
-  type SalvageResult,
-  type Source,
-  type SourceOptions,
-  salvage,
-  type TransferOptions,
   type UnpackOptions,
   unpack,
   type VolumePath,
-} from './tools/index.js';
+} from './transfer/index.js';
+export type {
+  Change,
+  Counts,
+  EntryType,
+  FilterOptions,
+  Path,
+  Source,
+  SourceOptions,
+  TransferOptions,
+} from './trees/index.js';
+export { diff, type Info, info, type Loss, type SalvageOptions, type SalvageResult, salvage } from './upkeep/index.js';
 export { Volume, type VolumeOptions } from './volume.js';

@@ -1,6 +1,5 @@
 import type { PathLike } from 'node:fs';
 import type { Device } from '../dev/index.js';
-import type { Engine, EngineTable } from '../store/engine.js';
 import {
   type CheckOptions,
   type CheckResult,
@@ -11,10 +10,9 @@ import {
   type TaskOptions,
   type Usage,
 } from '../store/index.js';
-import type { Contents, Folders, Inodes } from './core/index.js';
 import type { FileSystem } from './fs/index.js';
 import type { VolumeEngine } from './volume-engine.js';
-import { draftVolume, formatVolume, openVolume, type VolumeOptions, volumeOwning } from './volume-handle.js';
+import { formatVolume, openVolume, type VolumeOptions, volumeOwning } from './volume-handle.js';
 
 export type { VolumeOptions };
 
@@ -67,25 +65,6 @@ export class Volume implements Disposable {
     return Store.compact(path, options);
   }
 
-  /**
-   * A new volume in a temporary file, which `publish` moves to `path`.
-   * @internal
-   */
-  static draft(
-    path: string | URL,
-    options: VolumeOptions & { replace?: boolean; reproducible?: boolean } = {},
-  ): Volume {
-    return new Volume(draftVolume(path, options));
-  }
-
-  /**
-   * The volume whose `fs` this is, if any.
-   * @internal
-   */
-  static owning(fs: object): VolumeEngine | undefined {
-    return volumeOwning(fs);
-  }
-
   /** Whether changes are refused with `EROFS`. */
   get readOnly(): boolean {
     return this.#engine.store.readOnly;
@@ -104,26 +83,6 @@ export class Volume implements Disposable {
   /** Changes the label, as one call. */
   set label(label: string) {
     this.#engine.label = label;
-  }
-
-  /** @internal */
-  get store(): Engine {
-    return this.#engine.store;
-  }
-
-  /** @internal */
-  get inodes(): Inodes {
-    return this.#engine.inodes;
-  }
-
-  /** @internal */
-  get folders(): Folders {
-    return this.#engine.folders;
-  }
-
-  /** @internal */
-  get contents(): Contents {
-    return this.#engine.contents;
   }
 
   /**
@@ -198,37 +157,5 @@ export class Volume implements Disposable {
   /** Calls `close`, for `using`. */
   [Symbol.dispose](): void {
     this.close();
-  }
-
-  /**
-   * Moves a draft into place, and closes it.
-   * @internal
-   */
-  publish(): void {
-    this.#engine.store.publish();
-  }
-
-  /**
-   * The inode number at a path.
-   * @internal
-   */
-  resolve(path: PathLike, follow = true): number {
-    return this.#engine.resolve(path, follow);
-  }
-
-  /**
-   * A transaction in which `work` changes the table directly. Every open descriptor and device is stale afterwards.
-   * @internal
-   */
-  rewrite<T>(work: (table: EngineTable) => T): T {
-    return this.#engine.rewrite(work);
-  }
-
-  /**
-   * A read-only volume that shows the last commit, until there is another.
-   * @internal
-   */
-  openCommitted(): Volume {
-    return new Volume(this.#engine.openCommitted());
   }
 }

@@ -8,6 +8,7 @@ interface Modules {
   '../iobuf/index.js': typeof import('../iobuf/index.js');
   '../store/index.js': typeof import('../store/index.js');
   '../epfs/index.js': typeof import('../epfs/index.js');
+  '../epfs/volume-handle.js': typeof import('../epfs/volume-handle.js');
   '../lang/host/devices.js': typeof import('./host/devices.js');
   '../lang/host/processes.js': typeof import('./host/processes.js');
 }

@@ -1,4 +1,5 @@
 import { Volume, type VolumeOptions } from '../epfs/index.js';
+import { engineOf } from '../epfs/volume.js';
 import { WhioError } from '../errors.js';
 import type { FaultPoints } from './fault-points.js';
 import type { Random } from './random.js';
@@ -106,7 +107,7 @@ export class Machine implements SimNode {
     if (this.#callFailed && !this.#crashed) this.#stopIfBroken();
     this.#callFailed = false;
     this.#device.maxSize = this.#hardware.device?.maxSize;
-    if (this.#volume && !this.#crashed) this.#noteCommit(this.#volume.store.revision);
+    if (this.#volume && !this.#crashed) this.#noteCommit(engineOf(this.#volume).store.revision);
     if (this.#crashed) this.#restartLater();
   }
 
@@ -203,7 +204,7 @@ export class Machine implements SimNode {
     if (this.rotted && this.edited) return;
     this.#world.attempt(this, 'start', (): void => {
       this.#volume = Volume.open(this.#device, { ...this.#hardware.volume, clock: this.#world.clock });
-      this.#revision = this.#volume.store.revision;
+      this.#revision = engineOf(this.#volume).store.revision;
     });
     if (!this.#volume) this.#crashed = true;
   }

@@ -1,4 +1,5 @@
 import { Volume } from '../epfs/index.js';
+import { engineOf } from '../epfs/volume.js';
 import { errorCode } from '../errors.js';
 import { enforce } from './invariant-error.js';
 import type { Machine, SimNode } from './machine.js';
@@ -41,7 +42,7 @@ export class Referee {
     let tree: string | undefined;
     let revision = '';
     this.#inspect('container', machine, (volume: Volume): void => {
-      revision = volume.store.revision;
+      revision = engineOf(volume).store.revision;
       tree = digestTree(volume);
     });
     this.#sightings.set(machine, { diskVersion: machine.diskVersion, tree });

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { Volume } from '../epfs/index.js';
-import { mirrorAtOnce } from '../epfs/mirror/index.js';
+import { mirrorAtOnce } from '../epfs/transfer/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { checkFunction, checkSynchronous, checkTime } from './arguments.js';

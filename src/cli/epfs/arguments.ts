@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { decodeLosslessly, encodeLosslessly, isWebUrl, type SourceOptions } from '../../epfs/tools/index.js';
+import { decodeLosslessly, encodeLosslessly, isWebUrl, type SourceOptions } from '../../epfs/trees/index.js';
 
 /** The command line is wrong. */
 export class UsageError extends Error {}
@@ -129,7 +129,7 @@ export function fileAndPaths(
 ): { file: string; paths: Buffer[] } {
   const inside = splitInside(first);
   const file = inside?.file ?? first;
-  const paths = rest.map((text: string): string => {
+  const paths = rest.map((text) => {
     const other = inside && splitInside(text);
     if (other && other.file !== file)
       throw new UsageError('this command works in one container; cp copies between two');

@@ -1,5 +1,5 @@
 import { Volume, type VolumeOptions } from '../../epfs/index.js';
-import { openSource } from '../../epfs/tools/index.js';
+import { openSource } from '../../epfs/trees/index.js';
 import { type ReadFlags, readableFile, sourceOptions, writableFile } from './arguments.js';
 
 /** Runs `work` on the container, or on the snapshot that the flags name, opened for reading. */

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { copy, type Place, type Volume } from '../../epfs/index.js';
-import { isWebUrl, openSource } from '../../epfs/tools/index.js';
+import { isWebUrl, openSource } from '../../epfs/trees/index.js';
 import { FileStream } from '../../stream/index.js';
 import { pathArgument, type ReadFlags, readableFile, sourceOptions, splitInside, UsageError } from './arguments.js';
 import { writing } from './containers.js';

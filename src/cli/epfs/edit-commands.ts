@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
-import { create, makeFolders, move, remove } from '../../epfs/tools/index.js';
+import { create, makeFolders, move, remove } from '../../epfs/upkeep/index.js';
+import { engineOf } from '../../epfs/volume.js';
 import { addCommand, fileAndPaths, headerOption, parseSize, snapshotOption, writableFile } from './arguments.js';
 import { writing } from './containers.js';
 import { runCopy } from './copy-command.js';
@@ -54,15 +55,15 @@ function runCreate(file: string, flags: { label?: string; maxSize?: number; forc
 
 function runMove(first: string, rest: string[]): Promise<void> {
   const { file, paths } = fileAndPaths(first, rest, 2);
-  return writing(file, (volume) => move(volume, paths.slice(0, -1), paths[paths.length - 1]));
+  return writing(file, (volume) => move(engineOf(volume), paths.slice(0, -1), paths[paths.length - 1]));
 }
 
 function runMakeFolders(first: string, rest: string[], flags: { parents?: boolean }): Promise<void> {
   const { file, paths } = fileAndPaths(first, rest, 1);
-  return writing(file, (volume) => makeFolders(volume, paths, flags));
+  return writing(file, (volume) => makeFolders(engineOf(volume), paths, flags));
 }
 
 function runRemove(first: string, rest: string[], flags: { recursive?: boolean; force?: boolean }): Promise<void> {
   const { file, paths } = fileAndPaths(first, rest, 1);
-  return writing(file, (volume) => remove(volume, paths, flags));
+  return writing(file, (volume) => remove(engineOf(volume), paths, flags));
 }

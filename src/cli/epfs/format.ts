@@ -1,5 +1,6 @@
 import type { Change, Counts } from '../../epfs/index.js';
-import { encodeLosslessly, type Listing, printable } from '../../epfs/tools/index.js';
+import { encodeLosslessly, printable } from '../../epfs/trees/index.js';
+import type { Listing } from '../../epfs/upkeep/index.js';
 
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 const TYPE_LETTERS = { file: '-', directory: 'd', symlink: 'l' };
@@ -30,7 +31,7 @@ export function formatPath(path: string): string {
 
 /** `drwxr-xr-x`, as `ls -l` has it. */
 export function formatMode({ type, mode }: Listing): string {
-  const triples = [2, 1, 0].map((index: number): string => {
+  const triples = [2, 1, 0].map((index) => {
     const bits = mode >> (3 * index);
     const special = mode & (0o1000 << index) ? (index === 0 ? 'Tt' : 'Ss') : '-x';
     return `${bits & 4 ? 'r' : '-'}${bits & 2 ? 'w' : '-'}${special[bits & 1]}`;

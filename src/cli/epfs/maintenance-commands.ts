@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { type Loss, salvage, Volume } from '../../epfs/index.js';
-import { printable } from '../../epfs/tools/index.js';
+import { printable } from '../../epfs/trees/index.js';
 import {
   addCommand,
   headerOption,

@@ -1,4 +1,4 @@
-import { printable } from '../../epfs/tools/index.js';
+import { printable } from '../../epfs/trees/index.js';
 import { errorCode } from '../../errors.js';
 import { FileStream } from '../../stream/index.js';
 

@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import { copy, type Info, info } from '../../epfs/index.js';
-import { decodeLosslessly, describe, type Listing, list, printable } from '../../epfs/tools/index.js';
+import { decodeLosslessly, printable } from '../../epfs/trees/index.js';
+import { describe, type Listing, list } from '../../epfs/upkeep/index.js';
+import { engineOf } from '../../epfs/volume.js';
 import {
   addCommand,
   fileAndPaths,
@@ -46,8 +48,8 @@ export function addReadCommands(program: Command): void {
 
 function runList(first: string, path: string | undefined, flags: ListFlags): Promise<void> {
   const { file, paths } = fileAndPaths(first, path === undefined ? [] : [path], 0, 1);
-  return reading(file, flags, (volume): void => {
-    const listings = list(volume, paths[0] ?? pathArgument('/'), flags);
+  return reading(file, flags, (volume) => {
+    const listings = list(engineOf(volume), paths[0] ?? pathArgument('/'), flags);
     if (flags.json) printJsonArray(listings, toRecord);
     else for (const listing of listings) print(formatListing(listing, flags));
   });
@@ -88,7 +90,7 @@ async function runCat(first: string, rest: string[], flags: ReadFlags): Promise<
 
 async function runStat(first: string, path: string | undefined, flags: ReadFlags): Promise<void> {
   const { file, paths } = fileAndPaths(first, path === undefined ? [] : [path], 1, 1);
-  const listing = await reading(file, flags, (volume) => describe(volume, paths[0]));
+  const listing = await reading(file, flags, (volume) => describe(engineOf(volume), paths[0]));
   if (flags.json) return printJson(toRecord(listing));
   printFields([
     ['path', printable(listing.path)],

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { diff, type Volume } from '../../epfs/index.js';
-import { printable } from '../../epfs/tools/index.js';
+import { printable } from '../../epfs/trees/index.js';
 import { addCommand, headerOption, jsonOption, type ReadFlags } from './arguments.js';
 import { reading, writing } from './containers.js';
 import { formatChange, formatLocalTime } from './format.js';
@@ -45,7 +45,7 @@ async function runList(file: string, flags: ReadFlags): Promise<void> {
 }
 
 function runDiff(file: string, before: string, after: string | undefined, flags: ReadFlags): Promise<void> {
-  return reading(file, flags, (volume): void => {
+  return reading(file, flags, (volume) => {
     const changes = diff(volume.openSnapshot(before), after === undefined ? volume : volume.openSnapshot(after));
     if (flags.json) printJsonArray(changes);
     else for (const change of changes) print(formatChange(change));

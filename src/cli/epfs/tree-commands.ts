@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { type Change, type Counts, type MirrorResult, mirror, pack, unpack, type Volume } from '../../epfs/index.js';
-import { isWebUrl } from '../../epfs/tools/index.js';
+import { isWebUrl } from '../../epfs/trees/index.js';
 import { errorCode } from '../../errors.js';
 import {
   addCommand,

@@ -148,7 +148,7 @@ export function openFile(files: Files, name: Value, mode: string): Device {
   const path = files.path(name);
   const { fs } = files;
   if (files.isHost) return load('../dev/index.js').FileDevice.open(path, mode);
-  const volume = load('../epfs/index.js').Volume.owning(fs);
+  const volume = load('../epfs/volume-handle.js').volumeOwning(fs);
   return volume
     ? volume.openDevice(path, mode)
     : new (load('../lang/host/devices.js').ForeignFileDevice)(fs, path, mode);

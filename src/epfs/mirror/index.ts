@@ -1,1 +1,0 @@
-export { type MirrorOptions, type MirrorResult, mirror, mirrorAtOnce } from './mirror.js';

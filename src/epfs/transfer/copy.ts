@@ -1,0 +1,179 @@
+import fs from 'node:fs';
+import { posix } from 'node:path';
+import { WhioError } from '../../errors.js';
+import { Stream } from '../../stream/index.js';
+import {
+  type ByteString,
+  type Counts,
+  type Destination,
+  destinationsOf,
+  find,
+  HostTree,
+  HostWriter,
+  hostFileOf,
+  type Identity,
+  isFolder,
+  lastName,
+  type Path,
+  quote,
+  resolve,
+  StreamTree,
+  StreamWriter,
+  sameFile,
+  Tally,
+  Task,
+  type TransferOptions,
+  type Tree,
+  toByteString,
+  toPath,
+  VolumeTree,
+  VolumeWriter,
+  walk,
+} from '../trees/index.js';
+import { engineOf, Volume } from '../volume.js';
+import type { VolumeEngine } from '../volume-engine.js';
+
+/** A path in an open volume. */
+export interface VolumePath {
+  /** The volume, or a snapshot of one. */
+  volume: Volume;
+  /** From its root. */
+  path: string | Buffer;
+}
+
+/** What {@link copy} reads or writes: a host path, a path in a volume, or a stream for the bytes of a file. */
+export type Place = Path | VolumePath | Stream;
+
+/** Options of {@link copy}. */
+export interface CopyOptions extends TransferOptions {
+  /** Copy folders too. A source that is a symlink is then copied as one; otherwise it is followed. */
+  recursive?: boolean;
+}
+
+/** One source, opened. */
+interface Origin {
+  tree: Tree;
+  path: ByteString;
+  volume?: VolumeEngine;
+}
+
+/**
+ * Copies into, out of or between volumes as `cp -p` does: into the target if that is a folder, otherwise to its name.
+ * Folders merge, and files are replaced. A copy into a volume is one transaction, which keeps the thread until it ends.
+ *
+ * @example
+ * ```ts
+ * await copy('assets', { volume, path: '/' }, { recursive: true });
+ * await copy({ volume, path: '/assets/logo.svg' }, 'logo.svg');
+ * ```
+ */
+export async function copy(
+  sources: Place | readonly Place[],
+  target: Place,
+  options: CopyOptions = {},
+): Promise<Counts> {
+  const task = new Task(options);
+  const places: readonly Place[] = Array.isArray(sources) ? sources : [sources];
+  if (!inVolume(target) && !places.every(inVolume)) throw new TypeError('the source or the target must be in a volume');
+  const origins = places.map((place) => openOrigin(place, target, options));
+  for (const { tree } of origins) await task.measure(walk(tree, tree.root, { data: false }));
+  const tally = new Tally();
+  if (inVolume(target)) copyIn(origins, target, tally, task);
+  else if (target instanceof Stream) await copyToStream(origins, target, tally, task);
+  else await copyOut(origins, toByteString(target, 'target'), tally, task);
+  return tally.counts;
+}
+
+function inVolume(place: Place): place is VolumePath {
+  return (place as VolumePath | undefined)?.volume instanceof Volume;
+}
+
+function openOrigin(place: Place, target: Place, { recursive, onWarning }: CopyOptions): Origin {
+  if (place instanceof Stream) return { tree: new StreamTree(place), path: '' };
+  const volume = inVolume(place) ? engineOf(place.volume) : undefined;
+  const path = toByteString(inVolume(place) ? place.path : place, 'source');
+  const follow = !recursive || target instanceof Stream;
+  const container = inVolume(target) ? hostFileOf(engineOf(target.volume)) : undefined;
+  const omit = (found: Identity): boolean => sameFile(found, container);
+  if (!volume && omit((follow ? fs.statSync : fs.lstatSync)(toPath(path), { bigint: true }))) {
+    throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
+  }
+  const tree = volume
+    ? new VolumeTree(volume, resolve(volume, path, follow), path)
+    : new HostTree(path, { follow, omit, onWarning });
+  if (tree.root.type === 'directory' && follow) {
+    throw new WhioError(
+      'EISDIR',
+      `${quote(path)} is a folder${target instanceof Stream ? '' : ': copy it recursively'}`,
+    );
+  }
+  return { tree, path, volume };
+}
+
+function copyIn(origins: Origin[], target: VolumePath, tally: Tally, task: Task): void {
+  const volume = engineOf(target.volume);
+  const path = toByteString(target.path, 'target');
+  volume.transaction(() => {
+    const paths = destinationsFor(origins, path, isFolder(volume, find(volume, path)));
+    origins.forEach((origin, index) => {
+      const { tree } = origin;
+      const destination = locate(volume, paths[index], tree);
+      if (origin.volume === volume) refuseOverlap(volume, origin, destination);
+      const writer = tally.through(new VolumeWriter(volume, destination), task);
+      for (const item of walk(tree)) writer.put(item);
+    });
+  });
+}
+
+/** Where `tree` goes if it is to be at `path`. A symlink there is followed, unless it dangles or a symlink is copied. */
+function locate(volume: VolumeEngine, path: ByteString, tree: Tree): Destination {
+  const old = find(volume, path, tree.root.type !== 'symlink');
+  if (isFolder(volume, old) && tree.root.type === 'directory') return { folder: old, name: '', path };
+  if (old !== 0 && tree instanceof StreamTree) tree.inheritFrom(volume.inodes.get(old));
+  const isLinked = old !== find(volume, path, false) && old !== 0;
+  const real = isLinked ? volume.fs.realpathSync.native(toPath(path), 'latin1') : path;
+  const folder = resolve(volume, `${posix.dirname(real)}/`);
+  if (lastName(real) === '') throw new WhioError('EISDIR', `cannot replace the folder ${quote(path)} with a file`);
+  return { folder, name: lastName(real), path };
+}
+
+function refuseOverlap(volume: VolumeEngine, { tree, path }: Origin, { folder, name }: Destination): void {
+  const ino = tree.root.id as number;
+  const overlaps =
+    tree.root.type === 'directory'
+      ? volume.folders.contains(ino, folder)
+      : volume.folders.lookup(folder, Buffer.from(name, 'latin1')) === ino;
+  if (overlaps) throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
+}
+
+async function copyOut(origins: Origin[], target: ByteString, tally: Tally, task: Task): Promise<void> {
+  const targetIsFolder = fs.statSync(toPath(target), { throwIfNoEntry: false })?.isDirectory() ?? false;
+  const paths = destinationsFor(origins, target, targetIsFolder);
+  // Unlike unpack, a copy makes no missing parents.
+  fs.statSync(toPath(posix.dirname(target)));
+  for (const [index, { tree, volume }] of origins.entries()) {
+    // Only a symlink that the caller named is followed, not one that has the name of a source.
+    const follow = paths[index] === target && tree.root.type !== 'symlink';
+    const writer = new HostWriter(paths[index], volume && hostFileOf(volume), follow);
+    await task.forEach(walk(tree), tally.through(writer, task).put).finally(() => writer.abandon());
+  }
+}
+
+async function copyToStream(origins: Origin[], target: Stream, tally: Tally, task: Task): Promise<void> {
+  for (const { tree } of origins) await task.forEach(walk(tree), tally.through(new StreamWriter(target), task).put);
+  target.flush();
+}
+
+function destinationsFor(origins: Origin[], target: ByteString, targetIsFolder: boolean): ByteString[] {
+  if (targetIsFolder && origins.some(({ tree }) => tree instanceof StreamTree)) {
+    throw new WhioError('EISDIR', `${quote(target)} is a folder: a stream needs the name of a file`);
+  }
+  if (!targetIsFolder && target.endsWith('/') && origins.some(({ tree }) => tree.root.type !== 'directory')) {
+    throw new WhioError('ENOENT', `there is no folder ${quote(target)}`);
+  }
+  return destinationsOf(
+    origins.map(({ path }) => path),
+    target,
+    targetIsFolder,
+  );
+}

@@ -1,0 +1,74 @@
+// What a caller may give as the source and the target of a mirror.
+import fs from 'node:fs';
+import { Device, MemoryDevice } from '../../../dev/index.js';
+import { WhioError } from '../../../errors.js';
+import { describeValue } from '../../../internal/arguments.js';
+import type { Engine } from '../../../store/engine.js';
+import { isWebUrl, quote, type Source, sameFile, toByteString } from '../../trees/index.js';
+import { engineOf, Volume } from '../../volume.js';
+import type { VolumeEngine } from '../../volume-engine.js';
+import { draftVolume, openVolume } from '../../volume-handle.js';
+
+/** The volume that a mirror writes. A new file appears only at `keep`. */
+export interface OpenTarget {
+  volume: VolumeEngine;
+  keep(): void;
+  close(): void;
+}
+
+/** Throws unless the one can be mirrored into the other. */
+export function checkEnds(source: Source, target: Source): { sourceIsFolder: boolean } {
+  const [sourceFile, targetFile] = [statOf(source, 'source'), statOf(target, 'target')];
+  if (targetFile?.isDirectory()) {
+    const path = quote(toByteString(target as string | URL, 'target'));
+    throw new WhioError('EISDIR', `cannot mirror to ${path}: it is a folder, not a container`);
+  }
+  if (isWebUrl(target)) throw new WhioError('EROFS', 'cannot mirror to a URL: mirror to a file, and publish that');
+  if (source === target || sameFile(sourceFile, targetFile)) {
+    throw new WhioError('EINVAL', 'cannot mirror a container into itself');
+  }
+  if (liesIn(source, target) || liesIn(target, source)) {
+    throw new WhioError('EINVAL', 'cannot mirror between a container and one that is nested in it');
+  }
+  return { sourceIsFolder: sourceFile?.isDirectory() ?? false };
+}
+
+/** A new file is a draft until it is whole, so that nobody can take an empty container for the source's tree. */
+export function openTarget(
+  target: Source,
+  { dryRun, ...settings }: { dryRun: boolean; compress?: boolean; label?: string },
+): OpenTarget {
+  const nothing = (): void => {};
+  if (target instanceof Volume) return { volume: engineOf(target), keep: nothing, close: nothing };
+  const owning = (volume: VolumeEngine): OpenTarget => ({
+    volume,
+    keep: nothing,
+    close: (): void => volume.store.close(),
+  });
+  const size = target instanceof Device ? target.size : statOf(target, 'target')?.size;
+  if (dryRun && !size) return owning(openVolume(new MemoryDevice(), { create: true }));
+  if (dryRun) return owning(openVolume(target, { readOnly: true }));
+  if (size !== undefined) return owning(openVolume(target, { ...settings, create: true }));
+  const draft = draftVolume(target as string | URL, settings);
+  return { ...owning(draft), keep: (): void => draft.store.publish() };
+}
+
+/** The host file that a path names, if there is one. */
+function statOf(end: Source, role: string): fs.BigIntStats | undefined {
+  if (end instanceof Volume || end instanceof Device) return undefined;
+  if (!(end instanceof URL) && (typeof end !== 'string' || end === '')) {
+    throw new TypeError(`${role} must be a path, a URL, a Volume or a Device, not ${describeValue(end)}`);
+  }
+  return isWebUrl(end) ? undefined : fs.statSync(end, { bigint: true, throwIfNoEntry: false });
+}
+
+/** Whether `inner` is a file of `outer`, at any depth: copying it would change what is being copied. */
+function liesIn(inner: Source, outer: Source): boolean {
+  if (!(outer instanceof Volume)) return false;
+  const hostOf = (device: Device): Engine | undefined => device.location.host as Engine | undefined;
+  const device = inner instanceof Volume ? engineOf(inner).store.device : inner;
+  for (let host = device instanceof Device ? hostOf(device) : undefined; host; host = hostOf(host.device)) {
+    if (host === engineOf(outer).store) return true;
+  }
+  return false;
+}

@@ -1,0 +1,198 @@
+import { FILE, FOLDER, type Name, SYMLINK } from '../../core/index.js';
+import { type Change, type Entry, type Tree, toChange, VolumeTree, walk, wholly } from '../../trees/index.js';
+import type { Job, Steps, Work } from './job.js';
+import { Patch, type PatchTarget, type Span } from './patch.js';
+
+/** A folder of the target that is being gone through. */
+interface Level {
+  /** 0 if a dry run only pretends to have made it. */
+  ino: number;
+  /** Its first old entry that has not come up yet. New names go before it, so `rest` never meets them. */
+  next: Entry | undefined;
+  rest: Iterator<Entry>;
+}
+
+/** Where a file of the source now is in the target. */
+interface Copy {
+  ino: number;
+  modified: boolean;
+}
+
+const TYPE_BITS = { file: FILE, directory: FOLDER, symlink: SYMLINK };
+
+/**
+ * Makes the target equal to a folder of the host. It compares the bytes of every file, since equal sizes and times
+ * prove nothing. Access times alone are no difference: reading the folder changes them.
+ */
+export class FolderMirror implements Work {
+  readonly #source: Tree;
+  readonly #job: Job;
+  readonly #old: VolumeTree;
+  readonly #levels: Level[] = [];
+  /** By their id in the source, the files that have several names there. */
+  readonly #copies = new Map<Entry['id'], Copy>();
+  /** The inodes with several old names that already stand for one file of the source, and so for no other. */
+  readonly #taken = new Set<Entry['id']>();
+  #doneBytes = 0;
+
+  constructor(source: Tree, job: Job) {
+    this.#source = source;
+    this.#job = job;
+    this.#old = new VolumeTree(job.target);
+  }
+
+  *measure(): Steps {
+    let total = 0;
+    for (const { kind, entry } of walk(this.#source, this.#source.root, { data: false })) {
+      if (kind === 'open') total += entry.size;
+      yield total;
+    }
+  }
+
+  *steps(): Steps {
+    for (const item of walk(this.#source, this.#source.root, { data: false })) {
+      const { entry } = item;
+      if (item.kind === 'leave') yield* this.#leave(entry);
+      else if (item.kind === 'enter') this.#enter(entry, yield* this.#advanceTo(entry));
+      else if (item.kind === 'open') yield* this.#copyFile(entry, yield* this.#advanceTo(entry));
+      else if (item.kind === 'symlink') this.#copySymlink(entry, item.target, yield* this.#advanceTo(entry));
+      else if (item.kind === 'link') this.#link(entry, yield* this.#advanceTo(entry));
+      yield this.#doneBytes;
+    }
+  }
+
+  get #level(): Level {
+    return this.#levels[this.#levels.length - 1];
+  }
+
+  /** Removes the old entries that the source has passed over, and returns the one of the same name and type, if any. */
+  *#advanceTo(entry: Entry): Generator<number, Entry | undefined> {
+    if (this.#levels.length === 0) return this.#old.root;
+    while (this.#level.next && this.#level.next.name <= entry.name) {
+      const old = this.#takeNext();
+      if (old.name === entry.name && old.type === entry.type) return old;
+      yield* this.#remove(old);
+    }
+    return undefined;
+  }
+
+  #takeNext(): Entry {
+    const level = this.#level;
+    const old = level.next as Entry;
+    level.next = level.rest.next().value;
+    return old;
+  }
+
+  *#remove(top: Entry): Steps {
+    for (const change of wholly('removed', this.#old, top)) {
+      this.#job.report?.(change);
+      yield this.#doneBytes;
+    }
+    if (this.#job.dryRun) return;
+    const folders = [this.#level.ino];
+    for (const { kind, entry } of walk(this.#old, top, { data: false })) {
+      if (kind === 'enter') folders.push(entry.id as number);
+      if (kind === 'leave') folders.pop();
+      if (kind === 'enter' || kind === 'open') continue;
+      this.#job.target.folders.unlink(folders[folders.length - 1], entry.name as Name);
+      yield this.#doneBytes;
+    }
+  }
+
+  #enter(folder: Entry, old: Entry | undefined): void {
+    if (!old || !sameAccess(old, folder)) this.#report(old, folder);
+    const rest: Iterator<Entry> = old ? this.#old.children(old) : [].values();
+    this.#levels.push({ ino: old ? (old.id as number) : this.#create(folder), next: rest.next().value, rest });
+  }
+
+  *#leave(folder: Entry): Steps {
+    while (this.#level.next) yield* this.#remove(this.#takeNext());
+    this.#setAttributes(this.#level.ino, folder);
+    this.#levels.pop();
+  }
+
+  *#copyFile(file: Entry, old: Entry | undefined): Steps {
+    const kept = this.#take(old);
+    const copy = { ino: kept ? (kept.id as number) : this.#create(file, old), modified: true };
+    const patch = new Patch(this.#contents(copy.ino, kept?.size ?? 0), this.#job.dryRun);
+    for (const piece of this.#source.pieces(file)) {
+      patch.put(piece);
+      yield this.#doneBytes + piece.position + piece.bytes.length;
+    }
+    patch.finish(file.size);
+    this.#doneBytes += file.size;
+    this.#job.written += patch.written;
+    copy.modified = !kept || patch.changed || !sameAttributes(kept, file);
+    this.#finish(file, old, copy);
+  }
+
+  #copySymlink(link: Entry, target: Buffer, old: Entry | undefined): void {
+    const kept = old && this.#old.target(old).equals(target) ? this.#take(old) : undefined;
+    const ino = kept ? (kept.id as number) : this.#create(link, old, target);
+    this.#finish(link, old, { ino, modified: !kept || !sameAttributes(kept, link) });
+  }
+
+  #finish(entry: Entry, old: Entry | undefined, copy: Copy): void {
+    if (entry.nlink > 1) this.#copies.set(entry.id, copy);
+    if (!copy.modified) return;
+    this.#setAttributes(copy.ino, entry);
+    this.#report(old, entry);
+  }
+
+  #link(entry: Entry, old: Entry | undefined): void {
+    const { ino, modified } = this.#copies.get(entry.id) as Copy;
+    if (modified || old?.id !== ino) this.#report(old, entry);
+    if (old?.id === ino || this.#job.dryRun) return;
+    const { folders } = this.#job.target;
+    if (old) folders.unlink(this.#level.ino, old.name as Name);
+    folders.link(this.#level.ino, entry.name as Name, ino);
+  }
+
+  /** `old`, if its inode can be updated in place. */
+  #take(old: Entry | undefined): Entry | undefined {
+    if (!old || this.#taken.has(old.id)) return undefined;
+    if (old.nlink > 1) this.#taken.add(old.id);
+    return old;
+  }
+
+  #create(entry: Entry, replaced?: Entry, content?: Buffer): number {
+    if (this.#job.dryRun) return 0;
+    const { folders } = this.#job.target;
+    if (replaced) folders.unlink(this.#level.ino, entry.name as Name);
+    return folders.create(this.#level.ino, entry.name as Name, TYPE_BITS[entry.type], content, entry);
+  }
+
+  #contents(ino: number, size: number): PatchTarget {
+    const { contents } = this.#job.target;
+    return {
+      size,
+      spans: (): Iterable<Span> => contents.spans(ino),
+      read: (target: Uint8Array, position: number): number => contents.read(ino, target, position),
+      write: (source: Uint8Array, position: number): void => contents.write(ino, source, position),
+      truncate: (newSize: number): void => contents.truncate(ino, newSize),
+    };
+  }
+
+  #setAttributes(ino: number, entry: Entry): void {
+    if (this.#job.dryRun) return;
+    const { inodes } = this.#job.target;
+    if (sameAttributes(inodes.get(ino), entry)) return;
+    // A mirror that only deletes sets folders' times too, and must work in a full target.
+    inodes.change(() => inodes.setAttributes(ino, entry), true);
+  }
+
+  #report(old: Entry | undefined, entry: Entry): void {
+    const kind: Change['kind'] = old ? 'modified' : 'added';
+    this.#job.report?.(toChange(kind, entry));
+  }
+}
+
+type Compared = Pick<Entry, 'mode' | 'uid' | 'gid' | 'mtimeNs'>;
+
+function sameAccess(first: Compared, second: Compared): boolean {
+  return (first.mode & 0o7777) === second.mode && first.uid === second.uid && first.gid === second.gid;
+}
+
+function sameAttributes(first: Compared, second: Compared): boolean {
+  return sameAccess(first, second) && first.mtimeNs === second.mtimeNs;
+}

@@ -1,0 +1,50 @@
+import {
+  type Counts,
+  compileFilter,
+  type FilterOptions,
+  HostWriter,
+  hostFileOf,
+  openSource,
+  type Path,
+  type Source,
+  type SourceOptions,
+  Tally,
+  Task,
+  type TransferOptions,
+  toByteString,
+  VolumeTree,
+  walk,
+  warnIfNothingIncluded,
+} from '../trees/index.js';
+import { engineOf } from '../volume.js';
+
+/** Options of {@link unpack}. */
+export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOptions {}
+
+/**
+ * Writes a container's tree into a host folder, which is made if it is missing. Files that are there already are
+ * replaced, each only once the new one is whole. Nothing is written outside the folder or through a symlink. After a
+ * failure or an abort the finished files stay, and no partial one does.
+ *
+ * @example
+ * ```ts
+ * await unpack('modules.epfs', 'node_modules', { include: ['/typescript'] });
+ * ```
+ */
+export async function unpack(source: Source, folder: Path, options: UnpackOptions = {}): Promise<Counts> {
+  const task = new Task(options);
+  const filter = compileFilter(options);
+  const path = toByteString(folder, 'folder');
+  const { volume, close } = openSource(source, options);
+  try {
+    const tree = new VolumeTree(engineOf(volume));
+    await task.measure(walk(tree, tree.root, { ...filter, data: false }));
+    const tally = new Tally();
+    const writer = new HostWriter(path, hostFileOf(engineOf(volume)));
+    await task.forEach(walk(tree, tree.root, filter), tally.through(writer, task).put).finally(() => writer.abandon());
+    warnIfNothingIncluded(tally.counts, options);
+    return tally.counts;
+  } finally {
+    close();
+  }
+}

@@ -1,0 +1,29 @@
+/**
+ * Reading and writing a tree of files wherever it lies: on the host, in a volume or in a stream. `tree.ts` has the one
+ * pair of interfaces: `walk` turns any `Tree` into items, from which any `Writer` builds a copy.
+ */
+
+export { type Change, compare, toChange, wholly } from './compare.js';
+export { compileFilter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
+export { HostTree, type Identity, sameFile } from './host-tree.js';
+export { HostWriter } from './host-writer.js';
+export {
+  type ByteString,
+  decodeLosslessly,
+  encodeLosslessly,
+  type Path,
+  printable,
+  quote,
+  toByteString,
+  toBytes,
+  toPath,
+} from './names.js';
+export { hostFileOf, isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
+export { StreamTree, StreamWriter } from './streams.js';
+export { type Counts, count, Tally } from './tally.js';
+export { Task, type TransferOptions } from './task.js';
+export { type Entry, type EntryType, type Item, PIECE_SIZE, type Piece, type Tree, type Writer } from './tree.js';
+export { destinationsOf, find, isFolder, lastName, resolve } from './volume-paths.js';
+export { joined, typeName, VolumeTree } from './volume-tree.js';
+export { type Destination, VolumeWriter } from './volume-writer.js';
+export { descendants, walk } from './walk.js';

@@ -1,0 +1,75 @@
+import { isUtf8 } from 'node:buffer';
+import { fileURLToPath } from 'node:url';
+import { describeValue } from '../../internal/arguments.js';
+import { asBuffer } from '../../internal/bytes.js';
+
+/** A name or path with one character for each byte. It holds any name, sorts bytewise and is smaller than a Buffer. */
+export type ByteString = string;
+
+/** A path as text, as the bytes of a name that is not UTF-8, or as a `file:` URL. */
+export type Path = string | Buffer | URL;
+
+const NOT_ASCII = /[\x80-\xff]/;
+
+/** The bytes of a path that a caller gave as the argument `what`. */
+export function toByteString(path: Path, what: string): ByteString {
+  const given = path instanceof URL ? fileURLToPath(path) : path;
+  if (typeof given === 'string' && given.length > 0) return Buffer.from(given).toString('latin1');
+  if (given instanceof Uint8Array && given.length > 0) return asBuffer(given).toString('latin1');
+  throw new TypeError(`${what} must be a path, not ${describeValue(path)}`);
+}
+
+/** The bytes themselves. */
+export function toBytes(text: ByteString): Buffer {
+  return Buffer.from(text, 'latin1');
+}
+
+/** The cheapest form in which `node:fs` takes this path unaltered. */
+export function toPath(path: ByteString): string | Buffer {
+  return NOT_ASCII.test(path) ? toBytes(path) : path;
+}
+
+/** The path decoded as UTF-8, with U+FFFD for other bytes. */
+export function toText(path: ByteString): string {
+  return NOT_ASCII.test(path) ? toBytes(path).toString() : path;
+}
+
+/** The path for a message, in quotes. */
+export function quote(path: ByteString): string {
+  return `'${printable(toBytes(path))}'`;
+}
+
+/** Decodes UTF-8 without loss: each byte that is not part of a character becomes the lone surrogate U+DC00 + byte. */
+export function decodeLosslessly(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  let text = '';
+  for (let at = 0; at < bytes.length; ) {
+    const length = [1, 2, 3, 4].find((each) => isUtf8(bytes.subarray(at, at + each)));
+    text += length ? bytes.toString('utf8', at, at + length) : String.fromCharCode(0xdc00 + bytes[at]);
+    at += length ?? 1;
+  }
+  return text;
+}
+
+/** The bytes that {@link decodeLosslessly} made this text of. */
+export function encodeLosslessly(text: string): Buffer {
+  const parts = text.split(/([\udc80-\udcff])/u);
+  return Buffer.concat(
+    parts.map((part, index) => (index % 2 ? Buffer.of(part.charCodeAt(0) % 256) : Buffer.from(part))),
+  );
+}
+
+/** Controls, line separators, marks that reorder text, and the stand-ins for bytes that are not UTF-8. */
+const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069]/gu;
+const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+/** Text that is safe on a terminal, on one line. Bytes are taken as a name, whose own backslashes are doubled. */
+export function printable(name: Buffer | string): string {
+  const text = typeof name === 'string' ? name : decodeLosslessly(name).replaceAll('\\', '\\\\');
+  return text.replace(UNPRINTABLE, (character) => {
+    const code = character.charCodeAt(0);
+    const isByte = code < 0x80 || (code >= 0xdc80 && code <= 0xdcff);
+    const digits = isByte ? (code % 256).toString(16).padStart(2, '0') : code.toString(16).padStart(4, '0');
+    return SHORT_ESCAPES[character] ?? `\\${isByte ? 'x' : 'u'}${digits}`;
+  });
+}

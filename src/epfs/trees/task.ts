@@ -1,0 +1,54 @@
+import type { TaskOptions } from '../../store/index.js';
+import type { Item } from './tree.js';
+
+/** Options of the calls that move many files. */
+export interface TransferOptions extends TaskOptions {
+  /** Told of what does not stop the work, such as a socket that was left out. */
+  onWarning?: (message: string) => void;
+}
+
+/** How long asynchronous work keeps the thread before timers and signal handlers get their turn. */
+const SLICE_MS = 20;
+
+/** The progress, cancellation and pacing of one long call. */
+export class Task {
+  totalBytes = 0;
+  readonly #options: TaskOptions;
+  #sliceEnd = Date.now() + SLICE_MS;
+
+  constructor(options: TaskOptions) {
+    this.#options = options;
+    options.signal?.throwIfAborted();
+  }
+
+  /** Adds the files among `items` to `totalBytes`. That is a pass of its own, so it is made only if anyone watches. */
+  async measure(items: Iterable<Item>): Promise<void> {
+    if (!this.#options.onProgress) return;
+    await this.forEach(items, ({ kind, entry }) => {
+      if (kind === 'close') this.totalBytes += entry.size;
+      this.report(0);
+    });
+  }
+
+  /** Tells the caller how far the work is, and throws if it is cancelled. */
+  report(doneBytes: number): void {
+    this.totalBytes = Math.max(this.totalBytes, doneBytes);
+    this.#options.onProgress?.({ doneBytes, totalBytes: this.totalBytes });
+    this.#options.signal?.throwIfAborted();
+  }
+
+  /** Lets the event loop run, and throws if the work was cancelled meanwhile. */
+  async pause(): Promise<void> {
+    await new Promise((resolve) => setImmediate(resolve));
+    this.#options.signal?.throwIfAborted();
+    this.#sliceEnd = Date.now() + SLICE_MS;
+  }
+
+  /** Calls `action` for each step, pausing between slices. */
+  async forEach<Step>(steps: Iterable<Step>, action?: (step: Step) => void): Promise<void> {
+    for (const step of steps) {
+      action?.(step);
+      if (Date.now() >= this.#sliceEnd) await this.pause();
+    }
+  }
+}

@@ -1,0 +1,118 @@
+import { errorCode, WhioError } from '../../errors.js';
+import { FILE, FOLDER, type Name, PERMISSIONS, ROOT } from '../core/index.js';
+import type { VolumeEngine } from '../volume-engine.js';
+import { type ByteString, quote } from './names.js';
+import { type Entry, type EntryType, PIECE_SIZE, type Piece, type Tree } from './tree.js';
+
+/** Up to this size, finding a file's holes costs more than it saves. */
+const SMALL_FILE_SIZE = 16384;
+
+/** The name of the type bits of a mode. */
+export function typeName(type: number): EntryType {
+  return type === FILE ? 'file' : type === FOLDER ? 'directory' : 'symlink';
+}
+
+/** A folder or file of a volume. */
+export class VolumeTree implements Tree {
+  readonly root: Entry;
+  readonly #volume: VolumeEngine;
+  readonly #base: ByteString;
+  #buffer: Buffer | undefined;
+
+  /** `path` is that of the inode `ino`, for messages. */
+  constructor(volume: VolumeEngine, ino: number = ROOT, path: ByteString = '') {
+    this.#volume = volume;
+    this.#base = path.replace(/\/+$/, '');
+    this.root = this.#read('', '', ino);
+  }
+
+  *children(folder: Entry): Generator<Entry> {
+    try {
+      for (const { name, ino } of this.#volume.folders.list(folder.id as number)) {
+        const text = name.toString('latin1');
+        yield this.#read(`${folder.path}/${text}`, text, ino);
+      }
+    } catch (error) {
+      throw this.#locate(error, folder);
+    }
+  }
+
+  child(folder: Entry, name: ByteString): Entry | undefined {
+    const ino = this.#volume.folders.lookup(folder.id as number, name as Name);
+    return ino === 0 ? undefined : this.#read(`${folder.path}/${name}`, name, ino);
+  }
+
+  target(link: Entry): Buffer {
+    try {
+      return this.#volume.contents.readAll(link.id as number);
+    } catch (error) {
+      throw this.#locate(error, link);
+    }
+  }
+
+  *pieces(file: Entry): Generator<Piece> {
+    const { contents } = this.#volume;
+    const ino = file.id as number;
+    this.#buffer ??= Buffer.allocUnsafe(PIECE_SIZE);
+    try {
+      const spans = file.size > SMALL_FILE_SIZE ? joined(contents.spans(ino)) : [{ position: 0, length: file.size }];
+      for (const span of spans) {
+        const end = span.position + span.length;
+        for (let position = span.position; position < end; position += PIECE_SIZE) {
+          const bytes = this.#buffer.subarray(0, Math.min(PIECE_SIZE, end - position));
+          if (contents.read(ino, bytes, position) < bytes.length) {
+            throw new WhioError('ESTALE', `${quote(this.#base + file.path)} was cut short while it was read`);
+          }
+          yield { position, bytes };
+        }
+      }
+    } catch (error) {
+      throw this.#locate(error, file);
+    }
+  }
+
+  #read(path: ByteString, name: ByteString, ino: number): Entry {
+    const { type, mode, nlink, uid, gid, size, atimeNs, mtimeNs } = this.#volume.inodes.get(ino);
+    return {
+      path,
+      name,
+      type: typeName(type),
+      id: ino,
+      mode: mode & PERMISSIONS,
+      nlink,
+      uid,
+      gid,
+      size,
+      atimeNs,
+      mtimeNs,
+    };
+  }
+
+  /** Adds the path to a report of damage. */
+  #locate(error: unknown, entry: Entry): unknown {
+    return errorCode(error) === 'ECORRUPT'
+      ? explain(error, `cannot read ${quote(this.#base + entry.path || '/')}`)
+      : error;
+  }
+}
+
+/** The same error with `action` in front of its detail. One without a code is returned as it is. */
+export function explain(error: unknown, action: string): unknown {
+  if (!(error instanceof WhioError)) return error;
+  return new WhioError(error.code, `${action}: ${error.message.slice(error.code.length + 2)}`, { cause: error });
+}
+
+/** Joins the spans that touch. */
+export function* joined<Span extends { position: number; length: number }>(
+  spans: Iterable<Span>,
+): Generator<{ position: number; length: number }> {
+  let run: { position: number; length: number } | undefined;
+  for (const { position, length } of spans) {
+    if (run && run.position + run.length === position && run.length < PIECE_SIZE) run.length += length;
+    else {
+      if (run) yield run;
+      run = { position, length };
+    }
+  }
+  if (run) yield run;
+}

@@ -1,0 +1,120 @@
+import { WhioError } from '../../errors.js';
+import { type Attributes, FILE, FOLDER, type Name, SYMLINK } from '../core/index.js';
+import type { VolumeEngine } from '../volume-engine.js';
+import { type ByteString, quote } from './names.js';
+import type { Entry, Item, Writer } from './tree.js';
+
+/** A folder that is being filled. In one that was `made` here, every name is free. */
+interface Level {
+  ino: number;
+  made: boolean;
+}
+
+/** Where the top of a tree goes in a volume. */
+export interface Destination {
+  folder: number;
+  /** Empty if the top is `folder` itself. */
+  name: ByteString;
+  /** For messages. */
+  path: ByteString;
+}
+
+/** Builds a tree in a volume, over what is there: folders merge, and files and symlinks are replaced. */
+export class VolumeWriter implements Writer {
+  readonly #levels: Level[];
+  readonly #inodesById = new Map<Entry['id'], number>();
+  /** The file that is being written: 0 until it is made, which waits for its first bytes. */
+  #file = 0;
+  #fileSize = 0;
+  #fileTouched = false;
+
+  /** `attributesOf` says what is kept of an entry. */
+  constructor(
+    private readonly volume: VolumeEngine,
+    private readonly destination: Destination,
+    private readonly attributesOf: (entry: Entry) => Attributes = (entry: Entry): Attributes => entry,
+  ) {
+    this.#levels = [{ ino: destination.folder, made: false }];
+  }
+
+  put(item: Item): void {
+    const { entry } = item;
+    if (item.kind === 'data') this.#write(entry, item.bytes, item.position, item.deflated);
+    else if (item.kind === 'close') this.#close(entry);
+    else if (item.kind === 'enter') this.#levels.push(this.#enter(entry));
+    else if (item.kind === 'leave') this.#leave(entry);
+    else if (item.kind === 'symlink') this.#create(entry, SYMLINK, item.target);
+    else if (item.kind === 'link') {
+      this.volume.folders.link(this.#folder, this.#vacate(entry), this.#inodesById.get(entry.id) as number);
+    }
+  }
+
+  get #folder(): number {
+    return this.#levels[this.#levels.length - 1].ino;
+  }
+
+  #enter(folder: Entry): Level {
+    if (this.#nameOf(folder).length === 0) return { ino: this.#folder, made: false };
+    const old = this.#existing(folder);
+    if (old !== 0 && this.volume.inodes.get(old).type === FOLDER) return { ino: old, made: false };
+    return { ino: this.#create(folder, FOLDER), made: true };
+  }
+
+  #leave(folder: Entry): void {
+    const { ino, made } = this.#levels.pop() as Level;
+    // A top folder that was there keeps its own mode and owner.
+    if (made || this.#levels.length > 1) this.volume.inodes.setAttributes(ino, this.attributesOf(folder));
+  }
+
+  #write(file: Entry, bytes: Buffer, position: number, deflated?: (Uint8Array | undefined)[]): void {
+    if (bytes.length === 0) return;
+    this.#fileSize = position + bytes.length;
+    if (this.#file === 0 && position === 0 && bytes.length === file.size && !deflated) {
+      this.#file = this.#create(file, FILE, bytes);
+      return;
+    }
+    this.#file ||= this.#create(file, FILE);
+    this.volume.contents.write(this.#file, bytes, position, deflated);
+    this.#fileTouched = true;
+  }
+
+  #close(file: Entry): void {
+    const ino = this.#file || this.#create(file, FILE);
+    const resized = this.#fileSize !== file.size;
+    if (resized) this.volume.contents.truncate(ino, file.size);
+    if (resized || this.#fileTouched) this.volume.inodes.setAttributes(ino, this.attributesOf(file));
+    this.#file = this.#fileSize = 0;
+    this.#fileTouched = false;
+  }
+
+  #create(entry: Entry, type: number, content?: Buffer): number {
+    const name = this.#vacate(entry);
+    const ino = this.volume.folders.createUnchecked(this.#folder, name, type, content, this.attributesOf(entry));
+    if (entry.nlink > 1 && type !== FOLDER) this.#inodesById.set(entry.id, ino);
+    return ino;
+  }
+
+  /** Frees the name that `entry` is to have, and returns it. */
+  #vacate(entry: Entry): Name {
+    const name = this.#nameOf(entry);
+    const old = this.#existing(entry);
+    if (old === 0) return name;
+    const { type } = this.volume.inodes.get(old);
+    const path = quote(this.destination.path + entry.path);
+    if (type === FOLDER) throw new WhioError('EISDIR', `cannot replace the folder ${path} with a file`);
+    if (type === FILE && entry.type === 'directory') {
+      throw new WhioError('ENOTDIR', `cannot replace the file ${path} with a folder`);
+    }
+    this.volume.folders.unlink(this.#folder, name);
+    return name;
+  }
+
+  #existing(entry: Entry): number {
+    const { ino, made } = this.#levels[this.#levels.length - 1];
+    return made ? 0 : this.volume.folders.lookup(ino, this.#nameOf(entry));
+  }
+
+  #nameOf(entry: Entry): Name {
+    return (this.#levels.length === 1 ? this.destination.name : entry.name) as Name;
+  }
+}

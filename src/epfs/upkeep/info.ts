@@ -1,0 +1,38 @@
+import type { Usage } from '../../store/index.js';
+import { type Counts, count, openSource, type Source, type SourceOptions, VolumeTree } from '../trees/index.js';
+import { engineOf } from '../volume.js';
+
+/** What {@link info} tells. The counts are those of the tree that was asked for, the space that of the whole file. */
+export interface Info extends Counts, Usage {
+  /** Empty if it has none. */
+  label: string;
+  /** The version of the container format. */
+  formatVersion: number;
+  /** How many snapshots it has. */
+  snapshots: number;
+}
+
+/**
+ * Describes a container. It reads every folder, but no file's data.
+ *
+ * @example
+ * ```ts
+ * const { files, used, free } = info('modules.epfs');
+ * ```
+ */
+export function info(source: Source, options: SourceOptions = {}): Info {
+  const whole = openSource(source, { headers: options.headers });
+  try {
+    const { volume, close } = openSource(whole.volume, options);
+    try {
+      const counts = count(new VolumeTree(engineOf(volume)));
+      const { formatVersion } = engineOf(whole.volume).store;
+      const snapshots = whole.volume.snapshots().length;
+      return { label: volume.label, formatVersion, ...counts, snapshots, ...whole.volume.usage() };
+    } finally {
+      close();
+    }
+  } finally {
+    whole.close();
+  }
+}
