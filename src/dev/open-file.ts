@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { isAbsolute, resolve } from 'node:path';
 import { WhioError } from '../errors.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
@@ -24,13 +25,16 @@ export class OpenFile {
   readonly #openedToAppend: boolean;
   /** A second descriptor with the opposite `O_APPEND`: Node cannot change the flag, and Linux's pwrite obeys it. */
   #twin: number | undefined;
+  /** Its name, as it stays valid when the working folder changes. */
+  readonly #path: fs.PathLike | undefined;
 
   constructor(
     readonly fd: number,
     flags: number,
     private readonly owned: boolean,
-    private readonly path?: fs.PathLike,
+    path?: fs.PathLike,
   ) {
+    this.#path = typeof path === 'string' && !isAbsolute(path) ? fromHere(path) : path;
     const stats = fs.fstatSync(fd);
     checkSeekable(stats, path ?? `descriptor ${fd}`);
     this.readable = allowsReading(flags);
@@ -66,7 +70,8 @@ export class OpenFile {
 
   truncate(size: number): void {
     if (this.blockDeviceSize !== undefined) return;
-    fs.ftruncateSync(this.fd, size);
+    // On Windows, a descriptor that appends may not change the size in any other way.
+    fs.ftruncateSync(process.platform === 'win32' ? this.#descriptorThatAppends(false) : this.fd, size);
     if (this.syncOnWrite) fs.fdatasyncSync(this.fd);
   }
 
@@ -88,7 +93,7 @@ export class OpenFile {
 
   /** Opens the same file again. On Linux that works even after a rename or an unlink. */
   #reopen(flags: number): number {
-    const path = process.platform === 'linux' ? `/proc/self/fd/${this.fd}` : this.path;
+    const path = process.platform === 'linux' ? `/proc/self/fd/${this.fd}` : this.#path;
     if (path === undefined) throw new WhioError('ENOTSUP', 'on this system, that needs a device opened by path');
     const fd = fs.openSync(path, flags);
     const [first, second] = [this.fd, fd].map((each) => fs.fstatSync(each, { bigint: true }));
@@ -114,6 +119,12 @@ export class OpenFile {
       if (fd !== this.fd) fs.closeSync(fd);
     }
   }
+}
+
+/** Windows takes `..` away by the letters, and other systems after following links. Linux never needs the name again. */
+function fromHere(path: string): string {
+  if (process.platform === 'linux') return path;
+  return process.platform === 'win32' ? resolve(path) : `${process.cwd()}/${path}`;
 }
 
 /** Throws unless `stats` describes something with positions. */

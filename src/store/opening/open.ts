@@ -1,17 +1,19 @@
-import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Device, type FileDevice } from '../../dev/index.js';
+import { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { WorkingState } from '../commit/index.js';
 import {
+  followLinks,
   hasNoHeaders,
   isBlank,
+  type LockedFile,
   lockDevice,
   NewFile,
   OrderedDevice,
   openLocked,
+  type Permissions,
   quotePath,
   readHeader,
   syncFolder,
@@ -55,28 +57,26 @@ export function toPath(source: string | URL, name: string): string {
 /** Opens the container in a file. */
 export function openPath(path: string, options: OpenSettings): Opened {
   const readOnly = Boolean(options.readOnly);
-  const open = (): FileDevice => openLocked(path, readOnly, options.lock ?? true);
-  let device: FileDevice;
+  const open = (): LockedFile => openLocked(path, readOnly, options.lock ?? true);
+  let file: LockedFile;
   try {
-    device = open();
+    file = open();
   } catch (error) {
     if (errorCode(error) !== 'ENOENT') throw error;
     if (!options.create || readOnly)
       throw new WhioError('ENOENT', `${quotePath(path)} does not exist`, { cause: error });
     createFile(path, options);
-    device = open();
+    file = open();
   }
-  return guarded(
-    (): void => device.close(),
-    (): WorkingState => {
-      if (readOnly) return load(device, quotePath(path), true, options);
-      const folder = dirname(realpathSync.native(path));
-      if (options.create && isBlank(device)) syncFolder(folder);
-      const state = load(device, quotePath(path), false, options);
-      state.disk.syncName = (): void => syncFolder(folder);
-      return state;
-    },
-  );
+  const { device, close } = file;
+  return guarded(close, (): WorkingState => {
+    if (readOnly) return load(device, quotePath(path), true, options);
+    const folder = dirname(followLinks(path));
+    if (options.create && isBlank(device)) syncFolder(folder);
+    const state = load(device, quotePath(path), false, options);
+    state.disk.syncName = (): void => void syncFolder(folder);
+    return state;
+  });
 }
 
 /** Opens the container on a device, which stays the caller's. */
@@ -99,7 +99,7 @@ export function formatDevice(device: Device, options: OpenSettings): Opened {
 }
 
 /** Options of a container that is built under a temporary name. */
-export interface DraftOptions extends OpenSettings {
+export interface DraftOptions extends OpenSettings, Permissions {
   /** Take the place of an existing file. */
   replace?: boolean;
   /** The same calls give the same bytes. */
@@ -108,7 +108,7 @@ export interface DraftOptions extends OpenSettings {
 
 /** Starts a container under a temporary name beside `path`. It makes no syncs until it is published. */
 export function openDraft(path: string, options: DraftOptions): Opened {
-  const file = new NewFile(path, options.replace ?? false, options.lock ?? true);
+  const file = new NewFile(path, options.replace ?? false, options.lock ?? true, options);
   const disk = unpublishedDisk(file, path);
   if (options.reproducible) disk.digest = process.getBuiltinModule('node:crypto').createHash('sha256');
   return {

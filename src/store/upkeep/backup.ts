@@ -9,7 +9,7 @@ import {
   visibleSnapshots,
   type WorkingState,
 } from '../commit/index.js';
-import { hasNoHeaders, NewFile, OrderedDevice, quotePath } from '../file/index.js';
+import { hasNoHeaders, NewFile, OrderedDevice, permissionsOf, quotePath } from '../file/index.js';
 import { firstHeader, type Header } from '../format/index.js';
 import type { Snapshot } from '../history/index.js';
 import { claim, isDevice, newState, openDevice, toPath, unpublishedDisk } from '../opening/index.js';
@@ -50,7 +50,7 @@ export async function backup(view: BackupSource, target: string | URL | Device, 
   const source = control.state;
   view.poll();
   options.signal?.throwIfAborted();
-  const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'));
+  const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'), source.disk.device);
   let pin: string | undefined;
   try {
     if (!view.past && control.health.writable) pin = createHiddenSnapshot(control);
@@ -100,8 +100,8 @@ interface Destination {
   release(): void;
 }
 
-function inFile(path: string): Destination {
-  const file = new NewFile(path, false, true);
+function inFile(path: string, source: Device): Destination {
+  const file = new NewFile(path, false, true, permissionsOf(source));
   return {
     disk: unpublishedDisk(file, path),
     publish: () => file.publish(),

@@ -1,0 +1,64 @@
+import fs from 'node:fs';
+import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
+import { errorCode, WhioError } from '../../errors.js';
+
+const MAX_SYMLINKS = 40;
+/** What syncing a folder fails with where that cannot be done: on Windows, on some network drives, or without access. */
+const CANNOT_SYNC = ['EISDIR', 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP', 'ENOSYS', 'EBADF', 'ENOENT', 'EROFS'];
+
+/** A path as it stands in messages: quoted, on one line. */
+export function quotePath(path: string): string {
+  return `'${path.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`)}'`;
+}
+
+/** Makes the names in a folder durable. Returns false where the system cannot. */
+export function syncFolder(folder: string): boolean {
+  let fd: number | undefined;
+  try {
+    fd = fs.openSync(folder, 'r');
+    fs.fsyncSync(fd);
+    return true;
+  } catch (error) {
+    if (CANNOT_SYNC.includes(errorCode(error) ?? '')) return false;
+    throw error;
+  } finally {
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+/** Whether `path` leads to the file that is open as `fd`. */
+export function stillNames(path: string, fd: number): boolean {
+  const named = fs.statSync(path, { bigint: true, throwIfNoEntry: false });
+  const opened = fs.fstatSync(fd, { bigint: true });
+  // On Windows, libuv 1.49 and 1.50 give a volume one number by name and another by descriptor.
+  return named?.ino === opened.ino && (named.dev === opened.dev || process.platform === 'win32');
+}
+
+/** An absolute path to the same file whose last part is no symlink, and need not exist. */
+export function followLinks(path: string): string {
+  let current = path;
+  for (let links = 0; links < MAX_SYMLINKS; links++) {
+    if (current.endsWith('/') || current.endsWith(sep)) throw namesFolder(path);
+    const folder = realFolder(dirname(current));
+    current = join(folder, basename(current));
+    if (!fs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
+    const target = fs.readlinkSync(current);
+    // Not `join`, which would take `link/..` away without following the link.
+    current = isAbsolute(target) ? target : `${folder}/${target}`;
+  }
+  throw new WhioError('ELOOP', `${quotePath(path)} leads through too many symbolic links`);
+}
+
+/** The error for a path that should name a file. */
+export function namesFolder(path: string): WhioError {
+  return new WhioError('EISDIR', `${quotePath(path)} names a folder, not a file`);
+}
+
+/** The folder may be missing, or on one of the Windows drives, such as RAM disks, that cannot resolve a name. */
+function realFolder(folder: string): string {
+  try {
+    return fs.realpathSync.native(folder);
+  } catch {
+    return resolve(folder);
+  }
+}
