@@ -1,5 +1,6 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { WhioError } from '../errors.js';
+import { atomics, builtin, SharedMemory } from './runtime.js';
 
 /** What the calling thread sends. */
 export interface Call {
@@ -68,8 +69,8 @@ const BOOT = `import('node:worker_threads').then(({ workerData: { port, pulse, h
  */
 export class BlockingWorker<Module> {
   // Loaded on first use, to keep importing the library cheap.
-  readonly #threads = process.getBuiltinModule('node:worker_threads');
-  readonly #pulse = new Int32Array(new SharedArrayBuffer(4));
+  readonly #threads = builtin('node:worker_threads');
+  readonly #pulse = new Int32Array(new SharedMemory(4));
   readonly #pulseMs: number;
   readonly #port: MessagePort;
   readonly #worker: Worker;
@@ -106,7 +107,7 @@ export class BlockingWorker<Module> {
     const id = ++this.#lastId;
     if (!this.stopped) this.#port.postMessage({ id, name, args } satisfies Call);
     for (let missed = 0; !this.stopped; ) {
-      const seen = Atomics.load(this.#pulse, 0);
+      const seen = atomics.load(this.#pulse, 0);
       const reply: Reply | undefined = this.#threads.receiveMessageOnPort(this.#port)?.message;
       // A reply with another id answers a call that was interrupted, and is dropped.
       if (reply?.id === id) {
@@ -115,7 +116,7 @@ export class BlockingWorker<Module> {
       }
       if (reply?.fatal !== undefined) this.#stop(reply.fatal);
       if (reply) continue;
-      missed = Atomics.wait(this.#pulse, 0, seen, this.#pulseMs) === 'timed-out' ? missed + 1 : 0;
+      missed = atomics.wait(this.#pulse, 0, seen, this.#pulseMs) === 'timed-out' ? missed + 1 : 0;
       if (missed === MISSED_PULSES) this.#stop('it no longer answers');
     }
     throw new WhioError('EIO', `the worker thread has stopped: ${this.#stopReason}`);

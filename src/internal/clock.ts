@@ -1,3 +1,5 @@
+import { clearTimeout, nowMs, setTimeout } from './runtime.js';
+
 /** A source of time and timers. A simulation supplies a virtual one. */
 export interface Clock {
   /** Milliseconds since the Unix epoch. */
@@ -8,7 +10,7 @@ export interface Clock {
 
 /** The host's clock. */
 export const systemClock: Clock = {
-  now: (): number => Date.now(),
+  now: nowMs,
   schedule(delayMs: number, action: () => void): () => void {
     const timer = setTimeout(action, delayMs).unref();
     return (): void => clearTimeout(timer);

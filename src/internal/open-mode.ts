@@ -1,7 +1,7 @@
-import fs from 'node:fs';
 import { checkInteger, describeValue } from './arguments.js';
+import { hostFs } from './runtime.js';
 
-const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY } = fs.constants;
+const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY } = hostFs.constants;
 const STDIO_MODE = /^(?:r(?!.*x)|[wax])(?!.*(.).*\1)[+bx]*$/;
 
 /** The `O_*` flags for a stdio mode (`r`, `w`, `a` or `x`, then `+`, `b` and `x` in any order). Numbers pass through. */
@@ -31,7 +31,7 @@ export function allowsWriting(flags: number): boolean {
 /** The flags that a descriptor was opened with. Node has no fcntl, so where /proc cannot tell, `O_RDWR` is assumed. */
 export function descriptorFlags(fd: number): number {
   try {
-    const octal = /^flags:\s*([0-7]+)$/m.exec(fs.readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[1];
+    const octal = /^flags:\s*([0-7]+)$/m.exec(hostFs.readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[1];
     return octal === undefined ? O_RDWR : Number.parseInt(octal, 8);
   } catch {
     return O_RDWR;

@@ -1,5 +1,5 @@
-import fs from 'node:fs';
 import type { IOBuf } from '../iobuf/index.js';
+import { hostFs } from './runtime.js';
 
 interface Flushable {
   flush(): void;
@@ -39,7 +39,7 @@ function flushAll(): void {
     } catch (error) {
       if ((error as NodeJS.ErrnoException)?.code === 'EPIPE') continue;
       process.exitCode ||= 1;
-      fs.writeSync(2, `whio: buffered writes were lost at exit: ${(error as Error)?.message}\n`);
+      hostFs.writeSync(2, `whio: buffered writes were lost at exit: ${(error as Error)?.message}\n`);
     }
   }
 }

@@ -1,6 +1,6 @@
-import { constants } from 'node:buffer';
 import { WhioError } from '../errors.js';
 import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { builtin } from '../internal/runtime.js';
 import { formatWith } from './format.js';
 import { plainValues } from './format-values.js';
 
@@ -40,7 +40,7 @@ export class ByteBuffer implements Iterable<number> {
 
   /** Makes the capacity at least `capacity`. Never shrinks it. */
   reserve(capacity: number): this {
-    checkInteger(capacity, 'capacity', 0, constants.MAX_LENGTH);
+    checkInteger(capacity, 'capacity', 0, builtin('node:buffer').constants.MAX_LENGTH);
     if (capacity > this.#memory.length) {
       const memory = Buffer.alloc(capacity);
       memory.set(this.view());
@@ -51,7 +51,7 @@ export class ByteBuffer implements Iterable<number> {
 
   /** Cuts the contents to `size` bytes, or extends them with zeros. */
   resize(size: number): this {
-    checkInteger(size, 'size', 0, constants.MAX_LENGTH);
+    checkInteger(size, 'size', 0, builtin('node:buffer').constants.MAX_LENGTH);
     if (size > this.#memory.length) this.#grow(size);
     else if (size > this.#size) this.#memory.fill(0, this.#size, size);
     this.#size = size;
@@ -159,7 +159,10 @@ export class ByteBuffer implements Iterable<number> {
   }
 
   #grow(needed: number): void {
-    const doubled = Math.min(Math.max(this.#memory.length * 2, MIN_CAPACITY), constants.MAX_LENGTH);
+    const doubled = Math.min(
+      Math.max(this.#memory.length * 2, MIN_CAPACITY),
+      builtin('node:buffer').constants.MAX_LENGTH,
+    );
     this.reserve(Math.max(needed, doubled));
   }
 }

@@ -1,6 +1,6 @@
-import { constants } from 'node:buffer';
 import { WhioError } from '../errors.js';
 import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { builtin } from '../internal/runtime.js';
 import { Ring } from './ring.js';
 
 /**
@@ -36,7 +36,7 @@ export class IOBuf implements Disposable {
 
   /** An exclusive buffer of at least one byte. */
   constructor(capacity: number) {
-    checkInteger(capacity, 'capacity', 1, constants.MAX_LENGTH);
+    checkInteger(capacity, 'capacity', 1, builtin('node:buffer').constants.MAX_LENGTH);
     this.#current = new Ring(new Uint8Array(capacity));
     this.#readFacet = this.#current;
     this.#writeFacet = this.#current;

@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { checkBytes } from '../internal/arguments.js';
+import { builtin, nextTurn, setImmediate } from '../internal/runtime.js';
 import { CHUNK_SIZE, checkIsStream, type Stream, type WrapperOptions } from './stream.js';
 
 type Done = (error?: Error | null) => void;
@@ -50,7 +51,7 @@ function closingOnError<Result>(action: () => Result, close: () => void): Result
  */
 export function toNodeReadable(stream: Stream, options: WrapperOptions = {}): Readable {
   const close = closerOf(stream, options);
-  const readable: Readable = new (process.getBuiltinModule('node:stream').Readable)({
+  const readable: Readable = new (builtin('node:stream').Readable)({
     read(): void {
       setImmediate(() => {
         try {
@@ -68,7 +69,7 @@ export function toNodeReadable(stream: Stream, options: WrapperOptions = {}): Re
 /** A Node `Writable` that writes to `stream`, and flushes it at the end. */
 export function toNodeWritable(stream: Stream, options: WrapperOptions = {}): Writable {
   const close = closerOf(stream, options);
-  return new (process.getBuiltinModule('node:stream').Writable)({
+  return new (builtin('node:stream').Writable)({
     write: (chunk: Buffer, _encoding: string, done: Done): void => attempt(() => stream.write(chunk), done),
     final: (done: Done): void => attempt(() => stream.flush(), done),
     destroy: (error: Error | null, done: Done): void => attempt(close, (failure) => done(error ?? failure)),
@@ -89,7 +90,7 @@ export function toWebReadable(stream: Stream, options: WrapperOptions = {}): Rea
   return new ReadableStream<Uint8Array>(
     {
       async pull(controller): Promise<void> {
-        await new Promise(setImmediate);
+        await nextTurn();
         if (cancelled) return;
         const chunk = closingOnError(() => readChunk(stream), close);
         if (chunk) return controller.enqueue(new Uint8Array(chunk.buffer));

@@ -1,7 +1,7 @@
-import fs from 'node:fs';
 import { checkBytes, checkInteger } from '../internal/arguments.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting, descriptorFlags, openFlags } from '../internal/open-mode.js';
+import { hostFs } from '../internal/runtime.js';
 import { Stream, type WrapperOptions } from './stream.js';
 
 /**
@@ -35,7 +35,7 @@ export class FileStream extends Stream {
    */
   static open(path: string | Buffer | URL, mode: string | number = 'r', permissions = 0o666): FileStream {
     const flags = openFlags(mode);
-    return new FileStream(fs.openSync(path, flags, permissions), flags, true);
+    return new FileStream(hostFs.openSync(path, flags, permissions), flags, true);
   }
 
   /** Wraps a descriptor (0 is standard input), which is borrowed unless `owned`. It goes on from where that stands. */
@@ -74,6 +74,6 @@ export class FileStream extends Stream {
   override close(): void {
     if (this.closed) return;
     super.close();
-    if (this.#owned) fs.closeSync(this.#fd);
+    if (this.#owned) hostFs.closeSync(this.#fd);
   }
 }

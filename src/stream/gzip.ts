@@ -1,6 +1,7 @@
 import type { Gzip } from 'node:zlib';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger } from '../internal/arguments.js';
+import { builtin, nextTurn } from '../internal/runtime.js';
 import { toNodeWritable } from './bridges.js';
 import { CHUNK_SIZE, checkIsStream, type Stream } from './stream.js';
 
@@ -29,7 +30,7 @@ export interface GzipOptions extends GunzipOptions {
 export async function gzip(source: Stream, destination: Stream, options: GzipOptions = {}): Promise<void> {
   const { level = 6, signal } = options;
   checkInteger(level, 'level', 0, 9);
-  const { createGzip } = process.getBuiltinModule('node:zlib');
+  const { createGzip } = builtin('node:zlib');
   await pipeThrough(source, createGzip({ level, chunkSize: CHUNK_SIZE }), destination, signal);
 }
 
@@ -38,7 +39,7 @@ export async function gzip(source: Stream, destination: Stream, options: GzipOpt
  * zeros is `ECORRUPT`; what came before the fault may have been written by then.
  */
 export async function gunzip(source: Stream, destination: Stream, options: GunzipOptions = {}): Promise<void> {
-  const { createGunzip } = process.getBuiltinModule('node:zlib');
+  const { createGunzip } = builtin('node:zlib');
   try {
     await pipeThrough(source, createGunzip({ chunkSize: CHUNK_SIZE }), destination, options.signal);
   } catch (cause) {
@@ -48,7 +49,7 @@ export async function gunzip(source: Stream, destination: Stream, options: Gunzi
 }
 
 async function pipeThrough(source: Stream, codec: Gzip, destination: Stream, signal?: AbortSignal): Promise<void> {
-  const { pipeline } = process.getBuiltinModule('node:stream/promises');
+  const { pipeline } = builtin('node:stream/promises');
   try {
     checkIsStream(source, 'source');
     checkIsStream(destination, 'destination');
@@ -66,7 +67,7 @@ async function feed(source: Stream, codec: Gzip, signal?: AbortSignal): Promise<
   const memory = new Uint8Array(CHUNK_SIZE);
   let offered = 0;
   for (;;) {
-    await new Promise(setImmediate);
+    await nextTurn();
     signal?.throwIfAborted();
     if (codec.destroyed) return;
     const chunk = memory.subarray(0, source.read(memory));
