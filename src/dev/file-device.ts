@@ -1,6 +1,6 @@
-import fs from 'node:fs';
 import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
 import { descriptorFlags, openFlags } from '../internal/open-mode.js';
+import { hostFs } from '../internal/runtime.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls, FileFlags } from './controls.js';
 import { Device, type DeviceLocation } from './device.js';
@@ -37,15 +37,15 @@ export class FileDevice extends Device {
   static open(path: string | Buffer | URL, mode: string | number = 'r', permissions = 0o666): FileDevice {
     const flags = openFlags(mode);
     // Opening a FIFO would wait for its other end.
-    if (fs.existsSync(path) && (flags & fs.constants.O_EXCL) === 0) checkSeekable(fs.statSync(path), path);
+    if (hostFs.existsSync(path) && (flags & hostFs.constants.O_EXCL) === 0) checkSeekable(hostFs.statSync(path), path);
     // The device syncs by itself, so that the flag can be turned off again.
-    const fd = fs.openSync(path, flags & ~SYNC_FLAGS, permissions);
+    const fd = hostFs.openSync(path, flags & ~SYNC_FLAGS, permissions);
     try {
       const device = new FileDevice(new OpenFile(fd, flags, true, path));
       if (device.appendsWrites && !device.readable) device.seek(0, 'end');
       return device;
     } catch (error) {
-      fs.closeSync(fd);
+      hostFs.closeSync(fd);
       throw error;
     }
   }
@@ -146,7 +146,7 @@ export class FileDevice extends Device {
   /** Makes the data and the size durable (fdatasync). The name of a new file also needs a sync of its folder. */
   override sync(): void {
     this.checkOpen();
-    if (this.writable) fs.fdatasyncSync(this.#file.fd);
+    if (this.writable) hostFs.fdatasyncSync(this.#file.fd);
   }
 
   override close(): void {

@@ -1,10 +1,11 @@
-import fs from 'node:fs';
+import type { PathLike, Stats } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import { WhioError } from '../errors.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
+import { hostFs } from '../internal/runtime.js';
 
-const { O_APPEND, O_DSYNC = 0, O_RDONLY, O_SYNC = 0, O_WRONLY } = fs.constants;
+const { O_APPEND, O_DSYNC = 0, O_RDONLY, O_SYNC = 0, O_WRONLY } = hostFs.constants;
 
 /** The open flags that make each write durable. */
 export const SYNC_FLAGS = O_SYNC | O_DSYNC;
@@ -26,16 +27,16 @@ export class OpenFile {
   /** A second descriptor with the opposite `O_APPEND`: Node cannot change the flag, and Linux's pwrite obeys it. */
   #twin: number | undefined;
   /** Its name, as it stays valid when the working folder changes. */
-  readonly #path: fs.PathLike | undefined;
+  readonly #path: PathLike | undefined;
 
   constructor(
     readonly fd: number,
     flags: number,
     private readonly owned: boolean,
-    path?: fs.PathLike,
+    path?: PathLike,
   ) {
     this.#path = typeof path === 'string' && !isAbsolute(path) ? fromHere(path) : path;
-    const stats = fs.fstatSync(fd);
+    const stats = hostFs.fstatSync(fd);
     checkSeekable(stats, path ?? `descriptor ${fd}`);
     this.readable = allowsReading(flags);
     this.writable = allowsWriting(flags);
@@ -46,7 +47,7 @@ export class OpenFile {
   }
 
   get size(): number {
-    return this.blockDeviceSize ?? fs.fstatSync(this.fd).size;
+    return this.blockDeviceSize ?? hostFs.fstatSync(this.fd).size;
   }
 
   readAt(target: Uint8Array, position: number): number {
@@ -71,17 +72,17 @@ export class OpenFile {
   truncate(size: number): void {
     if (this.blockDeviceSize !== undefined) return;
     // On Windows, a descriptor that appends may not change the size in any other way.
-    fs.ftruncateSync(process.platform === 'win32' ? this.#descriptorThatAppends(false) : this.fd, size);
-    if (this.syncOnWrite) fs.fdatasyncSync(this.fd);
+    hostFs.ftruncateSync(process.platform === 'win32' ? this.#descriptorThatAppends(false) : this.fd, size);
+    if (this.syncOnWrite) hostFs.fdatasyncSync(this.fd);
   }
 
   /** One device is done with the file. The last one closes it. */
   release(): void {
     if (--this.users > 0) return;
     try {
-      if (this.#twin !== undefined) fs.closeSync(this.#twin);
+      if (this.#twin !== undefined) hostFs.closeSync(this.#twin);
     } finally {
-      if (this.owned) fs.closeSync(this.fd);
+      if (this.owned) hostFs.closeSync(this.fd);
     }
   }
 
@@ -95,10 +96,10 @@ export class OpenFile {
   #reopen(flags: number): number {
     const path = process.platform === 'linux' ? `/proc/self/fd/${this.fd}` : this.#path;
     if (path === undefined) throw new WhioError('ENOTSUP', 'on this system, that needs a device opened by path');
-    const fd = fs.openSync(path, flags);
-    const [first, second] = [this.fd, fd].map((each) => fs.fstatSync(each, { bigint: true }));
+    const fd = hostFs.openSync(path, flags);
+    const [first, second] = [this.fd, fd].map((each) => hostFs.fstatSync(each, { bigint: true }));
     if (first.dev === second.dev && first.ino === second.ino) return fd;
-    fs.closeSync(fd);
+    hostFs.closeSync(fd);
     throw new WhioError('ESTALE', `'${path}' was replaced while it was open`);
   }
 
@@ -111,12 +112,12 @@ export class OpenFile {
       let high = Math.floor(Number.MAX_SAFE_INTEGER / SECTOR_SIZE);
       while (low < high) {
         const middle = Math.floor((low + high) / 2);
-        if (fs.readSync(fd, probe, 0, 1, middle * SECTOR_SIZE) === 1) low = middle + 1;
+        if (hostFs.readSync(fd, probe, 0, 1, middle * SECTOR_SIZE) === 1) low = middle + 1;
         else high = middle;
       }
       return low * SECTOR_SIZE;
     } finally {
-      if (fd !== this.fd) fs.closeSync(fd);
+      if (fd !== this.fd) hostFs.closeSync(fd);
     }
   }
 }
@@ -128,7 +129,7 @@ function fromHere(path: string): string {
 }
 
 /** Throws unless `stats` describes something with positions. */
-export function checkSeekable(stats: fs.Stats, name: fs.PathLike): void {
+export function checkSeekable(stats: Stats, name: PathLike): void {
   if (stats.isDirectory()) throw new WhioError('EISDIR', `'${name}' is a folder, not a file`);
   if (stats.isFIFO() || stats.isSocket()) {
     throw new WhioError('ESPIPE', `'${name}' is a pipe or a socket, which has no random access`);

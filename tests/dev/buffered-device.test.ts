@@ -4,6 +4,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { BufferedDevice, FileDevice, MemoryDevice } from 'whio/dev';
 import { readExactly } from 'whio/stream';
 import { failureOf } from '../support/codes.js';
+import { hostFs } from '../support/host-fs.js';
 import { runModule } from '../support/run-node.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -94,7 +95,7 @@ test('an append that fails part of the way is finished without repeating bytes',
   const { path, device } = appending();
   const { writeSync } = fs;
   device.writeText('abcdef');
-  vi.spyOn(fs, 'writeSync')
+  vi.spyOn(hostFs, 'writeSync')
     .mockImplementationOnce((fd, bytes) => writeSync(fd, bytes, 0, 2))
     .mockImplementationOnce(failWith('ENOSPC'));
   expect(failureOf(() => device.flush())).toBe('ENOSPC');
@@ -107,7 +108,7 @@ test('a write after an append whose sync failed holds the right bytes', () => {
   const { path, device } = appending();
   device.control('setFlags', { syncOnWrite: true });
   device.writeText('abc');
-  vi.spyOn(fs, 'fdatasyncSync').mockImplementationOnce(failWith('EIO'));
+  vi.spyOn(hostFs, 'fdatasyncSync').mockImplementationOnce(failWith('EIO'));
   expect(failureOf(() => device.flush())).toBe('EIO');
   device.writeAt(Buffer.from('X'), 1);
   device.close();

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { checkDevice, FileDevice } from 'whio/dev';
 import { failureOf } from '../support/codes.js';
+import { hostFs } from '../support/host-fs.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const { O_CREAT, O_RDWR, O_SYNC } = fs.constants;
@@ -108,7 +109,7 @@ test.each(['r+', 'a+'])('appending can be turned on and off in mode %s, even aft
 });
 
 test('with syncOnWrite each change is synced, until it is turned off', () => {
-  const sync = vi.spyOn(fs, 'fdatasyncSync');
+  const sync = vi.spyOn(hostFs, 'fdatasyncSync');
   const device = FileDevice.open(fileWith(''), O_RDWR | O_SYNC);
   device.writeText('a');
   device.truncate(5);
@@ -126,7 +127,7 @@ test('short and interrupted transfers are completed', () => {
   let calls = 0;
   for (const name of ['readSync', 'writeSync']) {
     const real = fs[name];
-    vi.spyOn(fs, name).mockImplementation((fd, bytes, offset, length, position) => {
+    vi.spyOn(hostFs, name).mockImplementation((fd, bytes, offset, length, position) => {
       if (++calls % 50 === 0) throw Object.assign(new Error(), { code: 'EINTR' });
       return real(fd, bytes, offset, Math.min(length, 100), position);
     });
@@ -138,7 +139,7 @@ test('short and interrupted transfers are completed', () => {
 test.runIf(process.platform === 'linux')('a write of more than 2 GiB is split into calls that Node accepts', () => {
   // Nothing touches these pages, so they take no memory.
   const source = new Uint8Array(2 ** 31 + 2 ** 30 + 5);
-  const write = vi.spyOn(fs, 'writeSync');
+  const write = vi.spyOn(hostFs, 'writeSync');
   const device = FileDevice.open('/dev/null', 'r+');
   device.writeAt(source, 7);
   device.close();
@@ -153,7 +154,9 @@ test.runIf(process.platform === 'linux')('a write of more than 2 GiB is split in
 test('a block device, whose fstat gives no size, is measured and has a fixed size', () => {
   const path = fileWith('');
   fs.truncateSync(path, 2 ** 32 + 512);
-  vi.spyOn(fs, 'fstatSync').mockReturnValue(Object.assign(fs.statSync(path), { size: 0, mode: fs.constants.S_IFBLK }));
+  vi.spyOn(hostFs, 'fstatSync').mockReturnValue(
+    Object.assign(fs.statSync(path), { size: 0, mode: fs.constants.S_IFBLK }),
+  );
   const device = FileDevice.open(path, 'r+');
   expect([device.size, device.fixedSize]).toEqual([2 ** 32 + 512, true]);
   checkDevice(device, { steps: 200, span: 9000 });
