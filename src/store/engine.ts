@@ -27,8 +27,17 @@ export interface EngineTable {
   truncate(key: Bytes, size: number): void;
   range(options?: RangeOptions): IterableIterator<[key: Buffer, value: Buffer]>;
   keys(options?: RangeOptions): IterableIterator<Buffer>;
-  /** The parts of a value that are not holes. `changed` is false only for bytes that the key had at revision `since`. */
-  spans(key: Bytes, since?: string): IterableIterator<{ position: number; length: number; changed: boolean }>;
+  /**
+   * The parts of a value that are not holes, from the position `from` on. `changed` is false only for bytes that the
+   * key had at revision `since`.
+   */
+  spans(
+    key: Bytes,
+    since?: string,
+    from?: number,
+  ): IterableIterator<{ position: number; length: number; changed: boolean }>;
+  /** Turns the bytes of a value from `start` up to `end` into zeros, and their whole blocks into a hole. */
+  punch(key: Bytes, start: number, end: number): void;
   /** Like `write` at a multiple of 64 KiB, given each 64 KiB of `source` deflated, or undefined to store it as it is. */
   writeDeflated(key: Bytes, source: Uint8Array, position: number, deflated: (Uint8Array | undefined)[]): void;
   /** Ordered ranges outside which nothing has changed since `revision`. Undefined if that is no ancestor. */

@@ -23,16 +23,16 @@ export class Contents {
     return this.#table.get(this.#key(ino)) ?? Buffer.alloc(0);
   }
 
-  /** The parts that are not holes, in order. */
-  spans(ino: number): IterableIterator<{ position: number; length: number }> {
-    return this.#table.spans(this.#key(ino).slice());
+  /** The parts that are not holes, in order, from the position `from` on. */
+  spans(ino: number, from = 0): IterableIterator<{ position: number; length: number }> {
+    return this.#table.spans(this.#key(ino).slice(), undefined, from);
   }
 
   /** Writes all of `source`; a gap becomes a hole. `deflated` is as in `EngineTable.writeDeflated`. */
   write(ino: number, source: Uint8Array, position: number, deflated?: (Uint8Array | undefined)[]): void {
     if (source.length === 0) return;
     const end = position + source.length;
-    if (end > Number.MAX_SAFE_INTEGER) throw new WhioError('EFBIG', 'a file can have at most 2^53 - 1 bytes');
+    checkSize(end);
     this.#inodes.change((): void => {
       if (deflated) this.#table.writeDeflated(this.#key(ino), source, position, deflated);
       else this.#table.write(this.#key(ino), source, position);
@@ -53,12 +53,22 @@ export class Contents {
 
   /** Cuts the contents to `size` bytes, or extends them with a hole. */
   truncate(ino: number, size: number): void {
+    checkSize(size);
     const shrinks = size < this.#inodes.get(ino).size;
     this.#inodes.change((): void => {
       if (size > 0) this.#table.truncate(this.#key(ino), size);
       else this.#table.delete(this.#key(ino));
       this.#modified(ino, size);
     }, shrinks);
+    this.#announce(ino);
+  }
+
+  /** Turns the bytes from `start` up to `end` into zeros, and their whole blocks into a hole. The size stays. */
+  punch(ino: number, start: number, end: number): void {
+    this.#inodes.change((): void => {
+      this.#table.punch(this.#key(ino), start, end);
+      this.#modified(ino, this.#inodes.get(ino).size);
+    }, true);
     this.#announce(ino);
   }
 
@@ -77,4 +87,8 @@ export class Contents {
     this.#inodes.openFiles.noteChange(ino);
     this.#inodes.observer?.inodeChanged(ino);
   }
+}
+
+function checkSize(size: number): void {
+  if (size > Number.MAX_SAFE_INTEGER) throw new WhioError('EFBIG', 'a file can have at most 2^53 - 1 bytes');
 }

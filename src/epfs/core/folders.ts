@@ -53,13 +53,15 @@ export class Folders {
   }
 
   /**
-   * The entries in bytewise order; safe while the folder changes. Even in a forged container, the names are valid and a
-   * walk from the root meets each folder once.
+   * The entries in bytewise order, from the first whose name comes after `after`; safe while the folder changes. Even in
+   * a forged container, the names are valid and a walk from the root meets each folder once.
    */
-  *list(folder: number): Generator<Entry, void> {
-    const range = this.#inodes.keys.range(folder, Kind.entry);
+  *list(folder: number, after?: Name): Generator<Entry, void> {
+    const { keys } = this.#inodes;
+    const { gte, lt } = keys.range(folder, Kind.entry);
+    const range = after === undefined ? { gte, lt } : { gt: keys.entry(folder, after).slice(), lt };
     for (const [key, value] of this.#table.range(range)) {
-      const entry = decodeEntry(key.subarray(range.gte.length), value);
+      const entry = decodeEntry(key.subarray(gte.length), value);
       if (entry.type === FOLDER) {
         const link = this.firstLink(entry.ino);
         if (link.folder !== folder || !link.name.equals(entry.name)) {
@@ -124,12 +126,7 @@ export class Folders {
     const inodes = this.#inodes;
     const ino = inodes.change((): number => {
       const nowMs = inodes.clock.now();
-      const parent = inodes.get(folder);
-      const inode = inodes.make(mode, nowMs);
-      if (parent.mode & SET_GROUP_ID) {
-        inode.gid = parent.gid;
-        if (inode.type === FOLDER) inode.mode |= SET_GROUP_ID;
-      }
+      const inode = this.#makeIn(folder, mode, nowMs);
       if (attributes) inode.assign(attributes);
       inode.size = content?.length ?? 0;
       inodes.save(inode);
@@ -142,7 +139,19 @@ export class Folders {
     return ino;
   }
 
-  /** Gives a file or symlink one more name. */
+  /** Makes a file that has no name, as if in `folder`. The caller opens it at once, or it is an orphan to be deleted. */
+  createUnnamed(folder: number, mode: number): number {
+    const inodes = this.#inodes;
+    return inodes.change((): number => {
+      const inode = this.#makeIn(folder, mode, inodes.clock.now());
+      inode.nlink = 0;
+      inodes.save(inode);
+      this.#table.put(inodes.keys.orphan(inode.ino), NOTHING);
+      return inode.ino;
+    });
+  }
+
+  /** Gives a file or symlink one more name, or its first. */
   link(folder: number, name: Name, ino: number): void {
     const inodes = this.#inodes;
     this.#requireFree(folder, name);
@@ -150,7 +159,7 @@ export class Folders {
     inodes.change((): void => {
       const nowMs = inodes.clock.now();
       const inode = inodes.get(ino);
-      inode.nlink++;
+      if (inode.nlink++ === 0) this.#table.delete(inodes.keys.orphan(ino));
       inode.markChanged(nowMs);
       inodes.save(inode);
       this.#attach(folder, name, inode, nowMs);
@@ -166,27 +175,42 @@ export class Folders {
     this.#inodes.observer?.entryChanged(folder, name, ino);
   }
 
-  /** Moves an entry. It replaces what has the new name, if both or neither are folders. */
-  rename(fromFolder: number, fromName: Name, toFolder: number, toName: Name): void {
+  /** Moves an entry. With `mayReplace`, it replaces what has the new name, if both or neither are folders. */
+  rename(fromFolder: number, fromName: Name, toFolder: number, toName: Name, mayReplace = true): void {
     const inodes = this.#inodes;
     const ino = this.#require(fromFolder, fromName);
     const replaced = this.lookup(toFolder, toName);
+    if (replaced !== 0 && !mayReplace) throw new WhioError('EEXIST', 'the name is taken');
     if (replaced === ino) return;
     const movesFolder = inodes.get(ino).type === FOLDER;
-    if (movesFolder && this.contains(ino, toFolder)) throw new WhioError('EINVAL', 'a folder cannot move into itself');
+    this.#requireOutside(ino, toFolder);
     if (replaced === 0) this.#requireFree(toFolder, toName);
     else this.#requireReplaceable(replaced, movesFolder, fromFolder);
     inodes.change((): void => {
       if (replaced !== 0) this.#remove(toFolder, toName, replaced);
       const nowMs = inodes.clock.now();
-      const inode = inodes.get(ino);
-      inode.markChanged(nowMs);
-      inodes.save(inode);
-      this.#detach(fromFolder, fromName, inode, nowMs);
-      this.#attach(toFolder, toName, inode, nowMs);
+      this.#attach(toFolder, toName, this.#lift(fromFolder, fromName, ino, nowMs), nowMs);
     }, replaced !== 0);
     inodes.observer?.entryChanged(fromFolder, fromName, ino);
     inodes.observer?.entryChanged(toFolder, toName, replaced || ino);
+  }
+
+  /** Makes two entries, of any types, change places. */
+  exchange(firstFolder: number, firstName: Name, secondFolder: number, secondName: Name): void {
+    const inodes = this.#inodes;
+    const first = this.#require(firstFolder, firstName);
+    const second = this.#require(secondFolder, secondName);
+    if (first === second) return;
+    this.#requireOutside(first, secondFolder);
+    this.#requireOutside(second, firstFolder);
+    inodes.change((): void => {
+      const nowMs = inodes.clock.now();
+      const fromFirst = this.#lift(firstFolder, firstName, first, nowMs);
+      this.#attach(firstFolder, firstName, this.#lift(secondFolder, secondName, second, nowMs), nowMs);
+      this.#attach(secondFolder, secondName, fromFirst, nowMs);
+    });
+    inodes.observer?.entryChanged(firstFolder, firstName, first);
+    inodes.observer?.entryChanged(secondFolder, secondName, second);
   }
 
   /** Whether the folder `inner` is the folder `outer` or lies below it. */
@@ -208,6 +232,11 @@ export class Folders {
     if (!isValidName(name)) throw new WhioError('EINVAL', 'a name cannot be empty, "." or "..", or hold "/" or NUL');
   }
 
+  #requireOutside(ino: number, toFolder: number): void {
+    if (this.#inodes.get(ino).type !== FOLDER || !this.contains(ino, toFolder)) return;
+    throw new WhioError('EINVAL', 'a folder cannot move into itself');
+  }
+
   #requireRemovable(ino: number): void {
     if (this.#inodes.get(ino).type !== FOLDER || this.isEmpty(ino)) return;
     throw new WhioError('ENOTEMPTY', 'the folder is not empty');
@@ -220,6 +249,25 @@ export class Folders {
       throw new WhioError('EISDIR', 'only a folder can replace a folder');
     }
     this.#requireRemovable(ino);
+  }
+
+  #makeIn(folder: number, mode: number, nowMs: number): Inode {
+    const parent = this.#inodes.get(folder);
+    const inode = this.#inodes.make(mode, nowMs);
+    if (parent.mode & SET_GROUP_ID) {
+      inode.gid = parent.gid;
+      if (inode.type === FOLDER) inode.mode |= SET_GROUP_ID;
+    }
+    return inode;
+  }
+
+  /** Takes an entry out of its folder, to be attached elsewhere. */
+  #lift(folder: number, name: Name, ino: number, nowMs: number): Inode {
+    const inode = this.#inodes.get(ino);
+    inode.markChanged(nowMs);
+    this.#inodes.save(inode);
+    this.#detach(folder, name, inode, nowMs);
+    return inode;
   }
 
   #remove(folder: number, name: Name, ino: number): void {

@@ -27,13 +27,13 @@ export class Inodes {
   readonly keys = new Keys();
   readonly openFiles = new OpenFiles();
   observer: Observer | undefined;
+  /** Who owns the inodes that are made. A face that serves other processes sets it for each. */
+  readonly creator = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
   shapeVersion = 0;
   readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
   readonly #record = new Uint8Array(RECORD_BYTES);
   readonly #recordView = new DataView(this.#record.buffer);
-  readonly #uid = process.geteuid?.() ?? 0;
-  readonly #gid = process.getegid?.() ?? 0;
   /** Never falls, so a rollback cannot give the number of an open file to another. */
   #nextNumber = ROOT + 1;
   #reservedBelow = 0;
@@ -79,12 +79,12 @@ export class Inodes {
     this.#remember(inode);
   }
 
-  /** Inside `change`: an inode that belongs to this process and has no name yet. It still has to be saved. */
+  /** Inside `change`: an inode that belongs to `creator` and has no name yet. It still has to be saved. */
   make(mode: number, nowMs: number, ino: number = this.#takeNumber()): Inode {
     const inode = new Inode(ino, mode);
     inode.nlink = inode.type === FOLDER ? 2 : 1;
-    inode.uid = this.#uid;
-    inode.gid = this.#gid;
+    inode.uid = this.creator.uid;
+    inode.gid = this.creator.gid;
     inode.markCreated(nowMs);
     return inode;
   }

@@ -83,15 +83,24 @@ export class ByteTable implements EngineTable {
     return this.#iterate(options, (key: Buffer): Buffer => key);
   }
 
-  *spans(key: Bytes, since?: string): IterableIterator<{ position: number; length: number; changed: boolean }> {
+  *spans(
+    key: Bytes,
+    since?: string,
+    from = 0,
+  ): IterableIterator<{ position: number; length: number; changed: boolean }> {
     const kept = Buffer.from(key as Uint8Array);
     const commit = (since === undefined ? undefined : this.#view.ancestor(since)) ?? 0;
-    for (let end = 0; ; ) {
+    for (let end = from; ; ) {
       const span = this.#view.values.spanFrom(this.#keyToRead(kept), end);
       if (!span) return;
       end = span.position + span.length;
       yield { position: span.position, length: span.length, changed: span.birth > commit };
     }
+  }
+
+  punch(key: Bytes, start: number, end: number): void {
+    const view = this.#view;
+    view.writer().calls.step(() => view.values.punch(encode(this.#findId(), key, this.#key), start, end), 'shrink');
   }
 
   writeDeflated(key: Bytes, source: Uint8Array, position: number, deflated: (Uint8Array | undefined)[]): void {

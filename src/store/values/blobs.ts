@@ -100,6 +100,20 @@ export class Blobs {
     this.#state.shortenHere(pieceKey(this.#key, id, last.start), size - last.start, pieceKey(new Key(), id, size));
   }
 
+  /** Makes a hole of what can be cut out between `start` and `end`, and writes zeros over the rest. */
+  punch(head: BlobHead, start: number, end: number, packer: Packer | undefined): void {
+    const { id, size } = head;
+    const from = this.#cutAfter(id, start);
+    const to = Math.max(from, end === size ? alignUp(end) : this.#cutBefore(id, end));
+    const zero = (first: number, last: number): void => {
+      const isStored = first < last && (this.pieceFrom(id, first)?.start ?? END) < last;
+      if (isStored) this.write(head, new Uint8Array(last - first), first, packer);
+    };
+    this.#cut(id, from, to);
+    zero(start, Math.min(from, end));
+    zero(to, end);
+  }
+
   #seek(id: number, offset: number, reverse: boolean, inclusive: boolean): Piece | undefined {
     const tree = this.#tree;
     if (!tree.seek(pieceKey(this.#key, id, offset), reverse, inclusive)) return undefined;

@@ -173,6 +173,20 @@ export class Values {
     this.#changeHead(key, head, size);
   }
 
+  punch(key: Key, start: number, end: number): void {
+    const { packer } = this.#state;
+    const size = this.size(key) ?? 0;
+    const stop = Math.min(end, size);
+    if (start >= stop) return;
+    if (size <= MAX_REWRITTEN_BYTES) {
+      this.write(key, new Uint8Array(stop - start), start, packer);
+      return;
+    }
+    const head = this.#asBlob(key, true);
+    this.#blobs.punch(head, start, stop, packer);
+    this.#changeHead(key, head, size);
+  }
+
   /** The record of a value that is not in its leaf. */
   #recordAt(leaf: Page, index: number): Extent | BlobHead {
     const { disk } = this.#state;
