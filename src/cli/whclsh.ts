@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { main } from './whclsh/main.js';
+import { main } from './whclsh/index.js';
 
 main(process.argv.slice(2)).then((status) => {
   process.exitCode = status;

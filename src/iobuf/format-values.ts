@@ -1,7 +1,4 @@
-/**
- * How the formatter sees the values of one language.
- * @internal
- */
+/** How the formatter sees the values of one language. */
 export interface FormatValues<Value> {
   /** For `d`, `x`, `X`, `o` and `c`. */
   integer(value: Value): number | bigint;

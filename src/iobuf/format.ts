@@ -7,10 +7,7 @@ const MAX_FIELD = 2 ** 24;
 const CONVERSION = /%(\d+)\$(\+?)(-?)(0?)(\d*)(?:\.(\d*))?(.?)/suy;
 const TYPES = 'dxXofscBbyNUqQJrRp';
 
-/**
- * The formatter itself. The result is bytes if a buffer or URL decoding put bytes into it, else a string.
- * @internal
- */
+/** The formatter itself. The result is bytes if a buffer or URL decoding put bytes into it, else a string. */
 export function formatWith<Value>(
   template: string,
   values: readonly Value[],

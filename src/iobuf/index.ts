@@ -4,10 +4,3 @@
  */
 export { ByteBuffer, format } from './byte-buffer.js';
 export { IOBuf, type IOBufCallback } from './iobuf.js';
-
-// For other layers only.
-
-/** @internal */
-export { formatWith } from './format.js';
-/** @internal */
-export { type FormatValues, plainValues } from './format-values.js';

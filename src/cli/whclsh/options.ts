@@ -63,7 +63,7 @@ export function parseOptions(words: readonly string[]): Options {
       continue;
     }
     let isUsed = attached === undefined;
-    applyOption(options, name, (): string => {
+    applyOption(options, name, () => {
       isUsed = true;
       const value = attached ?? rest.shift();
       if (value === undefined) throw new UsageError(`the option ${name} needs a value`);

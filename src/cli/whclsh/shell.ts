@@ -1,6 +1,7 @@
 import type { Volume } from '../../epfs/index.js';
 import { errorCode } from '../../errors.js';
-import { type Display, forTerminal, ScriptError, ShellInterpreter } from '../../lang/index.js';
+import { forTerminal, ScriptError } from '../../lang/interpreter/index.js';
+import { type Display, ShellInterpreter } from '../../lang/shell/index.js';
 import { Keyboard } from './keyboard.js';
 import { CANCELLED, LineReader } from './line-reader.js';
 import type { Options } from './options.js';
@@ -67,10 +68,10 @@ export class Shell {
   installShellApi(): void {
     this.interpreter.installShell({
       history: this.lines.history,
-      exit: (): void => {
+      exit: () => {
         this.wantsToEnd = true;
       },
-      readLine: (prompt): string | undefined => {
+      readLine: (prompt) => {
         this.#flush();
         const line = this.lines.read(prompt);
         this.#wasCancelled = line === CANCELLED;

@@ -1,10 +1,9 @@
 // Fixed-width numbers, for devices and IOBufs.
 import type { BigIntType, NumberType } from '../../stream/index.js';
-import { fail } from '../codes.js';
-import { load } from '../lazy.js';
-import { refuse } from '../library/arguments.js';
-import { fromBigInt, isInteger, isNumber, toDouble } from '../runtime/numbers.js';
-import { Double, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import { load } from '../host/index.js';
+import { refuse } from '../methods/index.js';
+import { Double, fromBigInt, isInteger, isNumber, toDouble, type Value } from '../runtime/index.js';
 
 const TYPE = /^(?:[ui]8|(?:[ui]16|[uif]32|[uif]64)[lb]e)$/;
 
@@ -26,20 +25,16 @@ export function sizeOf(type: BinaryType): number {
 export function decodeNumber(type: BinaryType, bytes: Uint8Array): Value {
   if (bytes.length < sizeOf(type))
     fail('RANGE', `${type} needs ${sizeOf(type)} byte(s), but only ${bytes.length} are left`);
-  const source = new (load('../dev/index.js').BoundedDevice)(bytes);
-  const number: number | bigint = load('../stream/index.js').readNumber(source, type as NumberType);
+  const source = new (load('dev').BoundedDevice)(bytes);
+  const number: number | bigint = load('stream').readNumber(source, type as NumberType);
   return type[0] === 'f' ? new Double(number) : fromBigInt(BigInt(number));
 }
 
 /** The bytes of a number. An integer must fit, except that a `u64` takes the bits of a negative one. */
 export function encodeNumber(type: BinaryType, value: Value): Uint8Array {
   const bytes = new Uint8Array(sizeOf(type));
-  const target = new (load('../dev/index.js').BoundedDevice)(bytes);
-  load('../stream/index.js').writeNumber(
-    target,
-    type,
-    type[0] === 'f' ? floatArgument(value) : fittingInteger(type, value),
-  );
+  const target = new (load('dev').BoundedDevice)(bytes);
+  load('stream').writeNumber(target, type, type[0] === 'f' ? floatArgument(value) : fittingInteger(type, value));
   return bytes;
 }
 

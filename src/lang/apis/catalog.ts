@@ -1,8 +1,7 @@
-import { fail } from '../codes.js';
-import type { Host } from '../host/host.js';
-import { defineMethods, refuse } from '../library/arguments.js';
-import { lazySlot } from '../runtime/slots.js';
-import type { Obj, Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
+import { defineMethods, refuse } from '../methods/index.js';
+import { lazySlot, type Obj, type Value } from '../runtime/index.js';
 import { devApi } from './dev.js';
 import { epfsApi } from './epfs.js';
 import { fsApi } from './fs.js';

@@ -1,9 +1,7 @@
 import type { Device, Whence } from '../../dev/index.js';
 import type { IOBuf } from '../../iobuf/index.js';
-import { fail } from '../codes.js';
-import type { Files } from '../host/files.js';
-import type { Host } from '../host/host.js';
-import { load } from '../lazy.js';
+import { fail } from '../errors/index.js';
+import { type Files, type Host, load } from '../host/index.js';
 import {
   bytesArgument,
   classPrototype,
@@ -13,10 +11,8 @@ import {
   refuse,
   stringArgument,
   takeFlags,
-} from '../library/arguments.js';
-import { isInteger } from '../runtime/numbers.js';
-import type { Runtime } from '../runtime/runtime.js';
-import type { Buf, Obj, Value } from '../runtime/values.js';
+} from '../methods/index.js';
+import { type Buf, isInteger, type Obj, type Runtime, type Value } from '../runtime/index.js';
 import { decodeNumber, encodeNumber, sizeOf, typeArgument } from './binary.js';
 import { closeMethod, Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
 import { IOBUF, ringHandle } from './iobuf.js';
@@ -147,11 +143,9 @@ export function deviceHandle(host: Host, device: Device, tenure: Tenure): Handle
 export function openFile(files: Files, name: Value, mode: string): Device {
   const path = files.path(name);
   const { fs } = files;
-  if (files.isHost) return load('../dev/index.js').FileDevice.open(path, mode);
-  const volume = load('../epfs/volume-handle.js').volumeOwning(fs);
-  return volume
-    ? volume.openDevice(path, mode)
-    : new (load('../lang/host/devices.js').ForeignFileDevice)(fs, path, mode);
+  if (files.isHost) return load('dev').FileDevice.open(path, mode);
+  const volume = load('volumeHandle').volumeOwning(fs);
+  return volume ? volume.openDevice(path, mode) : new (load('devices').ForeignFileDevice)(fs, path, mode);
 }
 
 /** `whcl.dev` */
@@ -167,18 +161,14 @@ export function devApi(host: Host): Obj {
       deviceHandle(host, openFile(files, name, stringArgument(mode, 'the mode')), {}).tracked(),
     memory(_, [content]) {
       const initial = content === undefined ? undefined : bytesArgument(content, 'the content');
-      return deviceHandle(
-        host,
-        new (load('../lang/host/devices.js').LimitedMemoryDevice)(initial, runtime.maxValueSize),
-        {},
-      );
+      return deviceHandle(host, new (load('devices').LimitedMemoryDevice)(initial, runtime.maxValueSize), {});
     },
     bounded(_, args) {
       const [flags, [content]] = takeFlags(args, ['-read-only']);
       const memory = isInteger(content)
         ? new Uint8Array(sizeArgument(content))
         : new Uint8Array(bytesArgument(content, 'the content, or a size'));
-      return deviceHandle(host, new (load('../dev/index.js').BoundedDevice)(memory, { readOnly: flags.size > 0 }), {});
+      return deviceHandle(host, new (load('dev').BoundedDevice)(memory, { readOnly: flags.size > 0 }), {});
     },
     sub(_, args) {
       const [flags, [device, start, end]] = takeFlags(args, ['-read-only']);
@@ -187,21 +177,19 @@ export function devApi(host: Host): Obj {
         integerArgument(start, 'the start'),
         end === undefined ? undefined : integerArgument(end, 'the end'),
       ] as const;
-      return deviceHandle(
-        host,
-        new (load('../dev/index.js').SubDevice)(parent.open, ...bounds, { readOnly: flags.size > 0 }),
-        { parent },
-      );
+      return deviceHandle(host, new (load('dev').SubDevice)(parent.open, ...bounds, { readOnly: flags.size > 0 }), {
+        parent,
+      });
     },
     buffered(_, [device, size]) {
       const parent = deviceArgument(device);
       const bufferSize = size === undefined ? Math.min(DEFAULT_BUFFER_SIZE, runtime.maxValueSize) : sizeArgument(size);
-      return deviceHandle(host, new (load('../dev/index.js').BufferedDevice)(parent.open, { bufferSize }), {
+      return deviceHandle(host, new (load('dev').BufferedDevice)(parent.open, { bufferSize }), {
         parent,
       }).tracked();
     },
     iobuf(_, [capacity, second]) {
-      const { IOBuf } = load('../iobuf/index.js');
+      const { IOBuf } = load('iobuf');
       return ringHandle(
         host,
         second === undefined

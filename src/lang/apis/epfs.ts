@@ -2,13 +2,10 @@ import type { Device } from '../../dev/index.js';
 import type { Volume } from '../../epfs/index.js';
 import { WhioError } from '../../errors.js';
 import type { StoreOptions } from '../../store/index.js';
-import { fail } from '../codes.js';
-import { Files } from '../host/files.js';
-import type { Host } from '../host/host.js';
-import { load } from '../lazy.js';
-import { classPrototype, expectCount, namespace, stringArgument, takeFlags } from '../library/arguments.js';
-import { constSlot } from '../runtime/slots.js';
-import { describe, type Method, type Obj, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import { Files, type Host, load } from '../host/index.js';
+import { classPrototype, expectCount, namespace, stringArgument, takeFlags } from '../methods/index.js';
+import { constSlot, describe, type Method, type Obj, type Value } from '../runtime/index.js';
 import { deviceHandle, isDeviceHandle, openFile } from './dev.js';
 import { fsApi } from './fs.js';
 import { type Closable, type Handle, type Tenure, thisHandle } from './handles.js';
@@ -118,9 +115,9 @@ function openers<Target extends Closable>(host: Host, kind: Kind<Target>): [crea
 /** `whcl.epfs` */
 export function epfsApi(host: Host): Obj {
   const [create, openContainer] = openers(host, {
-    maker: () => load('../epfs/index.js').Volume,
+    maker: () => load('epfs').Volume,
     hold: containerHandle,
   });
-  const [createStore, openStore] = openers(host, { maker: () => load('../store/index.js').Store, hold: storeHandle });
+  const [createStore, openStore] = openers(host, { maker: () => load('store').Store, hold: storeHandle });
   return namespace(host.runtime, { create, open: openContainer, 'create-store': createStore, 'open-store': openStore });
 }

@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import { WhioError } from '../../errors.js';
-import { fail } from '../codes.js';
-import { type Files, failingWith } from '../host/files.js';
+import { fail } from '../errors/index.js';
+import { type Files, failingWith } from '../host/index.js';
 import {
   bytesArgument,
   expectCount,
@@ -9,14 +9,20 @@ import {
   namespace,
   optionalInteger,
   stringArgument,
+  stringify,
   takeFlags,
-} from '../library/arguments.js';
-import { stringify } from '../library/common.js';
-import { systemCode } from '../runtime/exceptions.js';
-import type { Arr } from '../runtime/lists.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { constSlot, plain } from '../runtime/slots.js';
-import { describe, type Method, type Obj, type Value } from '../runtime/values.js';
+} from '../methods/index.js';
+import {
+  type Arr,
+  constSlot,
+  describe,
+  type Method,
+  type Obj,
+  plain,
+  type Runtime,
+  systemCode,
+  type Value,
+} from '../runtime/index.js';
 import { parseJsonFile } from './json.js';
 
 const FILE_TYPES = new Map([

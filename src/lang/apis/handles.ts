@@ -1,10 +1,8 @@
 // How scripts hold whio's devices, ring buffers, containers and stores.
-import { fail } from '../codes.js';
-import type { Host } from '../host/host.js';
-import type { Resource } from '../host/resources.js';
-import { wrongThis } from '../library/arguments.js';
-import { isInteger } from '../runtime/numbers.js';
-import { describe, type Method, Native, type Obj, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import type { Host, Resource } from '../host/index.js';
+import { wrongThis } from '../methods/index.js';
+import { describe, isInteger, type Method, Native, type Obj, type Value } from '../runtime/index.js';
 
 /** What a handle holds. */
 export interface Closable {

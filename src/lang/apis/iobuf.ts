@@ -1,8 +1,8 @@
 import type { IOBuf } from '../../iobuf/index.js';
-import { fail } from '../codes.js';
-import type { Host } from '../host/host.js';
-import { bytesArgument, classPrototype, type Methods } from '../library/arguments.js';
-import type { Obj, Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
+import { bytesArgument, classPrototype, type Methods } from '../methods/index.js';
+import type { Obj, Value } from '../runtime/index.js';
 import { decodeNumber, encodeNumber, sizeOf, typeArgument } from './binary.js';
 import { closeMethod, Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
 

@@ -1,8 +1,6 @@
-import { type CodeName, fail } from '../codes.js';
-import { fromBigInt } from '../runtime/numbers.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { Double, Obj, type Value } from '../runtime/values.js';
-import { Source } from '../syntax/source.js';
+import { type CodeName, fail } from '../errors/index.js';
+import { Double, fromBigInt, Obj, type Runtime, type Value } from '../runtime/index.js';
+import { Source } from '../syntax/index.js';
 
 const MAX_DEPTH = 1000;
 const NUMBER = /-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?/y;

@@ -1,9 +1,7 @@
-import type { Host } from '../host/host.js';
-import { expectCount, namespace, stringArgument, textArgument } from '../library/arguments.js';
-import { stringify } from '../library/common.js';
-import type { Runtime } from '../runtime/runtime.js';
-import type { Obj, Value } from '../runtime/values.js';
-import { decodeText } from '../syntax/decode.js';
+import type { Host } from '../host/index.js';
+import { expectCount, namespace, stringArgument, stringify, textArgument } from '../methods/index.js';
+import type { Obj, Runtime, Value } from '../runtime/index.js';
+import { decodeText } from '../syntax/index.js';
 import { parseJson } from './json-parser.js';
 
 /** Parses the content of the file `name`. */

@@ -1,8 +1,6 @@
-import type { Host } from '../host/host.js';
-import { defineMethods, expectCount, type Methods } from '../library/arguments.js';
-import { toDouble, truncate } from '../runtime/numbers.js';
-import { constSlot } from '../runtime/slots.js';
-import { Double, type Method, type Obj, type Value } from '../runtime/values.js';
+import type { Host } from '../host/index.js';
+import { defineMethods, expectCount, type Methods } from '../methods/index.js';
+import { constSlot, Double, type Method, type Obj, toDouble, truncate, type Value } from '../runtime/index.js';
 
 const UNARY = [
   'acos',

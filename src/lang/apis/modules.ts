@@ -1,8 +1,6 @@
-import { fail } from '../codes.js';
-import { Files } from '../host/files.js';
-import { environmentValue, type Host } from '../host/host.js';
-import { requireModule } from '../lazy.js';
-import { messageOf } from '../runtime/exceptions.js';
+import { fail } from '../errors/index.js';
+import { environmentValue, Files, type Host, requireModule } from '../host/index.js';
+import { messageOf } from '../runtime/index.js';
 import { search, splitPath } from './path-finder.js';
 
 const EXTENSIONS = ['.js', '.mjs', '.cjs'];

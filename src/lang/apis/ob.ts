@@ -1,11 +1,8 @@
-import { fail } from '../codes.js';
-import { programFor } from '../compiler/program.js';
-import type { Host } from '../host/host.js';
-import { type Methods, optionalInteger, stringArgument } from '../library/arguments.js';
-import { functionOf, methodOf } from '../runtime/calls.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { hiddenSlot } from '../runtime/slots.js';
-import { Buf, NativeFunc, Obj, type Value } from '../runtime/values.js';
+import { programFor } from '../compiler/index.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
+import { type Methods, optionalInteger, stringArgument } from '../methods/index.js';
+import { Buf, functionOf, hiddenSlot, methodOf, NativeFunc, Obj, type Runtime, type Value } from '../runtime/index.js';
 
 function top({ output }: Runtime): Buf {
   return output.levels.at(-1) ?? fail('MISUSE', 'output is not being buffered; call ob push first');

@@ -1,8 +1,7 @@
-import { fail } from '../codes.js';
-import { environmentValue, type Host } from '../host/host.js';
-import { namespace, numberArgument, stringArgument } from '../library/arguments.js';
-import { Halt } from '../runtime/exceptions.js';
-import type { Obj } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import { environmentValue, type Host } from '../host/index.js';
+import { namespace, numberArgument, stringArgument } from '../methods/index.js';
+import { Halt, type Obj } from '../runtime/index.js';
 
 /** `whcl.os` */
 export function osApi(host: Host): Obj {

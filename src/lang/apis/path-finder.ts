@@ -1,6 +1,5 @@
-import { fail } from '../codes.js';
-import type { Files } from '../host/files.js';
-import { environmentValue, type Host } from '../host/host.js';
+import { fail } from '../errors/index.js';
+import { environmentValue, type Files, type Host } from '../host/index.js';
 import {
   constructorFor,
   defineMethods,
@@ -10,12 +9,22 @@ import {
   refuse,
   stringArgument,
   wrongThis,
-} from '../library/arguments.js';
-import { Arr, List } from '../runtime/lists.js';
-import { getNamed, setEntry, setProperty } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { constSlot, plain } from '../runtime/slots.js';
-import { isTruthy, type Method, Native, type Obj, type Value } from '../runtime/values.js';
+} from '../methods/index.js';
+import {
+  Arr,
+  constSlot,
+  getNamed,
+  isTruthy,
+  List,
+  type Method,
+  Native,
+  type Obj,
+  plain,
+  type Runtime,
+  setEntry,
+  setProperty,
+  type Value,
+} from '../runtime/index.js';
 import { accessibleMethod } from './fs.js';
 
 class PathFinder extends Native {}

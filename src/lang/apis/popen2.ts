@@ -1,22 +1,16 @@
-import { fail } from '../codes.js';
-import type { Host } from '../host/host.js';
-import type { ProcessWorker } from '../host/processes.js';
-import type { Resource } from '../host/resources.js';
-import { load } from '../lazy.js';
+import { fail } from '../errors/index.js';
+import { type Host, load, type ProcessWorker, type Resource } from '../host/index.js';
 import {
   bytesArgument,
   classPrototype,
   type Methods,
   optionalInteger,
+  optionalSize,
   refuse,
   stringArgument,
   takeFlags,
-} from '../library/arguments.js';
-import { optionalSize } from '../library/common.js';
-import { List } from '../runtime/lists.js';
-import { plain } from '../runtime/slots.js';
-import { toText } from '../runtime/text.js';
-import { Buf, describe, Native, NativeFunc, type Obj, type Value } from '../runtime/values.js';
+} from '../methods/index.js';
+import { Buf, describe, List, Native, NativeFunc, type Obj, plain, toText, type Value } from '../runtime/index.js';
 
 /** How long to wait between chances to interrupt the script. */
 const SLICE_MS = 50;
@@ -27,7 +21,7 @@ const FULL_READ = 4096;
 class Process extends Native implements Resource {
   inputOpen = true;
   closed = false;
-  readonly #worker: ProcessWorker = load('../lang/host/processes.js').processWorker();
+  readonly #worker: ProcessWorker = load('processes').processWorker();
   readonly #id: number;
   /** Output that was fetched ahead, as each call to the worker is slow. */
   #ahead: Uint8Array = new Uint8Array(0);

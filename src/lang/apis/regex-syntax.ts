@@ -1,5 +1,5 @@
 // Translates POSIX regular expressions, with the GNU escapes, into JavaScript's.
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 
 /** What a pattern means. */
 export interface Dialect {

@@ -1,6 +1,6 @@
-import { fail } from '../codes.js';
-import { programFor, Script } from '../compiler/program.js';
-import type { Host } from '../host/host.js';
+import { programFor, Script } from '../compiler/index.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
 import {
   defineMethods,
   expectCount,
@@ -11,13 +11,18 @@ import {
   stringArgument,
   takeFlags,
   wrongThis,
-} from '../library/arguments.js';
-import { functionOf } from '../runtime/calls.js';
-import type { Arr } from '../runtime/lists.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { hiddenSlot } from '../runtime/slots.js';
-import { toText } from '../runtime/text.js';
-import { Native, NativeFunc, type Obj, type Value } from '../runtime/values.js';
+} from '../methods/index.js';
+import {
+  type Arr,
+  functionOf,
+  hiddenSlot,
+  Native,
+  NativeFunc,
+  type Obj,
+  type Runtime,
+  toText,
+  type Value,
+} from '../runtime/index.js';
 import { translateRegex } from './regex-syntax.js';
 
 const MAX_GROUPS = 9;

@@ -1,13 +1,21 @@
-import { fail } from '../codes.js';
-import { type Program, programFor, programFromBytes } from '../compiler/program.js';
-import { environmentValue, type Host } from '../host/host.js';
-import { defineMethods, expectCount, functionArgument, refuse, stringArgument } from '../library/arguments.js';
-import { functionOf } from '../runtime/calls.js';
-import { Arr, isContainer } from '../runtime/lists.js';
-import { getNamed, getProperty, setProperty } from '../runtime/properties.js';
-import type { Slot } from '../runtime/slots.js';
-import { isTruthy, NativeFunc, Obj, type Value } from '../runtime/values.js';
-import { decodeText } from '../syntax/decode.js';
+import { type Program, programFor, programFromBytes } from '../compiler/index.js';
+import { fail } from '../errors/index.js';
+import { environmentValue, type Host } from '../host/index.js';
+import { defineMethods, expectCount, functionArgument, refuse, stringArgument } from '../methods/index.js';
+import {
+  Arr,
+  functionOf,
+  getNamed,
+  getProperty,
+  isContainer,
+  isTruthy,
+  NativeFunc,
+  Obj,
+  type Slot,
+  setProperty,
+  type Value,
+} from '../runtime/index.js';
+import { decodeText } from '../syntax/index.js';
 import { configuredPath, search, splitPath, stringsOf } from './path-finder.js';
 import { scriptOf } from './script.js';
 

@@ -1,6 +1,6 @@
-import { fail } from '../codes.js';
-import { Program, programFromBytes, Script } from '../compiler/program.js';
-import type { Host } from '../host/host.js';
+import { Program, programFromBytes, Script } from '../compiler/index.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
 import {
   classPrototype,
   constructorFor,
@@ -11,12 +11,9 @@ import {
   stringArgument,
   takeFlags,
   wrongThis,
-} from '../library/arguments.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { Buf, type Obj, type Value } from '../runtime/values.js';
-import { isSavedScript, saveScript } from '../syntax/saved.js';
-import { Source } from '../syntax/source.js';
-import type { Token } from '../syntax/token.js';
+} from '../methods/index.js';
+import { Buf, type Obj, type Runtime, type Value } from '../runtime/index.js';
+import { isSavedScript, Source, saveScript, type Token } from '../syntax/index.js';
 
 const MAX_POSITION = 65535;
 const DEFAULT_NAME = 'Script constructor';

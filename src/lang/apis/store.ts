@@ -1,6 +1,6 @@
 import type { RangeOptions, Store, Table } from '../../store/index.js';
-import { fail } from '../codes.js';
-import type { Host } from '../host/host.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
 import {
   bytesArgument,
   classPrototype,
@@ -10,12 +10,18 @@ import {
   stringArgument,
   takeFlags,
   wrongThis,
-} from '../library/arguments.js';
-import { isContainer } from '../runtime/lists.js';
-import { ownEntries } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { plain } from '../runtime/slots.js';
-import { describe, isTruthy, Native, type Obj, type Value } from '../runtime/values.js';
+} from '../methods/index.js';
+import {
+  describe,
+  isContainer,
+  isTruthy,
+  Native,
+  type Obj,
+  ownEntries,
+  plain,
+  type Runtime,
+  type Value,
+} from '../runtime/index.js';
 import { contentValue } from './fs.js';
 import { type Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
 import { StorageHandle, storageMethods } from './transactions.js';

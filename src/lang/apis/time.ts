@@ -1,7 +1,7 @@
-import { fail } from '../codes.js';
-import type { Host } from '../host/host.js';
-import { namespace, optionalInteger, sizeArgument, stringArgument } from '../library/arguments.js';
-import { isTruthy, type Obj } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
+import { namespace, optionalInteger, sizeArgument, stringArgument } from '../methods/index.js';
+import { isTruthy, type Obj } from '../runtime/index.js';
 
 const DAY_MS = 86_400_000;
 const SLICE_MS = 50;
@@ -47,7 +47,7 @@ function fieldsOf(date: Date): Record<string, string | number> {
 }
 
 function expand(template: string, fields: Record<string, string | number>): string {
-  return template.replace(/%[EO]?(.)/gs, (whole: string, letter: string): string =>
+  return template.replace(/%[EO]?(.)/gs, (whole, letter) =>
     letter in COMPOSITES ? expand(COMPOSITES[letter], fields) : `${fields[letter] ?? whole}`,
   );
 }

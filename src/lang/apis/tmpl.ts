@@ -1,13 +1,9 @@
-import { fail } from '../codes.js';
-import { printable } from '../compiler/printing.js';
-import { Program } from '../compiler/program.js';
-import type { Host } from '../host/host.js';
-import { defineMethods, optionalString, takeFlags, textArgument } from '../library/arguments.js';
-import { isContainer } from '../runtime/lists.js';
-import { getNamed } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { NativeFunc, type Obj, type Value } from '../runtime/values.js';
-import { Source } from '../syntax/source.js';
+import { Program, printable } from '../compiler/index.js';
+import { fail } from '../errors/index.js';
+import type { Host } from '../host/index.js';
+import { defineMethods, optionalString, takeFlags, textArgument } from '../methods/index.js';
+import { getNamed, isContainer, NativeFunc, type Obj, type Runtime, type Value } from '../runtime/index.js';
+import { Source } from '../syntax/index.js';
 import { scriptOf } from './script.js';
 
 type Tags = [open: string, close: string];

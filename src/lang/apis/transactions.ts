@@ -1,14 +1,11 @@
 // What containers and stores have in common.
 import type { Volume } from '../../epfs/index.js';
 import type { Store } from '../../store/index.js';
-import { Program, Script } from '../compiler/program.js';
-import { settler } from '../host/resources.js';
-import { type Methods, stringArgument } from '../library/arguments.js';
-import { functionOf } from '../runtime/calls.js';
-import { Jump } from '../runtime/frames.js';
-import type { Runtime } from '../runtime/runtime.js';
-import type { Value } from '../runtime/values.js';
-import { Source } from '../syntax/source.js';
+import { Program, Script } from '../compiler/index.js';
+import { settler } from '../host/index.js';
+import { type Methods, stringArgument } from '../methods/index.js';
+import { functionOf, Jump, type Runtime, type Value } from '../runtime/index.js';
+import { Source } from '../syntax/index.js';
 import { closeMethod, Handle, thisHandle } from './handles.js';
 
 /** A script's hold on a container or a store. */

@@ -1,16 +1,34 @@
 // decl, const, set, incr, decr, unset and alias.
 
-import { fail } from '../codes.js';
-import { type AliasTarget, createAlias } from '../runtime/alias.js';
-import type { Code, Frame, Statement } from '../runtime/frames.js';
-import { Arr } from '../runtime/lists.js';
-import { add, isInteger, subtract } from '../runtime/numbers.js';
-import { getProperty, setProperty, unsetProperty, writablePosition } from '../runtime/properties.js';
-import { EMPTY, plain } from '../runtime/slots.js';
-import type { Table } from '../runtime/table.js';
-import { describe, Func, type Obj, type Value } from '../runtime/values.js';
-import { assignVariable, locateVariable, slotIn, tableOf, unsetVariable } from '../runtime/variables.js';
-import { isValueName, type Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import {
+  type AliasTarget,
+  Arr,
+  add,
+  assignVariable,
+  type Code,
+  createAlias,
+  describe,
+  EMPTY,
+  type Frame,
+  Func,
+  getProperty,
+  isInteger,
+  locateVariable,
+  type Obj,
+  plain,
+  type Statement,
+  setProperty,
+  slotIn,
+  subtract,
+  type Table,
+  tableOf,
+  unsetProperty,
+  unsetVariable,
+  type Value,
+  writablePosition,
+} from '../runtime/index.js';
+import { isValueName, type Token } from '../syntax/index.js';
 import { compileTail, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation, pairsOf, withoutNewlines } from './context.js';
 import { compileAssignment, compileConstDeclaration, compileDeclaration } from './names.js';
@@ -38,7 +56,7 @@ function declaration(
   const name = context.identifier(target) ?? fail(code, `${context.quote(target)} cannot be the name of a variable`);
   const value = compileValue();
   const declare = (makesConst ? compileConstDeclaration : compileDeclaration)(context, target, name);
-  return (frame: Frame): Value => {
+  return (frame) => {
     const result = value(frame);
     declare(frame, result);
     return result;
@@ -63,7 +81,7 @@ export function compileStore(context: Context, path: Token, compileValue: () => 
   const { holder, key, name } = compileAccess(context, path);
   const value = compileValue();
   if (name !== undefined && !makeConst) {
-    return (frame: Frame): Value => {
+    return (frame) => {
       const target = holder(frame);
       const result = value(frame);
       const position = writablePosition(target, name);
@@ -75,7 +93,7 @@ export function compileStore(context: Context, path: Token, compileValue: () => 
       return result;
     };
   }
-  return (frame: Frame): Value => {
+  return (frame) => {
     const target = holder(frame);
     const index = key(frame);
     const result = value(frame);
@@ -129,7 +147,7 @@ export function incrCommand(context: Context, { name: command, args }: Invocatio
       setProperty(frame.runtime, container, property, result);
       return result;
     };
-    return (frame: Frame): Value => {
+    return (frame) => {
       const step = amount(frame);
       const container = holder(frame);
       const position = name === undefined ? -1 : writablePosition(container, name);
@@ -149,8 +167,8 @@ export function incrCommand(context: Context, { name: command, args }: Invocatio
     assignVariable(place, name, result);
     return result;
   };
-  if (index === undefined) return (frame: Frame): Value => byName(frame, amount(frame));
-  return (frame: Frame): Value => {
+  if (index === undefined) return (frame) => byName(frame, amount(frame));
+  return (frame) => {
     const step = amount(frame);
     const old = frame.slots[index];
     if (typeof old === 'function') return byName(frame, step);
@@ -164,13 +182,13 @@ function removal(context: Context, target: Token): Code {
   const site = context.site(target);
   if (target.kind !== 'path') {
     const name = variableName(context, target, 'TYPE');
-    return (frame: Frame): undefined => {
+    return (frame) => {
       frame.site = site;
       unsetVariable(frame, site.scope, name);
     };
   }
   const { holder, key } = compileAccess(context, target);
-  return (frame: Frame): undefined => {
+  return (frame) => {
     const container = holder(frame);
     const property = key(frame);
     frame.site = site;
@@ -188,13 +206,13 @@ function aliasTarget(context: Context, target: Token): (frame: Frame) => AliasTa
   const site = context.site(target);
   if (target.kind !== 'path') {
     const name = variableName(context, target, 'MISUSE');
-    return (frame: Frame): AliasTarget => {
+    return (frame) => {
       frame.site = site;
       return { container: tableOf(locateVariable(frame, site.scope, name)), key: name, isVariable: true };
     };
   }
   const access = compileAccess(context, target);
-  return (frame: Frame): AliasTarget => {
+  return (frame) => {
     const container = access.holder(frame);
     const key = access.key(frame);
     frame.site = site;
@@ -214,7 +232,7 @@ export function aliasCommand(context: Context, invocation: Invocation): Statemen
   const site = context.site();
   const target = aliasTarget(context, args[0]);
   const interceptor = compileTail(context, args.slice(1), invocation.end, 'MISUSE');
-  return (frame: Frame): Value => {
+  return (frame) => {
     const place = target(frame);
     const func = interceptor(frame);
     frame.site = site;

@@ -1,6 +1,6 @@
-import { fail } from '../codes.js';
-import type { Statement } from '../runtime/frames.js';
-import type { CommandName } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import type { Statement } from '../runtime/index.js';
+import type { CommandName } from '../syntax/index.js';
 import { aliasCommand, declCommand, incrCommand, setCommand, unsetCommand } from './assignments.js';
 import { type Builtin, type Context, checkCount, type Invocation } from './context.js';
 import { assertCommand, catchCommand, exceptionCommand, exitCommand, throwCommand } from './errors.js';

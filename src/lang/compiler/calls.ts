@@ -1,11 +1,18 @@
 // Commands that call a function.
-import { fail } from '../codes.js';
-import { commandOf, functionOf, methodOf } from '../runtime/calls.js';
-import type { Code, Frame, Site } from '../runtime/frames.js';
-import { PROTOTYPE_KEY } from '../runtime/properties.js';
-import { Name } from '../runtime/table.js';
-import { Func, type Value } from '../runtime/values.js';
-import type { Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import {
+  type Code,
+  commandOf,
+  type Frame,
+  Func,
+  functionOf,
+  methodOf,
+  Name,
+  PROTOTYPE_KEY,
+  type Site,
+  type Value,
+} from '../runtime/index.js';
+import type { Token } from '../syntax/index.js';
 import type { Context } from './context.js';
 import {
   type Access,
@@ -24,7 +31,7 @@ export function compileArguments(outer: Context, tokens: readonly Token[]): (fra
     const expands = tokens.map((token) => token.kind === 'expansion');
     const operands = tokens.map((token, index) => (expands[index] ? compileExpanded : compileOperand)(context, token));
     if (operands.length <= 3 && !expands.includes(true)) return listOf(operands);
-    return (frame: Frame): Value[] => {
+    return (frame) => {
       const values: Value[] = [];
       for (let index = 0; index < operands.length; index++) {
         if (expands[index]) spread(frame, operands[index](frame), values);
@@ -83,7 +90,7 @@ export function compileCall(context: Context, head: Token, tokens: readonly Toke
   const others = compileArguments(context, word ? tokens.slice(1) : tokens);
   const dispatch = new Dispatch(site, context.quote(head), word);
   const member = access && memberReader(access, site);
-  return (frame: Frame): Value => {
+  return (frame) => {
     let self = holder(frame);
     let callee = member === undefined ? self : member(frame, self);
     if (!(callee instanceof Func)) {

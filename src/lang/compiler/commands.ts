@@ -1,7 +1,6 @@
-import { fail } from '../codes.js';
-import type { Code, Frame, Signal, Statement } from '../runtime/frames.js';
-import type { Value } from '../runtime/values.js';
-import { isCommandName, type Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import type { Code, Signal, Statement, Value } from '../runtime/index.js';
+import { isCommandName, type Token } from '../syntax/index.js';
 import { compileBuiltin } from './builtins.js';
 import { compileCall } from './calls.js';
 import type { Context } from './context.js';
@@ -35,13 +34,13 @@ export function sequence(statements: Statement[]): Statement {
   const [first, second] = statements;
   if (statements.length <= 1) return first ?? constant(undefined);
   if (statements.length === 2) {
-    return (frame: Frame): Value | Signal => {
+    return (frame) => {
       const result = first(frame);
       return typeof result === 'symbol' ? result : second(frame);
     };
   }
   const warmer = new Warmer([statements]);
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     warmer.count();
     let result: Value | Signal;
     for (let index = 0; index < statements.length && typeof result !== 'symbol'; index++) {

@@ -1,9 +1,16 @@
-import { Fault, fail } from '../codes.js';
-import { type Code, type Frame, Scope, type ScopeKind, type Site, type Statement } from '../runtime/frames.js';
-import { EMPTY, type Slot } from '../runtime/slots.js';
-import type { Value } from '../runtime/values.js';
-import type { Source } from '../syntax/source.js';
-import { type CommandName, isCommandName, isValueName, type Token } from '../syntax/token.js';
+import { Fault, fail } from '../errors/index.js';
+import {
+  type Code,
+  EMPTY,
+  type Frame,
+  Scope,
+  type ScopeKind,
+  type Site,
+  type Slot,
+  type Statement,
+  type Value,
+} from '../runtime/index.js';
+import { type CommandName, isCommandName, isValueName, type Source, type Token } from '../syntax/index.js';
 
 /** One use of a builtin command. */
 export interface Invocation {
@@ -44,7 +51,7 @@ export class Unit {
 
 /** Code that always gives one value. */
 export function constant(value: Value): Code {
-  return (): Value => value;
+  return () => value;
 }
 
 /** V8 keeps one copy of each property name, and compares those by address. */
@@ -97,7 +104,7 @@ export class Context {
   entering<Result>(code: (frame: Frame) => Result): (frame: Frame) => Result {
     const { scope } = this;
     if (!scope.isOpen) return code;
-    return (frame: Frame): Result => {
+    return (frame) => {
       frame.enter(scope);
       return code(frame);
     };
@@ -110,7 +117,7 @@ export class Context {
     } catch (fault) {
       if (!(fault instanceof Fault)) throw fault;
       const site = this.site(token);
-      return (frame: Frame): never => {
+      return (frame) => {
         frame.site = site;
         throw fault;
       };

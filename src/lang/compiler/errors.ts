@@ -1,10 +1,18 @@
 // exception, throw, catch, assert, affirm and exit.
 
-import { codeNumber, fail } from '../codes.js';
-import { createException, Exception, exceptionCode, Halt, halt, toException } from '../runtime/exceptions.js';
-import type { Code, Frame, Signal, Statement } from '../runtime/frames.js';
-import { isTruthy, type Value } from '../runtime/values.js';
-import { checkUndeclared } from '../runtime/variables.js';
+import { codeNumber, fail } from '../errors/index.js';
+import {
+  type Code,
+  checkUndeclared,
+  createException,
+  Exception,
+  exceptionCode,
+  Halt,
+  halt,
+  isTruthy,
+  type Statement,
+  toException,
+} from '../runtime/index.js';
 import { compileStore } from './assignments.js';
 import { compileBlock, compileTail } from './commands.js';
 import { type Context, checkCount, constant, type Invocation } from './context.js';
@@ -19,7 +27,7 @@ export function exceptionCommand(context: Context, { args, end }: Invocation): S
   const code = args.length > 1 ? compileOperand(context, args[0]) : constant(0);
   const message =
     args.length > 1 ? compileTail(context, args.slice(1), end, 'MISUSE') : compileOperand(context, args[0]);
-  return (frame: Frame): Value => {
+  return (frame) => {
     const number = exceptionCode(code(frame));
     const value = message(frame);
     frame.site = site;
@@ -32,7 +40,7 @@ export function throwCommand(context: Context, { args, end }: Invocation): State
   checkCount(args, 1, Infinity, 'throw VALUE');
   const site = context.site();
   const thrown = compileTail(context, args, end, 'MISUSE');
-  return (frame: Frame): never => {
+  return (frame) => {
     const value = thrown(frame);
     frame.site = site;
     throw value instanceof Exception ? value : createException(frame.runtime, codeNumber('EXCEPTION'), value);
@@ -40,7 +48,7 @@ export function throwCommand(context: Context, { args, end }: Invocation): State
 }
 
 function catching(body: Statement): Statement {
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     try {
       const result = body(frame);
       return typeof result === 'symbol' ? result : undefined;
@@ -68,7 +76,7 @@ export function catchCommand(context: Context, invocation: Invocation): Statemen
   const site = context.site(target);
   const attempt = compileAttempt();
   const declare = compileDeclaration(context, target, name);
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     frame.site = site;
     checkUndeclared(frame, site.scope, name);
     const result = attempt(frame);
@@ -87,7 +95,7 @@ export function assertCommand(context: Context, { name, args, end }: Invocation)
       : compileExpression(context, args);
   const [label, traceBit] = name === 'assert' ? ['Assertion', 1] : ['Affirmation', 2];
   const site = context.site();
-  return (frame: Frame): Value => {
+  return (frame) => {
     const { runtime } = frame;
     const holds = isTruthy(test(frame));
     frame.site = site;
@@ -106,7 +114,7 @@ export function assertCommand(context: Context, { name, args, end }: Invocation)
 export function exitCommand(context: Context, { args }: Invocation): Statement {
   checkCount(args, 0, 1, 'exit [VALUE]');
   const value = args.length > 0 ? compileOperand(context, args[0]) : undefined;
-  return (frame: Frame): never => {
+  return (frame) => {
     value?.(frame);
     throw new Halt(undefined);
   };

@@ -1,22 +1,25 @@
-import { fail } from '../codes.js';
-import { compare, equals } from '../runtime/compare.js';
-import type { Code, Site } from '../runtime/frames.js';
+import { fail } from '../errors/index.js';
 import {
   add,
   bitAnd,
   bitOr,
   bitXor,
+  type Code,
+  compare,
   divide,
+  equals,
+  isTruthy,
   multiply,
   negate,
   plus,
   remainder,
+  type Site,
   shiftLeft,
   shiftRight,
   subtract,
-} from '../runtime/numbers.js';
-import { isTruthy, type Value } from '../runtime/values.js';
-import type { Token } from '../syntax/token.js';
+  type Value,
+} from '../runtime/index.js';
+import type { Token } from '../syntax/index.js';
 import type { Context } from './context.js';
 import { compileOperand } from './operands.js';
 

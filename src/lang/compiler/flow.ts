@@ -1,18 +1,18 @@
 // if, break, continue, return, with and eval.
 
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import {
   BREAK,
   CONTINUE,
   type Code,
   type Frame,
+  isTruthy,
   RETURN,
   type Scope,
-  type Signal,
   type Statement,
-} from '../runtime/frames.js';
-import { isTruthy, type Value } from '../runtime/values.js';
-import type { Token } from '../syntax/token.js';
+  type Value,
+} from '../runtime/index.js';
+import type { Token } from '../syntax/index.js';
 import { compileBlock, compileBody, compileTail, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation, withoutNewlines } from './context.js';
 import { compileExpression } from './expressions.js';
@@ -25,7 +25,7 @@ export function compileCondition(context: Context, token: Token): Code {
   if (token.kind === 'paren' || token.kind === 'call') return compileOperand(context, token);
   if (token.kind !== 'block')
     fail('SYNTAX', `a condition goes in {...}, (...) or [...]; found ${context.quote(token)}`);
-  return context.deferring((): Code => {
+  return context.deferring(() => {
     const tokens = withoutNewlines(token);
     return tokens.length === 0 ? constant(false) : compileExpression(context, tokens);
   }, token);
@@ -46,7 +46,7 @@ function compileBranches(context: Context, args: readonly Token[]): Branch[] {
     branches.push({ test, scope: inner.scope, body: compileBody(inner, block), result });
   };
   // A malformed branch is an error only once every test before it has failed.
-  const otherwise = context.deferring((): Code => {
+  const otherwise = context.deferring(() => {
     for (let next = 0; ; next += 4) {
       checkCount(args.slice(next, next + 2), 2, 2, 'if CONDITION {BODY}');
       const condition = args[next];
@@ -77,7 +77,7 @@ function choice([{ test, scope, body }, otherwise]: Branch[]): Statement {
   const no = otherwise && sequence(otherwise.body);
   const yesScope = scope.isOpen ? scope : undefined;
   const noScope = otherwise?.scope.isOpen ? otherwise.scope : undefined;
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     const verdict = test(frame);
     if (verdict === true || (verdict !== false && isTruthy(verdict))) {
       if (yesScope !== undefined) frame.enter(yesScope);
@@ -95,7 +95,7 @@ function choice([{ test, scope, body }, otherwise]: Branch[]): Statement {
 function branching(branches: Branch[]): Statement {
   const tests: Statement[] = branches.map(({ test }) => test);
   const warmer = new Warmer([tests, ...branches.map(({ body }) => body)]);
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     warmer.count();
     for (let index = 0; index < tests.length; index++) {
       if (!isTruthy(tests[index](frame) as Value)) continue;
@@ -113,7 +113,7 @@ function branching(branches: Branch[]): Statement {
 
 /** `if` */
 export function ifCommand(outer: Context, { args }: Invocation): Statement {
-  return outer.scoped('plain', (context): Statement => {
+  return outer.scoped('plain', (context) => {
     const branches = compileBranches(context, args);
     const isChoice =
       branches.length <= 2 && branches[0].result && (branches.length === 1 || branches[1].test === ALWAYS);
@@ -135,7 +135,7 @@ export function breakCommand(context: Context, { name, args, end }: Invocation):
   const signal = name === 'break' ? BREAK : CONTINUE;
   const value = compileTail(context, args, end, 'MISUSE');
   context.unit.jumpCount++;
-  return (frame: Frame): Signal => {
+  return (frame) => {
     frame.site = site;
     if (!reachesLoop(frame, site.scope)) fail('SYNTAX', `'${name}' has no loop to reach from here`);
     frame.carried = value(frame);
@@ -147,7 +147,7 @@ export function breakCommand(context: Context, { name, args, end }: Invocation):
 export function returnCommand(context: Context, { args, end }: Invocation): Statement {
   const value = compileTail(context, args, end, 'MISUSE');
   context.unit.jumpCount++;
-  return (frame: Frame): Signal => {
+  return (frame) => {
     frame.carried = value(frame);
     return RETURN;
   };
@@ -158,11 +158,11 @@ export function withCommand(context: Context, { args }: Invocation): Statement {
   checkCount(args, 2, 2, 'with VALUE {BODY}');
   const value = compileOperand(context, args[0]);
   const index = context.unit.addSlot();
-  const body = context.scoped('plain', (inner): Statement => {
+  const body = context.scoped('plain', (inner) => {
     inner.scope.withSlot = index;
     return compileBlock(inner, args[1]);
   });
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     const subject = value(frame);
     frame.slots[index] = subject;
     const result = body(frame);
@@ -187,7 +187,7 @@ export function evalCommand(context: Context, invocation: Invocation): Statement
   // The code may declare anything here.
   if (inner.scope.kind !== 'borrowed') inner.scope.isOpen = true;
   context.unit.jumpCount++;
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     const code = firstPass(frame);
     if (inner !== context) frame.enter(inner.scope);
     frame.site = site;

@@ -1,10 +1,21 @@
-import { fail } from '../codes.js';
-import type { Frame, Signal, Statement } from '../runtime/frames.js';
-import { Arr, isContainer, List } from '../runtime/lists.js';
-import { copyOf, decodeKey } from '../runtime/properties.js';
-import { EMPTY, isHidden, isIndirect, type Slot } from '../runtime/slots.js';
-import { Table } from '../runtime/table.js';
-import { describe, type Key, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import {
+  Arr,
+  copyOf,
+  decodeKey,
+  describe,
+  EMPTY,
+  type Frame,
+  isContainer,
+  isHidden,
+  isIndirect,
+  type Key,
+  List,
+  type Slot,
+  type Statement,
+  Table,
+  type Value,
+} from '../runtime/index.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, type Invocation } from './context.js';
 import { Passes } from './hot.js';
@@ -54,7 +65,7 @@ function characterCursor(text: string): Cursor {
     index++;
     return characters.next().value ?? EMPTY;
   };
-  return { next, key: () => index, close: (): void => {} };
+  return { next, key: () => index, close: () => {} };
 }
 
 function propertyCursor(subject: Value, wantsKeysOnly: boolean): Cursor {
@@ -101,7 +112,7 @@ export function foreachCommand(outer: Context, invocation: Invocation): Statemen
     if (keySlot >= 0) frame.slots[keySlot] = cursor.key();
     return endOf(body(frame));
   });
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     const collection = subject(frame);
     frame.site = site;
     const cursor = cursorOver(collection, wantsProperties, keySlot < 0);

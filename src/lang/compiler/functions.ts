@@ -1,10 +1,18 @@
 // proc and new.
-import { fail } from '../codes.js';
-import { construct } from '../runtime/calls.js';
-import { type Code, type Frame, land, RETURN, type Signal, type Statement } from '../runtime/frames.js';
-import type { Obj, Value } from '../runtime/values.js';
-import { declareVariable } from '../runtime/variables.js';
-import type { Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import {
+  type Code,
+  construct,
+  declareVariable,
+  type Frame,
+  land,
+  type Obj,
+  RETURN,
+  type Signal,
+  type Statement,
+  type Value,
+} from '../runtime/index.js';
+import type { Token } from '../syntax/index.js';
 import { compileArguments } from './calls.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, type Invocation, withoutNewlines } from './context.js';
@@ -30,7 +38,7 @@ function compileImports(context: Context, clause: readonly Token[]): Code {
 
 function declareGlobally(context: Context, name: string): Declare {
   const site = context.site();
-  return (frame, slot): void => {
+  return (frame, slot) => {
     const { globalFrame } = frame.runtime;
     frame.site = site;
     declareVariable(globalFrame, globalFrame.site.scope, name, slot);
@@ -65,7 +73,7 @@ export function procCommand(context: Context, invocation: Invocation): Statement
   if (declares && name !== undefined) {
     declare = flags.has('-global') ? declareGlobally(context, name) : compileDeclaration(context, args[0], name);
   }
-  return (frame: Frame): Value => {
+  return (frame) => {
     const func = new ScriptFunc(frame.runtime, definition, imports?.(frame) as Obj | undefined);
     declare?.(frame, func);
     return func;
@@ -100,7 +108,7 @@ export function newCommand(context: Context, invocation: Invocation): Statement 
   const model = (context.identifier(head) ? compileHead : compileOperand)(context, head);
   const values = compileArguments(context, rest);
   const post = block && compilePostBlock(context, block);
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     const modelValue = model(frame);
     const argumentValues = values(frame);
     frame.site = site;

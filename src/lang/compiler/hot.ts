@@ -2,7 +2,7 @@
 // targets and is never inlined. At a call that only ever reaches one closure, V8 inlines it, takes the closures that it
 // captured for constants, and inlines those too. So code that runs often gets a caller of its own: a fresh copy of one
 // of the two fixed functions below. Nothing from a script is ever part of JavaScript source.
-import type { Frame, Statement } from '../runtime/frames.js';
+import type { Frame, Statement } from '../runtime/index.js';
 
 /** After this many runs, code is worth the cost of a caller of its own. */
 const HOT_RUNS = 2000;

@@ -1,13 +1,26 @@
 // info, pragma and __debug.
 
-import { fail } from '../codes.js';
-import type { Code, Frame, Signal, Statement } from '../runtime/frames.js';
-import { isContainer, List } from '../runtime/lists.js';
-import { isInteger, isNumber, isNumericText, parseNumber } from '../runtime/numbers.js';
-import { lineage, prototypeOf, typeName } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { isTruthy, type Obj, typeOf, type Value } from '../runtime/values.js';
-import { findVariable, isLocal } from '../runtime/variables.js';
+import { fail } from '../errors/index.js';
+import {
+  type Code,
+  findVariable,
+  isContainer,
+  isInteger,
+  isLocal,
+  isNumber,
+  isNumericText,
+  isTruthy,
+  List,
+  lineage,
+  type Obj,
+  parseNumber,
+  prototypeOf,
+  type Runtime,
+  type Statement,
+  typeName,
+  typeOf,
+  type Value,
+} from '../runtime/index.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, constant, type Invocation } from './context.js';
 import { findThis } from './names.js';
@@ -50,28 +63,27 @@ export function infoCommand(context: Context, { args }: Invocation): Statement {
   const { scope } = context;
   if (UNSUPPORTED_QUERIES.has(word)) fail('UNSUPPORTED', `info ${word} is not supported`);
   checkCount(args, word === 'is-newing' ? 1 : 2, 2, 'info QUERY VALUE');
-  if (word === 'is-newing')
-    return (frame: Frame): Value => frame.runtime.newing.includes(findThis(frame, scope) as Obj);
+  if (word === 'is-newing') return (frame) => frame.runtime.newing.includes(findThis(frame, scope) as Obj);
   if (word === 'is-local' || word === 'is-declared') {
     const name =
       context.identifier(args[1]) ?? fail('TYPE', `expected a name without $, not ${context.quote(args[1])}`);
-    if (word === 'is-local') return (frame: Frame): Value => isLocal(frame, scope, name);
-    return (frame: Frame): Value => findVariable(frame, scope, name) !== undefined;
+    if (word === 'is-local') return (frame) => isLocal(frame, scope, name);
+    return (frame) => findVariable(frame, scope, name) !== undefined;
   }
   const query = QUERIES.get(word) ?? fail('MISUSE', `info has no query ${context.quote(args[0])}`);
   const value = compileOperand(context, args[1]);
-  return (frame: Frame): Value => query(value(frame), frame.runtime);
+  return (frame) => query(value(frame), frame.runtime);
 }
 
 function debugPragma(value: Code | undefined): Code {
-  return (frame: Frame): Value => {
+  return (frame) => {
     if (value) frame.runtime.debug = isTruthy(value(frame));
     return frame.runtime.debug;
   };
 }
 
 function tracePragma(bits: Value): Code {
-  return ({ runtime }: Frame): Value => {
+  return ({ runtime }) => {
     if (bits !== undefined) runtime.traceBits = isInteger(bits) && bits > 0 ? Number(BigInt(bits) & 3n) : 0;
     return runtime.traceBits;
   };
@@ -101,7 +113,7 @@ export function pragmaCommand(context: Context, { args }: Invocation): Statement
 export function debugCommand(context: Context, { args }: Invocation): Statement {
   checkCount(args, 1, 1, '__debug {CODE}');
   const body = context.scoped('plain', (inner) => compileBlock(inner, args[0]));
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     const result = frame.runtime.debug ? body(frame) : undefined;
     return typeof result === 'symbol' ? result : undefined;
   };

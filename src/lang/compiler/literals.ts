@@ -1,11 +1,8 @@
 // array and object.
 
-import { fail } from '../codes.js';
-import type { Code, Frame, Signal, Statement } from '../runtime/frames.js';
-import { setProperty } from '../runtime/properties.js';
-import { Obj, type Value } from '../runtime/values.js';
-import { tableOf, variablesOf } from '../runtime/variables.js';
-import type { Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import { type Code, Obj, type Statement, setProperty, tableOf, type Value, variablesOf } from '../runtime/index.js';
+import type { Token } from '../syntax/index.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, constant, type Invocation, pairsOf, withoutNewlines } from './context.js';
 import { compileExpanded, compileOperand, spread } from './operands.js';
@@ -18,11 +15,11 @@ function compileEntry(context: Context, token: Token): Code {
 
 function compileArray(outer: Context, tokens: readonly Token[]): Code {
   const site = outer.site();
-  return outer.scoped('plain', (context): Code => {
+  return outer.scoped('plain', (context) => {
     const entries = tokens.map((token) =>
       (token.kind === 'expansion' ? compileExpanded : compileEntry)(context, token),
     );
-    return (frame: Frame): Value => {
+    return (frame) => {
       const values: Value[] = [];
       for (let index = 0; index < entries.length; index++) {
         const value = entries[index](frame);
@@ -51,13 +48,13 @@ function compileKey(context: Context, token: Token): Code {
 
 /** Makes an object from keys and values. */
 export function compileObject(outer: Context, tokens: readonly Token[]): Code {
-  return outer.scoped('plain', (context): Code => {
+  return outer.scoped('plain', (context) => {
     const pairs = pairsOf(context, tokens).map(([key, value]) => ({
       site: context.site(key),
       key: context.deferring(() => compileKey(context, key), key),
       value: compileEntry(context, value),
     }));
-    return (frame: Frame): Value => {
+    return (frame) => {
       const object = new Obj(frame.runtime.prototypes.Object);
       for (let index = 0; index < pairs.length; index++) {
         const key = pairs[index].key(frame);
@@ -72,9 +69,9 @@ export function compileObject(outer: Context, tokens: readonly Token[]): Code {
 
 /** Runs a block and makes an object of its variables. */
 export function compileScopeObject(outer: Context, block: Token): Statement {
-  return outer.scoped('plain', (context): Statement => {
+  return outer.scoped('plain', (context) => {
     const body = compileBlock(context, block);
-    return (frame: Frame): Value | Signal => {
+    return (frame) => {
       const result = body(frame);
       if (typeof result === 'symbol') return result;
       const object = variablesOf(frame, context.scope);
@@ -85,10 +82,10 @@ export function compileScopeObject(outer: Context, block: Token): Statement {
 }
 
 function compileThisObject(outer: Context, block: Token): Statement {
-  return outer.scoped('plain', (context): Statement => {
+  return outer.scoped('plain', (context) => {
     context.reserve('this');
     const body = compileBlock(context, block);
-    return (frame: Frame): Value | Signal => {
+    return (frame) => {
       const object = tableOf({ frame, scope: context.scope });
       object.define('this', object).prototype = frame.runtime.prototypes.Object;
       try {

@@ -1,7 +1,16 @@
 // while, do and for, and what they share with foreach.
-import { fail } from '../codes.js';
-import { BREAK, CONTINUE, type Frame, land, RETURN, type Signal, type Statement } from '../runtime/frames.js';
-import { isTruthy, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import {
+  BREAK,
+  CONTINUE,
+  type Frame,
+  isTruthy,
+  land,
+  RETURN,
+  type Signal,
+  type Statement,
+  type Value,
+} from '../runtime/index.js';
 import { compileBlock, compileBody, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation } from './context.js';
 import { compileCondition } from './flow.js';
@@ -23,7 +32,7 @@ export function landing(context: Context, compile: () => Statement): Statement {
   const thrownBefore = context.unit.thrownJumpCount;
   const statement = compile();
   if (context.unit.thrownJumpCount === thrownBefore) return statement;
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     try {
       return statement(frame);
     } catch (thrown) {
@@ -57,7 +66,7 @@ function loop(context: Context, test: Statement, body: Statement, step: Statemen
     result = step(frame);
     return typeof result === 'symbol' ? endOf(result) : undefined;
   });
-  return (frame: Frame): Value | Signal => {
+  return (frame) => {
     for (;;) {
       const end = passes.next()(frame, undefined);
       if (end !== undefined) return resultOf(frame, end);
@@ -81,7 +90,7 @@ export function doCommand(outer: Context, { args }: Invocation): Statement {
   const context = outer.inScope('loop');
   const body = landing(context, () => compileBlock(context, args[0]));
   const test = landing(context, () => compileCondition(context, args[2]));
-  return loop(context, constant(true), body, (frame: Frame): Signal => {
+  return loop(context, constant(true), body, (frame) => {
     const verdict = test(frame);
     if (typeof verdict === 'symbol') return verdict;
     frame.carried = undefined;
@@ -93,7 +102,7 @@ export function doCommand(outer: Context, { args }: Invocation): Statement {
 export function forCommand(outer: Context, { args }: Invocation): Statement {
   checkCount(args, 4, 4, 'for {INIT} {TEST} {STEP} {BODY}');
   if (args.some((token) => token.kind !== 'block')) fail('SYNTAX', 'for needs four {blocks}');
-  return outer.scoped('plain', (around): Statement => {
+  return outer.scoped('plain', (around) => {
     const init = compileBody(around, args[0]);
     const context = around.inScope('loop');
     const test = landing(context, () => compileCondition(context, args[1]));

@@ -1,25 +1,32 @@
 // Code that reads, declares and assigns variables: through a slot where it can, and else by name.
 
-import { fail } from '../codes.js';
-import type { Code, Frame, Scope } from '../runtime/frames.js';
-import { constSlot, EMPTY, isConst, isIndirect, plain, type Slot } from '../runtime/slots.js';
-import { Name } from '../runtime/table.js';
-import type { Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
 import {
   assignVariable,
+  type Code,
+  constSlot,
   declareVariable,
+  EMPTY,
+  type Frame,
   findVariable,
+  isConst,
+  isIndirect,
   locateVariable,
+  Name,
   type Place,
+  plain,
   readVariable,
+  type Scope,
+  type Slot,
   slotIn,
-} from '../runtime/variables.js';
-import type { Token } from '../syntax/token.js';
+  type Value,
+} from '../runtime/index.js';
+import type { Token } from '../syntax/index.js';
 import type { Context } from './context.js';
 
 /** Reads a slot, and runs `otherwise` unless that holds a plain value. */
 function slotReader(index: number, otherwise: Code): Code {
-  return (frame: Frame): Value => {
+  return (frame) => {
     const slot = frame.slots[index];
     return typeof slot === 'function' ? otherwise(frame) : slot;
   };
@@ -35,13 +42,13 @@ export function compileVariable(context: Context, token: Token, name: string): C
   };
   if (index !== undefined) {
     // An import can be const without a second slot.
-    return slotReader(index, (frame: Frame): Value => {
+    return slotReader(index, (frame) => {
       const slot = frame.slots[index];
       return isConst(slot) && !isIndirect(slot.value) ? slot.value : byName(frame);
     });
   }
   const global = new Name(name);
-  return (frame: Frame): Value => {
+  return (frame) => {
     const { globals, globalFrame } = frame.runtime;
     const position = frame.tables === undefined && frame.outer === globalFrame ? globals.findName(global) : -1;
     const slot = position < 0 ? EMPTY : globals.slots[position];
@@ -113,7 +120,7 @@ export function compileAssignment(context: Context, token: Token, name: string, 
     return assign(frame, locateVariable(frame, site.scope, name), value(frame));
   };
   if (index === undefined) return byName;
-  return (frame: Frame): Value => {
+  return (frame) => {
     if (frame.slots[index] === EMPTY) return byName(frame);
     const result = value(frame);
     if (typeof frame.slots[index] === 'function') return assign(frame, { frame, scope: owner }, result);
@@ -125,7 +132,7 @@ export function compileAssignment(context: Context, token: Token, name: string, 
 /** Reads the value of the `with` that is `levels` out, where 1 is the innermost. */
 export function compileWithValue(context: Context, token: Token, levels: number): Code {
   const site = context.site(token);
-  return (start: Frame): Value => {
+  return (start) => {
     let left = levels;
     let frame = start;
     for (let scope: Scope | undefined = site.scope; scope; ) {

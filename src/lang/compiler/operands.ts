@@ -1,17 +1,23 @@
 // The value of one token.
 
-import { fail } from '../codes.js';
-import { type Code, type Frame, type Site, type Statement, settledValue } from '../runtime/frames.js';
-import { List } from '../runtime/lists.js';
-import { parseNumber } from '../runtime/numbers.js';
-import { getByName, getProperty, PROTOTYPE_KEY } from '../runtime/properties.js';
-import { plain } from '../runtime/slots.js';
-import { Name } from '../runtime/table.js';
-import { toText } from '../runtime/text.js';
-import type { Value } from '../runtime/values.js';
-import { resolveEscapes } from '../syntax/escapes.js';
-import type { Origin } from '../syntax/source.js';
-import { isValueName, type Token, type ValueName } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import {
+  type Code,
+  type Frame,
+  getByName,
+  getProperty,
+  List,
+  Name,
+  PROTOTYPE_KEY,
+  parseNumber,
+  plain,
+  type Site,
+  type Statement,
+  settledValue,
+  toText,
+  type Value,
+} from '../runtime/index.js';
+import { isValueName, type Origin, resolveEscapes, type Token, type ValueName } from '../syntax/index.js';
 import { compileBlock, compileCommand } from './commands.js';
 import { type Context, constant, intern } from './context.js';
 import { compileExpression } from './expressions.js';
@@ -42,7 +48,7 @@ export function literalText(context: Context, token: Token): string | undefined 
 
 /** Evaluates a token. */
 export function compileOperand(context: Context, token: Token): Code {
-  return context.deferring((): Code => {
+  return context.deferring(() => {
     const text = literalText(context, token);
     if (text !== undefined) return constant(text);
     switch (token.kind) {
@@ -79,7 +85,7 @@ export function compileValue(context: Context, compile: () => Statement): Code {
   const statement = compile();
   if (context.unit.jumpCount === jumpsBefore) return statement as Code;
   context.unit.thrownJumpCount++;
-  return (frame: Frame): Value => settledValue(frame, statement(frame));
+  return (frame) => settledValue(frame, statement(frame));
 }
 
 function compileName(context: Context, token: Token): Code {
@@ -112,10 +118,10 @@ function compileBuiltinValue(context: Context, token: Token, name: ValueName): C
     case 'using':
       return runningImports;
     case 'whcl':
-      return (frame: Frame): Value => frame.runtime.whcl;
+      return (frame) => frame.runtime.whcl;
     default:
       // A Script can be renamed and renumbered after it was compiled.
-      return (): Value => POSITIONS[name](context.unit.source.position(token.start));
+      return () => POSITIONS[name](context.unit.source.position(token.start));
   }
 }
 
@@ -130,7 +136,7 @@ export function compileConcatenation(context: Context, tokens: readonly Token[])
     return toText(frame.runtime, value);
   };
   const [first, second] = parts;
-  return (frame: Frame): Value => {
+  return (frame) => {
     let text = first ? textOf(frame, first(frame)) : '';
     if (second) text += textOf(frame, second(frame));
     for (let index = 2; index < parts.length; index++) text += textOf(frame, parts[index](frame));
@@ -158,7 +164,7 @@ export function compileAccess(context: Context, path: Token): Access {
 
 function compileAccessor(context: Context, holder: Code, accessor: Token): Access {
   let name: string | undefined;
-  const key = context.deferring((): Code => {
+  const key = context.deferring(() => {
     const inBrackets = accessor.kind === 'index';
     if (inBrackets && accessor.items.length > 1)
       fail('SYNTAX', 'a key is one token: write [(expression)] or [[command]]');
@@ -179,8 +185,8 @@ function compileRead(context: Context, path: Token): Code {
 
 function reading(context: Context, accessor: Token, { holder, key, name }: Access): Code {
   const site = context.site(accessor);
-  if (name !== undefined) return (frame: Frame): Value => namedMember(frame, holder(frame), name, site);
-  return (frame: Frame): Value => memberOf(frame, holder(frame), key(frame), site);
+  if (name !== undefined) return (frame) => namedMember(frame, holder(frame), name, site);
+  return (frame) => memberOf(frame, holder(frame), key(frame), site);
 }
 
 /** Reads a property whose name is fixed. */

@@ -1,9 +1,5 @@
 // echo and concat.
-import { Exception } from '../runtime/exceptions.js';
-import type { Frame, Statement } from '../runtime/frames.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { toJson, toText } from '../runtime/text.js';
-import { Buf, type Value } from '../runtime/values.js';
+import { Buf, Exception, type Runtime, type Statement, toJson, toText, type Value } from '../runtime/index.js';
 import { type Context, checkCount, type Invocation } from './context.js';
 import { compileConcatenation, compileExpanded, compileOperand, spread } from './operands.js';
 
@@ -23,7 +19,7 @@ export function echoCommand(context: Context, invocation: Invocation): Statement
     expands: token.kind === 'expansion',
     code: (token.kind === 'expansion' ? compileExpanded : compileOperand)(context, token),
   }));
-  return (frame: Frame): undefined => {
+  return (frame) => {
     const { runtime } = frame;
     const { output } = runtime;
     for (let index = 0; index < parts.length; index++) {

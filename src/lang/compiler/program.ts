@@ -1,14 +1,19 @@
-import { fail } from '../codes.js';
-import { Frame, land, type Signal, type Site, type Statement, settledValue } from '../runtime/frames.js';
-import type { Runtime } from '../runtime/runtime.js';
-import type { Slot } from '../runtime/slots.js';
-import { Native, type Obj, type Value } from '../runtime/values.js';
-import { tableOf } from '../runtime/variables.js';
-import { decodeSource } from '../syntax/decode.js';
-import { parse } from '../syntax/parser.js';
-import { isSavedScript, loadScript } from '../syntax/saved.js';
-import { Source } from '../syntax/source.js';
-import type { Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import {
+  Frame,
+  land,
+  Native,
+  type Obj,
+  type Runtime,
+  type Signal,
+  type Site,
+  type Slot,
+  type Statement,
+  settledValue,
+  tableOf,
+  type Value,
+} from '../runtime/index.js';
+import { decodeSource, isSavedScript, loadScript, parse, Source, type Token } from '../syntax/index.js';
 import { compileCommands, sequence } from './commands.js';
 import { Unit } from './context.js';
 

@@ -1,15 +1,26 @@
 // Script functions, and what happens when one is called.
 
-import { fail } from '../codes.js';
-import { Frame, land, RETURN, type Site, type Statement } from '../runtime/frames.js';
-import { setProperty } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { EMPTY, PENDING_ARGV, plain, type Slot } from '../runtime/slots.js';
-import type { Table } from '../runtime/table.js';
-import { Func, type Key, type Obj, type Value } from '../runtime/values.js';
-import { slotIn } from '../runtime/variables.js';
-import type { Source } from '../syntax/source.js';
-import type { Token } from '../syntax/token.js';
+import { fail } from '../errors/index.js';
+import {
+  EMPTY,
+  Frame,
+  Func,
+  type Key,
+  land,
+  type Obj,
+  PENDING_ARGV,
+  plain,
+  RETURN,
+  type Runtime,
+  type Site,
+  type Slot,
+  type Statement,
+  setProperty,
+  slotIn,
+  type Table,
+  type Value,
+} from '../runtime/index.js';
+import type { Source, Token } from '../syntax/index.js';
 import { compileBody } from './commands.js';
 import { type Context, Unit, withoutNewlines } from './context.js';
 import { Warmer } from './hot.js';
@@ -184,7 +195,7 @@ function compileBinding(context: Context, list: Token): Statement {
       declare: compileDeclaration(context, target, name),
     };
   });
-  return (frame: Frame): undefined => {
+  return (frame) => {
     // A default may change argv, which shares this array.
     const args = (frame.args as Value[]).map(plain);
     let next = 0;

@@ -1,10 +1,8 @@
 import type * as NodeFs from 'node:fs';
 import { WhioError } from '../../errors.js';
 import { ByteBuffer } from '../../iobuf/index.js';
-import { type CodeName, fail } from '../codes.js';
-import { messageOf, systemCode } from '../runtime/exceptions.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { Buf, describe, type Value } from '../runtime/values.js';
+import { type CodeName, fail } from '../errors/index.js';
+import { Buf, describe, messageOf, type Runtime, systemCode, type Value } from '../runtime/index.js';
 
 /** What scripts use of `node:fs`. A volume's `fs` has all of it. */
 export type ScriptFileSystem = Pick<

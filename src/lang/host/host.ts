@@ -1,5 +1,4 @@
-import type { Runtime } from '../runtime/runtime.js';
-import type { Obj, Value } from '../runtime/values.js';
+import type { Obj, Runtime, Value } from '../runtime/index.js';
 import type { Files } from './files.js';
 import type { Resources } from './resources.js';
 

@@ -49,16 +49,16 @@ export async function start(
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   await once(process, 'spawn');
-  const child: Child = { process, output: [], outputSize: 0, ended: false, pendingWrites: 0, wake: (): void => {} };
+  const child: Child = { process, output: [], outputSize: 0, ended: false, pendingWrites: 0, wake: () => {} };
   // What a child does not care to read is dropped, as in a pipeline.
-  for (const emitter of [process, process.stdin, process.stdout]) emitter.on('error', (): void => {});
-  process.stdout.on('data', (chunk: Buffer): void => {
+  for (const emitter of [process, process.stdin, process.stdout]) emitter.on('error', () => {});
+  process.stdout.on('data', (chunk: Buffer) => {
     child.output.push(chunk);
     child.outputSize += chunk.length;
     if (child.outputSize > HIGH_WATER && child.pendingWrites === 0) process.stdout.pause();
     child.wake();
   });
-  process.stdout.on('close', (): void => {
+  process.stdout.on('close', () => {
     child.ended = true;
     child.wake();
   });
@@ -76,7 +76,7 @@ export async function write(
   if (bytes) {
     child.pendingWrites++;
     child.process.stdout.resume();
-    child.process.stdin.write(bytes, (): void => {
+    child.process.stdin.write(bytes, () => {
       child.pendingWrites--;
       child.wake();
     });

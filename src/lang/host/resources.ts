@@ -13,7 +13,7 @@ export interface Storage {
 /** Commits what is pending, where that can be done now. It throws a failure once, and then leaves the storage alone. */
 export function settler(storage: Storage): () => void {
   let hasFailed = false;
-  return (): void => {
+  return () => {
     try {
       if (!hasFailed && !storage.closed && !storage.readOnly) storage.sync();
     } catch (error) {

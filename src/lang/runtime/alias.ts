@@ -1,4 +1,4 @@
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { findSlot, setOwn, setProperty } from './properties.js';
 import type { Runtime } from './runtime.js';
 import { isAlias, isConst, plain, type Slot } from './slots.js';

@@ -1,4 +1,4 @@
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { getByName, getNamed, getProperty } from './properties.js';
 import type { Runtime } from './runtime.js';
 import { Name } from './table.js';

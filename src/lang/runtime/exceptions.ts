@@ -1,7 +1,6 @@
 import { errorCode } from '../../errors.js';
-import { type CodeName, codeFromScript, codeNumber, Fault } from '../codes.js';
-import { SyntaxFault } from '../syntax/scanner.js';
-import type { Origin, Source } from '../syntax/source.js';
+import { type CodeName, codeFromScript, codeNumber, Fault } from '../errors/index.js';
+import { type Origin, type Source, SyntaxFault } from '../syntax/index.js';
 import { type Frame, Jump, type Site } from './frames.js';
 import { toInteger } from './numbers.js';
 import type { Runtime } from './runtime.js';

@@ -3,7 +3,7 @@
 // that the compiler could not see (an alias, `eval ->`, `object -this`), that scope and those around it in the frame
 // are moved into tables, and their slots are left EMPTY. So a slot that is not EMPTY is always the right variable,
 // and compiled code has one fallback for everything else: lookup by name.
-import type { Source } from '../syntax/source.js';
+import type { Source } from '../syntax/index.js';
 import type { Runtime } from './runtime.js';
 import { EMPTY, type Slot } from './slots.js';
 import type { Func, Obj, Value } from './values.js';

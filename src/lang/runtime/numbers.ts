@@ -1,4 +1,4 @@
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { Double, type Integer, type Value } from './values.js';
 
 const MAX_SAFE = Number.MAX_SAFE_INTEGER;
@@ -60,7 +60,7 @@ function arithmetic(
   onNumbers: (left: number, right: number) => number,
   onBigInts: (left: bigint, right: bigint) => bigint,
 ): (left: Value, right: Value) => Integer | Double {
-  return (left: Value, right: Value): Integer | Double => {
+  return (left, right) => {
     if (left instanceof Double || right instanceof Double)
       return new Double(onNumbers(toDouble(left), toDouble(right)));
     const a = toInteger(left);
@@ -143,7 +143,7 @@ function bitwise(
   onWords: (left: number, right: number) => number,
   onBigInts: (left: bigint, right: bigint) => bigint,
 ): (left: Value, right: Value) => Integer {
-  return (left: Value, right: Value): Integer => {
+  return (left, right) => {
     const a = toInteger(left);
     const b = toInteger(right);
     if (typeof a === 'number' && typeof b === 'number') {

@@ -1,4 +1,4 @@
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { writeThrough } from './alias.js';
 import { characterAt } from './characters.js';
 import { isContainer, List, Tuple } from './lists.js';

@@ -1,5 +1,5 @@
-import { fail } from '../codes.js';
-import { Source } from '../syntax/source.js';
+import { fail } from '../errors/index.js';
+import { Source } from '../syntax/index.js';
 import { Dispatcher } from './calls.js';
 import { halt } from './exceptions.js';
 import { Frame, Scope } from './frames.js';

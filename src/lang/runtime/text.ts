@@ -1,4 +1,4 @@
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { identityOf } from './compare.js';
 import { Exception } from './exceptions.js';
 import { List } from './lists.js';

@@ -1,5 +1,5 @@
 // Variables by name: the general case behind the slots. See frames.ts.
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { writeThrough } from './alias.js';
 import type { Frame, Scope } from './frames.js';
 import { checkNotVisited, setOwn } from './properties.js';

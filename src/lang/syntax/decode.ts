@@ -1,4 +1,4 @@
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 
 type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 

@@ -2,7 +2,7 @@
 //   "\0whcl" and a version byte; the CRC-32 of all that follows it;
 //   the starting line and column; the name and the source, each a byte count and UTF-16LE;
 //   the count of top-level tokens; then each token, parents first: kind (one byte), start, end, count of items.
-import { fail } from '../codes.js';
+import { fail } from '../errors/index.js';
 import { NUMBER } from './scanner.js';
 import { Source } from './source.js';
 import { MAX_NESTING, TOKEN_KINDS, type Token } from './token.js';

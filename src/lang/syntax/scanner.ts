@@ -1,4 +1,4 @@
-import { Fault } from '../codes.js';
+import { Fault } from '../errors/index.js';
 import type { Source } from './source.js';
 import { isCommandName, isValueName, type Token, type TokenKind } from './token.js';
 

@@ -1,7 +1,6 @@
 // Puts the methods on the prototypes, and the constructors on `whcl`.
-import type { Files } from '../host/files.js';
-import { constSlot, hiddenSlot } from '../runtime/slots.js';
-import { NativeFunc, Obj } from '../runtime/values.js';
+import type { Files } from '../host/index.js';
+import { constSlot, hiddenSlot, NativeFunc, Obj } from '../runtime/index.js';
 import { constructorFor, defineMethods } from './arguments.js';
 import { bufferFileMethods, bufferMethods, newBuffer } from './buffers.js';
 import { arrayMethods, newTuple, tupleMethods } from './lists.js';

@@ -1,10 +1,8 @@
 import { ByteBuffer } from '../../iobuf/index.js';
-import { fail } from '../codes.js';
-import type { Files } from '../host/files.js';
-import { isInteger, isNumber, toInteger } from '../runtime/numbers.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { Buf, isTruthy, type Value } from '../runtime/values.js';
-import { decodeSource } from '../syntax/decode.js';
+import { fail } from '../errors/index.js';
+import type { Files } from '../host/index.js';
+import { Buf, isInteger, isNumber, isTruthy, type Runtime, toInteger, type Value } from '../runtime/index.js';
+import { decodeSource } from '../syntax/index.js';
 import {
   bytesArgument,
   clipRange,

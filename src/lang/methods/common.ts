@@ -1,12 +1,24 @@
 // Methods that several prototypes have.
-import { type FormatValues, formatWith } from '../../iobuf/index.js';
-import { Fault } from '../codes.js';
-import { compare, compareTypes } from '../runtime/compare.js';
-import { isNumber, isNumericText, parseNumber, toDouble, toInteger } from '../runtime/numbers.js';
-import { typeName } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { toJson, toText } from '../runtime/text.js';
-import { Buf, isTruthy, type Method, type Value } from '../runtime/values.js';
+import { formatWith } from '../../iobuf/format.js';
+import type { FormatValues } from '../../iobuf/format-values.js';
+import { Fault } from '../errors/index.js';
+import {
+  Buf,
+  compare,
+  compareTypes,
+  isNumber,
+  isNumericText,
+  isTruthy,
+  type Method,
+  parseNumber,
+  type Runtime,
+  toDouble,
+  toInteger,
+  toJson,
+  toText,
+  typeName,
+  type Value,
+} from '../runtime/index.js';
 import { expectCount, notNegative, optionalInteger, optionalString } from './arguments.js';
 
 const MAX_INDENT = 1024;

@@ -1,7 +1,4 @@
-import type { Arr } from '../runtime/lists.js';
-import { parseNumber } from '../runtime/numbers.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { Double, Obj, type Value } from '../runtime/values.js';
+import { type Arr, Double, Obj, parseNumber, type Runtime, type Value } from '../runtime/index.js';
 
 /** The words that stand for a value of their own. */
 export const WORD_VALUES = new Map<string, Value>([true, false, null, undefined].map((value) => [`${value}`, value]));

@@ -1,8 +1,18 @@
 // The methods of numbers.
-import { fail } from '../codes.js';
-import { isInteger, isNumber, parseNumber, toDouble, toInteger, truncate } from '../runtime/numbers.js';
-import { toText } from '../runtime/text.js';
-import { Double, type Integer, type Method, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import {
+  Double,
+  type Integer,
+  isInteger,
+  isNumber,
+  type Method,
+  parseNumber,
+  toDouble,
+  toInteger,
+  toText,
+  truncate,
+  type Value,
+} from '../runtime/index.js';
 import {
   expectCount,
   type Methods,

@@ -1,6 +1,5 @@
-import { fail } from '../codes.js';
-import type { Runtime } from '../runtime/runtime.js';
-import type { Method } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import type { Method, Runtime } from '../runtime/index.js';
 import { expectCount, stringArgument } from './arguments.js';
 import { toLower, toUpper } from './letter-case.js';
 

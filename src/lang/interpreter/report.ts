@@ -1,14 +1,17 @@
 // What people and callers are told of an exception that nothing caught.
-import { WhioError } from '../errors.js';
-import { fullCodeName } from './codes.js';
-import { printable } from './compiler/printing.js';
-import { ScriptFunc } from './compiler/routines.js';
-import type { Exception, Mark } from './runtime/exceptions.js';
-import { toInteger } from './runtime/numbers.js';
-import { copyOf } from './runtime/properties.js';
-import type { Runtime } from './runtime/runtime.js';
-import { isIndirect } from './runtime/slots.js';
-import { describe, type Value } from './runtime/values.js';
+import { WhioError } from '../../errors.js';
+import { printable, ScriptFunc } from '../compiler/index.js';
+import { fullCodeName } from '../errors/index.js';
+import {
+  copyOf,
+  describe,
+  type Exception,
+  isIndirect,
+  type Mark,
+  type Runtime,
+  toInteger,
+  type Value,
+} from '../runtime/index.js';
 
 /** How much of a long source line is shown on each side of the caret. */
 const CONTEXT_LENGTH = 80;
@@ -59,10 +62,7 @@ export class ScriptError extends WhioError {
   }
 }
 
-/**
- * Text with its control characters spelt out, so that it cannot command a terminal.
- * @internal
- */
+/** Text with its control characters spelt out, so that it cannot command a terminal. */
 export function forTerminal(text: string): string {
   return text.replace(CONTROLS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

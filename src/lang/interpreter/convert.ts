@@ -1,25 +1,37 @@
 // Values on their way between JavaScript and scripts. Data is copied; functions and handles stand for each other.
-import { describeValue } from '../internal/arguments.js';
-import { deviceHandle } from './apis/dev.js';
-import { containerHandle } from './apis/epfs.js';
-import { Handle } from './apis/handles.js';
-import { ringHandle } from './apis/iobuf.js';
-import { storeHandle } from './apis/store.js';
-import { load } from './lazy.js';
-import { Exception } from './runtime/exceptions.js';
-import { List } from './runtime/lists.js';
-import { fromBigInt, isNumber, numberText } from './runtime/numbers.js';
-import { ownEntries } from './runtime/properties.js';
-import { plain, type Slot } from './runtime/slots.js';
-import { Buf, Double, Func, Native, NativeFunc, Obj, type Value } from './runtime/values.js';
-import type { Session } from './session.js';
+import { describeValue } from '../../internal/arguments.js';
+import { containerHandle, deviceHandle, Handle, ringHandle, storeHandle } from '../apis/index.js';
+import { type Host, load } from '../host/index.js';
+import {
+  Buf,
+  Double,
+  Exception,
+  Func,
+  fromBigInt,
+  isNumber,
+  List,
+  Native,
+  NativeFunc,
+  numberText,
+  Obj,
+  ownEntries,
+  plain,
+  type Slot,
+  type Value,
+} from '../runtime/index.js';
+
+/** What a converter needs of its session. */
+interface Border extends Host {
+  enter<Result>(work: () => Result): Result | undefined;
+  errorFor(exception: Exception): Error;
+}
 
 /** Converts the values of one interpreter. */
 export class Converter {
   readonly #scriptSide = new WeakMap<object, Obj>();
   readonly #hostSide = new WeakMap<Obj, object>();
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly session: Border) {}
 
   /** Notes that the two are the same thing, so that it keeps its identity however often it crosses. */
   pair<Outside extends object>(outside: Outside, inside: Obj): Outside {
@@ -95,7 +107,7 @@ export class Converter {
     try {
       const result = func(...args.map((value) => this.toHost(value)));
       // The script is told that promises will not do; a later rejection must not end the process as well.
-      if (result instanceof Promise) result.catch((): void => {});
+      if (result instanceof Promise) result.catch(() => {});
       return this.toScript(result);
     } catch (error) {
       const exception = this.#scriptSide.get(error as object);
@@ -116,10 +128,10 @@ export class Converter {
       return new NativeFunc(session.runtime, (_, args) => this.#callHost(value as () => unknown, args));
     if (value instanceof Promise)
       throw new TypeError('a script cannot wait for a promise: host functions must be synchronous');
-    if (value instanceof load('../dev/index.js').Device) return deviceHandle(session, value, lent);
-    if (value instanceof load('../iobuf/index.js').IOBuf) return ringHandle(session, value, lent);
-    if (value instanceof load('../store/index.js').Store) return storeHandle(session, value, lent);
-    if (value instanceof load('../epfs/index.js').Volume) return containerHandle(session, value, lent);
+    if (value instanceof load('dev').Device) return deviceHandle(session, value, lent);
+    if (value instanceof load('iobuf').IOBuf) return ringHandle(session, value, lent);
+    if (value instanceof load('store').Store) return storeHandle(session, value, lent);
+    if (value instanceof load('epfs').Volume) return containerHandle(session, value, lent);
     throw new TypeError(`a script cannot hold ${describeValue(value)}; pass plain data or a function`);
   }
 }

@@ -41,19 +41,3 @@ export function codeFromScript(name: string): number | undefined {
   const full = name.startsWith('CWAL_') ? name : `${name.startsWith('SCR_') ? 'CWAL_' : 'CWAL_RC_'}${name}`;
   return CODES.find((code) => code.fullName === full)?.number;
 }
-
-/**
- * An error on its way to a `catch`, which turns it into an exception at the place where the script stood.
- * Not an `Error`, as scripts use these for control flow and a JavaScript stack would be wasted on them.
- */
-export class Fault {
-  constructor(
-    readonly code: CodeName,
-    readonly message: string,
-  ) {}
-}
-
-/** Raises an error that scripts can catch. */
-export function fail(code: CodeName, message: string): never {
-  throw new Fault(code, message);
-}

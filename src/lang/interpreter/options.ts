@@ -1,5 +1,5 @@
-import type { Stream } from '../stream/index.js';
-import type { ScriptFileSystem } from './host/files.js';
+import type { Stream } from '../../stream/index.js';
+import type { ScriptFileSystem } from '../host/index.js';
 
 /** What an interpreter may reach, and how far it may go. By default it reaches nothing. */
 export interface InterpreterOptions {

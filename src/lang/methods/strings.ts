@@ -1,19 +1,21 @@
-import { type Bindings, programFor } from '../compiler/program.js';
+import { type Bindings, programFor } from '../compiler/index.js';
 import {
+  Buf,
   cachedForRecentStrings,
   characterAt,
   characterAtOffset,
   characterCount,
   isAscii,
+  isContainer,
+  isTruthy,
   offsetOfCharacter,
-} from '../runtime/characters.js';
-import { Pieces } from '../runtime/compact.js';
-import { isContainer } from '../runtime/lists.js';
-import { ownEntries } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { plain } from '../runtime/slots.js';
-import { toText } from '../runtime/text.js';
-import { Buf, isTruthy, type Value } from '../runtime/values.js';
+  ownEntries,
+  Pieces,
+  plain,
+  type Runtime,
+  toText,
+  type Value,
+} from '../runtime/index.js';
 import {
   clipRange,
   coercedArgument,

@@ -1,5 +1,7 @@
+// The program `whclsh`: its command line, its terminal and its REPL.
+
 import type { Volume } from '../../epfs/index.js';
-import { load } from '../../lang/index.js';
+import { load } from '../../lang/host/index.js';
 import { helpText, type Job, type Options, parseOptions } from './options.js';
 import { isTerminal, Output } from './output.js';
 import { repl } from './repl.js';
@@ -63,14 +65,13 @@ export async function main(words: readonly string[]): Promise<number> {
     const options = parseOptions(words);
     if (options.switches.has('help') || options.switches.has('version')) {
       new Output(1, true).write(
-        options.switches.has('help') ? helpText(options.verbosity) : `${load('../../package.json').version}\n`,
+        options.switches.has('help') ? helpText(options.verbosity) : `${load('package').version}\n`,
       );
       return 0;
     }
     checkOutputFile(options);
     const readOnly = options.switches.has('readOnly');
-    const root =
-      options.root === undefined ? undefined : load('../epfs/index.js').Volume.open(options.root, { readOnly });
+    const root = options.root === undefined ? undefined : load('epfs').Volume.open(options.root, { readOnly });
     try {
       return await runShell(options, root);
     } finally {

@@ -1,5 +1,5 @@
 // Unicode's one-to-one case mapping. JavaScript's own turns some letters into several, and looks at the context.
-import { isAscii } from '../runtime/characters.js';
+import { isAscii } from '../runtime/index.js';
 
 function isOneCharacter(text: string): boolean {
   return text.length === ((text.codePointAt(0) as number) > 0xffff ? 2 : 1);

@@ -1,22 +1,24 @@
-import { WhioError } from '../errors.js';
-import { APIS, installApis } from './apis/catalog.js';
-import { loadExtension } from './apis/modules.js';
-import { fail } from './codes.js';
+import { WhioError } from '../../errors.js';
+import { APIS, installApis, loadExtension } from '../apis/index.js';
+import { fail } from '../errors/index.js';
+import { Files, type Host, Resources, type Storage, settler } from '../host/index.js';
+import { argvOf, defineMethods, installLibrary, stringArgument } from '../methods/index.js';
+import {
+  constSlot,
+  type Exception,
+  getNamed,
+  getProperty,
+  Halt,
+  hiddenSlot,
+  isContainer,
+  Obj,
+  Runtime,
+  toException,
+  type Value,
+} from '../runtime/index.js';
 import { Converter } from './convert.js';
-import { Files } from './host/files.js';
-import type { Host } from './host/host.js';
-import { Resources, type Storage, settler } from './host/resources.js';
-import { defineMethods, stringArgument } from './library/arguments.js';
-import { argvOf } from './library/argv.js';
-import { installLibrary } from './library/install.js';
 import type { InterpreterOptions } from './options.js';
 import { ScriptError } from './report.js';
-import { type Exception, Halt, toException } from './runtime/exceptions.js';
-import { isContainer } from './runtime/lists.js';
-import { getNamed, getProperty } from './runtime/properties.js';
-import { Runtime } from './runtime/runtime.js';
-import { constSlot, hiddenSlot } from './runtime/slots.js';
-import { Obj, type Value } from './runtime/values.js';
 
 /** What only the shell sets. */
 export interface SessionOptions extends InterpreterOptions {
@@ -52,7 +54,7 @@ export class Session implements Host {
       return options.poll?.() ?? false;
     };
     const runtime = new Runtime({ ...options, poll });
-    if (options.root) this.resources.add({ settle: settler(options.root), close: (): void => {} });
+    if (options.root) this.resources.add({ settle: settler(options.root), close: () => {} });
     const read = (target: Uint8Array): number => {
       this.resources.settle();
       runtime.poll();

@@ -1,11 +1,9 @@
-import { checkInteger, describeValue } from '../internal/arguments.js';
-import { Fault } from './codes.js';
-import { Program, programFromBytes } from './compiler/program.js';
+import { checkInteger, describeValue } from '../../internal/arguments.js';
+import { Program, programFromBytes } from '../compiler/index.js';
+import { Fault } from '../errors/index.js';
+import { isVariableName, normalizeSource, Source } from '../syntax/index.js';
 import type { EvaluateOptions, InterpreterOptions } from './options.js';
 import { Session } from './session.js';
-import { normalizeSource } from './syntax/decode.js';
-import { isVariableName } from './syntax/scanner.js';
-import { Source } from './syntax/source.js';
 
 const OPTION_TYPES: Record<keyof InterpreterOptions, string> = {
   fs: 'object',

@@ -1,25 +1,31 @@
 // The methods of objects, functions and exceptions.
-import { codeFromScript, fail, fullCodeName } from '../codes.js';
-import { ScriptFunc } from '../compiler/routines.js';
-import { functionOf } from '../runtime/calls.js';
-import { createException, exceptionCode } from '../runtime/exceptions.js';
-import { Arr, isContainer } from '../runtime/lists.js';
-import { isInteger } from '../runtime/numbers.js';
+
+import { ScriptFunc } from '../compiler/index.js';
+import { codeFromScript, fail, fullCodeName } from '../errors/index.js';
 import {
+  Arr,
   checkNotVisited,
   copyOf,
   copyProperties,
+  createException,
   encodeKey,
+  exceptionCode,
+  type Func,
+  functionOf,
   getProperty,
+  isContainer,
+  isHidden,
+  isInteger,
+  type Key,
+  Obj,
   ownEntries,
+  type Runtime,
+  readVariable,
   setOwn,
   setProperty,
   unsetProperty,
-} from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { isHidden } from '../runtime/slots.js';
-import { type Func, type Key, Obj, type Value } from '../runtime/values.js';
-import { readVariable } from '../runtime/variables.js';
+  type Value,
+} from '../runtime/index.js';
 import { expectCount, functionArgument, type Methods, refuse, takeFlags, wrongThis } from './arguments.js';
 import { toJsonMethod, toStringMethod } from './common.js';
 

@@ -1,13 +1,23 @@
 // What library functions share: defining them, and checking what they are given.
-import { type CodeName, fail } from '../codes.js';
-import { functionOf } from '../runtime/calls.js';
-import { isNumber, toInteger } from '../runtime/numbers.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { constSlot, hiddenSlot } from '../runtime/slots.js';
-import { toText } from '../runtime/text.js';
-import { Buf, describe, type Func, type Method, NativeFunc, Obj, type Value } from '../runtime/values.js';
+import { type CodeName, fail } from '../errors/index.js';
+import {
+  Buf,
+  constSlot,
+  describe,
+  type Func,
+  functionOf,
+  hiddenSlot,
+  isNumber,
+  type Method,
+  NativeFunc,
+  Obj,
+  type Runtime,
+  toInteger,
+  toText,
+  type Value,
+} from '../runtime/index.js';
 
-import { decodeText } from '../syntax/decode.js';
+import { decodeText } from '../syntax/index.js';
 
 /** Library functions by name. */
 export type Methods = Record<string, Method>;

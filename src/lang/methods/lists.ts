@@ -1,14 +1,26 @@
 // The methods of arrays and tuples.
-import { fail } from '../codes.js';
-import { functionOf } from '../runtime/calls.js';
-import { equals } from '../runtime/compare.js';
-import { Arr, List, Tuple } from '../runtime/lists.js';
-import { isNumber, isNumericText, toDouble } from '../runtime/numbers.js';
-import { checkNotSorting, setEntry } from '../runtime/properties.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { EMPTY, plain, type Slot } from '../runtime/slots.js';
-import { toText } from '../runtime/text.js';
-import { isTruthy, Obj, typeOf, type Value } from '../runtime/values.js';
+import { fail } from '../errors/index.js';
+import {
+  Arr,
+  checkNotSorting,
+  EMPTY,
+  equals,
+  functionOf,
+  isNumber,
+  isNumericText,
+  isTruthy,
+  List,
+  Obj,
+  plain,
+  type Runtime,
+  type Slot,
+  setEntry,
+  Tuple,
+  toDouble,
+  toText,
+  typeOf,
+  type Value,
+} from '../runtime/index.js';
 import {
   clipRange,
   coercedArgument,

@@ -1,23 +1,30 @@
-import { APIS } from './apis/catalog.js';
-import { installShell, type ShellControls } from './apis/shell.js';
-import { Program, programFromBytes } from './compiler/program.js';
-import { forTerminal } from './report.js';
-import { Exception } from './runtime/exceptions.js';
-import { inheritedSlot, lineage, ownEntries, prototypeOf } from './runtime/properties.js';
-import { isAlias, isConst, plain, type Slot } from './runtime/slots.js';
-import { addressText, toJson, toText } from './runtime/text.js';
-import { Buf, describe, Func, Native, Obj, type Value } from './runtime/values.js';
-import { Session, type SessionOptions } from './session.js';
-import { normalizeSource } from './syntax/decode.js';
-import { parse } from './syntax/parser.js';
-import { SyntaxFault } from './syntax/scanner.js';
-import { Source } from './syntax/source.js';
-import { COMMAND_NAMES, VALUE_NAMES } from './syntax/token.js';
+import { APIS } from '../apis/index.js';
+import { Program, programFromBytes } from '../compiler/index.js';
+import { forTerminal, Session, type SessionOptions } from '../interpreter/index.js';
+import {
+  addressText,
+  Buf,
+  describe,
+  Exception,
+  Func,
+  inheritedSlot,
+  isAlias,
+  isConst,
+  lineage,
+  Native,
+  Obj,
+  ownEntries,
+  plain,
+  prototypeOf,
+  type Slot,
+  toJson,
+  toText,
+  type Value,
+} from '../runtime/index.js';
+import { COMMAND_NAMES, normalizeSource, parse, Source, SyntaxFault, VALUE_NAMES } from '../syntax/index.js';
+import { installShell, type ShellControls } from './shell-api.js';
 
-/**
- * How to show the result of a script: not at all, unless it is undefined, or with its type and address.
- * @internal
- */
+/** How to show the result of a script: not at all, unless it is undefined, or with its type and address. */
 export type Display = 'none' | 'plain' | 'verbose';
 
 /** What the shell sets, besides what any caller can. */
@@ -30,10 +37,7 @@ export interface ShellOptions extends SessionOptions {
 
 const PATH_AT_END = /(\$?)((?:[\p{L}_][\p{L}\w-]*\.)*)([\p{L}_][\p{L}\w-]*)?$/u;
 
-/**
- * The interpreter as `whclsh` uses it. Its methods throw `ScriptError`.
- * @internal
- */
+/** The interpreter as `whclsh` uses it. Its methods throw `ScriptError`. */
 export class ShellInterpreter {
   /** The names of the APIs. */
   readonly apiNames: readonly string[] = [...APIS.keys()];

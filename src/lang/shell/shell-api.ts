@@ -1,15 +1,9 @@
 // `whcl.shell`
 
-import type { Host } from '../host/host.js';
-import { namespace, stringArgument } from '../library/arguments.js';
-import { WORD_VALUES } from '../library/argv.js';
-import { parseNumber } from '../runtime/numbers.js';
-import { getNamed } from '../runtime/properties.js';
-import type { Value } from '../runtime/values.js';
-import { decodeSource } from '../syntax/decode.js';
-import { resolveEscapes } from '../syntax/escapes.js';
-import { Scanner } from '../syntax/scanner.js';
-import { Source } from '../syntax/source.js';
+import type { Host } from '../host/index.js';
+import { namespace, stringArgument, WORD_VALUES } from '../methods/index.js';
+import { getNamed, parseNumber, type Value } from '../runtime/index.js';
+import { decodeSource, resolveEscapes, Scanner, Source } from '../syntax/index.js';
 
 /** What `whcl.shell` needs of the shell. */
 export interface ShellControls {
