@@ -16,10 +16,11 @@ export class AtomicCalls {
   }
 
   /** Starts a change. Returns whether it may go ahead with no savepoint, if it is small and all or nothing by itself. */
-  beginChange(): boolean {
+  beginChange(purpose: Purpose = 'grow'): boolean {
     const { state, activity, health, undo } = this.#parts;
     this.#committer.poll();
     health.checkWritable();
+    if (activity.step !== 'call') state.space.expect(purpose);
     try {
       state.prepareChange();
     } catch (error) {
@@ -32,13 +33,14 @@ export class AtomicCalls {
   /** Runs `work` as one all-or-nothing call. If it lacks room that a commit would give, it runs a second time. */
   call<T>(work: () => T, purpose: Purpose): T {
     const committer = this.#committer;
-    this.beginChange();
+    this.beginChange(purpose);
     let result: T;
     try {
       result = this.#attempt(work, purpose);
     } catch (error) {
       const mayFitLater = errorCode(error) === 'ENOSPC' && !this.#parts.health.failed && committer.canCommit;
       if (!mayFitLater || !committer.makeRoom()) throw error;
+      this.beginChange(purpose);
       result = this.#attempt(work, purpose);
     }
     committer.gather();

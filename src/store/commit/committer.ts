@@ -1,4 +1,5 @@
-import { errorCode, WhioError } from '../../errors.js';
+import { WhioError } from '../../errors.js';
+import { isDamage } from '../../internal/damage.js';
 import { isExiting } from '../../internal/exit.js';
 import { Repacker } from '../values/index.js';
 import type { Activity } from './activity.js';
@@ -100,6 +101,17 @@ export class Committer {
     this.#settle();
   }
 
+  /** Drops the changes, and gives the host back the room that they took. A failure of that is kept for the next call. */
+  revert(): void {
+    const { state, undo } = this.#parts;
+    undo.revert();
+    try {
+      state.disk.shrinkBack();
+    } catch (cause) {
+      undo.fail(cause, false);
+    }
+  }
+
   /** Commits and repacks. Returns whether that freed anything. */
   makeRoom(): boolean {
     const { state, health, undo } = this.#parts;
@@ -112,7 +124,7 @@ export class Committer {
       if (!health.isFatal(error)) undo.revert();
       undo.afterError(error);
       // Repacking is optional, and must not spread damage to calls that have nothing to do with it.
-      if (health.failed || errorCode(error) !== 'ECORRUPT') throw error;
+      if (health.failed || !isDamage(error)) throw error;
     }
     return state.header !== before;
   }

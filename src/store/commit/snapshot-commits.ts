@@ -59,6 +59,8 @@ export function restoreSnapshot(control: CommitControl, name: string): void {
   const { state } = control;
   control.transactions.alone('restore a snapshot', 'unpin', () => {
     const { root } = requireSnapshot(state, name);
+    // With its top page lost, the snapshot has nothing to put in place of the present.
+    if (root) state.cache.root(root);
     freeUnheld(state, state.head, state.snapshots.holders);
     state.branchFrom(root);
   });

@@ -58,11 +58,12 @@ export class Transactions {
   /** Runs `work` as a transaction of its own, which may also change the snapshots. */
   alone(action: string, purpose: Purpose, work: () => void): void {
     const { state, activity, health, undo } = this.#parts;
-    this.#calls.beginChange();
+    this.#calls.beginChange(purpose);
     if (activity.midway) throw new WhioError('EBUSY', `cannot ${action} during a transaction`);
     this.#begin();
     const { branch } = state.header;
     try {
+      state.space.expect(purpose);
       work();
       this.#calls.checkRoom(purpose);
     } catch (error) {
@@ -112,7 +113,7 @@ export class Transactions {
       if (commit) health.checkWritable();
     } else if (fallback === 'last commit') {
       if (commit && !nesting.hostIsBusy) this.#committer.commit();
-      else undo.revert();
+      else this.#committer.revert();
       if (commit) nesting.checkHostIsIdle();
     } else if (commit) {
       undo.keep();

@@ -13,9 +13,10 @@ import {
   type Page,
   type Pointer,
   TreeId,
+  unlessDamaged,
 } from '../format/index.js';
 import { type Holder, SnapshotList } from '../history/index.js';
-import { Allocator, mapBlocks, type Purpose, reserveFor } from '../space/index.js';
+import { Allocator, heldInFile, mapBlocks, type Purpose, reserveFor, type Shape } from '../space/index.js';
 import { PageCache, Tree } from '../tree/index.js';
 import {
   deflateIfShorter,
@@ -45,6 +46,9 @@ export interface Savepoint {
 /** A free tail of up to this many blocks, or this part of the file, stays until close: it would soon grow back. */
 const KEPT_TAIL_BLOCKS = 256;
 const KEPT_TAIL_SHARE = 1 / 8;
+/** A file that must hold more room takes this many blocks more, or this part of itself if less, to last a few commits. */
+const HELD_AHEAD_BLOCKS = 64;
+const HELD_AHEAD_SHARE = 1 / 16;
 
 /** An open container: its last commit, the changes since, and the steps that keep or drop them. `CommitControl` says when. */
 export class WorkingState implements ValueSpace, Repackable {
@@ -124,14 +128,9 @@ export class WorkingState implements ValueSpace, Repackable {
   /** How many blocks a call with this purpose may still take. Negative if it has taken too many. */
   roomFor(purpose: Purpose): number {
     const { space } = this;
-    const { height } = this.tree;
-    const shape = {
-      limit: space.limit,
-      mapBlocks: this.#mapBlocks,
-      height,
-      snapshotHeight: this.snapshots.tree.height,
-    };
-    return space.availableBlocks - this.cache.dirtyCount - reserveFor(purpose, shape);
+    return (
+      space.availableBlocks - this.cache.dirtyCount - reserveFor(purpose, this.#shape(space.limit, this.#mapBlocks))
+    );
   }
 
   /** Sets the limit. There must be no changes. */
@@ -220,6 +219,9 @@ export class WorkingState implements ValueSpace, Repackable {
     this.#flushPages();
     const map = space.map.write(() => space.allocateBlock());
     const blockCount = space.map.blockCount();
+    const least = this.#lengthFor(space.purpose, blockCount);
+    const ahead = least > blockCount ? Math.min(HELD_AHEAD_BLOCKS, Math.floor(blockCount * HELD_AHEAD_SHARE)) : 0;
+    disk.fillUp(least * BLOCK, Math.min(space.limit, least + ahead) * BLOCK);
     this.header = disk.commit(
       (): Header => ({
         ...this.header,
@@ -241,12 +243,29 @@ export class WorkingState implements ValueSpace, Repackable {
     return space.committed();
   }
 
-  /** Shortens the device if more than `keptBlocks` at its end are free. There must be no changes. */
+  /** Shortens the device if more than `keptBlocks` at its end are free, and not held for deleting. There must be no changes. */
   cutTail(keptBlocks: number): void {
     const { blockCount } = this.header;
     if (this.disk.size <= (blockCount + keptBlocks) * BLOCK || this.fixedSize) return;
-    this.disk.resize(blockCount * BLOCK);
+    const length = this.#lengthFor('grow', blockCount);
+    if (this.disk.size <= (length + keptBlocks) * BLOCK) return;
+    this.disk.resize(length * BLOCK);
     this.space.end = blockCount;
+  }
+
+  /** How many blocks the device must have, of which the first `blockCount` hold all that is in use. */
+  #lengthFor(purpose: Purpose, blockCount: number): number {
+    const { limit, map } = this.space;
+    if (this.disk.unpublished || map.usedBlocks === 0) return blockCount;
+    const shape = this.#shape(map.usedBlocks, mapBlocks(blockCount, this.header.map.level));
+    const held = heldInFile(purpose, shape, this.header.kind);
+    return Math.max(blockCount, Math.min(limit, FIRST_BLOCK + map.usedBlocks + held));
+  }
+
+  /** A damaged root must not bar a restore, nor the deleting of a snapshot. */
+  #shape(limit: number, mapBlocks: number): Shape {
+    const height = unlessDamaged(() => this.tree.height) ?? 1;
+    return { limit, mapBlocks, height, snapshotHeight: unlessDamaged(() => this.snapshots.tree.height) ?? 1 };
   }
 
   /** After a restore, births no longer tell what changed since an earlier commit, so the lineage starts again. */

@@ -1,5 +1,6 @@
 /** The host's file and its locks, and the order of writes and syncs that makes a commit survive a crash. */
 
+export { readAround } from './bad-blocks.js';
 export { hasNoHeaders, isBlank, readHeader } from './headers.js';
 export { type LockedFile, openLocked } from './host-file.js';
 export { followLinks, quotePath, syncFolder } from './host-names.js';

@@ -2,6 +2,7 @@ import type { Hash } from 'node:crypto';
 import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { copyBytes } from '../../internal/bytes.js';
+import { isDamage, UnreadableError } from '../../internal/damage.js';
 import {
   alignUp,
   BLOCK,
@@ -14,11 +15,14 @@ import {
   isSound,
   SECTOR,
 } from '../format/index.js';
+import { readAgain } from './bad-blocks.js';
 import { readHeader, shortRead } from './headers.js';
 
 /** Long writes are cut at multiples of this, which lets the kernel cache them in large pieces. */
 const STAGING_BYTES = 1024 * 1024;
 const NO_BYTES = Buffer.alloc(0);
+/** A full disk, a quota, and a limit on the size of files. */
+const OUT_OF_ROOM = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 
 /**
  * The store's only way to its device. It gathers writes into long runs, orders them around the headers so that a crash
@@ -39,6 +43,8 @@ export class OrderedDevice implements BlockSource {
   /** What was on the device at open, until the first write has made sure of it. */
   #inherited: ChosenHeader | undefined;
   #size: number;
+  /** The length before the device grew for the commit in progress. No header leads beyond it. */
+  #grownFrom: number | undefined;
   readonly #headerBlock = Buffer.allocUnsafe(BLOCK);
   #staging = NO_BYTES;
   #stagedAt = 0;
@@ -71,7 +77,7 @@ export class OrderedDevice implements BlockSource {
     const from = Math.max(position, this.#stagedAt);
     const to = Math.min(end, this.#stagedAt + this.#stagedLength);
     if (from !== position || to !== end) {
-      const reached = position + this.device.readAt(target, position);
+      const reached = position + this.#readAt(target, position);
       if (reached < end && !(from <= reached && to === end)) {
         this.#checkUnchanged();
         throw this.device.size > reached ? shortRead(this.name) : cutShort(this.name, this.device.size, end);
@@ -88,7 +94,7 @@ export class OrderedDevice implements BlockSource {
 
   /** What a `damage` error says is wrong, without the container's name. */
   detailOf({ message }: Error): string {
-    return message.replace(`ECORRUPT: ${this.name} is damaged: `, '').replace('ECORRUPT: ', '');
+    return message.replace(/^(ECORRUPT|EIO): /, '').replace(`${this.name} is damaged: `, '');
   }
 
   /** Writes to free space, now or later. The rest of the last block is zeroed, unless the next write continues there. */
@@ -113,6 +119,20 @@ export class OrderedDevice implements BlockSource {
     this.#stagedLength = 0;
   }
 
+  /** After the changes were dropped: gives back the room by which the device grew for them. */
+  shrinkBack(): void {
+    if (this.#grownFrom !== undefined) this.resize(this.#grownFrom);
+  }
+
+  /** Writes what is staged, and if the device is then shorter than `least`, zeros up to `size`. A hole would hold no room. */
+  fillUp(least: number, size: number): void {
+    this.#flush();
+    if (this.#size >= least) return;
+    this.#prepare();
+    const zeros = Buffer.alloc(Math.min(STAGING_BYTES, size - this.#size));
+    while (this.#size < size) this.#writeAt(zeros.subarray(0, size - this.#size), this.#size);
+  }
+
   /** Makes the blocks durable, then the header that `describe` gives. Header B follows with the next sync. */
   commit(describe: () => Header): Header {
     this.#flush();
@@ -123,6 +143,7 @@ export class OrderedDevice implements BlockSource {
     if (this.#size < header.blockCount * BLOCK) this.resize(header.blockCount * BLOCK);
     this.#prepare();
     this.#sync();
+    this.#grownFrom = undefined;
     this.#writeAt(block, 0);
     this.#sync();
     this.#writeAt(block, BLOCK);
@@ -161,6 +182,20 @@ export class OrderedDevice implements BlockSource {
     this.#prepare();
     this.#attempt(() => this.device.truncate(size));
     this.#size = size;
+    this.#grownFrom = undefined;
+  }
+
+  #readAt(target: Uint8Array, position: number): number {
+    try {
+      return this.device.readAt(target, position);
+    } catch (error) {
+      const { count, unreadable } = readAgain(this.device, target, position, error);
+      if (unreadable.length === 0 && this.readOnly) return count;
+      // No byte leaves unverified. A writer hears of a passing failure too, as its device is not to be trusted.
+      target.fill(0);
+      if (unreadable.length === 0 || errorCode(error) === 'ECORRUPT') throw error;
+      throw new UnreadableError(`${this.name} is damaged: the block at byte ${unreadable[0]} cannot be read`, error);
+    }
   }
 
   #pad(): void {
@@ -195,8 +230,10 @@ export class OrderedDevice implements BlockSource {
   }
 
   #writeAt(bytes: Uint8Array, position: number): void {
+    const end = position + bytes.length;
+    if (end > this.#size && position >= FIRST_BLOCK * BLOCK) this.#grownFrom ??= this.#size;
     this.#attempt(() => this.device.writeAt(bytes, position));
-    this.#size = Math.max(this.#size, position + bytes.length);
+    this.#size = Math.max(this.#size, end);
   }
 
   #sync(): void {
@@ -211,7 +248,19 @@ export class OrderedDevice implements BlockSource {
       call();
     } catch (cause) {
       this.failure = { cause };
+      if (OUT_OF_ROOM.includes(errorCode(cause) ?? '')) this.#returnRoom();
       throw cause;
+    }
+  }
+
+  /** The one change that follows a failure: the commit that did not fit must not keep the host's disk full. */
+  #returnRoom(): void {
+    if (this.#grownFrom === undefined) return;
+    try {
+      this.device.truncate(this.#grownFrom);
+      this.#size = this.#grownFrom;
+    } catch {
+      // The next writer cuts off the free tail.
     }
   }
 
@@ -223,7 +272,7 @@ export class OrderedDevice implements BlockSource {
     try {
       current = readHeader(this.device, this.name).header;
     } catch (error) {
-      if (['ECORRUPT', 'EINVAL'].includes(errorCode(error) ?? '')) return;
+      if (isDamage(error) || errorCode(error) === 'EINVAL') return;
       throw error;
     }
     if (encodeHeader(current).equals(encodeHeader(this.#inherited.header))) return;

@@ -1,4 +1,4 @@
-import { errorCode, type WhioError } from '../../errors.js';
+import type { WhioError } from '../../errors.js';
 
 /** Makes the errors for one container. */
 export interface DamageReporter {
@@ -10,15 +10,4 @@ export interface DamageReporter {
 export interface BlockSource extends DamageReporter {
   /** Fills all of `target`, or throws. */
   read(target: Uint8Array, position: number): void;
-}
-
-/** The result of `read`, or undefined if it meets damage, which `onDamage` then hears of. */
-export function unlessDamaged<T>(read: () => T, onDamage?: (error: Error) => void): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (errorCode(error) !== 'ECORRUPT') throw error;
-    onDamage?.(error as Error);
-    return undefined;
-  }
 }

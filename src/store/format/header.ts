@@ -57,6 +57,8 @@ export interface ChosenHeader {
   loser: number;
   /** Both blocks hold this commit, so it was synced before the second was written. */
   twinned?: boolean;
+  /** The header that the device refuses to read. If it is A, there may be a later commit than this one. */
+  unreadable?: 'A' | 'B';
 }
 
 const MAGIC = Buffer.from('\x89whio\r\n\x1a', 'latin1');

@@ -1,5 +1,6 @@
 /** The bytes of a container: its header, pages, cells and map nodes, and their checksums. It opens and writes nothing. */
 
+export { isDamage, unlessDamaged } from '../../internal/damage.js';
 export {
   BLOB_HEAD_BYTES,
   type BlobHead,
@@ -17,7 +18,7 @@ export {
   writeBlobHead,
 } from './cell.js';
 export { joinChecksums } from './checksum.js';
-export { type BlockSource, type DamageReporter, unlessDamaged } from './damage.js';
+export type { BlockSource, DamageReporter } from './damage.js';
 export {
   type ChosenHeader,
   type ContainerKind,

@@ -283,7 +283,7 @@ export class Handle implements Engine {
 
   #commitIfPossible(): void {
     this.#view.poll();
-    if (this.#control.canWriteNow) this.#control.committer.sync();
+    if (this.#control.canWriteNow) this.#control.committer.commit();
   }
 
   #closeControl(): void {

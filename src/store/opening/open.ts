@@ -217,6 +217,10 @@ function load(device: Device, name: string, readOnly: boolean, options: OpenSett
     throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);
   }
   if (header.newerFeatures && !readOnly) throw newerFormat(name, 'has features that this release can only read');
+  if (chosen.unreadable === 'A' && !readOnly) {
+    const reason = 'its header A cannot be read, and may hold a later commit than header B';
+    throw new WhioError('EIO', `cannot write to ${name}: ${reason}; open it read-only, and back it up or salvage it`);
+  }
   const state = newState(new OrderedDevice(device, name, readOnly, chosen), options, header);
   if (!readOnly && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
   return state;

@@ -1,6 +1,7 @@
 import { WhioError } from '../../errors.js';
 import type { OrderedDevice } from '../file/index.js';
 import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header } from '../format/index.js';
+import type { Purpose } from './reserve.js';
 import { SpaceMap } from './space-map.js';
 
 /** A commit looks for this many free blocks in a row first, because one long write syncs fastest. */
@@ -49,10 +50,14 @@ export class Allocator {
   logging = false;
   readonly taken = new RangeLog();
   readonly freed = new RangeLog();
+  /** Of the calls since the last commit, the purpose that must leave the most room. */
+  purpose: Purpose = 'unpin';
 
   readonly #disk: OrderedDevice;
   /** Where the last allocation ended, or 0. */
   #cursor = 0;
+  /** One of those calls deletes, which must work on a full disk: any gap is better than a longer file. */
+  #deleting = false;
 
   /** No block at or after `limit` is handed out. */
   constructor(
@@ -70,11 +75,17 @@ export class Allocator {
     return this.limit - FIRST_BLOCK - this.map.heldBlocks;
   }
 
+  /** Call before each call that changes something. */
+  expect(purpose: Purpose): void {
+    if (purpose !== 'grow') this.#deleting = true;
+    if (purpose === 'grow' || this.purpose === 'unpin') this.purpose = purpose;
+  }
+
   /** Takes `length` bytes in a row and returns their position, or -1 if there are none. */
   allocate(length: number, aligned: boolean): number {
     let position = aligned ? alignUp(this.#cursor) : this.#cursor;
     const follows = this.#cursor > 0 && this.#isAvailable(position, length);
-    if (!follows || (position + length > this.end * BLOCK && this.#hasMuchFree())) {
+    if (!follows || (position + length > this.end * BLOCK && this.#avoidsGrowing())) {
       const block = this.#search(blocksFor(length));
       if (block >= 0) position = block * BLOCK;
       else if (!follows) {
@@ -124,6 +135,8 @@ export class Allocator {
   committed(): number[] {
     this.#cursor = 0;
     this.takenBytes = 0;
+    this.purpose = 'unpin';
+    this.#deleting = false;
     return this.map.committed();
   }
 
@@ -148,12 +161,13 @@ export class Allocator {
     return true;
   }
 
-  #hasMuchFree(): boolean {
-    return this.end - FIRST_BLOCK - this.map.heldBlocks > Math.max(SHORTEST_GOOD_RUN, this.end * SLACK_SHARE);
+  #avoidsGrowing(): boolean {
+    const free = this.end - FIRST_BLOCK - this.map.heldBlocks;
+    return free > (this.#deleting ? 0 : Math.max(SHORTEST_GOOD_RUN, this.end * SLACK_SHARE));
   }
 
   #search(needed: number): number {
-    const mayGrow = !this.#hasMuchFree() && this.end + needed <= this.limit;
+    const mayGrow = !this.#avoidsGrowing() && this.end + needed <= this.limit;
     const shortest = mayGrow ? Math.max(needed, SHORTEST_GOOD_RUN) : needed;
     for (let wanted = PREFERRED_RUN; ; wanted /= 2) {
       const block = this.map.findRun(Math.max(wanted, shortest), this.end);

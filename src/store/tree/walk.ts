@@ -1,5 +1,4 @@
-import { errorCode } from '../../errors.js';
-import { BLOCK, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
+import { BLOCK, type DamageReporter, isDamage, Key, type Page, type Pointer } from '../format/index.js';
 import type { PageCache } from './page-cache.js';
 
 /** A page as its parent describes it. Its keys are at least `low`, and below `high` if there is one. */
@@ -40,7 +39,7 @@ export function* walk(
       if (fits(page, place)) return page;
       throw disk.damage(`the page at byte ${place.pointer.block * BLOCK} is out of place`);
     } catch (error) {
-      if (!guide.onDamage || errorCode(error) !== 'ECORRUPT') throw error;
+      if (!guide.onDamage || !isDamage(error)) throw error;
       guide.onDamage(error as Error, place);
       return undefined;
     }
