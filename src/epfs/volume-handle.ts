@@ -3,6 +3,7 @@ import type { Device } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
 import { type Clock, systemClock } from '../internal/clock.js';
+import { unlessDamaged } from '../internal/damage.js';
 import { openFlags } from '../internal/open-mode.js';
 import type { Engine, EngineTable } from '../store/engine.js';
 import { Handle } from '../store/handle/index.js';
@@ -19,7 +20,6 @@ import {
   Paths,
   parseKey,
   ROOT,
-  unlessDamaged,
   VolumeKind,
 } from './core/index.js';
 import { type FileSystem, NodeFace, openInode, syscall, toPath } from './fs/index.js';
@@ -155,10 +155,11 @@ class VolumeHandle implements VolumeEngine {
   }
 
   restoreSnapshot(name: string): void {
-    const changed = this.#openFilesThatDifferFrom(name);
-    this.inodes.rememberNumbers();
+    // Damage must not bar the way back. Where it hides what differs, every open file counts as changed.
+    const changed = unlessDamaged(() => this.#openFilesThatDifferFrom(name));
+    unlessDamaged(() => this.inodes.rememberNumbers());
     this.store.restoreSnapshot(name);
-    this.inodes.reload(({ ino }) => changed.has(ino));
+    this.inodes.reload(({ ino }) => changed?.has(ino) ?? true);
   }
 
   resolve(path: PathLike, follow = true): number {

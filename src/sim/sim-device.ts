@@ -2,7 +2,7 @@ import { Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
 import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
 import { checkChoice, checkFunction } from './arguments.js';
-import { DiskImage } from './disk-image.js';
+import { BLOCK_SIZE, DiskImage } from './disk-image.js';
 import { type Damage, DiskState, SURVIVORS, type Survivors } from './disk-state.js';
 import { Random } from './random.js';
 
@@ -49,6 +49,8 @@ export class SimDevice extends Device {
   readonly #random: Random;
   readonly #damage: Damage;
   readonly #watchers = new Set<(call: DeviceCall) => void>();
+  /** The numbers of the blocks that cannot be read. */
+  #badBlocks = new Set<number>();
   #state: DiskState;
   #maxSize = Number.MAX_SAFE_INTEGER;
   #calls = 0;
@@ -101,6 +103,11 @@ export class SimDevice extends Device {
   readAt(target: Uint8Array, position: number): number {
     this.checkReadAt(target, position);
     this.#announce('read', position, target.length);
+    const end = Math.min(position + target.length, this.#state.visible.size);
+    for (const block of position < end ? this.#badBlocks : []) {
+      if (block * BLOCK_SIZE >= end || (block + 1) * BLOCK_SIZE <= position) continue;
+      throw new WhioError('EIO', `simulated bad block at byte ${block * BLOCK_SIZE}`);
+    }
     return this.#state.visible.read(target, position);
   }
 
@@ -116,6 +123,7 @@ export class SimDevice extends Device {
     );
     this.#state = stored(source.length);
     if (source.length > 0) this.#checkRoom(position + source.length);
+    this.#replaceBlocks(position, position + source.length);
   }
 
   truncate(size: number): void {
@@ -123,6 +131,7 @@ export class SimDevice extends Device {
     this.#announce('truncate', size, 0);
     this.#checkRoom(size);
     this.#state = this.#state.resized(size);
+    this.#replaceBlocks(size, Number.POSITIVE_INFINITY);
   }
 
   /** A sync that fails may drop unsynced writes, as Linux does: they stay readable, yet no later sync stores them. */
@@ -163,12 +172,26 @@ export class SimDevice extends Device {
   }
 
   /**
+   * A bad sector: every read that touches the 4 KiB block around `position` is `EIO`, until all of that block is
+   * written again or cut off. By default the seed chooses. Returns the position at which the block starts.
+   */
+  spoilBlock(position?: number): number {
+    const last = this.#state.visible.size - 1;
+    if (last < 0) throw new RangeError('cannot spoil a block of an empty device');
+    const at = position ?? this.#random.integer(0, last);
+    checkInteger(at, 'position', 0, last);
+    this.#badBlocks.add(Math.floor(at / BLOCK_SIZE));
+    return at - (at % BLOCK_SIZE);
+  }
+
+  /**
    * An open, independent device in the same state, unsynced changes included, made in constant time. It has no watchers
    * and no planned failures. Each copy gets a new seed, derived from this device's, unless one is given.
    */
   copy(seed: number = this.#random.fork(`copy ${this.#copies++}`).seed): SimDevice {
     const copy = new SimDevice({ ...this.#damage, seed, maxSize: this.#maxSize });
     copy.#state = this.#state;
+    copy.#badBlocks = new Set(this.#badBlocks);
     return copy;
   }
 
@@ -221,6 +244,12 @@ export class SimDevice extends Device {
     if (errors.length === 0) return;
     this.#state = failedState?.() ?? this.#state;
     throw errors[0];
+  }
+
+  /** As a drive puts a spare sector in the place of a bad one. */
+  #replaceBlocks(start: number, end: number): void {
+    for (const block of this.#badBlocks)
+      if (block * BLOCK_SIZE >= start && (block + 1) * BLOCK_SIZE <= end) this.#badBlocks.delete(block);
   }
 
   #checkRoom(size: number): void {

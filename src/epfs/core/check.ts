@@ -1,6 +1,6 @@
-import { errorCode } from '../../errors.js';
+import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Core } from './core.js';
-import { describeInode, printablePath, typeWord, unlessDamaged } from './describe.js';
+import { describeInode, printablePath, typeWord } from './describe.js';
 import { decodeEntry, type Entry } from './folders.js';
 import { FOLDER, type Inode, SYMLINK } from './inode.js';
 import { Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.js';
@@ -141,8 +141,8 @@ class TreeCheck {
     try {
       work();
     } catch (error) {
-      if (errorCode(error) !== 'ECORRUPT') throw error;
-      this.#report(ino, (error as Error).message.replace('ECORRUPT: ', ''));
+      if (!isDamage(error)) throw error;
+      this.#report(ino, (error as Error).message.replace(/^\w+: /, ''));
     }
   }
 

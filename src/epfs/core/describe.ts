@@ -1,4 +1,4 @@
-import { errorCode } from '../../errors.js';
+import { unlessDamaged } from '../../internal/damage.js';
 import type { Core } from './core.js';
 import { FOLDER, SYMLINK } from './inode.js';
 import { parseKey } from './keys.js';
@@ -27,14 +27,4 @@ export function describeInode({ inodes, folders }: Core, ino: number): string {
 export function describeKey(core: Core, key: Buffer): string {
   const ino = unlessDamaged((): number => parseKey(key).ino);
   return ino ? describeInode(core, ino) : "the volume's own records";
-}
-
-/** The result of `read`, or undefined if it meets damage. */
-export function unlessDamaged<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (errorCode(error) === 'ECORRUPT') return undefined;
-    throw error;
-  }
 }

@@ -1,7 +1,7 @@
 export { checkTree, findUnreadable } from './check.js';
 export { Contents } from './contents.js';
 export type { Core } from './core.js';
-export { describeKey, unlessDamaged } from './describe.js';
+export { describeKey } from './describe.js';
 export { decodeEntry, type Entry, Folders, type Link } from './folders.js';
 export { type Attributes, FILE, FOLDER, Inode, PERMISSIONS, SYMLINK } from './inode.js';
 export { Inodes, type Observer } from './inodes.js';

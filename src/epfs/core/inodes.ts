@@ -1,5 +1,6 @@
 import { errorCode, WhioError } from '../../errors.js';
 import type { Clock } from '../../internal/clock.js';
+import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Engine, EngineTable } from '../../store/engine.js';
 import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
@@ -127,7 +128,7 @@ export class Inodes {
   reload(changed: (file: OpenFile) => boolean): void {
     this.forget();
     this.openFiles.invalidate(changed);
-    this.reapOrphans();
+    unlessDamaged(() => this.reapOrphans());
     this.observer?.everythingChanged();
   }
 
@@ -186,7 +187,7 @@ export class Inodes {
       }, true);
     } catch (error) {
       // The orphan stays on record for a later try, and must not keep the volume from opening or a file from closing.
-      if (errorCode(error) !== 'ENOSPC' && errorCode(error) !== 'ECORRUPT') throw error;
+      if (errorCode(error) !== 'ENOSPC' && !isDamage(error)) throw error;
     }
   }
 

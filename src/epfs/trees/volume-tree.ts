@@ -1,4 +1,5 @@
-import { errorCode, WhioError } from '../../errors.js';
+import { WhioError } from '../../errors.js';
+import { isDamage } from '../../internal/damage.js';
 import { FILE, FOLDER, type Name, PERMISSIONS, ROOT } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { type ByteString, quote } from './names.js';
@@ -90,9 +91,7 @@ export class VolumeTree implements Tree {
 
   /** Adds the path to a report of damage. */
   #locate(error: unknown, entry: Entry): unknown {
-    return errorCode(error) === 'ECORRUPT'
-      ? explain(error, `cannot read ${quote(this.#base + entry.path || '/')}`)
-      : error;
+    return isDamage(error) ? explain(error, `cannot read ${quote(this.#base + entry.path || '/')}`) : error;
   }
 }
 

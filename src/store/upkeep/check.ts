@@ -9,6 +9,7 @@ import {
   DEFLATE_BYTES,
   Extent,
   type Header,
+  isDamage,
   Key,
   MAX_EXTENT_BYTES,
   type Page,
@@ -53,14 +54,27 @@ export function check(
   const { frozen } = health;
   health.frozen = true;
   try {
-    return new Checker(state.disk, state.header, options, describeSystemKey).run();
+    const problems: string[] = [];
+    for (const _ of checkInSteps(state.disk, state.header, problems, options, describeSystemKey));
+    return { ok: problems.length === 0, problems };
   } finally {
     health.frozen = frozen;
   }
 }
 
+/** Checks one commit, and adds what it finds to `problems`. It yields the size of each page that it has dealt with. */
+export function checkInSteps(
+  disk: OrderedDevice,
+  header: Header,
+  problems: string[],
+  options: CheckOptions = {},
+  describeSystemKey?: (key: Buffer) => string,
+): Iterable<number> {
+  return new Checker(disk, header, problems, options, describeSystemKey).steps();
+}
+
 class Checker {
-  readonly #problems: string[] = [];
+  readonly #problems: string[];
   readonly #claimed = new ByteSet();
   readonly #cache: PageCache;
   readonly #reader: ExtentReader;
@@ -76,24 +90,25 @@ class Checker {
   constructor(
     private readonly disk: OrderedDevice,
     private readonly header: Header,
+    problems: string[],
     private readonly options: CheckOptions,
     private readonly describeSystemKey: ((key: Buffer) => string) | undefined,
   ) {
+    this.#problems = problems;
     this.#cache = new PageCache(disk, CACHE_SIZE);
     this.#reader = new ExtentReader(disk);
     this.#counted = new SharedBlocks(disk, this.#cache);
   }
 
-  run(): CheckResult {
+  *steps(): Generator<number, void> {
     const { disk, header } = this;
     this.#checkHeader();
-    this.#checkHolder({ commit: Number.POSITIVE_INFINITY, branch: header.branch, root: header.root }, '');
+    yield* this.#checkHolder({ commit: Number.POSITIVE_INFINITY, branch: header.branch, root: header.root }, '');
     for (const id of this.#complete ? this.#blobs.keys() : [])
       this.#problems.push(`the pieces of blob ${id} belong to no value`);
     for (const snapshot of this.#readSnapshots())
-      this.#checkHolder(snapshot, `snapshot ${describeValue(snapshot.name)}: `);
-    const problems = this.#problems.concat(checkSpace(disk, header, this.#claimed, this.#complete));
-    return { ok: problems.length === 0, problems };
+      yield* this.#checkHolder(snapshot, `snapshot ${describeValue(snapshot.name)}: `);
+    this.#problems.push(...checkSpace(disk, header, this.#claimed, this.#complete));
   }
 
   /** One invalid header is what a power cut leaves, and the next write mends it. */
@@ -102,9 +117,11 @@ class Checker {
     const { commit, blockCount } = this.header;
     if (unpublished) return;
     try {
-      if (readHeader(device, name).header.commit < commit) this.#problems.push('the header of the last commit is gone');
+      const { header, unreadable } = readHeader(device, name);
+      if (unreadable) this.#problems.push(`header ${unreadable} cannot be read`);
+      else if (header.commit < commit) this.#problems.push('the header of the last commit is gone');
     } catch (error) {
-      if (!['ECORRUPT', 'EINVAL', 'ENOTSUP'].includes(errorCode(error) ?? '')) throw error;
+      if (!isDamage(error) && !['EINVAL', 'ENOTSUP'].includes(errorCode(error) ?? '')) throw error;
       this.#problems.push('both headers are invalid');
     }
     if (commit > 0 && device.size < blockCount * BLOCK)
@@ -124,12 +141,12 @@ class Checker {
   }
 
   /** Checks what `holder` has and no holder before it. */
-  #checkHolder(holder: Holder, label: string): void {
+  *#checkHolder(holder: Holder, label: string): Generator<number, void> {
     const onDamage = (error: Error, place?: Place): void => {
       if (place && !label) this.#lostPlaces.push(place);
       this.#lose(label, error);
     };
-    unlessDamaged(() => {
+    try {
       for (const { page, pointer } of this.#counted.missingPages(holder, onDamage)) {
         for (let index = 0; page.level === 0 && index < page.count; index++) {
           if (page.kind(index) === CellKind.inline) continue;
@@ -137,8 +154,12 @@ class Checker {
         }
         this.#claim({ position: pointer.block * BLOCK, length: BLOCK });
         this.#cache.trim();
+        yield BLOCK;
       }
-    }, onDamage);
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+      onDamage(error as Error);
+    }
     this.#counted.add(holder);
   }
 

@@ -16,10 +16,14 @@ import {
 } from '../format/index.js';
 import { type Holder, SharedBlocks } from '../history/index.js';
 import { walk } from '../tree/index.js';
+import { ExtentReader } from '../values/index.js';
 import { ByteSet } from './byte-set.js';
 
 // A copy is a series of steps, each of which yields how many bytes it has dealt with. It ends with `target` ready for
-// its first commit. Damage in the source ends it with `ECORRUPT`.
+// its first commit. Damage in the source ends it with an error.
+
+/** Starting large pieces at a block of their own makes a copy longer by up to a sixteenth, and this is twice that. */
+const PADDING_SHARE = 1 / 8;
 
 /** Copies the entries of one state into an empty container, in full pages and with their values end to end. */
 export function* copyEntries(
@@ -29,6 +33,9 @@ export function* copyEntries(
 ): Generator<number, void> {
   const key = new Key();
   const headRecord = Buffer.alloc(BLOB_HEAD_BYTES);
+  // The target may be a file in the source. Writing to it then uses the source's own reader, and its buffer.
+  const reader = new ExtentReader(source.disk);
+  const aligns = hasRoomToAlign(source, target);
   target.nextBlobId = source.nextBlobId;
   for (const { page } of walk(source.disk, source.cache, root)) {
     for (let index = 0; page.level === 0 && index < page.count; index++) {
@@ -40,9 +47,9 @@ export function* copyEntries(
       } else if (kind === CellKind.extent) {
         const extent = Extent.at(source.disk, page, index);
         const copy = target.writer.write(
-          source.reader.readStored(extent),
+          reader.readStored(extent),
           extent.size,
-          extent.storedSize > DEFLATE_BYTES,
+          aligns && extent.storedSize > DEFLATE_BYTES,
         );
         if (!copy) throw target.space.full();
         target.tree.put(key, kind, copy.bytes, copy.recordLength);
@@ -108,6 +115,11 @@ export function* copyWithSnapshots(source: WorkingState, target: WorkingState): 
   target.nextBlobId = source.nextBlobId;
 }
 
+/** Where it has not, the values go end to end, which takes no more than they do in the source. */
+function hasRoomToAlign(source: WorkingState, target: WorkingState): boolean {
+  return source.header.liveBytes * (1 + PADDING_SHARE) < target.roomFor('grow') * BLOCK;
+}
+
 /** Copies the bytes end to end, and returns the function from an old position to the new one. */
 function* copyData(
   source: WorkingState,
@@ -115,14 +127,16 @@ function* copyData(
   target: WorkingState,
 ): Generator<number, (position: number) => number> {
   const buffer = Buffer.allocUnsafeSlow(MAX_EXTENT_BYTES);
+  const aligns = hasRoomToAlign(source, target);
   const oldStarts: number[] = [];
   const newStarts: number[] = [];
   for (const { position, length } of data.merged()) {
+    const aligned = aligns && length > DEFLATE_BYTES && position % BLOCK === 0;
     for (let done = 0; done < length; ) {
       const bytes = viewOf(buffer, 0, Math.min(buffer.length, length - done));
       source.disk.read(bytes, position + done);
       // An empty container has no gaps, so each allocation follows the one before.
-      const to = target.space.allocate(bytes.length, done === 0 && length > DEFLATE_BYTES && position % BLOCK === 0);
+      const to = target.space.allocate(bytes.length, aligned && done === 0);
       if (to < 0) throw target.space.full();
       target.disk.write(bytes, to);
       if (done === 0) {

@@ -1,7 +1,8 @@
 /** Jobs on a whole container: check, usage, backup, compact and salvage. */
 
-export { type BackupSource, backup, type CompactOptions, type CompactResult, compact } from './backup.js';
+export { type BackupSource, backup } from './backup.js';
 export { type CheckOptions, type CheckResult, check } from './check.js';
+export { type CompactOptions, type CompactResult, compact } from './compact.js';
 export { guessHeader, mendTree } from './salvage.js';
 export type { Progress, TaskOptions } from './task.js';
 export { roomOf, type Usage, usageOf } from './usage.js';

@@ -1,7 +1,7 @@
 import type { Device } from '../../dev/index.js';
 import { errorCode } from '../../errors.js';
 import type { WorkingState } from '../commit/index.js';
-import { readHeader } from '../file/index.js';
+import { readAround, readHeader } from '../file/index.js';
 import {
   BLOCK,
   type ChosenHeader,
@@ -9,6 +9,7 @@ import {
   ENTRY_OVERHEAD,
   FIRST_BLOCK,
   firstHeader,
+  isDamage,
   isPlausible,
   Key,
   MAX_BLOCKS,
@@ -37,7 +38,7 @@ export function guessHeader(device: Device, name: string, kind: ContainerKind = 
   try {
     return readHeader(device, name);
   } catch (error) {
-    if (errorCode(error) !== 'ECORRUPT' && errorCode(error) !== 'EINVAL') throw error;
+    if (!isDamage(error) && errorCode(error) !== 'EINVAL') throw error;
     const [top] = scan(device).sort((a, b) => b.pointer.birth - a.pointer.birth || b.level - a.level);
     if (!top) throw error;
     const blockCount = Math.floor(device.size / BLOCK);
@@ -151,7 +152,7 @@ function scan(device: Device): Found[] {
   const found: Found[] = [];
   const bytes = Buffer.alloc(SCAN_BLOCKS * BLOCK);
   for (let start = FIRST_BLOCK, size = device.size; start * BLOCK < size; start += SCAN_BLOCKS) {
-    const blocks = Math.floor(device.readAt(bytes, start * BLOCK) / BLOCK);
+    const blocks = Math.floor(readAround(device, bytes, start * BLOCK).count / BLOCK);
     for (let index = 0; index < blocks; index++) {
       const page = new Page(bytes.subarray(index * BLOCK, (index + 1) * BLOCK));
       const { pointer, level, count } = page;

@@ -1,3 +1,5 @@
+import { monotonicMs, nextTurn } from '../../internal/runtime.js';
+
 /** How far a long call has got. */
 export interface Progress {
   /** The bytes dealt with so far. */
@@ -12,4 +14,26 @@ export interface TaskOptions {
   onProgress?: (progress: Progress) => void;
   /** Gives up the call, which then rejects with the signal's reason. */
   signal?: AbortSignal;
+}
+
+/** How long a task keeps the thread before timers and signal handlers get their turn. */
+const SLICE_MS = 20;
+
+/** Takes `steps`, each of which yields a count of bytes, and returns their sum. It pauses for the event loop at times. */
+export async function inSlices(
+  steps: Iterable<number>,
+  afterPause: () => void,
+  beforePause?: (doneBytes: number) => void,
+): Promise<number> {
+  let doneBytes = 0;
+  let sliceEnd = 0;
+  for (const bytes of steps) {
+    doneBytes += bytes;
+    if (monotonicMs() < sliceEnd) continue;
+    beforePause?.(doneBytes);
+    await nextTurn();
+    afterPause();
+    sliceEnd = monotonicMs() + SLICE_MS;
+  }
+  return doneBytes;
 }

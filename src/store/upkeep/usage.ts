@@ -1,5 +1,5 @@
 import { bytesOfSnapshots, type WorkingState } from '../commit/index.js';
-import { BLOCK, FIRST_BLOCK } from '../format/index.js';
+import { BLOCK, FIRST_BLOCK, unlessDamaged } from '../format/index.js';
 
 /** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. */
 export interface Usage {
@@ -9,7 +9,7 @@ export interface Usage {
   used: number;
   /** What nothing needs. Compacting gives nearly all of it back. */
   free: number;
-  /** What only snapshots need. */
+  /** What only snapshots need. Where damage hides that, it counts as `used`. */
   snapshotHeld: number;
   /** The limit that the container was given, if any. */
   maxSize: number | undefined;
@@ -21,7 +21,9 @@ export function usageOf(state: WorkingState): Usage {
   const size = Math.max(state.disk.size, blockCount * BLOCK);
   const needed = FIRST_BLOCK * BLOCK + liveBytes;
   let snapshotHeld = 0;
-  for (const { length } of bytesOfSnapshots(state)) snapshotHeld += length;
+  unlessDamaged(() => {
+    for (const { length } of bytesOfSnapshots(state)) snapshotHeld += length;
+  });
   return { size, used: needed - snapshotHeld, free: size - needed, snapshotHeld, maxSize: maxSize || undefined };
 }
 

@@ -1,5 +1,5 @@
 import { BLOCK, CellKind, Extent, type Header, Key, unlessDamaged } from '../format/index.js';
-import type { SnapshotList } from '../history/index.js';
+import type { Holder, SharedBlocks, SnapshotList } from '../history/index.js';
 import type { Purpose } from '../space/index.js';
 import { Cursor, type Tree } from '../tree/index.js';
 import type { ExtentTarget, ExtentWriter } from './extent-writer.js';
@@ -14,6 +14,7 @@ const BATCH = 16_384;
 /** What repacking needs of the commit in progress. `WorkingState` describes each. */
 export interface Repackable extends ExtentTarget {
   readonly header: Header;
+  readonly head: Holder;
   readonly tree: Tree;
   readonly snapshots: SnapshotList;
   readonly writer: ExtentWriter;
@@ -24,6 +25,14 @@ export interface Repackable extends ExtentTarget {
   keep(): void;
   rollBack(): void;
   revert(): void;
+}
+
+/** How things stood when a run could do no more. */
+interface Standstill {
+  wasteBytes: number;
+  roomBytes: number;
+  /** Deleting a snapshot replaces this object. */
+  holders: SharedBlocks;
 }
 
 interface Candidate {
@@ -37,7 +46,7 @@ interface Candidate {
  */
 export class Repacker {
   readonly #state: Repackable;
-  #wasteAfterLastRun = 0;
+  #standstill: Standstill | undefined;
 
   constructor(state: Repackable) {
     this.#state = state;
@@ -50,10 +59,9 @@ export class Repacker {
   /** There must be no changes. */
   run(commit: () => void): void {
     const state = this.#state;
-    this.#wasteAfterLastRun = Math.min(this.#wasteAfterLastRun, this.#waste());
-    if (this.#waste() - this.#wasteAfterLastRun < Math.max(BLOCK, state.space.limit * BLOCK * MIN_WASTE_SHARE)) return;
+    if (!this.#isWorthTrying()) return;
     // Should damage end this run, it is not tried again at once.
-    this.#wasteAfterLastRun = this.#waste();
+    this.#standstill = this.#now();
     const start = state.birth;
     // A commit that takes more blocks than it frees would eat into the room for deleting.
     const settle = (): void => {
@@ -69,21 +77,39 @@ export class Repacker {
       batch = batch.length < BATCH ? [] : this.#candidates(batch[BATCH - 1].position + 1, start);
     }
     settle();
-    this.#wasteAfterLastRun = this.#waste();
+    this.#standstill = this.#now();
+  }
+
+  /** The last run left what snapshots held, and what it had no room to move. */
+  #isWorthTrying(): boolean {
+    const step = Math.max(BLOCK, this.#state.space.limit * BLOCK * MIN_WASTE_SHARE);
+    const [last, now] = [this.#standstill, this.#now()];
+    if (last?.holders !== now.holders) return now.wasteBytes >= step;
+    last.wasteBytes = Math.min(last.wasteBytes, now.wasteBytes);
+    last.roomBytes = Math.min(last.roomBytes, now.roomBytes);
+    return now.wasteBytes - last.wasteBytes >= step || Math.min(now.wasteBytes, now.roomBytes - last.roomBytes) >= step;
+  }
+
+  #now(): Standstill {
+    const state = this.#state;
+    return { wasteBytes: this.#waste(), roomBytes: state.roomFor('grow') * BLOCK, holders: state.snapshots.holders };
   }
 
   /** The next values to move, in the order of their positions: each commit must empty whole blocks to pay its way. */
   #candidates(fromPosition: number, bornBefore: number): Candidate[] {
-    const { tree, disk, snapshots } = this.#state;
+    const { tree, disk, snapshots, head } = this.#state;
     const lowest = (all: Candidate[]): Candidate[] => all.sort((a, b) => a.position - b.position).slice(0, BATCH);
     let found: Candidate[] = [];
     for (const cursor = new Cursor(tree); cursor.next(); ) {
       const { leaf, index } = cursor;
       if (leaf.kind(index) !== CellKind.extent) continue;
       const { position, storedSize, birth } = Extent.at(disk, leaf, index);
-      if (position < fromPosition || birth >= bornBefore || birth <= snapshots.holders.newest) continue;
+      if (position < fromPosition || birth >= bornBefore) continue;
       if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
-      if (found.push({ key: Key.of(cursor.key.view()), position }) === 2 * BATCH) found = lowest(found);
+      const key = Key.of(cursor.key.view());
+      const [unshared] = snapshots.holders.missing(head, key, { position, length: storedSize }, birth);
+      if (unshared?.length !== storedSize) continue;
+      if (found.push({ key, position }) === 2 * BATCH) found = lowest(found);
     }
     return lowest(found);
   }

@@ -1,0 +1,72 @@
+import { errorCode, WhioError } from '../../errors.js';
+import { visibleSnapshots, type WorkingState } from '../commit/index.js';
+import { NewFile, type OrderedDevice, quotePath } from '../file/index.js';
+import { firstHeader, isDamage } from '../format/index.js';
+import { openDevice, unpublishedDisk } from '../opening/index.js';
+import { checkInSteps } from './check.js';
+import { copyEntries, copyWithSnapshots } from './copy.js';
+import { COPY_OPTIONS, runCopy, startCopy } from './copying.js';
+import { inSlices, type TaskOptions } from './task.js';
+
+/** Options of `compact`. */
+export interface CompactOptions extends TaskOptions {
+  /** With false, no lock is taken. Default true. */
+  lock?: boolean;
+}
+
+/** The size of a file before and after `compact`, in bytes. */
+export interface CompactResult {
+  /** What it took before. */
+  sizeBefore: number;
+  /** What it takes now, which is never more, unless damage was mended. */
+  sizeAfter: number;
+}
+
+/** Replaces a file by a copy without its unused space, unless that is no smaller and the file is sound. */
+export async function compact(path: string, options: CompactOptions): Promise<CompactResult> {
+  options.signal?.throwIfAborted();
+  const file = new NewFile(path, true, options.lock ?? true);
+  try {
+    if (!file.former) throw new WhioError('ENOENT', `${quotePath(path)} does not exist`);
+    const { state } = openDevice(file.former, { ...COPY_OPTIONS, lock: false }, quotePath(path));
+    const sizeBefore = file.former.size;
+    if (state.fixedSize > 0 && sizeBefore > state.fixedSize) {
+      throw new WhioError('EINVAL', `cannot compact ${quotePath(path)}: the container is only a part of that file`);
+    }
+    await copyWhole(state, unpublishedDisk(file, path), options).catch((error) => {
+      throw isDamage(error) ? withAdvice(error, state) : error;
+    });
+    const sizeAfter = file.device.size;
+    if (sizeAfter >= sizeBefore && (await isSound(state, options))) return { sizeBefore, sizeAfter: sizeBefore };
+    file.publish();
+    return { sizeBefore, sizeAfter };
+  } finally {
+    file.discard();
+  }
+}
+
+/** Copies the last commit, with its snapshots, to an empty disk. Nothing may change meanwhile. */
+async function copyWhole(source: WorkingState, disk: OrderedDevice, options: TaskOptions): Promise<void> {
+  const { kind, commit, branch, root } = source.header;
+  const hasSnapshots = visibleSnapshots(source).length > 0;
+  const copy = startCopy(source, disk, hasSnapshots ? { ...firstHeader(kind), commit, branch, epochs: [] } : undefined);
+  const steps = hasSnapshots ? copyWithSnapshots(source, copy) : copyEntries(source, root, copy);
+  await runCopy(source, steps, copy, options);
+}
+
+/** Copying does not look at the space map, at bytes that nothing leads to, or at both headers. */
+async function isSound({ disk, header }: WorkingState, { signal }: TaskOptions): Promise<boolean> {
+  const problems: string[] = [];
+  await inSlices(checkInSteps(disk, header, problems), () => signal?.throwIfAborted());
+  return problems.length === 0;
+}
+
+function withAdvice(error: Error, { header }: WorkingState): WhioError {
+  const code = errorCode(error) as string;
+  const advice =
+    header.kind === 'volume'
+      ? 'salvage copies all that can be read to a new container'
+      : 'backup copies the present state, if that is sound (salvage is for volumes)';
+  const detail = `${error.message.replace(`${code}: `, '')}. It is unchanged; ${advice}`;
+  return new WhioError(code, detail, { cause: error });
+}

@@ -1,0 +1,41 @@
+import type { WorkingState } from '../commit/index.js';
+import type { OrderedDevice } from '../file/index.js';
+import { firstHeader, type Header } from '../format/index.js';
+import { newState } from '../opening/index.js';
+import { inSlices, type TaskOptions } from './task.js';
+
+/** A copy only appends, so it has no use for a large cache. */
+export const COPY_OPTIONS = { cacheSize: 8 * 1024 * 1024 };
+
+/** An empty container on `disk`, of the kind and with the limit of `source`. */
+export function startCopy(
+  source: WorkingState,
+  disk: OrderedDevice,
+  header: Header = firstHeader(source.header.kind),
+): WorkingState {
+  const copy = newState(disk, COPY_OPTIONS, header);
+  copy.setMaxSize(source.header.maxSize);
+  return copy;
+}
+
+/** Takes the steps of a copy, and commits it. `verify` throws if the source can no longer be read. */
+export async function runCopy(
+  source: WorkingState,
+  steps: Iterable<number>,
+  copy: WorkingState,
+  { onProgress, signal }: TaskOptions,
+  verify?: () => void,
+): Promise<void> {
+  const { liveBytes } = source.header;
+  const doneBytes = await inSlices(
+    steps,
+    () => {
+      signal?.throwIfAborted();
+      verify?.();
+    },
+    (doneBytes) => onProgress?.({ doneBytes, totalBytes: Math.max(liveBytes, doneBytes) }),
+  );
+  copy.commit();
+  copy.cutTail(0);
+  onProgress?.({ doneBytes, totalBytes: doneBytes });
+}
