@@ -1,7 +1,5 @@
-/** The least that is fetched and kept. */
-const BLOCK_SIZE = 16 * 1024;
-/** The most blocks that one request asks for: 4 MiB. */
-const MAX_RUN = 256;
+/** The most that one request asks for. */
+const MAX_RUN_BYTES = 4 * 1024 * 1024;
 
 interface Block {
   bytes: Uint8Array;
@@ -17,26 +15,37 @@ export class RangeCache {
   /** By block index, least recently used first. */
   readonly #blocks = new Map<number, Block>();
   readonly #maxBlocks: number;
+  readonly #maxRun: number;
+  readonly #blockSize: number;
   readonly #size: number;
   readonly #fetch: Fetch;
 
-  /** What a file's first request should ask for, and pass to the constructor. */
-  static readonly headSize = BLOCK_SIZE;
-
-  constructor(size: number, head: Uint8Array, cacheSize: number, fetch: Fetch) {
+  /** `blockSize` is the least that is fetched and kept. */
+  constructor(size: number, blockSize: number, cacheSize: number, fetch: Fetch) {
     this.#size = size;
-    this.#maxBlocks = Math.floor(cacheSize / BLOCK_SIZE);
+    this.#blockSize = blockSize;
+    this.#maxBlocks = Math.floor(cacheSize / blockSize);
+    this.#maxRun = MAX_RUN_BYTES / blockSize;
     this.#fetch = fetch;
-    this.#keep(0, { bytes: head, used: false });
+  }
+
+  /** Keeps bytes from the start of a block on, of which a reader is waiting for the first `usedBlocks`. */
+  offer(bytes: Uint8Array, position: number, usedBlocks = 0): void {
+    for (let at = 0; at < bytes.length; at += this.#blockSize) {
+      const index = (position + at) / this.#blockSize;
+      // A copy, as a view would keep the whole run in memory.
+      const block = { bytes: bytes.slice(at, at + this.#blockSize), used: at < usedBlocks * this.#blockSize };
+      if (!this.#blocks.has(index)) this.#keep(index, block);
+    }
   }
 
   /** As `Device.readAt`. */
   read(target: Uint8Array, position: number): number {
     const end = Math.min(position + target.length, this.#size);
     for (let at = position; at < end; ) {
-      const index = Math.floor(at / BLOCK_SIZE);
-      const bytes = this.#use(index) ?? this.#load(index, Math.ceil(end / BLOCK_SIZE) - index);
-      const part = bytes.subarray(at - index * BLOCK_SIZE, end - index * BLOCK_SIZE);
+      const index = Math.floor(at / this.#blockSize);
+      const bytes = this.#use(index) ?? this.#load(index, Math.ceil(end / this.#blockSize) - index);
+      const part = bytes.subarray(at - index * this.#blockSize, end - index * this.#blockSize);
       target.set(part, at - position);
       at += part.length;
     }
@@ -55,15 +64,11 @@ export class RangeCache {
 
   /** Fetches missing blocks from `first` on, of which the reader needs up to `needed`, and returns their bytes. */
   #load(first: number, needed: number): Uint8Array {
-    const limit = Math.min(MAX_RUN, Math.max(needed, this.#usedRunBefore(first)));
+    const limit = Math.min(this.#maxRun, Math.max(needed, this.#usedRunBefore(first)));
     let count = 1;
     while (count < limit && !this.#blocks.has(first + count)) count++;
-    const run = this.#fetch(first * BLOCK_SIZE, Math.min((first + count) * BLOCK_SIZE, this.#size));
-    for (let block = 0; block * BLOCK_SIZE < run.length; block++) {
-      // A copy, as a view would keep the whole run in memory.
-      const bytes = run.slice(block * BLOCK_SIZE, (block + 1) * BLOCK_SIZE);
-      this.#keep(first + block, { bytes, used: block < needed });
-    }
+    const run = this.#fetch(first * this.#blockSize, Math.min((first + count) * this.#blockSize, this.#size));
+    this.offer(run, first * this.#blockSize, needed);
     return run;
   }
 
@@ -72,7 +77,7 @@ export class RangeCache {
    * interleaved with other reads, and scattered reads fetch nothing extra.
    */
   #usedRunBefore(index: number): number {
-    const limit = Math.min(MAX_RUN, Math.floor(this.#maxBlocks / 2));
+    const limit = Math.min(this.#maxRun, Math.floor(this.#maxBlocks / 2));
     let count = 0;
     while (count < limit && this.#blocks.get(index - count - 1)?.used) count++;
     return count;

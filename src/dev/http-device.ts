@@ -1,6 +1,7 @@
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { BlockingWorker } from '../internal/blocking.js';
+import { builtin } from '../internal/runtime.js';
 import { Device } from './device.js';
 import { RangeCache } from './http-cache.js';
 import type { Version } from './http-reply.js';
@@ -18,13 +19,17 @@ export interface HttpDeviceOptions {
   cacheSize?: number;
 }
 
+/** The least that is fetched and kept. */
+const BLOCK_SIZE = 16 * 1024;
+
 /** One thread serves every device, and keeps their connections open. */
 let worker: BlockingWorker<typeof import('./http-worker.js')> | undefined;
 
 /**
  * A file on a web server, read in place by range requests, with a cache and read-ahead. It is read-only, and **blocks
- * the calling thread** while it waits, so the server must not run in that thread. Once it sees that the file has
- * changed, every read is `ESTALE`. No error shows a header, a password or the URL's query.
+ * the calling thread** while it waits, so the server must not run in that thread. Once the size, `ETag` or
+ * `Last-Modified` shows that the file has changed, every read is `ESTALE`. Only a strong `ETag` proves that it has not;
+ * a container's checksums do so too. No error shows a header, a password or the URL's query.
  *
  * @example
  * ```ts
@@ -52,9 +57,10 @@ export class HttpDevice extends Device {
     const { cacheSize = 16 * 1024 * 1024 } = options;
     checkInteger(cacheSize, 'cacheSize');
     this.#remote = describeRemote(url, options);
-    this.#head = this.#fetch(0, RangeCache.headSize, true);
+    this.#head = this.#fetch(0, BLOCK_SIZE, true);
     this.#size = this.#version?.size ?? 0;
-    this.#cache = new RangeCache(this.#size, this.#head, cacheSize, (start, end) => this.#fetch(start, end, false));
+    this.#cache = new RangeCache(this.#size, BLOCK_SIZE, cacheSize, (start, end) => this.#fetch(start, end, false));
+    this.#cache.offer(this.#head, 0);
   }
 
   /** The URL without credentials or query, and so safe to show. */
@@ -123,10 +129,13 @@ export class HttpDevice extends Device {
     if (!worker || worker.stopped) worker = new BlockingWorker(new URL('./http-worker.js', import.meta.url));
     try {
       const request = { start, end, fresh, version: this.#version, shortcut: this.#shortcut };
-      const reply = worker.call('fetchRange', this.#remote, request);
-      this.#version ??= reply.version;
-      this.#shortcut = reply.url;
-      return reply.bytes;
+      const { version, bytes, url } = worker.call('fetchRange', this.#remote, request);
+      this.#version ??= {
+        ...version,
+        size: version.size ?? worker.call('findSize', this.#remote, version, bytes.length, url),
+      };
+      this.#shortcut = url;
+      return bytes;
     } catch (error) {
       if (errorCode(error) === 'ESTALE') this.#stale = error;
       throw error;
@@ -145,7 +154,7 @@ function describeRemote(location: string | URL, options: HttpDeviceOptions): Rem
   }
   const headers = checkedHeaders(options.headers ?? {});
   if (url.username || url.password) {
-    const decode = process.getBuiltinModule('node:querystring').unescape;
+    const decode = builtin('node:querystring').unescape;
     const login = Buffer.from(`${decode(url.username)}:${decode(url.password)}`);
     headers.authorization ??= `Basic ${login.toString('base64')}`;
   }

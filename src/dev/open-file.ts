@@ -1,9 +1,8 @@
 import type { PathLike, Stats } from 'node:fs';
-import { isAbsolute, resolve } from 'node:path';
 import { WhioError } from '../errors.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
-import { hostFs } from '../internal/runtime.js';
+import { hostFs, hostPath } from '../internal/runtime.js';
 
 const { O_APPEND, O_DSYNC = 0, O_RDONLY, O_SYNC = 0, O_WRONLY } = hostFs.constants;
 
@@ -35,7 +34,7 @@ export class OpenFile {
     private readonly owned: boolean,
     path?: PathLike,
   ) {
-    this.#path = typeof path === 'string' && !isAbsolute(path) ? fromHere(path) : path;
+    this.#path = typeof path === 'string' && !hostPath.isAbsolute(path) ? fromHere(path) : path;
     const stats = hostFs.fstatSync(fd);
     checkSeekable(stats, path ?? `descriptor ${fd}`);
     this.readable = allowsReading(flags);
@@ -125,7 +124,7 @@ export class OpenFile {
 /** Windows takes `..` away by the letters, and other systems after following links. Linux never needs the name again. */
 function fromHere(path: string): string {
   if (process.platform === 'linux') return path;
-  return process.platform === 'win32' ? resolve(path) : `${process.cwd()}/${path}`;
+  return process.platform === 'win32' ? hostPath.resolve(path) : `${process.cwd()}/${path}`;
 }
 
 /** Throws unless `stats` describes something with positions. */

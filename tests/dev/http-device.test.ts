@@ -134,18 +134,67 @@ test('a server may send less than the range that was asked for', async () => {
   expect(readsRight(HttpDevice.open(url))).toBe(true);
 });
 
+test.each([
+  ['with a length', '{ "content-length": 10000 }'],
+  ['in chunks', '{}'],
+])('a 200 with the whole of a small file, %s, will do', async (_, headers) => {
+  const small = content.subarray(0, 10_000);
+  const handler = `({ response }) => response.writeHead(200, ${headers}).end(fs.readFileSync(folder + '/file'))`;
+  const device = HttpDevice.open((await publish(handler, small)).url, { cacheSize: 0 });
+  expect([device.size, readsRight(device, 9000, 1000)]).toEqual([10_000, true]);
+});
+
+test.each([true, false])('a server need not know the size (it says it in a 416: %s)', async (tells) => {
+  const { url, path, requests } = await publish(`({ request, response, serve }) => {
+    const isPast = parseInt(request.headers.range.slice(6)) >= fs.statSync(folder + '/file').size;
+    if (isPast && !${tells}) return response.writeHead(416).end();
+    serve(({ headers }) => { headers['content-range'] = headers['content-range'].replace(/\\d+$/, '*'); });
+  }`);
+  for (const size of [0, 1, 16_383, 16_384, 16_385, 32_768, 524_288, content.length]) {
+    writeFileSync(path, content.subarray(0, size));
+    const device = HttpDevice.open(url);
+    expect([device.size, readsRight(device, 0, size)]).toEqual([size, true]);
+    expect((await requests()).length).toBeLessThan(tells ? 8 : 32);
+  }
+});
+
+test('a server may send more than the range that was asked for', async () => {
+  const { url } = await publish(`({ serve }) => serve((reply) => {
+    const first = reply.first - (reply.first % 300_000);
+    reply.body = fs.readFileSync(folder + '/file').subarray(first, first + 300_000);
+    reply.headers['content-range'] = 'bytes ' + first + '-' + (first + reply.body.length - 1) + '/' + reply.size;
+  })`);
+  const device = HttpDevice.open(url);
+  expect([readsRight(device, 590_000), readsRight(device, 990_000)]).toEqual([true, true]);
+});
+
+test.each([
+  ['W/"same"', 'ESTALE'],
+  ['"same"', undefined],
+])('with the ETag %s, another Last-Modified gives %s', async (etag, code) => {
+  const { url } = await publish(`({ serve, count }) => serve(({ headers }) =>
+    Object.assign(headers, { etag: '${etag}', 'last-modified': new Date(count * 1000).toUTCString() }))`);
+  const device = HttpDevice.open(url);
+  expect(code ? failure(() => readsRight(device)).code : readsRight(device)).toBe(code ?? true);
+});
+
+test('a changed file is stale also when the server answers with all of it', async () => {
+  const { url } = await publish(({ response, serve, count }) => (count === 1 ? serve() : response.end('another')));
+  expect(failure(() => readsRight(HttpDevice.open(url))).code).toBe('ESTALE');
+});
+
 const status = (code, headers = {}) => `response.writeHead(${code}, ${JSON.stringify(headers)}).end('secret')`;
 const header = (name, value) => `serve((reply) => { reply.headers['${name}'] = '${value}'; })`;
 const BAD_SERVERS = [
   ['ENOENT', '404 Not Found', status(404)],
   ['EACCES', '403 Forbidden', status(403)],
   ['EIO', '500 Internal Server Error (2 tries)', status(500)],
-  ['ENOTSUP', 'does not support range requests', status(200)],
-  ['ENOTSUP', 'does not support range requests', "response.writeHead(200).write('an endless body')"],
+  ['ENOTSUP', 'does not support range requests', "response.end('secret'.repeat(5000))"],
+  ['ENOTSUP', 'does not support range requests', "response.writeHead(200).write('endless'.repeat(5000))"],
   ['ELOOP', 'redirects more than 10 times', status(302, { location: '/file?secret' })],
   ['EPROTO', 'not an HTTP URL', status(302, { location: 'file:///secret' })],
   ['EPROTO', 'Content-Encoding', header('content-encoding', 'gzip')],
-  ['EPROTO', 'no valid Content-Range', header('content-range', 'bytes 0-16383/*')],
+  ['EPROTO', 'no valid Content-Range', header('content-range', 'bytes */*')],
   ['EPROTO', 'no valid Content-Range', header('content-range', 'bytes 0-16383/100')],
   ['EPROTO', 'Content-Range is 1-16384', header('content-range', 'bytes 1-16384/99999')],
   ['EPROTO', 'longer than its Content-Range', header('content-range', 'bytes 0-9/99999')],
