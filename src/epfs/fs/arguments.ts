@@ -1,6 +1,6 @@
-import nodeFs from 'node:fs';
+import { builtin, hostFs } from '../../internal/runtime.js';
 import { type ByteString, toBuffer, toByteString, toText } from '../core/index.js';
-import { outOfRange, wrongType, wrongValue } from './errors.js';
+import { coded, outOfRange, wrongType, wrongValue } from './argument-errors.js';
 
 /** Options as the caller gave them: nothing in them has been checked. */
 export type Options = Readonly<Record<string, unknown>>;
@@ -15,26 +15,28 @@ export const MAX_UINT32 = 2 ** 32 - 1;
 
 const NO_OPTIONS: EncodingOptions = Object.freeze({});
 const PLAIN_ASCII = /^[^\0\u0080-\uffff]*$/;
-const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY } = nodeFs.constants;
+const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY } = hostFs.constants;
 const FLAG_STRING = /^(?:(?:rs?|sr|a[sx]?|[sx]a|wx?|xw)\+?)$/;
 
 /** The bytes of a path given as a string, a Buffer or a `file:` URL. */
 export function toPath(value: unknown, name = 'path'): ByteString {
   if (typeof value === 'string' && PLAIN_ASCII.test(value)) return value as ByteString;
-  const path = isUrl(value) ? process.getBuiltinModule('node:url').fileURLToPath(value) : value;
+  const path = isUrl(value) ? builtin('node:url').fileURLToPath(value) : value;
   if (typeof path !== 'string' && !isUint8Array(path)) {
     throw wrongType(name, 'of type string or an instance of Buffer or URL', value);
   }
   const bytes = toByteString(path);
-  if (bytes.includes('\0')) throw wrongValue(name, 'must be a string, Uint8Array, or URL without null bytes', value);
+  if (bytes.includes('\0')) throw wrongValue(name, 'must be a string, Uint8Array, or URL without null bytes', path);
   return bytes;
 }
 
-function isUrl(value: unknown): value is URL {
+/** Whether this can serve as a URL, from any realm. */
+export function isUrl(value: unknown): value is URL {
   return Boolean((value as URL | undefined)?.href && (value as URL).protocol);
 }
 
-function isUint8Array(value: unknown): value is Uint8Array {
+/** Whether this is a Uint8Array, from any realm. */
+export function isUint8Array(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 }
 
@@ -53,7 +55,8 @@ export function toInteger(
   if (typeof value !== 'number') throw wrongType(name, 'of type number', value);
   if (!Number.isInteger(value)) throw outOfRange(name, 'an integer', value);
   if (value < min || value > max) throw outOfRange(name, `>= ${min} && <= ${max}`, value);
-  return value;
+  // Adding turns -0 into 0.
+  return value + 0;
 }
 
 /** A descriptor's number, open or not. */
@@ -74,9 +77,9 @@ export function toFunction(value: unknown, name: string): (...values: unknown[])
 }
 
 /** An object of options; undefined is an empty one. */
-export function toOptions(value: unknown): Options {
+export function toOptions(value: unknown, name = 'options'): Options {
   if (value === undefined) return NO_OPTIONS;
-  if (typeof value !== 'object' || !value || Array.isArray(value)) throw wrongType('options', 'of type object', value);
+  if (typeof value !== 'object' || !value || Array.isArray(value)) throw wrongType(name, 'of type object', value);
   return value as Options;
 }
 
@@ -89,8 +92,39 @@ export function toEncodingOptions(value: unknown): EncodingOptions {
   if (encoding && encoding !== 'buffer' && !Buffer.isEncoding(encoding)) {
     throw wrongValue('encoding', 'is invalid encoding', encoding);
   }
-  if (signal !== undefined && !isSignal(signal)) throw wrongType('options.signal', 'an AbortSignal', signal);
+  if (signal !== undefined) toSignal(signal);
   return options;
+}
+
+/** The option `signal`, which may be left out. */
+export function toSignal(value: unknown): AbortSignal | undefined {
+  if (value === undefined || isSignal(value)) return value;
+  throw wrongType('options.signal', 'an instance of AbortSignal', value);
+}
+
+/** One of a few values. */
+export function toChoice<T>(value: unknown, name: string, choices: T[]): T {
+  if (choices.includes(value as T)) return value as T;
+  const shown = choices.map((choice) => (typeof choice === 'string' ? `'${choice}'` : String(choice)));
+  throw wrongValue(name, `must be one of: ${shown.join(', ')}`, value);
+}
+
+/** A string. */
+export function toStringValue(value: unknown, name: string): string {
+  if (typeof value !== 'string') throw wrongType(name, 'of type string', value);
+  return value;
+}
+
+/** An array of strings. */
+export function toStrings(value: unknown, name: string): string[] {
+  if (!Array.isArray(value)) throw wrongType(name, 'an instance of Array', value);
+  return Array.from(value, (item, index) => toStringValue(item, `${name}[${index}]`));
+}
+
+/** A Buffer, typed array or DataView. */
+export function toView(value: unknown, name: string): ArrayBufferView {
+  if (!ArrayBuffer.isView(value)) throw wrongType(name, 'an instance of Buffer, TypedArray, or DataView', value);
+  return value;
 }
 
 /** Whether this can serve as an `AbortSignal`. */
@@ -105,16 +139,23 @@ export function encodeName(name: ByteString, encoding: EncodingOptions['encoding
 }
 
 /** A mode given as a number or an octal string. */
-export function toMode(value: unknown, fallback?: number): number {
+export function toMode(value: unknown, fallback?: number, name = 'mode'): number {
   const mode = value ?? fallback;
-  if (typeof mode !== 'string') return toInteger(mode, 'mode', 0, MAX_UINT32);
-  if (!/^[0-7]+$/.test(mode)) throw wrongValue('mode', 'must be a 32-bit unsigned integer or an octal string', mode);
-  return toInteger(Number.parseInt(mode, 8), 'mode', 0, MAX_UINT32);
+  if (typeof mode !== 'string') return toInteger(mode, name, 0, MAX_UINT32);
+  if (!/^[0-7]+$/.test(mode)) throw wrongValue(name, 'must be a 32-bit unsigned integer or an octal string', mode);
+  return toInteger(Number.parseInt(mode, 8), name, 0, MAX_UINT32);
 }
 
 /** The three option bits of `access` and `copyFile`. */
 export function toModeBits(value: unknown): number {
-  return toInteger(typeof value === 'number' ? Math.trunc(value) : (value ?? 0), 'mode', 0, 7);
+  if (value === undefined || value === null) return 0;
+  if (typeof value !== 'number') {
+    throw coded('ERR_INVALID_ARG_TYPE', new TypeError('mode must be int32 or null/undefined'));
+  }
+  const bits = Math.trunc(value);
+  if (bits >= 0 && bits <= 7) return bits;
+  const detail = Number.isFinite(value) ? `: >= 0 && <= 7. Received ${value | 0}` : '';
+  throw coded('ERR_OUT_OF_RANGE', new RangeError(`mode is out of range${detail}`));
 }
 
 /** The `O_*` flags that a number or one of Node's flag strings stands for. */
@@ -134,8 +175,8 @@ export function toFlags(value: unknown): number {
 export function toSeconds(value: unknown, name: string, nowMs: number): number {
   if (typeof value === 'string' && !Number.isNaN(Number(value))) return Number(value);
   if (typeof value === 'number' && Number.isFinite(value)) return value < 0 ? nowMs / 1000 : value;
-  if (process.getBuiltinModule('node:util').types.isDate(value)) return value.getTime() / 1000;
-  throw wrongType(name, 'an instance of Date or a time in seconds', value);
+  if (builtin('node:util').types.isDate(value)) return value.getTime() / 1000;
+  throw wrongType(name, 'an instance of Date or an Time in seconds', value);
 }
 
 /** The bytes of a typed array or DataView, or of `length` of them from `offset`. Copies nothing. */

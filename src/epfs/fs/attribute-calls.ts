@@ -1,17 +1,33 @@
-import nodeFs from 'node:fs';
+import { errorCode } from '../../errors.js';
+import { hostFs } from '../../internal/runtime.js';
 import { type Attributes, type ByteString, FOLDER, type Inode } from '../core/index.js';
-import { MAX_UINT32, type Options, toFd, toInteger, toMode, toModeBits, toPath, toSeconds } from './arguments.js';
+import { isArgumentError } from './argument-errors.js';
+import {
+  isUint8Array,
+  isUrl,
+  MAX_UINT32,
+  type Options,
+  toFd,
+  toInteger,
+  toMode,
+  toModeBits,
+  toPath,
+  toSeconds,
+} from './arguments.js';
 import { type Context, requireWritable } from './context.js';
-import { isArgumentError, leadsNowhere, refusal, shaped, syscall } from './errors.js';
+import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
+import { NODE } from './running-node.js';
 import { BLOCK_BYTES, statsOf } from './stats.js';
 
-const { W_OK, X_OK } = nodeFs.constants;
+const { W_OK, X_OK } = hostFs.constants;
 const SET_USER_ID = 0o4000;
 const SET_GROUP_ID = 0o2000;
 const GROUP_EXECUTE = 0o010;
 const ANY_EXECUTE = 0o111;
 /** The `type` that statfs reports: "whio" in ASCII. */
 const FILESYSTEM_TYPE = 0x7768696f;
+
+let hasWarned = false;
 
 /** Gives the attributes to set on an inode. */
 type Edit = (inode: Inode) => Attributes;
@@ -33,10 +49,25 @@ export function inodeAt(context: Context, path: ByteString, follow: boolean): In
   return inode;
 }
 
+/** Like `findInode`, but any path that leads to nothing gives undefined. */
+export function inodeOrNothing(context: Context, path: ByteString, follow: boolean): Inode | undefined {
+  try {
+    return findInode(context, path, follow);
+  } catch (error) {
+    if (leadsNowhere(error)) return undefined;
+    throw error;
+  }
+}
+
 function statPath(context: Context, path: unknown, options: unknown, follow: boolean): object | undefined {
   const mayBeMissing = (options as Options | undefined)?.throwIfNoEntry === false;
-  const inode = (mayBeMissing ? findInode : inodeAt)(context, toPath(path), follow);
-  return inode && statsOf(inode, context.deviceNumber, options);
+  try {
+    const inode = (mayBeMissing ? findInode : inodeAt)(context, toPath(path), follow);
+    return inode && statsOf(inode, context.deviceNumber, options);
+  } catch (error) {
+    if (mayBeMissing && follow && NODE.statForgivesNotFolder && errorCode(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
 }
 
 /** `fs.stat`. */
@@ -65,6 +96,7 @@ export function statfs({ paths, store }: Context, path: unknown, options?: unkno
   return {
     type: number(FILESYSTEM_TYPE),
     bsize: number(BLOCK_BYTES),
+    frsize: number(BLOCK_BYTES),
     blocks: blocks(total),
     bfree: blocks(free),
     bavail: blocks(free),
@@ -93,6 +125,19 @@ export function exists({ paths }: Context, path: unknown): boolean {
     if (leadsNowhere(error) || isArgumentError(error) || error instanceof URIError) return false;
     throw shaped(error, 'access', toPath(path));
   }
+}
+
+/** `fs.existsSync`. */
+export function existsSync(context: Context, path: unknown): boolean {
+  if (typeof path !== 'string' && NODE.warnsOfBadExists && !hasWarned && !isUint8Array(path) && !isUrl(path)) {
+    hasWarned = true;
+    process.emitWarning(
+      'Passing invalid argument types to fs.existsSync is deprecated',
+      'DeprecationWarning',
+      'DEP0187',
+    );
+  }
+  return exists(context, path);
 }
 
 function editPath(context: Context, name: string, path: ByteString, follow: boolean, edit: Edit): void {
@@ -127,23 +172,28 @@ function ownerEdit(user: unknown, group: unknown): Edit {
   };
 }
 
-function timesEdit({ inodes }: Context, atime: unknown, mtime: unknown): Edit {
-  const accessed = toSeconds(atime, 'atime', inodes.clock.now());
-  const modified = toSeconds(mtime, 'mtime', inodes.clock.now());
+function timesEdit({ inodes }: Context, atime: unknown, mtime: unknown, names = ['time', 'time']): Edit {
+  const accessed = toSeconds(atime, names[0], inodes.clock.now());
+  const modified = toSeconds(mtime, names[1], inodes.clock.now());
   return (): Attributes => ({ atimeNs: toNanos(accessed), mtimeNs: toNanos(modified) });
 }
 
-/** Keeps whole microseconds, as Node does. */
+/** Keeps as many digits as the running Node does. */
 function toNanos(seconds: number): bigint {
   if (!Number.isFinite(seconds)) throw refusal('EINVAL');
   const whole = Math.trunc(seconds);
   const nanos = Math.trunc((seconds - whole) * 1e9);
-  return BigInt(whole) * 1_000_000_000n + BigInt(nanos - (nanos % 1000));
+  return BigInt(whole) * 1_000_000_000n + BigInt(NODE.setsNanoseconds ? nanos : nanos - (nanos % 1000));
 }
 
 /** `fs.chmod`. */
 export function chmod(context: Context, path: unknown, mode: unknown): void {
   editPath(context, 'chmod', toPath(path), true, modeEdit(mode));
+}
+
+/** `fs.lchmod`. */
+export function lchmod(context: Context, path: unknown, mode: unknown): void {
+  editPath(context, 'lchmod', toPath(path), false, modeEdit(mode));
 }
 
 /** `fs.fchmod`. */
@@ -178,5 +228,5 @@ export function lutimes(context: Context, path: unknown, atime: unknown, mtime: 
 
 /** `fs.futimes`. */
 export function futimes(context: Context, fd: unknown, atime: unknown, mtime: unknown): void {
-  editDescriptor(context, 'futime', fd, timesEdit(context, atime, mtime));
+  editDescriptor(context, 'futime', fd, timesEdit(context, atime, mtime, ['atime', 'mtime']));
 }

@@ -1,8 +1,20 @@
-import { toFunction } from './arguments.js';
+import {
+  MAX_UINT32,
+  toData,
+  toFd,
+  toFlags,
+  toFunction,
+  toInteger,
+  toMode,
+  toPath,
+  toSeconds,
+  toView,
+} from './arguments.js';
 import { exists } from './attribute-calls.js';
 import { type Call, DESCRIPTOR_CALLS } from './calls.js';
 import type { Context } from './context.js';
-import { readArguments } from './descriptor-calls.js';
+import { readArguments, toViews } from './descriptor-calls.js';
+import { mkdirOptions } from './name-calls.js';
 import { type Done, promised, runAndReport } from './steps.js';
 
 /** A member of `fs`. Its real signature is Node's. */
@@ -10,16 +22,36 @@ export type Member = (...values: unknown[]) => unknown;
 
 const PROMISIFIED = Symbol.for('nodejs.util.promisify.custom');
 
-/** Takes the callback off the end of the arguments. */
-function takeCallback(values: unknown[]): Member {
+/** What Node checks before it looks for the callback, and so complains of first when both are wrong. */
+const CHECKED_FIRST: Record<string, Member> = {
+  access: (path) => toPath(path),
+  chmod: (path, mode) => [toPath(path), toMode(mode)],
+  copyFile: (from, to) => [toPath(from, 'src'), toPath(to, 'dest')],
+  fchmod: (_fd, mode) => toMode(mode),
+  fchown: (_fd, uid, gid) => [toInteger(uid, 'uid', -1, MAX_UINT32), toInteger(gid, 'gid', -1, MAX_UINT32)],
+  ftruncate: (_fd, length = 0) => toInteger(length, 'len'),
+  futimes: (_fd, atime, mtime) => [toSeconds(atime, 'atime', 0), toSeconds(mtime, 'mtime', 0)],
+  mkdir: (_path, options) => mkdirOptions(options),
+  open: (path, flags, mode) => [toMode(mode, 0), toFlags(flags), toPath(path)],
+  read: (fd, buffer, ...rest) => [toFd(fd), rest.length > 1 && toView(buffer, 'buffer')],
+  readv: (fd, buffers) => [toFd(fd), toViews(buffers)],
+  truncate: (_path, length = 0) => toInteger(length, 'len'),
+  write: (fd, data) => [toFd(fd), toData(data, 'buffer', 'utf8')],
+  writev: (fd, buffers) => [toFd(fd), toViews(buffers)],
+};
+
+/** Takes the callback off the end of the arguments of the call `name`. */
+function takeCallback(values: unknown[], name: string): Member {
   while (values.length > 0 && values.at(-1) === undefined) values.pop();
-  return toFunction(values.pop(), 'cb');
+  if (typeof values.at(-1) === 'function') return values.pop() as Member;
+  CHECKED_FIRST[name]?.(...values);
+  return toFunction(values.length > 1 ? values.at(-1) : undefined, name === 'opendir' ? 'callback' : 'cb');
 }
 
-/** The callback form of a call. */
-export function callbackForm(call: Call, context: Context): Member {
+/** The callback form of the call `name`. */
+export function callbackForm(call: Call, context: Context, name: string): Member {
   return (...values: unknown[]): void => {
-    const callback = takeCallback(values);
+    const callback = takeCallback(values, name);
     call.start(context, values, (error: unknown, result?: unknown): void => {
       if (result === undefined) callback(error);
       else callback(error, result);
@@ -29,14 +61,14 @@ export function callbackForm(call: Call, context: Context): Member {
 
 /** The form of `read`, `write` and their kin: the callback also gets the data, and `util.promisify` an object. */
 function transferForm(
-  call: Call,
+  name: keyof typeof DESCRIPTOR_CALLS,
   context: Context,
   [countName, dataName]: [string, string],
   complete = (values: unknown[]): unknown[] => values,
 ): Member {
   const start = ([fd, ...rest]: unknown[], callback: Member): void => {
     const values = complete(rest);
-    call.start(context, [fd, ...values], (error: unknown, count?: unknown): unknown =>
+    DESCRIPTOR_CALLS[name].start(context, [fd, ...values], (error: unknown, count?: unknown): unknown =>
       callback(error, count ?? 0, values[0]),
     );
   };
@@ -47,7 +79,7 @@ function transferForm(
       ),
     );
   const member = (...values: unknown[]): void => {
-    const callback = takeCallback(values);
+    const callback = takeCallback(values, name);
     start(values, callback);
   };
   return Object.assign(member, { [PROMISIFIED]: promisified });
@@ -58,12 +90,11 @@ function existsForm(context: Context): Member {
     const answer = toFunction(callback, 'cb');
     // This form cannot report a failure. Saying "it exists" leads the caller to a call that can.
     runAndReport(
-      (): boolean => exists(context, path),
+      () => exists(context, path),
       (error: unknown, found?: unknown): unknown => answer(error !== null || found),
     );
   };
-  const promisified = (path: unknown): Promise<unknown> =>
-    new Promise((resolve: Member): void => member(path, resolve));
+  const promisified = { exists: (path: unknown) => new Promise((resolve) => member(path, resolve)) }.exists;
   return Object.assign(member, { [PROMISIFIED]: promisified });
 }
 
@@ -73,14 +104,13 @@ function throwIfFailed(error: unknown): void {
 
 /** The callback forms that do not follow the common pattern. */
 export function irregularCallbacks(context: Context): Record<string, Member> {
-  const { close, read, readv, write, writev } = DESCRIPTOR_CALLS;
-  const closeWithCallback = callbackForm(close, context);
+  const closeWithCallback = callbackForm(DESCRIPTOR_CALLS.close, context, 'close');
   return {
     close: (fd: unknown, callback: unknown = throwIfFailed): unknown => closeWithCallback(fd, callback),
     exists: existsForm(context),
-    read: transferForm(read, context, ['bytesRead', 'buffer'], readArguments),
-    readv: transferForm(readv, context, ['bytesRead', 'buffers']),
-    write: transferForm(write, context, ['bytesWritten', 'buffer']),
-    writev: transferForm(writev, context, ['bytesWritten', 'buffer']),
+    read: transferForm('read', context, ['bytesRead', 'buffer'], readArguments),
+    readv: transferForm('readv', context, ['bytesRead', 'buffers']),
+    write: transferForm('write', context, ['bytesWritten', 'buffer']),
+    writev: transferForm('writev', context, ['bytesWritten', 'buffer']),
   };
 }

@@ -1,4 +1,4 @@
-import { isSignal, type Options } from './arguments.js';
+import { isSignal, type Options, toSignal } from './arguments.js';
 import {
   access,
   chmod,
@@ -7,6 +7,7 @@ import {
   fchown,
   fstat,
   futimes,
+  lchmod,
   lchown,
   lstat,
   lutimes,
@@ -15,16 +16,19 @@ import {
   utimes,
 } from './attribute-calls.js';
 import type { Context } from './context.js';
-import { cp } from './copy.js';
+import { cp, cpSync } from './copy.js';
 import { close, fdatasync, fsync, ftruncate, open, read, readv, write, writev } from './descriptor-calls.js';
 import { opendir } from './dir.js';
 import { abortError } from './errors.js';
-import { appendFile, copyFile, readFile, truncate, writeFile } from './file-calls.js';
+import { appendFile, copyFile, openAsBlob, readFile, truncate, writeFile } from './file-calls.js';
+import { glob } from './glob.js';
 import { readdir } from './listing.js';
-import { link, mkdir, mkdtemp, readlink, rename, symlink, unlink } from './name-calls.js';
+import { link, mkdir, readlink, rename, symlink, unlink } from './name-calls.js';
 import { realpath, realpathNative } from './realpath.js';
 import { rm, rmdir } from './remove.js';
+import { NODE } from './running-node.js';
 import { type Done, promised, runAll, runAndReport, runInSlices, type Steps } from './steps.js';
+import { mkdtemp, mkstemp } from './temporary.js';
 
 /** One operation, in the two forms from which all others are derived. */
 export interface Call {
@@ -44,10 +48,11 @@ function short(operation: Operation<unknown>): Call {
   };
 }
 
-function long(operation: Operation<Steps<unknown>>): Call {
+/** `whole` gives the steps of the synchronous form, where Node's differs. */
+function long(operation: Operation<Steps<unknown>>, whole = operation): Call {
   return {
-    now: (context: Context, ...values: unknown[]): unknown => runAll(operation(context, ...values)),
-    start: (context: Context, values: unknown[], done: Done): void => runInSlices(operation(context, ...values), done),
+    now: (context, ...values) => runAll(whole(context, ...values)),
+    start: (context, values, done) => runInSlices(operation(context, ...values), done),
   };
 }
 
@@ -69,11 +74,19 @@ function abortable(operation: Operation<unknown>, optionsIndex: number): Call {
   };
 }
 
-/** Only the synchronous form knows `throwIfNoEntry`. */
-function statCall(operation: Operation<unknown>): Call {
-  const strict = (context: Context, path: unknown, options: unknown): unknown =>
-    operation(context, path, { bigint: (options as Options | undefined)?.bigint });
-  return { now: operation, start: short(strict).start };
+/** The asynchronous forms can be aborted until they report, and know `throwIfNoEntry` only if `mayFindNothing`. */
+function statCall(operation: Operation<unknown>, mayFindNothing = false): Call {
+  const call = short(operation);
+  return {
+    now: operation,
+    start(context, [file, options], done): void {
+      const { bigint, signal: given, throwIfNoEntry } = (options ?? {}) as Options;
+      const signal = toSignal(given);
+      call.start(context, [file, { bigint, throwIfNoEntry: !mayFindNothing || throwIfNoEntry }], (error, stats) =>
+        signal?.aborted ? done(abortError(signal)) : done(error, stats),
+      );
+    },
+  };
 }
 
 /** The calls that take paths, and so have a form in `fs.promises`. */
@@ -83,13 +96,16 @@ export const PATH_CALLS = {
   chmod: short(chmod),
   chown: short(chown),
   copyFile: short(copyFile),
-  cp: long(cp),
+  cp: long(cp, cpSync),
+  glob: long(glob),
+  lchmod: short(lchmod),
   lchown: short(lchown),
   link: short(link),
   lstat: statCall(lstat),
   lutimes: short(lutimes),
   mkdir: short(mkdir),
   mkdtemp: short(mkdtemp),
+  mkstemp: short(mkstemp),
   open: short(open),
   opendir: short(opendir),
   readdir: long(readdir),
@@ -99,7 +115,7 @@ export const PATH_CALLS = {
   rename: short(rename),
   rm: long(rm),
   rmdir: long(rmdir),
-  stat: statCall(stat),
+  stat: statCall(stat, NODE.asyncStatMayFindNothing),
   statfs: short(statfs),
   symlink: short(symlink),
   truncate: short(truncate),
@@ -114,7 +130,7 @@ export const DESCRIPTOR_CALLS = {
   fchmod: short(fchmod),
   fchown: short(fchown),
   fdatasync: short(fdatasync),
-  fstat: short(fstat),
+  fstat: statCall(fstat),
   fsync: short(fsync),
   ftruncate: short(ftruncate),
   futimes: short(futimes),
@@ -126,6 +142,9 @@ export const DESCRIPTOR_CALLS = {
 
 /** `realpath.native`. */
 export const REALPATH_NATIVE: Call = short(realpathNative);
+
+/** `openAsBlob`, which has no callback form. */
+export const OPEN_AS_BLOB: Call = short(openAsBlob);
 
 /** The promise form of a call. */
 export function promiseOf<T>(call: Call, context: Context, values: unknown[]): Promise<T> {

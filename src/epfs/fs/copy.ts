@@ -1,13 +1,15 @@
-import { posix } from 'node:path';
+import { posix } from '../../internal/runtime.js';
 import { type ByteString, type Entry, FILE, FOLDER, type Inode, SYMLINK, toBuffer, toText } from '../core/index.js';
-import { type Options, toBoolean, toFunction, toModeBits, toOptions, toPath } from './arguments.js';
-import { chmod, exists, findInode, inodeAt } from './attribute-calls.js';
-import type { Context } from './context.js';
-import { coded, syscall, toolError } from './errors.js';
+import { coded, describeType } from './argument-errors.js';
+import { type Options, toBoolean, toFunction, toInteger, toOptions, toPath } from './arguments.js';
+import { chmod, exists, findInode, inodeAt, inodeOrNothing } from './attribute-calls.js';
+import { type Context, requireWritable } from './context.js';
+import { syscall, toolError } from './errors.js';
 import { copyFile } from './file-calls.js';
 import { childPath, entriesAt } from './listing.js';
 import { linkTarget, mkdir, removeFile, symlink } from './name-calls.js';
 import { absolute } from './realpath.js';
+import { NODE } from './running-node.js';
 import type { Steps } from './steps.js';
 
 const DEFAULTS = {
@@ -25,28 +27,39 @@ type CopyOptions = typeof DEFAULTS & {
 };
 
 /** `fs.cp`. Each file is replaced atomically. */
-export function* cp(context: Context, source: unknown, destination: unknown, options?: unknown): Steps {
-  const copier = new Copier(context, copyOptions(options));
-  yield* copier.copyTree(toPath(source, 'src'), toPath(destination, 'dest'));
+export function cp(context: Context, source: unknown, destination: unknown, options?: unknown): Steps {
+  return new Copier(context, copyOptions(options), false).copyTree(toPath(source, 'src'), toPath(destination, 'dest'));
+}
+
+/** The steps of `fs.cpSync`. */
+export function cpSync(context: Context, source: unknown, destination: unknown, options?: unknown): Steps {
+  return new Copier(context, copyOptions(options), true).copyTree(toPath(source, 'src'), toPath(destination, 'dest'));
 }
 
 function copyOptions(value: unknown): CopyOptions {
   const options: Options = { ...DEFAULTS, ...toOptions(value) };
   for (const name of Object.keys(DEFAULTS)) toBoolean(options[name], `options.${name}`);
+  const mode = toInteger(
+    typeof options.mode === 'number' ? Math.trunc(options.mode) : (options.mode ?? 0),
+    'mode',
+    0,
+    7,
+  );
   if (options.dereference && options.verbatimSymlinks) {
     const message = 'Option "dereference" cannot be used in combination with option "verbatimSymlinks"';
     throw coded('ERR_INCOMPATIBLE_OPTION_PAIR', new TypeError(message));
   }
   const filter = options.filter === undefined ? undefined : toFunction(options.filter, 'options.filter');
-  return { ...(options as typeof DEFAULTS), mode: toModeBits(options.mode), filter };
+  return { ...(options as typeof DEFAULTS), mode, filter };
 }
 
-/** A folder that is being copied. `mode` is set if the copy is new, and is given to it last. */
+/** A folder that is being copied. A copy that is new gets the source's mode last. */
 interface Level {
   from: ByteString;
   to: ByteString;
   entries: Iterator<Entry, void>;
-  mode: number | undefined;
+  source: Inode;
+  isNew: boolean;
 }
 
 class Copier {
@@ -55,6 +68,7 @@ class Copier {
   constructor(
     private readonly context: Context,
     private readonly options: CopyOptions,
+    private readonly isSync: boolean,
   ) {}
 
   *copyTree(from: ByteString, to: ByteString): Steps {
@@ -65,7 +79,7 @@ class Copier {
         yield* this.#copy(childPath(level.from, entry), childPath(level.to, entry));
       } else {
         this.#levels.pop();
-        if (level.mode !== undefined) chmod(this.context, toBuffer(level.to), level.mode);
+        this.#finishFolder(level);
       }
       yield;
     }
@@ -75,15 +89,19 @@ class Copier {
     const { context, options } = this;
     if (options.filter) {
       const verdict = options.filter(toText(from), toText(to));
+      if (this.isSync && isThenable(verdict)) {
+        const message = `Expected boolean to be returned from the "filter" function but got ${describeType(verdict)}.`;
+        throw coded('ERR_INVALID_RETURN_VALUE', new TypeError(message));
+      }
       if (!(isThenable(verdict) ? yield verdict : verdict)) return;
     }
     const source = inodeAt(context, from, options.dereference);
     const target = findInode(context, to, options.dereference);
-    checkPair(source, target, from, to);
+    checkPair(context, source, target, from, to);
     if (this.#levels.length === 0) this.#prepareParent(source, from, to);
     if (source.type === FILE) this.#copyFile(source, from, to, target !== undefined);
     else if (source.type === SYMLINK) this.#copySymlink(from, to, target);
-    else this.#startFolder(source.mode, from, to, target !== undefined);
+    else this.#startFolder(source, from, to, target !== undefined);
   }
 
   #prepareParent(source: Inode, from: ByteString, to: ByteString): void {
@@ -100,37 +118,52 @@ class Copier {
     if (!exists(context, toBuffer(parent))) mkdir(context, toBuffer(parent), { recursive: true });
   }
 
-  #startFolder(mode: number, from: ByteString, to: ByteString, isThere: boolean): void {
-    const { context } = this;
-    if (!this.options.recursive) {
+  #startFolder(source: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
+    const { context, options } = this;
+    if (!options.recursive) {
       throw toolError('ERR_FS_EISDIR', 'cp', `${toText(from)} is a directory (not copied)`, from);
     }
+    const refusesFolders = this.isSync ? NODE.cpSyncRefusesFolders : NODE.cpRefusesFolders;
     if (!isThere) mkdir(context, toBuffer(to));
-    this.#levels.push({ from, to, entries: entriesAt(context, from, 'opendir'), mode: isThere ? undefined : mode });
+    else if (refusesFolders && options.errorOnExist && !options.force) throw alreadyThere(to);
+    this.#levels.push({ from, to, entries: entriesAt(context, from, 'opendir'), source, isNew: !isThere });
   }
 
-  #copyFile({ atimeNs, mtimeNs }: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
+  #finishFolder({ to, source, isNew }: Level): void {
+    const { context } = this;
+    if (isNew) chmod(context, toBuffer(to), source.mode);
+    if (this.options.preserveTimestamps && NODE.cpKeepsFolderTimes) {
+      syscall('utime', () => this.#copyTimes(source, to), to);
+    }
+  }
+
+  #copyTimes({ atimeNs, mtimeNs }: Inode, to: ByteString): void {
+    requireWritable(this.context);
+    this.context.inodes.setAttributes(inodeAt(this.context, to, true).ino, { atimeNs, mtimeNs });
+  }
+
+  #copyFile(source: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
     const { context, options } = this;
     if (isThere && !options.force) {
-      if (options.errorOnExist) throw toolError('ERR_FS_CP_EEXIST', 'cp', `${toText(to)} already exists`, to);
+      if (options.errorOnExist) throw alreadyThere(to);
       return;
     }
     this.#replace(to, isThere, (): void => {
       copyFile(context, toBuffer(from), toBuffer(to), options.mode);
-      if (options.preserveTimestamps)
-        context.inodes.setAttributes(inodeAt(context, to, true).ino, { atimeNs, mtimeNs });
+      if (options.preserveTimestamps) this.#copyTimes(source, to);
     });
   }
 
   #copySymlink(from: ByteString, to: ByteString, target: Inode | undefined): void {
     const { context } = this;
     let text = linkTarget(context, from);
-    if (!this.options.verbatimSymlinks && !text.startsWith('/')) text = absolute(posix.dirname(from), text);
+    if (!this.options.verbatimSymlinks && !text.startsWith('/')) text = absolute(context, posix.dirname(from), text);
     const replaces = target?.type === SYMLINK;
     if (replaces) {
-      const old = absolute(posix.dirname(to), linkTarget(context, to));
-      if (isWithin(text, old)) throw intoItself(text, old, to);
-      if (inodeAt(context, to, true).type === FOLDER && isWithin(old, text)) {
+      const old = absolute(context, posix.dirname(to), linkTarget(context, to));
+      const mayNest = !NODE.cpReplacesEqualLinks || inodeOrNothing(context, from, true)?.type === FOLDER;
+      if (mayNest && isWithin(context, text, old)) throw intoItself(text, old, to);
+      if (inodeAt(context, this.isSync ? to : from, true).type === FOLDER && isWithin(context, old, text)) {
         const message = `cannot overwrite ${toText(old)} with ${toText(text)}`;
         throw toolError('ERR_FS_CP_SYMLINK_TO_SUBDIRECTORY', 'cp', message, to);
       }
@@ -148,7 +181,7 @@ class Copier {
   }
 }
 
-function checkPair(source: Inode, target: Inode | undefined, from: ByteString, to: ByteString): void {
+function checkPair(context: Context, source: Inode, target: Inode | undefined, from: ByteString, to: ByteString): void {
   if (target?.ino === source.ino) throw toolError('ERR_FS_CP_EINVAL', 'cp', 'src and dest cannot be the same', to);
   if (target && source.type === FOLDER && target.type !== FOLDER) {
     const message = `cannot overwrite non-directory ${toText(to)} with directory ${toText(from)}`;
@@ -158,7 +191,11 @@ function checkPair(source: Inode, target: Inode | undefined, from: ByteString, t
     const message = `cannot overwrite directory ${toText(to)} with non-directory ${toText(from)}`;
     throw toolError('ERR_FS_CP_NON_DIR_TO_DIR', 'cp', message, to);
   }
-  if (source.type === FOLDER && isWithin(from, to)) throw intoItself(from, to, to);
+  if (source.type === FOLDER && isWithin(context, from, to)) throw intoItself(from, to, to);
+}
+
+function alreadyThere(path: ByteString): Error {
+  return toolError('ERR_FS_CP_EEXIST', 'cp', `${toText(path)} already exists`, path);
 }
 
 function intoItself(outer: ByteString, inner: ByteString, path: ByteString): Error {
@@ -167,9 +204,9 @@ function intoItself(outer: ByteString, inner: ByteString, path: ByteString): Err
 }
 
 /** Judges by the text of the paths alone. */
-function isWithin(outer: ByteString, inner: ByteString): boolean {
-  const start = absolute(outer);
-  return start === '/' || `${absolute(inner)}/`.startsWith(`${start}/`);
+function isWithin(context: Context, outer: ByteString, inner: ByteString): boolean {
+  const start = absolute(context, outer);
+  return start === '/' || `${absolute(context, inner)}/`.startsWith(`${start}/`);
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {

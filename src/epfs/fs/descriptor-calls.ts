@@ -1,3 +1,4 @@
+import { outOfRange, wrongType, wrongValue } from './argument-errors.js';
 import {
   MAX_INT32,
   type Options,
@@ -8,12 +9,14 @@ import {
   toMode,
   toOptions,
   toPath,
+  toView,
   viewBytes,
 } from './arguments.js';
 import type { Context } from './context.js';
 import { CURRENT } from './descriptors.js';
-import { outOfRange, refusal, shaped, syscall, wrongType, wrongValue } from './errors.js';
+import { refusal, shaped, syscall } from './errors.js';
 import { openInode } from './opening.js';
+import { NODE } from './running-node.js';
 
 /** `fs.open`. */
 export function open(context: Context, path: unknown, flags?: unknown, mode?: unknown): number {
@@ -42,20 +45,21 @@ export function read(
   position?: unknown,
 ): number {
   const descriptor = toFd(fd);
-  if (!ArrayBuffer.isView(buffer)) throw wrongType('buffer', 'an instance of Buffer, TypedArray, or DataView', buffer);
+  const view = toView(buffer, 'buffer');
   if (typeof offset === 'object' || (length === undefined && position === undefined)) {
     const options = toOptions(offset ?? undefined);
     const first = toInteger(options.offset ?? 0, 'offset', 0);
-    return read(context, fd, buffer, first, options.length ?? buffer.byteLength - first, options.position);
+    return read(context, fd, view, first, options.length ?? view.byteLength - first, options.position);
   }
   const start = toInteger(offset ?? 0, 'offset', 0);
   const count = Number(length) | 0;
+  if (NODE.checksIdlePosition) toReadPosition(position, count);
   if (count === 0) return 0;
-  if (buffer.byteLength === 0) throw wrongValue('buffer', 'is empty and cannot be written', buffer);
-  toInteger(count, 'length', 0, buffer.byteLength - start);
-  const from = toReadPosition(position);
+  if (view.byteLength === 0) throw wrongValue('buffer', 'is empty and cannot be written', view);
+  checkFits(count, view.byteLength - start);
+  const from = toReadPosition(position, count);
   try {
-    return context.descriptors.read(descriptor, viewBytes(buffer, start, count), from);
+    return context.descriptors.read(descriptor, viewBytes(view, start, count), from);
   } catch (error) {
     throw shaped(error, 'read');
   }
@@ -71,9 +75,17 @@ export function readArguments(values: unknown[]): [buffer: unknown, ...rest: unk
   return [options.buffer === undefined ? Buffer.alloc(16384) : options.buffer, options];
 }
 
-function toReadPosition(position: unknown): number {
-  if (typeof position !== 'bigint') return toInteger(position ?? CURRENT, 'position', CURRENT);
-  if (BigInt.asIntN(64, position) !== position) throw outOfRange('position', 'a 64-bit integer', position);
+function checkFits(length: number, room: number): void {
+  if (length < 0) throw outOfRange('length', '>= 0', length);
+  if (length > room) throw outOfRange('length', `<= ${room}`, length);
+}
+
+function toReadPosition(position: unknown, length: number): number {
+  if (position === undefined || position === null) return CURRENT;
+  if (typeof position === 'number') return toInteger(position, 'position', CURRENT);
+  if (typeof position !== 'bigint') throw wrongType('position', 'of type bigint or integer', position);
+  const last = 2n ** 63n - 1n - BigInt(length);
+  if (position < CURRENT || position > last) throw outOfRange('position', `>= -1 && <= ${last}`, position);
   return Number(position);
 }
 
@@ -100,9 +112,11 @@ export function write(
     const options = (offset ?? {}) as Options;
     return write(context, fd, data, toInteger(options.offset ?? 0, 'offset', 0), options.length, options.position);
   }
-  const start = toInteger(offset ?? 0, 'offset', 0, data.byteLength);
+  const start = toInteger(offset ?? 0, 'offset', 0);
+  if (start > data.byteLength) throw outOfRange('offset', `<= ${data.byteLength}`, start);
   const room = data.byteLength - start;
-  const count = toInteger(typeof length === 'number' ? length : room, 'length', 0, Math.min(room, MAX_INT32));
+  if (typeof length === 'number') checkFits(length, room);
+  const count = toInteger(typeof length === 'number' ? length : room, 'length', 0, MAX_INT32);
   return writeBytes(context, descriptor, viewBytes(data, start, count), position);
 }
 
@@ -144,7 +158,8 @@ export function writev(context: Context, fd: unknown, buffers: unknown, position
   return writeBytes(context, descriptor, sources.length === 1 ? sources[0] : Buffer.concat(sources), position);
 }
 
-function toViews(buffers: unknown): Uint8Array[] {
+/** The bytes of each of an array of views. */
+export function toViews(buffers: unknown): Uint8Array[] {
   if (!Array.isArray(buffers) || !buffers.every(ArrayBuffer.isView)) {
     throw wrongType('buffers', 'an ArrayBufferView[]', buffers);
   }

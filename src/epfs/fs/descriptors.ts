@@ -1,9 +1,9 @@
-import nodeFs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
 import { type Core, FOLDER, type Inode, type OpenFile } from '../core/index.js';
 import { MAX_INT32 } from './arguments.js';
 import { refusal } from './errors.js';
 
-const { O_APPEND, O_DSYNC, O_RDONLY, O_RDWR, O_SYNC, O_WRONLY } = nodeFs.constants;
+const { O_APPEND, O_DSYNC, O_RDONLY, O_RDWR, O_SYNC, O_WRONLY } = hostFs.constants;
 
 /** The position that means "at the descriptor's own, which then advances". */
 export const CURRENT = -1;

@@ -1,10 +1,13 @@
 import type { Dirent } from 'node:fs';
 import { type ByteString, type Entry, FOLDER, toText } from '../core/index.js';
+import { coded } from './argument-errors.js';
 import { type EncodingOptions, MAX_UINT32, toEncodingOptions, toFunction, toInteger, toPath } from './arguments.js';
 import type { Context } from './context.js';
-import { coded } from './errors.js';
 import { childPath, echoPath, entriesAt, toDirent } from './listing.js';
+import { NODE } from './running-node.js';
 import { type Done, promised, runAndReport } from './steps.js';
+
+const DEFAULT_BATCH_SIZE = 32;
 
 /** A folder that is being read. */
 interface Level {
@@ -19,51 +22,55 @@ export class Dir {
   readonly #options: EncodingOptions;
   readonly #levels: Level[];
   readonly #path: unknown;
+  readonly #batchSize: number;
   #closed = false;
+  #entriesRead = 0;
+  /** The asynchronous reads for which Node would now be waiting for the disk. */
+  #fetching = 0;
 
   constructor(context: Context, path: unknown, options: unknown) {
+    if (!context) throw coded('ERR_MISSING_ARGS', new TypeError('The "handle" argument must be specified'));
     const bytes = toPath(path);
     this.#context = context;
-    this.#options = toEncodingOptions(options);
+    this.#options = { bufferSize: DEFAULT_BATCH_SIZE, ...toEncodingOptions(options) };
+    this.#batchSize = toInteger(this.#options.bufferSize, 'options.bufferSize', 1, MAX_UINT32);
     this.#path = echoPath(path, bytes);
     this.#levels = [{ path: bytes, shown: this.#path, entries: entriesAt(context, bytes, 'opendir') }];
-    if ('bufferSize' in this.#options) toInteger(this.#options.bufferSize, 'options.bufferSize', 1, MAX_UINT32);
   }
 
   get path(): unknown {
+    if (!(#path in this)) throw coded('ERR_INVALID_THIS', new TypeError('Value of "this" must be of type Dir'));
     return this.#path;
   }
 
   readSync(): Dirent | null {
-    this.#checkOpen();
-    for (let level = this.#levels.at(-1); level; level = this.#levels.at(-1)) {
-      const entry = this.#next(level);
-      if (!entry) {
-        this.#levels.pop();
-        continue;
-      }
-      if (this.#options.recursive && entry.type === FOLDER) {
-        const path = childPath(level.path, entry);
-        this.#levels.push({ path, shown: toText(path), entries: entriesAt(this.#context, path, 'opendir') });
-      }
-      return toDirent(entry, level.shown, this.#options.encoding);
-    }
-    return null;
+    this.#checkIdle();
+    return this.#read();
   }
 
   read(callback?: unknown): Promise<Dirent | null> | undefined {
-    this.#checkOpen();
-    return report((): Dirent | null => this.readSync(), callback);
+    if (callback !== undefined || !NODE.closedDirRejects) this.#checkOpen();
+    return withCallback(callback, (done) => {
+      const fetches = Number(this.#entriesRead % this.#batchSize === 0);
+      this.#fetching += fetches;
+      runAndReport(
+        () => this.#read(),
+        (error, entry) => {
+          this.#fetching -= fetches;
+          if (error) done(error);
+          else done(null, entry);
+        },
+      );
+    });
   }
 
   closeSync(): void {
-    this.#checkOpen();
-    this.#closed = true;
-    this.#levels.length = 0;
+    this.#checkIdle();
+    this.#close();
   }
 
   close(callback?: unknown): Promise<void> | undefined {
-    return report((): void => this.closeSync(), callback);
+    return withCallback(callback, (done) => runAndReport(() => this.#close(), done));
   }
 
   async *entries(): AsyncGenerator<Dirent, void> {
@@ -86,6 +93,30 @@ export class Dir {
     if (!this.#closed) await this.close();
   }
 
+  #read(): Dirent | null {
+    this.#checkOpen();
+    this.#entriesRead++;
+    for (let level = this.#levels.at(-1); level; level = this.#levels.at(-1)) {
+      const entry = this.#next(level);
+      if (!entry) {
+        this.#levels.pop();
+        continue;
+      }
+      if (this.#options.recursive && entry.type === FOLDER) {
+        const path = childPath(level.path, entry);
+        this.#levels.push({ path, shown: toText(path), entries: entriesAt(this.#context, path, 'opendir') });
+      }
+      return toDirent(entry, level.shown, this.#options.encoding);
+    }
+    return null;
+  }
+
+  #close(): void {
+    this.#checkOpen();
+    this.#closed = true;
+    this.#levels.length = 0;
+  }
+
   /** A cursor that has failed fails again: it must not look as if the folder had ended. */
   #next(level: Level): Entry | undefined {
     try {
@@ -100,14 +131,21 @@ export class Dir {
     }
   }
 
+  #checkIdle(): void {
+    this.#checkOpen();
+    if (this.#fetching === 0) return;
+    const message = 'Cannot do synchronous work on directory handle with concurrent asynchronous operations';
+    throw coded('ERR_DIR_CONCURRENT_OPERATION', new Error(message));
+  }
+
   #checkOpen(): void {
     if (this.#closed) throw coded('ERR_DIR_CLOSED', new Error('Directory handle was closed'));
   }
 }
 
-function report<T>(work: () => T, callback: unknown): Promise<T> | undefined {
-  if (callback === undefined) return promised((done: Done): void => runAndReport(work, done));
-  runAndReport(work, toFunction(callback, 'callback'));
+function withCallback<T>(callback: unknown, start: (done: Done) => void): Promise<T> | undefined {
+  if (callback === undefined) return promised(start);
+  start(toFunction(callback, 'callback'));
   return undefined;
 }
 

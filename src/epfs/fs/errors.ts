@@ -1,18 +1,18 @@
 import { errorCode, WhioError } from '../../errors.js';
-import { describeValue } from '../../internal/arguments.js';
+import { builtin } from '../../internal/runtime.js';
 import { type ByteString, toText } from '../core/index.js';
+import { coded } from './argument-errors.js';
 
 /** Codes that Node's own words explain fully. For the others, the cause is added to the message. */
 const SELF_EXPLANATORY = /^E(NOENT|EXIST|NOTDIR|ISDIR|NOTEMPTY|LOOP|NAMETOOLONG|INVAL|PERM|ROFS|FBIG)$/;
 const LEADS_NOWHERE = /^E(NOENT|NOTDIR|LOOP|NAMETOOLONG)$/;
-const ARGUMENT_CODE = /^ERR_(INVALID_(ARG|URL|FILE_URL)|OUT_OF_RANGE|INCOMPATIBLE_OPTION|FS_INVALID)/;
 
 let systemErrors: Map<string, { errno: number; words: string }> | undefined;
 
 function systemError(code: string): { errno: number; words: string } | undefined {
   if (!systemErrors) {
     systemErrors = new Map();
-    for (const [errno, [name, words]] of process.getBuiltinModule('node:util').getSystemErrorMap()) {
+    for (const [errno, [name, words]] of builtin('node:util').getSystemErrorMap()) {
       systemErrors.set(name, { errno, words });
     }
   }
@@ -20,7 +20,7 @@ function systemError(code: string): { errno: number; words: string } | undefined
 }
 
 function hostErrno(code: string): number {
-  const numbers: Record<string, number> = process.getBuiltinModule('node:os').constants.errno;
+  const numbers: Record<string, number> = builtin('node:os').constants.errno;
   return numbers[code] ?? numbers.EIO;
 }
 
@@ -61,11 +61,6 @@ export function syscall<T>(name: string, work: () => T, path?: ByteString, dest?
   }
 }
 
-/** Adds one of Node's `ERR_*` codes to an error. */
-export function coded<E extends Error>(code: string, error: E): E {
-  return Object.assign(error, { code });
-}
-
 /** The errors that Node's `rm` and `cp` make up themselves, with their errno names and opening words. */
 const TOOL_ERRORS = {
   ERR_FS_EISDIR: ['EISDIR', 'Path is a directory'],
@@ -81,7 +76,8 @@ export function toolError(code: keyof typeof TOOL_ERRORS, tool: string, message:
   const [errnoName, opening] = TOOL_ERRORS[code];
   const info = { code: errnoName, message, path: toText(path), syscall: tool, errno: hostErrno(errnoName) };
   const error = new Error(`${opening}: ${tool} returned ${errnoName} (${message}) ${info.path}`);
-  return Object.assign(error, { name: 'SystemError', code, info, errno: info.errno, syscall: tool, path: info.path });
+  Object.assign(error, { name: 'SystemError', info, errno: info.errno, syscall: tool, path: info.path });
+  return coded(code, error);
 }
 
 /** What an aborted call fails with. */
@@ -90,30 +86,18 @@ export function abortError(signal: AbortSignal): Error {
   return Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
 }
 
-/** `ERR_INVALID_ARG_TYPE`. */
-export function wrongType(name: string, expected: string, value: unknown): TypeError {
-  const message = `The "${name}" argument must be ${expected}. Received ${describeValue(value)}`;
-  return coded('ERR_INVALID_ARG_TYPE', new TypeError(message));
-}
-
-/** `ERR_INVALID_ARG_VALUE`. */
-export function wrongValue(name: string, reason: string, value: unknown): TypeError {
-  const message = `The argument '${name}' ${reason}. Received ${describeValue(value)}`;
-  return coded('ERR_INVALID_ARG_VALUE', new TypeError(message));
-}
-
-/** `ERR_OUT_OF_RANGE`. */
-export function outOfRange(name: string, range: string, value: unknown): RangeError {
-  const message = `The value of "${name}" is out of range. It must be ${range}. Received ${describeValue(value)}`;
-  return coded('ERR_OUT_OF_RANGE', new RangeError(message));
-}
-
-/** Whether a call was refused for its arguments, which the callback form throws rather than passes on. */
-export function isArgumentError(error: unknown): boolean {
-  return ARGUMENT_CODE.test(errorCode(error) ?? '');
-}
-
 /** Whether a failure only says that a path leads to nothing. Any other is news about the volume, and must be passed on. */
 export function leadsNowhere(error: unknown): boolean {
   return LEADS_NOWHERE.test(errorCode(error) ?? '');
+}
+
+/**
+ * Throws a failure with the stack of the present call, which in a promise's handler is the chain of those who await it.
+ * What a caller's own function threw keeps its stack.
+ */
+export function throwToCaller(error: unknown): never {
+  if (error instanceof WhioError || /^(ERR_FS_|ERR_DIR_|ABORT_ERR)/.test(errorCode(error) ?? '')) {
+    Error.captureStackTrace(error as Error, throwToCaller);
+  }
+  throw error;
 }

@@ -1,5 +1,6 @@
-import nodeFs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
 import { type ByteString, FOLDER, type Place } from '../core/index.js';
+import { coded, isArgumentError, late, wrongType, wrongValue } from './argument-errors.js';
 import {
   isDescriptor,
   MAX_INT32,
@@ -10,26 +11,48 @@ import {
   toInteger,
   toMode,
   toModeBits,
+  toOptions,
   toPath,
+  toStringValue,
+  toView,
 } from './arguments.js';
+import { inodeAt } from './attribute-calls.js';
 import type { Context } from './context.js';
 import { close, fsync, ftruncate, open } from './descriptor-calls.js';
 import { CURRENT, canWrite, syncsWrites } from './descriptors.js';
-import { coded, refusal, shaped, syscall } from './errors.js';
+import { refusal, shaped, syscall } from './errors.js';
 import { createFile, findToOpen } from './opening.js';
 
 const { COPYFILE_EXCL, COPYFILE_FICLONE_FORCE, O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_TRUNC, O_WRONLY } =
-  nodeFs.constants;
+  hostFs.constants;
 const COPY_BYTES = 1024 * 1024;
 
 /** `fs.readFile`. */
 export function readFile(context: Context, file: unknown, options?: unknown): Buffer | string {
-  const { encoding, flag } = toEncodingOptions(options);
+  const { buffer, encoding, flag } = toEncodingOptions(options);
+  const allocate = buffer === undefined ? Buffer.allocUnsafe : callersBuffer(buffer);
   let bytes: Buffer;
-  if (isDescriptor(file)) bytes = readRest(context, file);
-  else if (toFlags(flag) === O_RDONLY) bytes = readWhole(context, toPath(file));
-  else bytes = whileOpen(context, open(context, file, flag), (fd: number): Buffer => readRest(context, fd));
+  if (isDescriptor(file)) bytes = readRest(context, file, allocate);
+  else if (toFlags(flag) === O_RDONLY && buffer === undefined) bytes = readWhole(context, toPath(file));
+  else bytes = whileOpen(context, open(context, file, flag), (fd) => readRest(context, fd, allocate));
   return encoding ? bytes.toString(encoding as BufferEncoding) : bytes;
+}
+
+/** The option `buffer`, as a function that gives exactly `size` bytes of it. */
+function callersBuffer(option: unknown): (size: number) => Buffer {
+  if (typeof option !== 'function' && !ArrayBuffer.isView(option)) {
+    throw wrongType('options.buffer', 'of type function or an instance of Buffer, TypedArray, or DataView', option);
+  }
+  return (size) => {
+    const name = typeof option === 'function' ? 'options.buffer()' : 'options.buffer';
+    try {
+      const { buffer, byteOffset, byteLength } = toView(typeof option === 'function' ? option(size) : option, name);
+      if (size <= byteLength) return Buffer.from(buffer, byteOffset, size);
+      throw wrongValue(`${name}.byteLength`, `is smaller than the file size of ${size} bytes`, byteLength);
+    } catch (error) {
+      throw isArgumentError(error) ? late(error as Error) : error;
+    }
+  };
 }
 
 function readWhole({ paths, inodes, contents }: Context, path: ByteString): Buffer {
@@ -47,10 +70,10 @@ function readWhole({ paths, inodes, contents }: Context, path: ByteString): Buff
   }
 }
 
-function readRest({ descriptors }: Context, fd: number): Buffer {
+function readRest({ descriptors }: Context, fd: number, allocate: (size: number) => Buffer): Buffer {
   const size = syscall('fstat', (): number => descriptors.remaining(fd));
   checkFitsBuffer(size);
-  const bytes = Buffer.allocUnsafe(size);
+  const bytes = allocate(size);
   const count = syscall('read', (): number => descriptors.read(fd, bytes, CURRENT));
   return count === size ? bytes : bytes.subarray(0, count);
 }
@@ -81,6 +104,7 @@ export function appendFile(context: Context, file: unknown, data: unknown, optio
 function putFile(context: Context, file: unknown, data: unknown, options: unknown, defaultFlag: string): void {
   const { encoding, flag, flush, mode } = toEncodingOptions(options);
   const durable = toBoolean(flush ?? false, 'options.flush');
+  const permissions = isDescriptor(file) ? 0 : toMode(mode, 0o666);
   const bytes = toData(data, 'data', encoding);
   const writeTo = (fd: number): void => {
     if (bytes.length > 0) syscall('write', (): void => context.descriptors.write(fd, bytes, CURRENT));
@@ -92,7 +116,7 @@ function putFile(context: Context, file: unknown, data: unknown, options: unknow
   }
   const path = toPath(file);
   const flags = toFlags(flag || defaultFlag);
-  if (canWrite(flags)) writeByPath(context, path, flags, toMode(mode, 0o666), bytes, durable);
+  if (canWrite(flags)) writeByPath(context, path, flags, permissions, bytes, durable);
   else whileOpen(context, open(context, file, flags, mode), writeTo);
 }
 
@@ -120,6 +144,7 @@ function writeByPath(
 /** `fs.truncate`. */
 export function truncate(context: Context, file: unknown, length: unknown = 0): void {
   toInteger(length, 'len');
+  // Newer Nodes take no descriptor here, but programs written for a volume may pass one.
   if (typeof file === 'number') ftruncate(context, file, length);
   else whileOpen(context, open(context, file, 'r+'), (fd: number): void => ftruncate(context, fd, length));
 }
@@ -166,4 +191,12 @@ function copySpans({ contents }: Context, source: number, target: number, size: 
     end = position + length;
   }
   copyGathered();
+}
+
+/** `fs.openAsBlob`. The Blob holds the contents as they are now. */
+export function openAsBlob(context: Context, path: unknown, options?: unknown): Blob {
+  const type = toStringValue(toOptions(options).type ?? '', 'options.type');
+  const bytes = toPath(path);
+  inodeAt(context, bytes, true);
+  return new Blob([readWhole(context, bytes)], { type });
 }

@@ -1,11 +1,15 @@
 import { EventEmitter } from 'node:events';
 import type nodeFs from 'node:fs';
 import type { Interface } from 'node:readline';
-import { type Options, toData, toEncodingOptions } from './arguments.js';
+import { builtin } from '../../internal/runtime.js';
+import { wrongState } from './argument-errors.js';
+import { type Options, toBoolean, toData, toEncodingOptions } from './arguments.js';
 import { type Call, DESCRIPTOR_CALLS, PATH_CALLS, promiseOf } from './calls.js';
 import type { Context } from './context.js';
 import { readArguments } from './descriptor-calls.js';
-import { abortError, coded } from './errors.js';
+import { abortError } from './errors.js';
+import { BatchWriter, type Lease, pull, pullSync } from './handle-batches.js';
+import { webStreamOf } from './web-stream.js';
 
 /** Data that arrives in pieces. */
 export type Chunks = Iterable<unknown> | AsyncIterable<unknown>;
@@ -14,7 +18,9 @@ export type Chunks = Iterable<unknown> | AsyncIterable<unknown>;
 export type StreamMaker = Pick<typeof nodeFs, 'createReadStream' | 'createWriteStream'>;
 
 const CLOSED = -1;
-const WEB_CHUNK_BYTES = 64 * 1024;
+
+/** The key of the method by which streams keep a handle's descriptor open. */
+export const HOLD = Symbol('hold');
 
 /** Whether `data` is an iterable or stream, which only the promise forms of `writeFile` take. */
 export function isChunks(data: unknown): data is Chunks {
@@ -22,8 +28,15 @@ export function isChunks(data: unknown): data is Chunks {
   return Symbol.iterator in data || Symbol.asyncIterator in data;
 }
 
+/** Beside strings and views, Node takes whatever `Buffer.from` does. */
+function toChunk(chunk: unknown, encoding: unknown): Uint8Array {
+  return typeof chunk === 'object' && !ArrayBuffer.isView(chunk)
+    ? Buffer.from(chunk as number[])
+    : toData(chunk, 'data', encoding);
+}
+
 /** Node gives these results no prototype. */
-function bare<T extends object>(members: T): T {
+export function bare<T extends object>(members: T): T {
   return Object.assign(Object.create(null), members);
 }
 
@@ -32,9 +45,12 @@ export class FileHandle extends EventEmitter {
   readonly #context: Context;
   readonly #streams: StreamMaker;
   #fd: number;
-  #hasWebStream = false;
-  /** The calls that take several turns, which closing waits for. */
-  readonly #running = new Set<Promise<unknown>>();
+  /** Whether a web stream, `pull` or `writer` has the handle to itself. */
+  #isLocked = false;
+  /** One for each stream, and each call that takes several turns. Closing waits for them. */
+  readonly #holds = new Set<Promise<void>>();
+  #closing: Promise<void> | undefined;
+  #asyncId: number | undefined;
 
   constructor(context: Context, streams: StreamMaker, fd: number) {
     super();
@@ -95,13 +111,13 @@ export class FileHandle extends EventEmitter {
   }
 
   async readFile(options?: unknown): Promise<unknown> {
-    return this.#keepOpen(promiseOf(PATH_CALLS.readFile, this.#context, [this.#openFd('readFile'), options]));
+    return await this.#keepOpen(promiseOf(PATH_CALLS.readFile, this.#context, [this.#openFd('readFile'), options]));
   }
 
   async writeFile(data: unknown, options?: unknown): Promise<void> {
     const fd = this.#openFd('writeFile');
-    if (isChunks(data)) return this.#keepOpen(this.#writeChunks(fd, data, options));
-    return this.#keepOpen(promiseOf(PATH_CALLS.writeFile, this.#context, [fd, data, options]));
+    if (isChunks(data)) return await this.#keepOpen(this.#writeChunks(fd, data, options));
+    return await this.#keepOpen(promiseOf(PATH_CALLS.writeFile, this.#context, [fd, data, options]));
   }
 
   appendFile(data: unknown, options?: unknown): Promise<void> {
@@ -118,34 +134,58 @@ export class FileHandle extends EventEmitter {
 
   readLines(options?: Options): Interface {
     const input = this.createReadStream(options);
-    return process.getBuiltinModule('node:readline').createInterface({ input, crlfDelay: Number.POSITIVE_INFINITY });
+    return builtin('node:readline').createInterface({ input, crlfDelay: Number.POSITIVE_INFINITY });
   }
 
-  readableWebStream(): ReadableStream<Uint8Array> {
-    if (this.#fd === CLOSED || this.#hasWebStream) {
-      const message = `Invalid state: The FileHandle is ${this.#fd === CLOSED ? 'closed' : 'locked'}`;
-      throw coded('ERR_INVALID_STATE', new Error(message));
-    }
-    this.#hasWebStream = true;
-    const pull = async (controller: ReadableByteStreamController): Promise<void> => {
-      const request = controller.byobRequest as unknown as ReadableStreamBYOBRequest;
-      const count = this.#fd === CLOSED ? 0 : (await this.read(request.view)).bytesRead;
-      if (count === 0) controller.close();
-      request.respond(count);
-    };
-    return new ReadableStream({ type: 'bytes', autoAllocateChunkSize: WEB_CHUNK_BYTES, pull });
+  readableWebStream(options?: unknown): ReadableStream<Uint8Array> {
+    this.#checkFree();
+    const stream = webStreamOf(this, options);
+    this.#isLocked = true;
+    return stream;
+  }
+
+  pull(...values: unknown[]): unknown {
+    this.#checkFree();
+    return pull(() => this.#lease(), values);
+  }
+
+  pullSync(...values: unknown[]): unknown {
+    this.#checkFree();
+    return pullSync(() => this.#lease(), values);
+  }
+
+  writer(options?: unknown): BatchWriter {
+    this.#checkFree();
+    return new BatchWriter(() => this.#lease(), options);
+  }
+
+  getAsyncId(): number {
+    this.#asyncId ??= new (builtin('node:async_hooks').AsyncResource)('FILEHANDLE').asyncId();
+    return this.#asyncId;
   }
 
   /** Bound, as in Node, so that it can be passed on alone. */
-  readonly close = async (): Promise<void> => {
-    const fd = this.#fd;
-    if (fd === CLOSED) return;
-    this.#fd = CLOSED;
-    this.emit('close');
-    if (this.#running.size > 0) await Promise.allSettled(this.#running);
-    // Closing the volume has closed the descriptor.
-    if (!this.#context.store.closed) await promiseOf(DESCRIPTOR_CALLS.close, this.#context, [fd]);
+  readonly close = (): Promise<void> => {
+    if (this.#fd === CLOSED) return Promise.resolve();
+    if (!this.#closing) {
+      this.#closing = this.#closeWhenIdle();
+      this.emit('close');
+    }
+    return this.#closing;
   };
+
+  /** Keeps the descriptor open until the function that it returns is called. */
+  [HOLD](): () => void {
+    let settle: () => void;
+    const hold = new Promise<void>((resolve) => {
+      settle = resolve;
+    });
+    this.#holds.add(hold);
+    return () => {
+      this.#holds.delete(hold);
+      settle();
+    };
+  }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
@@ -153,7 +193,7 @@ export class FileHandle extends EventEmitter {
 
   async #call<T>(name: keyof typeof DESCRIPTOR_CALLS, ...values: unknown[]): Promise<T> {
     const call: Call = DESCRIPTOR_CALLS[name];
-    return promiseOf<T>(call, this.#context, [this.#openFd(name), ...values]);
+    return await promiseOf<T>(call, this.#context, [this.#openFd(name), ...values]);
   }
 
   #openFd(syscall: string): number {
@@ -161,20 +201,53 @@ export class FileHandle extends EventEmitter {
     return this.#fd;
   }
 
+  async #closeWhenIdle(): Promise<void> {
+    while (this.#holds.size > 0) await Promise.all(this.#holds);
+    const fd = this.#fd;
+    this.#fd = CLOSED;
+    // Closing the volume has closed the descriptor.
+    if (!this.#context.store.closed) await promiseOf(DESCRIPTOR_CALLS.close, this.#context, [fd]);
+  }
+
+  #checkFree(): void {
+    if (this.#fd === CLOSED) throw wrongState('The FileHandle is closed');
+    if (this.#closing) throw wrongState('The FileHandle is closing');
+    if (this.#isLocked) throw wrongState('The FileHandle is locked');
+  }
+
+  #lease(): Lease {
+    this.#checkFree();
+    this.#isLocked = true;
+    const release = this[HOLD]();
+    let ending: Promise<void> | undefined;
+    const end = async (closes: boolean): Promise<void> => {
+      this.#isLocked = false;
+      release();
+      if (closes) await this.close();
+    };
+    return {
+      now: (name, ...values) => DESCRIPTOR_CALLS[name].now(this.#context, this.#fd, ...values) as number,
+      later: (name, ...values) => this.#call(name, ...values),
+      end: (closes) => (ending ??= end(closes)),
+    };
+  }
+
   async #keepOpen<T>(call: Promise<T>): Promise<T> {
-    this.#running.add(call);
+    const release = this[HOLD]();
     try {
       return await call;
     } finally {
-      this.#running.delete(call);
+      release();
     }
   }
 
   async #writeChunks(fd: number, chunks: Chunks, options: unknown): Promise<void> {
     const { encoding, signal, flush } = toEncodingOptions(options);
+    toBoolean(flush ?? false, 'options.flush');
+    if (signal?.aborted) throw abortError(signal);
     for await (const chunk of chunks) {
       if (signal?.aborted) break;
-      await promiseOf(DESCRIPTOR_CALLS.write, this.#context, [fd, toData(chunk, 'data', encoding)]);
+      await promiseOf(DESCRIPTOR_CALLS.write, this.#context, [fd, toChunk(chunk, encoding)]);
     }
     if (signal?.aborted) throw abortError(signal);
     if (flush) await promiseOf(DESCRIPTOR_CALLS.fsync, this.#context, [fd]);

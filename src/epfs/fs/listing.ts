@@ -1,16 +1,17 @@
-import nodeFs from 'node:fs';
-import { posix } from 'node:path';
+import type { Dirent } from 'node:fs';
+import { hostFs, posix } from '../../internal/runtime.js';
 import { type ByteString, type Entry, FILE, FOLDER, SYMLINK, toByteString, toText } from '../core/index.js';
 import { type EncodingOptions, encodeName, toBoolean, toEncodingOptions, toPath } from './arguments.js';
 import type { Context } from './context.js';
 import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
+import { NODE } from './running-node.js';
 import type { Steps } from './steps.js';
 
 const ENTRIES_PER_STEP = 256;
 /** Two symlinks that lead back up make 2^40 paths before any of them is too long for the kernel. */
 const MAX_PASSES_PER_SYMLINK = 10_000;
-const { UV_DIRENT_DIR, UV_DIRENT_FILE, UV_DIRENT_LINK } = nodeFs.constants as unknown as Record<string, number>;
-const Dirent = nodeFs.Dirent as unknown as new (name: string | Buffer, type: number, folder: unknown) => nodeFs.Dirent;
+const { UV_DIRENT_DIR, UV_DIRENT_FILE, UV_DIRENT_LINK } = hostFs.constants as unknown as Record<string, number>;
+const HostDirent = hostFs.Dirent as unknown as new (name: string | Buffer, type: number, folder: unknown) => Dirent;
 
 /** The entries of the folder at `path`, read as they are asked for. It is found at once. Failures name `call`. */
 export function entriesAt(context: Context, path: ByteString, call: string): Generator<Entry, void> {
@@ -36,9 +37,17 @@ export function childPath(folder: ByteString, entry: Entry): ByteString {
 }
 
 /** Node's description of an entry of the folder at `folder`. */
-export function toDirent(entry: Entry, folder: unknown, encoding: EncodingOptions['encoding']): nodeFs.Dirent {
-  const type = entry.type === FILE ? UV_DIRENT_FILE : entry.type === FOLDER ? UV_DIRENT_DIR : UV_DIRENT_LINK;
-  return new Dirent(nameOf(entry, encoding), type, folder);
+export function toDirent(entry: Entry, folder: unknown, encoding: EncodingOptions['encoding']): Dirent {
+  return newDirent(nameOf(entry, encoding), entry.type, folder);
+}
+
+/** A `Dirent` of something with the given type bits. */
+export function newDirent(name: string | Buffer, type: number, folder: unknown): Dirent {
+  return new HostDirent(
+    name,
+    type === FILE ? UV_DIRENT_FILE : type === FOLDER ? UV_DIRENT_DIR : UV_DIRENT_LINK,
+    folder,
+  );
 }
 
 function nameOf({ name }: Entry, encoding: EncodingOptions['encoding']): string | Buffer {
@@ -50,11 +59,12 @@ export function echoPath(given: unknown, path: ByteString): unknown {
   return ArrayBuffer.isView(given) ? given : toText(path);
 }
 
-/** `fs.readdir`. With `recursive` but without `withFileTypes`, Node enters symlinks to folders, and so does this. */
+/** `fs.readdir`. With `recursive` it enters symlinks to folders wherever Node does. */
 export function* readdir(context: Context, path: unknown, options?: unknown): Steps<unknown[]> {
   const { encoding, withFileTypes, recursive } = toEncodingOptions(options);
   const top = toPath(path);
   const descends = toBoolean(recursive ?? false, 'options.recursive');
+  const follows = !withFileTypes || NODE.direntsFollowSymlinks;
   const results: unknown[] = [];
   const folders = [{ path: top, prefix: '' }];
   const passes = new Map<number, number>();
@@ -64,7 +74,7 @@ export function* readdir(context: Context, path: unknown, options?: unknown): St
       const relative = descends ? ((folder.prefix + toByteString(entry.name)) as ByteString) : undefined;
       if (withFileTypes) results.push(toDirent(entry, shown, encoding));
       else results.push(relative ? encodeName(relative, encoding) : nameOf(entry, encoding));
-      if (descends && (withFileTypes ? entry.type === FOLDER : leadsToFolder(context, folder.path, entry))) {
+      if (descends && (follows ? leadsToFolder(context, folder.path, entry) : entry.type === FOLDER)) {
         if (entry.type === SYMLINK) countPass(passes, entry.ino, top);
         folders.push({ path: childPath(folder.path, entry), prefix: `${relative}/` });
       }

@@ -10,12 +10,14 @@ import {
   toByteString,
   toText,
 } from '../core/index.js';
-import { encodeName, type Options, toBoolean, toEncodingOptions, toMode, toPath } from './arguments.js';
+import { coded } from './argument-errors.js';
+import { encodeName, type Options, toBoolean, toChoice, toEncodingOptions, toMode, toPath } from './arguments.js';
 import { type Context, requireWritable, UMASK } from './context.js';
-import { coded, leadsNowhere, refusal, syscall } from './errors.js';
+import { leadsNowhere, refusal, syscall } from './errors.js';
+import { NODE } from './running-node.js';
 
 const FOLDER_MODE_BITS = 0o1777 & ~UMASK;
-const TEMPORARY_LETTERS = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789';
+const SYMLINK_TYPES = ['dir', 'file', 'junction'];
 
 /** The free place at `path`, for a new entry. */
 function vacancy(context: Context, path: ByteString, forFolder: boolean): Place {
@@ -34,18 +36,28 @@ function occupant(context: Context, place: Place): number {
   return context.inodes.get(ino).type;
 }
 
-function makeFolder(context: Context, path: ByteString, mode: number): void {
+/** mkdir(2). */
+export function makeFolder(context: Context, path: ByteString, mode: number): void {
   const { folder, name } = vacancy(context, path, true);
   context.folders.createUnchecked(folder, name, FOLDER | (mode & FOLDER_MODE_BITS));
 }
 
+/** The options of `mkdir`, which may be just a mode. */
+export function mkdirOptions(options: unknown): { withParents: boolean; permissions: number } {
+  if (typeof options === 'number' || typeof options === 'string') {
+    return { withParents: false, permissions: toMode(options) };
+  }
+  const { recursive = false, mode = 0o777 } = (options || {}) as Options;
+  return {
+    withParents: toBoolean(recursive, 'options.recursive'),
+    permissions: toMode(mode, undefined, 'options.mode'),
+  };
+}
+
 /** `fs.mkdir`. With `recursive`, returns the first folder that it made. */
 export function mkdir(context: Context, path: unknown, options?: unknown): string | undefined {
-  const isMode = typeof options === 'number' || typeof options === 'string';
-  const { recursive = false, mode = 0o777 } = (isMode ? { mode: options } : options || {}) as Options;
+  const { withParents, permissions } = mkdirOptions(options);
   const bytes = toPath(path);
-  const withParents = toBoolean(recursive, 'options.recursive');
-  const permissions = toMode(mode);
   if (withParents)
     return syscall('mkdir', (): string | undefined => makeFoldersAtomically(context, bytes, permissions), bytes);
   syscall('mkdir', (): void => makeFolder(context, bytes, permissions), bytes);
@@ -92,24 +104,6 @@ function makeFolders(context: Context, path: ByteString, mode: number): string |
 function isFolder({ paths, inodes }: Context, path: ByteString): boolean {
   const ino = path.endsWith('/') ? 0 : paths.find(path, false);
   return ino !== 0 && inodes.get(ino).type === FOLDER;
-}
-
-/** `fs.mkdtemp`. */
-export function mkdtemp(context: Context, prefix: unknown, options?: unknown): string | Buffer {
-  const { encoding } = toEncodingOptions(options);
-  const start = toPath(prefix, 'prefix');
-  const make = (): ByteString => {
-    let path: ByteString;
-    do path = (start + Array.from({ length: 6 }, randomLetter).join('')) as ByteString;
-    while (context.paths.find(path, false) !== 0);
-    makeFolder(context, path, 0o700);
-    return path;
-  };
-  return encodeName(syscall('mkdtemp', make, `${start}XXXXXX` as ByteString), encoding);
-}
-
-function randomLetter(): string {
-  return TEMPORARY_LETTERS[Math.floor(Math.random() * TEMPORARY_LETTERS.length)];
 }
 
 /** rmdir(2). */
@@ -173,12 +167,9 @@ export function link(context: Context, existingPath: unknown, newPath: unknown):
 
 /** `fs.symlink`. The type matters only on Windows, but is checked everywhere. */
 export function symlink(context: Context, target: unknown, path: unknown, type?: unknown): void {
+  checkSymlinkType(type);
   const text = toPath(target, 'target');
   const bytes = toPath(path);
-  if (typeof type === 'string' && !['dir', 'file', 'junction'].includes(type)) {
-    const message = `Symlink type must be one of "dir", "file", or "junction". Received "${type}"`;
-    throw coded('ERR_FS_INVALID_SYMLINK_TYPE', new Error(message));
-  }
   const make = (): void => {
     if (text.length === 0) throw refusal('ENOENT');
     if (text.length > MAX_PATH_BYTES) throw refusal('ENAMETOOLONG');
@@ -186,6 +177,15 @@ export function symlink(context: Context, target: unknown, path: unknown, type?:
     context.folders.createUnchecked(folder, name, SYMLINK | 0o777, toBuffer(text));
   };
   syscall('symlink', make, text, bytes);
+}
+
+function checkSymlinkType(type: unknown): void {
+  if (NODE.checksSymlinkType) {
+    toChoice(type, 'type', [...SYMLINK_TYPES, null, undefined]);
+  } else if (typeof type === 'string' && !SYMLINK_TYPES.includes(type)) {
+    const message = `Symlink type must be one of "dir", "file", or "junction". Received "${type}"`;
+    throw coded('ERR_FS_INVALID_SYMLINK_TYPE', new Error(message));
+  }
 }
 
 /** readlink(2). */

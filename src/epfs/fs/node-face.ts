@@ -1,15 +1,18 @@
-import nodeFs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
 import type { Core } from '../core/index.js';
-import { toOptions, toPath } from './arguments.js';
-import { exists } from './attribute-calls.js';
+import { toEncodingOptions, toSeconds } from './arguments.js';
+import { existsSync } from './attribute-calls.js';
 import { callbackForm, irregularCallbacks, type Member } from './callbacks.js';
-import { type Call, DESCRIPTOR_CALLS, PATH_CALLS, promiseOf, REALPATH_NATIVE } from './calls.js';
+import { type Call, DESCRIPTOR_CALLS, OPEN_AS_BLOB, PATH_CALLS, REALPATH_NATIVE } from './calls.js';
 import type { Context } from './context.js';
 import { Descriptors } from './descriptors.js';
 import { Dir } from './dir.js';
+import { flushing, flushingSync } from './flushing.js';
 import { Pollers } from './pollers.js';
-import { makePromises } from './promises.js';
+import { HAS_LCHMOD, makePromises } from './promises.js';
 import { streamConstructor } from './streams.js';
+import { REMOVE_ALL, showPath } from './temporary.js';
+import { defineUtf8Stream } from './utf8-stream.js';
 import { Watchers } from './watchers.js';
 
 /** The type of `volume.fs`, which is that of `node:fs` itself. */
@@ -52,27 +55,42 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
   const members: Record<string, unknown> = {};
   const fs = members as unknown as FileSystem;
   for (const [name, call] of Object.entries<Call>({ ...PATH_CALLS, ...DESCRIPTOR_CALLS })) {
-    members[name] = callbackForm(call, context);
+    members[name] = callbackForm(call, context, name);
     members[`${name}Sync`] = call.now.bind(undefined, context);
   }
-  Object.assign(fs.realpath, { native: callbackForm(REALPATH_NATIVE, context) });
+  for (const name of ['writeFile', 'appendFile']) {
+    members[name] = flushing(fs, members[name] as Member);
+    members[`${name}Sync`] = flushingSync(fs, members[`${name}Sync`] as Member);
+  }
+  if (!HAS_LCHMOD) Object.assign(fs, { lchmod: undefined, lchmodSync: undefined });
+  Object.assign(fs.realpath, { native: callbackForm(REALPATH_NATIVE, context, 'realpath') });
   Object.assign(fs.realpathSync, { native: REALPATH_NATIVE.now.bind(undefined, context) });
-  const ReadStream = streamConstructor(nodeFs.ReadStream, fs);
-  const WriteStream = streamConstructor(nodeFs.WriteStream, fs);
-  const { F_OK, R_OK, W_OK, X_OK } = nodeFs.constants;
+  const ReadStream = streamConstructor(hostFs.ReadStream, fs);
+  const WriteStream = streamConstructor(hostFs.WriteStream, fs);
+  const { F_OK, R_OK, W_OK, X_OK } = hostFs.constants;
+  defineUtf8Stream(fs);
   return Object.assign(fs, irregularCallbacks(context), {
-    existsSync: exists.bind(undefined, context),
-    createReadStream: (path: unknown, options: unknown): unknown => ReadStream(path, options),
-    createWriteStream: (path: unknown, options: unknown): unknown => WriteStream(path, options),
-    openAsBlob: blobOpener(context),
+    existsSync: existsSync.bind(undefined, context),
+    createReadStream: (path: unknown, options: unknown): unknown => Reflect.construct(fs.ReadStream, [path, options]),
+    createWriteStream: (path: unknown, options: unknown): unknown => Reflect.construct(fs.WriteStream, [path, options]),
+    openAsBlob: (path: unknown, options: unknown): Promise<Blob> =>
+      new Promise((resolve) => resolve(OPEN_AS_BLOB.now(context, path, options) as Blob)),
+    openAsBlobSync: OPEN_AS_BLOB.now.bind(undefined, context),
+    mkdtempDisposableSync(prefix: unknown, options: unknown): object {
+      const { encoding } = toEncodingOptions(options);
+      const made = PATH_CALLS.mkdtemp.now(context, prefix, 'buffer') as Buffer;
+      const remove = (): void => void PATH_CALLS.rm.now(context, made, REMOVE_ALL);
+      return { path: showPath(made, encoding), remove, [Symbol.dispose]: remove };
+    },
+    _toUnixTimestamp: (time: unknown, name = 'time'): number => toSeconds(time, name, context.inodes.clock.now()),
     watch: watchers.watch.bind(watchers),
     watchFile: pollers.watchFile.bind(pollers),
     unwatchFile: pollers.unwatchFile.bind(pollers),
     promises: makePromises(context, fs, watchers),
-    constants: nodeFs.constants,
+    constants: hostFs.constants,
     Dir,
-    Dirent: nodeFs.Dirent,
-    Stats: nodeFs.Stats,
+    Dirent: hostFs.Dirent,
+    Stats: hostFs.Stats,
     ReadStream,
     WriteStream,
     FileReadStream: ReadStream,
@@ -82,12 +100,4 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
     W_OK,
     X_OK,
   });
-}
-
-function blobOpener(context: Context): Member {
-  return async (path: unknown, options: unknown): Promise<Blob> => {
-    toPath(path);
-    const type = String(toOptions(options).type ?? '');
-    return new Blob([await promiseOf<Buffer>(PATH_CALLS.readFile, context, [path])], { type });
-  };
 }

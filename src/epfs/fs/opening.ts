@@ -1,10 +1,10 @@
-import nodeFs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
 import type { Place } from '../core/index.js';
 import { type ByteString, type Core, FILE, FOLDER, namesEntry, PERMISSIONS, SYMLINK } from '../core/index.js';
 import { requireWritable, UMASK } from './context.js';
 import { refusal } from './errors.js';
 
-const { O_CREAT, O_DIRECTORY, O_EXCL, O_NOFOLLOW, O_RDWR, O_TRUNC, O_WRONLY } = nodeFs.constants;
+const { O_CREAT, O_DIRECTORY, O_EXCL, O_NOFOLLOW, O_RDWR, O_TRUNC, O_WRONLY } = hostFs.constants;
 
 /**
  * Makes all the checks of open(2), in the kernel's order, and changes nothing. Returns the inode number, or the place

@@ -1,11 +1,17 @@
-import nodeFs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
+import { notImplemented } from './argument-errors.js';
 import { toBoolean, toEncodingOptions, toPath } from './arguments.js';
 import type { Member } from './callbacks.js';
 import { type Call, PATH_CALLS, promiseOf, REALPATH_NATIVE } from './calls.js';
 import type { Context } from './context.js';
-import { abortError, coded } from './errors.js';
-import { FileHandle, isChunks, type StreamMaker } from './file-handle.js';
+import { abortError } from './errors.js';
+import { bare, FileHandle, isChunks, type StreamMaker } from './file-handle.js';
+import { REMOVE_ALL, showPath } from './temporary.js';
+import { watchEvents } from './watch-events.js';
 import type { Watchers } from './watchers.js';
+
+/** Node has `lchmod` only where the host's symlinks have modes. */
+export const HAS_LCHMOD = typeof hostFs.lchmod === 'function';
 
 /** Makes `fs.promises`. None of its functions throws, and none needs `this`. */
 export function makePromises(context: Context, streams: StreamMaker, watchers: Watchers): object {
@@ -16,20 +22,24 @@ export function makePromises(context: Context, streams: StreamMaker, watchers: W
   /** Unlike the other forms, these take no descriptor in place of the path. */
   const byPath = async <T>(call: Call, ...values: unknown[]): Promise<T> => {
     if (typeof values[0] === 'number') toPath(values[0]);
-    return promiseOf(call, context, values);
+    return await promiseOf(call, context, values);
   };
   const open = async (...values: unknown[]): Promise<FileHandle> =>
     new FileHandle(context, streams, await promiseOf(PATH_CALLS.open, context, values));
   const writer =
     (call: Call, defaultFlag: string): Member =>
     async (file: unknown, data: unknown, options: unknown): Promise<void> => {
-      if (file instanceof FileHandle) return file.writeFile(data, options);
-      if (!isChunks(data)) return byPath(call, file, data, options);
+      if (file instanceof FileHandle) return await file.writeFile(data, options);
+      if (!isChunks(data)) return await byPath(call, file, data, options);
       const { flag, flush, mode, signal } = toEncodingOptions(options);
       toBoolean(flush ?? false, 'options.flush');
       if (signal?.aborted) throw abortError(signal);
       const handle = await open(file, flag || defaultFlag, mode);
-      return handle.writeFile(data, options).finally(handle.close);
+      try {
+        await handle.writeFile(data, options);
+      } finally {
+        await handle.close();
+      }
     };
   return {
     ...Object.fromEntries(Object.entries(PATH_CALLS).map(([name, call]: [string, Call]) => [name, form(call)])),
@@ -40,9 +50,21 @@ export function makePromises(context: Context, streams: StreamMaker, watchers: W
     truncate: (path: unknown, length: unknown): Promise<void> => byPath(PATH_CALLS.truncate, path, length),
     open,
     realpath: form(REALPATH_NATIVE),
-    lchmod: (): Promise<never> =>
-      Promise.reject(coded('ERR_METHOD_NOT_IMPLEMENTED', new Error('The lchmod() method is not implemented'))),
-    watch: (path: unknown, options: unknown): AsyncIterable<unknown> => watchers.events(path, options),
-    constants: nodeFs.constants,
+    async *glob(...values: unknown[]): AsyncGenerator<unknown, void> {
+      yield* await promiseOf<unknown[]>(PATH_CALLS.glob, context, values);
+    },
+    lchmod: HAS_LCHMOD ? form(PATH_CALLS.lchmod) : () => Promise.reject(notImplemented('lchmod()')),
+    async mkdtempDisposable(prefix: unknown, options: unknown): Promise<object> {
+      const { encoding } = toEncodingOptions(options);
+      const made = await promiseOf<Buffer>(PATH_CALLS.mkdtemp, context, [prefix, 'buffer']);
+      const remove = (): Promise<void> => promiseOf(PATH_CALLS.rm, context, [made, REMOVE_ALL]);
+      return bare({ path: showPath(made, encoding), remove, [Symbol.asyncDispose]: remove });
+    },
+    async mkstemp(...values: unknown[]): Promise<object> {
+      const { path, fd } = await promiseOf<{ path: unknown; fd: number }>(PATH_CALLS.mkstemp, context, values);
+      return bare({ path, handle: new FileHandle(context, streams, fd) });
+    },
+    watch: (path: unknown, options: unknown): AsyncIterable<unknown> => watchEvents(watchers, path, options),
+    constants: hostFs.constants,
   };
 }

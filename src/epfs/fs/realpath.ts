@@ -1,10 +1,11 @@
-import { posix } from 'node:path';
-import { type ByteString, SYMLINK } from '../core/index.js';
-import { encodeName, toEncodingOptions, toPath } from './arguments.js';
+import { posix } from '../../internal/runtime.js';
+import { type ByteString, namesEntry, SYMLINK } from '../core/index.js';
+import { encodeName, isUint8Array, isUrl, toEncodingOptions, toPath } from './arguments.js';
 import { inodeAt } from './attribute-calls.js';
 import type { Context } from './context.js';
 import { refusal, shaped, syscall } from './errors.js';
 import { linkTarget } from './name-calls.js';
+import { NODE } from './running-node.js';
 
 /** Taking `..` as text can make a loop of links that the kernel resolves well, and Node would then never return. */
 const MAX_SYMLINKS = 1024;
@@ -19,30 +20,31 @@ export function realpathNative({ paths }: Context, path: unknown, options?: unkn
   );
 }
 
-/** `fs.realpath`, which in Node cancels each `..` against the name before it, even if that is a symlink. */
+/** `fs.realpath`. An older Node cancels each `..` against the name before it, even if that is a symlink. */
 export function realpath(context: Context, path: unknown, options?: unknown): string | Buffer {
   const { encoding } = toEncodingOptions(options);
-  let current = absolute(toPath(typeof path === 'object' && path !== null ? path : String(path)));
-  for (let followed = 0; followed < MAX_SYMLINKS; followed++) {
-    const symlink = firstSymlink(context, current);
-    if (!symlink) return encodeName(current, encoding);
-    inodeAt(context, symlink, true);
-    current = absolute(posix.dirname(symlink), linkTarget(context, symlink), `./${current.slice(symlink.length)}`);
+  const given = toPath(typeof path === 'object' && (isUrl(path) || isUint8Array(path)) ? path : String(path));
+  // What is still to be resolved, last name first.
+  const namesOf = (text: string): string[] =>
+    (NODE.realpathFollowsFirst ? text : posix.resolve(text)).split('/').reverse();
+  let names = namesOf(given.startsWith('/') ? given : `/${given}`);
+  let reached = '/' as ByteString;
+  for (let followed = 0, name = names.pop(); name !== undefined; name = names.pop()) {
+    const next = posix.join(reached, name) as ByteString;
+    if (!namesEntry(name as ByteString) || inodeAt(context, next, false).type !== SYMLINK) {
+      reached = next;
+      continue;
+    }
+    if (++followed > MAX_SYMLINKS) throw shaped(refusal('ELOOP'), 'realpath', next);
+    inodeAt(context, next, true);
+    const target = linkTarget(context, next);
+    names = namesOf([target.startsWith('/') ? target : `${reached}/${target}`, ...names.reverse()].join('/'));
+    reached = '/' as ByteString;
   }
-  throw shaped(refusal('ELOOP'), 'realpath', current);
+  return encodeName(reached, encoding);
 }
 
-/** The parts joined and normalized as text, starting from the volume's root. */
-export function absolute(...parts: string[]): ByteString {
+/** The parts joined and normalized as text, starting from the volume's working folder. */
+export function absolute(_context: Context, ...parts: string[]): ByteString {
   return posix.resolve('/', ...parts) as ByteString;
-}
-
-function firstSymlink(context: Context, path: ByteString): ByteString | undefined {
-  for (let end = 0; end < path.length; ) {
-    end = path.indexOf('/', end + 1);
-    if (end < 0) end = path.length;
-    const start = path.slice(0, end) as ByteString;
-    if (inodeAt(context, start, false).type === SYMLINK) return start;
-  }
-  return undefined;
 }

@@ -1,10 +1,34 @@
-import nodeFs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
 import { FILE, FOLDER, type Inode, PERMISSIONS, SYMLINK } from '../core/index.js';
+import { coded } from './argument-errors.js';
 
 /** The block size that stats report, and the size of a folder, as on ext4. */
 export const BLOCK_BYTES = 4096;
 const SECTORS_PER_BLOCK = BLOCK_BYTES / 512;
 const NANOS_PER_MS = 1_000_000n;
+const NANOS_PER_SECOND = 1_000_000_000n;
+const TIMES = ['atime', 'mtime', 'ctime', 'birthtime'] as const;
+
+type Time = (typeof TIMES)[number];
+
+/** Adds `mtimeInstant` and its kin, which are made when first read. They need a global `Temporal`. */
+function defineInstants<T extends object>(prototype: T, nanosOf: (stats: T, time: Time) => bigint): void {
+  for (const time of TIMES) {
+    const name = `${time}Instant`;
+    const enumerable = name in hostFs.Stats.prototype;
+    function set(this: T, value: unknown): void {
+      Object.defineProperty(this, name, { value, enumerable, writable: true, configurable: true });
+    }
+    function get(this: T): unknown {
+      const { Temporal } = globalThis as { Temporal?: { Instant: new (nanos: bigint) => unknown } };
+      if (!Temporal) throw coded('ERR_NO_TEMPORAL', new Error('Temporal is not supported in this environment'));
+      const instant = new Temporal.Instant(nanosOf(this, time));
+      set.call(this, instant);
+      return instant;
+    }
+    Object.defineProperty(prototype, name, { get, set, enumerable, configurable: true });
+  }
+}
 
 /** The result of `stat`. It inherits from Node's class, whose constructor is not public. */
 export class Stats {
@@ -26,6 +50,8 @@ export class Stats {
   mtime: Date;
   ctime: Date;
   birthtime: Date;
+  /** What the times in milliseconds have no room for. */
+  readonly #nanos: Record<Time, number>;
 
   constructor(inode: Inode, deviceNumber: number) {
     this.dev = deviceNumber;
@@ -34,7 +60,7 @@ export class Stats {
     this.uid = inode.uid;
     this.gid = inode.gid;
     this.rdev = 0;
-    this.blksize = BLOCK_BYTES;
+    this.blksize = inode.ino === 0 ? 0 : BLOCK_BYTES;
     this.ino = inode.ino;
     this.size = inode.type === FOLDER ? BLOCK_BYTES : inode.size;
     this.blocks = inode.type === SYMLINK ? 0 : Math.ceil(this.size / BLOCK_BYTES) * SECTORS_PER_BLOCK;
@@ -46,9 +72,18 @@ export class Stats {
     this.mtime = new Date(Math.round(this.mtimeMs));
     this.ctime = new Date(Math.round(this.ctimeMs));
     this.birthtime = new Date(Math.round(this.birthtimeMs));
+    const { atimeNanos, mtimeNanos, ctimeNanos, birthtimeNanos } = inode;
+    this.#nanos = { atime: atimeNanos, mtime: mtimeNanos, ctime: ctimeNanos, birthtime: birthtimeNanos };
+  }
+
+  static {
+    defineInstants(Stats.prototype, (stats, time) => {
+      const nanos = stats.#nanos[time];
+      return BigInt(Math.round((stats[`${time}Ms`] - nanos / 1e6) / 1000)) * NANOS_PER_SECOND + BigInt(nanos);
+    });
   }
 }
-Object.setPrototypeOf(Stats.prototype, nodeFs.Stats.prototype);
+Object.setPrototypeOf(Stats.prototype, hostFs.Stats.prototype);
 
 class BigIntStats {
   [member: string]: unknown;
@@ -57,12 +92,13 @@ class BigIntStats {
     for (const [name, value] of Object.entries(new Stats(inode, deviceNumber))) {
       if (!name.includes('time')) this[name] = BigInt(value);
     }
-    const times = ['atime', 'mtime', 'ctime', 'birthtime'] as const;
-    for (const time of times) this[`${time}Ms`] = inode[`${time}Ns`] / NANOS_PER_MS;
-    for (const time of times) this[`${time}Ns`] = inode[`${time}Ns`];
-    for (const time of times) this[time] = new Date(Number(this[`${time}Ms`]));
+    for (const time of TIMES) this[`${time}Ms`] = inode[`${time}Ns`] / NANOS_PER_MS;
+    for (const time of TIMES) this[`${time}Ns`] = inode[`${time}Ns`];
+    for (const time of TIMES) this[time] = new Date(Number(this[`${time}Ms`]));
   }
 }
+
+defineInstants(BigIntStats.prototype, (stats, time) => stats[`${time}Ns`] as bigint);
 
 const TYPE_TESTS = {
   isFile: FILE,

@@ -1,5 +1,6 @@
-import { setImmediate } from 'node:timers';
-import { coded, isArgumentError } from './errors.js';
+import { monotonicMs, setImmediate } from '../../internal/runtime.js';
+import { isArgumentError } from './argument-errors.js';
+import { throwToCaller } from './errors.js';
 
 /**
  * A long call. It yields wherever the event loop may have a turn. If it yields a promise, it is resumed with the value.
@@ -12,17 +13,16 @@ export type Done = (error: unknown, result?: unknown) => void;
 /** How long a long call runs before the event loop gets a turn. */
 const SLICE_MS = 4;
 
-/** Runs all the steps at once. */
+/** Runs all the steps at once. They must yield no promise. */
 export function runAll<T>(steps: Steps<T>): T {
-  let step = steps.next();
-  while (!step.done) {
-    if (step.value === undefined) step = steps.next();
-    else
-      step = steps.throw(
-        coded('ERR_INVALID_RETURN_VALUE', new TypeError('A synchronous call cannot wait for a promise')),
-      );
+  try {
+    let step = steps.next();
+    while (!step.done) step = steps.next();
+    return step.value;
+  } catch (error) {
+    // The frames of nested steps would push the caller's off the end of the stack.
+    throwToCaller(error);
   }
-  return step.value;
 }
 
 /**
@@ -34,7 +34,7 @@ export function runAndReport(work: () => unknown, done: Done): void {
     setImmediate(done, null, work());
   } catch (error) {
     if (isArgumentError(error)) throw error;
-    setImmediate(done, error);
+    setImmediate(done, error ?? new Error(`The call failed with ${error}`));
   }
 }
 
@@ -43,9 +43,9 @@ export function runInSlices(steps: Steps<unknown>, done: Done): void {
   type Step = ReturnType<Steps<unknown>['next']>;
   const slice = (resume: () => Step, isFirst = false): void => {
     try {
-      const deadline = performance.now() + SLICE_MS;
+      const deadline = monotonicMs() + SLICE_MS;
       let step = resume();
-      while (!step.done && step.value === undefined && performance.now() < deadline) step = steps.next();
+      while (!step.done && step.value === undefined && monotonicMs() < deadline) step = steps.next();
       if (step.done) setImmediate(done, null, step.value);
       else if (step.value === undefined) setImmediate(slice, (): Step => steps.next());
       else {
@@ -64,7 +64,7 @@ export function runInSlices(steps: Steps<unknown>, done: Done): void {
 
 /** The outcome of an asynchronous call as a promise, which also takes what `start` throws. */
 export function promised<T>(start: (done: Done) => void): Promise<T> {
-  return new Promise((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
+  return new Promise<T>((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
     start((error: unknown, result?: unknown): void => (error === null ? resolve(result as T) : reject(error)));
-  });
+  }).catch(throwToCaller);
 }

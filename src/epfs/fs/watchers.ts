@@ -1,7 +1,6 @@
-import { EventEmitter, on } from 'node:events';
-import { posix } from 'node:path';
-import { clearInterval, setImmediate, setInterval } from 'node:timers';
-import { type ByteString, FOLDER, type Name, type Observer, toByteString } from '../core/index.js';
+import { EventEmitter } from 'node:events';
+import { clearInterval, nextTick, posix, setImmediate, setInterval, type Timer } from '../../internal/runtime.js';
+import { type ByteString, FOLDER, type Name, type Observer, toByteString, toText } from '../core/index.js';
 import {
   type EncodingOptions,
   encodeName,
@@ -9,11 +8,11 @@ import {
   toBoolean,
   toEncodingOptions,
   toFunction,
-  toOptions,
   toPath,
 } from './arguments.js';
 import type { Context } from './context.js';
-import { abortError, syscall } from './errors.js';
+import { shaped } from './errors.js';
+import { type Ignores, toIgnores } from './watch-ignore.js';
 
 type EventType = 'rename' | 'change';
 
@@ -22,6 +21,7 @@ interface Watch {
   /** What events of the watched inode itself are called. */
   readonly name: ByteString;
   readonly recursive: boolean;
+  readonly ignores: Ignores | undefined;
   readonly encoding: EncodingOptions['encoding'];
 }
 
@@ -34,7 +34,7 @@ interface Event {
 /** Node's `FSWatcher`. */
 class FSWatcher extends EventEmitter {
   /** Does nothing but keep the process alive. */
-  #timer: NodeJS.Timeout | undefined = setInterval((): void => {}, MAX_INT32);
+  #timer: Timer | undefined = setInterval((): void => {}, MAX_INT32);
   readonly #onClose: () => void;
 
   constructor(onClose: () => void) {
@@ -46,12 +46,15 @@ class FSWatcher extends EventEmitter {
     return this.#timer === undefined;
   }
 
+  /** Does nothing, as in Node: a watcher is started when it is made. */
+  start(): void {}
+
   close(): void {
     if (this.closed) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
     this.#onClose();
-    process.nextTick((): boolean => this.emit('close'));
+    nextTick((): boolean => this.emit('close'));
   }
 
   ref(): this {
@@ -70,7 +73,9 @@ export class Watchers implements Observer {
   readonly #context: Context;
   readonly #watches = new Map<number, Set<Watch>>();
   #recursiveCount = 0;
-  #queue: Event[] = [];
+  readonly #queue: Event[] = [];
+  /** How many at the start of the queue are done with. */
+  #delivered = 0;
 
   constructor(context: Context) {
     this.#context = context;
@@ -78,41 +83,27 @@ export class Watchers implements Observer {
 
   /** `fs.watch`. */
   watch(path: unknown, options?: unknown, listener?: unknown): FSWatcher {
-    const { encoding, persistent = true, recursive = false, signal } = toEncodingOptions(options);
-    const bytes = toPath(path, 'filename');
+    const { encoding, ignore, persistent = true, recursive, signal, throwIfNoEntry } = toEncodingOptions(options);
+    const bytes = toPath(path);
     const onChange = typeof options === 'function' ? options : listener;
     if (onChange) toFunction(onChange, 'listener');
-    toBoolean(persistent, 'options.persistent');
     const descends = toBoolean(recursive ?? false, 'options.recursive');
-    const ino = syscall('watch', (): number => this.#context.paths.resolve(bytes, true), bytes);
+    if (descends) toBoolean(persistent ?? true, 'options.persistent');
+    const mustExist = descends ? toBoolean(throwIfNoEntry ?? true, 'options.throwIfNoEntry') : (throwIfNoEntry ?? true);
+    const ignores = toIgnores(ignore);
+    const ino = this.#find(bytes, Boolean(mustExist));
     const abort = (): void => watcher.close();
     const watcher = new FSWatcher((): void => {
       signal?.removeEventListener('abort', abort);
       this.#remove(ino, watch);
     });
-    const watch = { watcher, name: posix.basename(bytes) as ByteString, recursive: descends, encoding };
+    const watch = { watcher, name: posix.basename(bytes) as ByteString, recursive: descends, encoding, ignores };
     this.#add(ino, watch);
     if (onChange) watcher.on('change', toFunction(onChange, 'listener'));
-    if (!persistent) watcher.unref();
-    if (signal?.aborted) process.nextTick(abort);
+    if (!persistent || ino === 0) watcher.unref();
+    if (signal?.aborted) nextTick(abort);
     else signal?.addEventListener('abort', abort);
     return watcher;
-  }
-
-  /** `fs.promises.watch`. */
-  async *events(path: unknown, options: unknown): AsyncGenerator<{ eventType: string; filename: unknown }, void> {
-    const { signal } = toEncodingOptions(toOptions(options));
-    if (signal?.aborted) throw abortError(signal);
-    const watcher = this.watch(path, options);
-    try {
-      for await (const [eventType, filename] of on(watcher, 'change', { close: ['close'] } as object)) {
-        if (signal?.aborted) break;
-        yield { eventType, filename };
-      }
-      if (signal?.aborted) throw abortError(signal);
-    } finally {
-      watcher.close();
-    }
   }
 
   entryChanged(folder: number, name: Name, ino: number): void {
@@ -145,6 +136,16 @@ export class Watchers implements Observer {
     for (const { watcher } of this.#all()) watcher.close();
   }
 
+  /** The inode to watch. For 0, which no inode has, there are no events. */
+  #find(path: ByteString, mustExist: boolean): number {
+    const { paths } = this.#context;
+    try {
+      return mustExist ? paths.resolve(path, true) : paths.find(path, true);
+    } catch (error) {
+      throw Object.assign(shaped(error, 'watch', path) as Error, { filename: toText(path) });
+    }
+  }
+
   #all(): Watch[] {
     return [...this.#watches.values()].flatMap((watches: Set<Watch>): Watch[] => [...watches]);
   }
@@ -173,19 +174,30 @@ export class Watchers implements Observer {
     }
   }
 
+  /** Each event has an immediate of its own, so that those who await events run between two of them. */
   #enqueue(event: Event): void {
     const last = this.#queue.at(-1);
     const repeats = last?.watch === event.watch && last.type === 'change' && event.type === 'change';
     if (repeats && last.name === event.name) return;
-    if (this.#queue.push(event) === 1) setImmediate((): void => this.#deliver());
+    this.#queue.push(event);
+    setImmediate(() => this.#deliverNext());
   }
 
-  #deliver(): void {
-    const events = this.#queue;
-    this.#queue = [];
-    for (const { watch, type, name } of events) {
-      if (!watch.watcher.closed)
-        watch.watcher.emit('change', type, name === null ? null : encodeName(name, watch.encoding));
-    }
+  #deliverNext(): void {
+    const event = this.#queue[this.#delivered++];
+    if (this.#delivered >= this.#queue.length) this.#queue.length = this.#delivered = 0;
+    if (!event || event.watch.watcher.closed) return;
+    const { watch, type, name } = event;
+    if (name === null) watch.watcher.emit('change', type, null);
+    else if (!isIgnored(watch, name)) watch.watcher.emit('change', type, encodeName(name, watch.encoding));
   }
+}
+
+/** A folder that is ignored stands for all that is in it. */
+function isIgnored({ ignores, encoding }: Watch, name: ByteString): boolean {
+  if (!ignores) return false;
+  for (let end = name.indexOf('/'); end >= 0; end = name.indexOf('/', end + 1)) {
+    if (ignores(encodeName(name.slice(0, end) as ByteString, encoding))) return true;
+  }
+  return Boolean(ignores(encodeName(name, encoding)));
 }

@@ -1,0 +1,40 @@
+const [MAJOR, MINOR] = process.versions.node.split('.').map(Number);
+const [UV_MAJOR, UV_MINOR] = String(process.versions.uv).split('.').map(Number);
+
+/** Whether the running Node has a change that came with these releases, oldest line first, and is in all later lines. */
+function since(...releases: [major: number, minor: number][]): boolean {
+  const [lastLine] = releases[releases.length - 1];
+  return MAJOR > lastLine || releases.some(([major, minor]) => MAJOR === major && MINOR >= minor);
+}
+
+/** Where Node's versions give different answers to one call, what the running one does. */
+export const NODE = {
+  /** `utimes` sets nanoseconds rather than microseconds. */
+  setsNanoseconds: UV_MAJOR > 1 || UV_MINOR >= 52,
+  /** With `throwIfNoEntry: false`, `stat` takes a file on the way for absence. */
+  statForgivesNotFolder: since([22, 15], [23, 9]),
+  /** The callback and promise forms of `stat` know `throwIfNoEntry`. */
+  asyncStatMayFindNothing: since([24, 15], [25, 7]),
+  /** A recursive `readdir` enters symlinks to folders with `withFileTypes` too. */
+  direntsFollowSymlinks: since([22, 0]),
+  /** `realpath` follows a symlink before it applies a `..` after it. */
+  realpathFollowsFirst: since([26, 14]),
+  /** `read` checks its position even when it is to read nothing. */
+  checksIdlePosition: since([24, 16], [26, 1]),
+  /** `symlink` checks a type that is no string, and has the usual code for a bad one. */
+  checksSymlinkType: since([23, 0]),
+  /** `existsSync` warns of an argument that is no path. */
+  warnsOfBadExists: since([24, 0]),
+  /** `dir.read()` on a closed `Dir` rejects rather than throws. */
+  closedDirRejects: since([22, 17], [24, 1]),
+  /** `cp` replaces a symlink to a file with an equal one. */
+  cpReplacesEqualLinks: since([24, 2]),
+  /** With `errorOnExist`, `cp` refuses a folder that is there. */
+  cpRefusesFolders: since([22, 22], [24, 13], [25, 3]),
+  /** `cpSync` does too. */
+  cpSyncRefusesFolders: since([24, 22], [26, 10]),
+  /** `preserveTimestamps` covers folders. */
+  cpKeepsFolderTimes: since([24, 22], [26, 9]),
+  /** `mkstemp` is there, and named in the warning about templates. */
+  hasMkstemp: since([26, 14]),
+};
