@@ -57,8 +57,9 @@ function startOnHandle(stream: FileStream, handle: FileHandle, start: (settings:
   };
   handle.once('close', closeStream);
   // Nor does it close when it fails.
-  (stream as EventEmitter).once(errorMonitor, () => release());
-  stream.once('close', () => {
+  const events: EventEmitter = stream;
+  events.once(errorMonitor, () => release());
+  events.once('close', () => {
     handle.off('close', closeStream);
     release();
   });
