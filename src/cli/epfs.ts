@@ -1,4 +1,4 @@
 #!/usr/bin/env node
 import { run } from './epfs/program.js';
 
-await run();
+void run();

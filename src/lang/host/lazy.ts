@@ -1,39 +1,27 @@
-// Modules that most scripts never need, loaded on first use. The shell is built into one file with its own copy of the
-// runtime, so none of these may import that.
+// Modules that most scripts never need, loaded on first use.
+import { lazy, manifest } from '../../internal/lazy.js';
 
-interface Modules {
-  package: { version: string };
-  dev: typeof import('../../dev/index.js');
-  stream: typeof import('../../stream/index.js');
-  iobuf: typeof import('../../iobuf/index.js');
-  store: typeof import('../../store/index.js');
-  epfs: typeof import('../../epfs/index.js');
-  volumeHandle: typeof import('../../epfs/volume-handle.js');
-  devices: typeof import('./devices.js');
-  processes: typeof import('./processes.js');
-}
-
-const PATHS: Record<keyof Modules, string> = {
-  package: '../../../package.json',
-  dev: '../../dev/index.js',
-  stream: '../../stream/index.js',
-  iobuf: '../../iobuf/index.js',
-  store: '../../store/index.js',
-  epfs: '../../epfs/index.js',
-  volumeHandle: '../../epfs/volume-handle.js',
-  devices: './devices.js',
-  processes: './processes.js',
+const MODULES = {
+  package: manifest,
+  dev: lazy<typeof import('../../dev/index.js')>(() => require('../../dev/index.js')),
+  stream: lazy<typeof import('../../stream/index.js')>(() => require('../../stream/index.js')),
+  iobuf: lazy<typeof import('../../iobuf/index.js')>(() => require('../../iobuf/index.js')),
+  store: lazy<typeof import('../../store/index.js')>(() => require('../../store/index.js')),
+  epfs: lazy<typeof import('../../epfs/index.js')>(() => require('../../epfs/index.js')),
+  volumeHandle: lazy<typeof import('../../epfs/volume-handle.js')>(() => require('../../epfs/volume-handle.js')),
+  devices: lazy<typeof import('./devices.js')>(() => require('./devices.js')),
+  processes: lazy<typeof import('./processes.js')>(() => require('./processes.js')),
+  native: lazy<typeof import('../../internal/native.js')>(() => require('../../internal/native.js')),
 };
 
-const loaded: Partial<Modules> = {};
+type Modules = typeof MODULES;
+
+/** One of whio's own modules. */
+export function load<Name extends keyof Modules>(name: Name): ReturnType<Modules[Name]> {
+  return MODULES[name]() as ReturnType<Modules[Name]>;
+}
 
 /** Loads a JavaScript module synchronously, be it CommonJS or ES. */
 export function requireModule(path: string): unknown {
-  return process.getBuiltinModule('node:module').createRequire(import.meta.url)(path);
-}
-
-/** One of whio's own modules. */
-export function load<Name extends keyof Modules>(name: Name): Modules[Name] {
-  loaded[name] ??= requireModule(PATHS[name]) as Modules[Name];
-  return loaded[name] as Modules[Name];
+  return load('native').requireUnbundled(path);
 }

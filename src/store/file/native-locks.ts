@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
 import { errorCode } from '../../errors.js';
+import { requireNative } from '../../internal/native.js';
 
 /** The addon of fs-native-extensions, whose version is pinned. */
 interface Addon {
@@ -13,9 +12,10 @@ let addon: Addon | undefined;
 
 /** The package's own loader would add 20 ms to every program that opens a file. */
 function loadAddon(): Addon {
-  const require = createRequire(import.meta.url);
-  const folder = dirname(require.resolve('fs-native-extensions/package'));
-  return require(join(folder, 'prebuilds', `${process.platform}-${process.arch}`, 'fs-native-extensions.node'));
+  // Deno lacks a function that the addon calls, and would end the process at that call.
+  if (process.versions.deno) throw new Error('Deno cannot run the addon that takes file locks');
+  const file = `prebuilds/${process.platform}-${process.arch}/fs-native-extensions.node`;
+  return requireNative('fs-native-extensions', file) as Addon;
 }
 
 /** Takes a kernel lock on a range of an open file, unless another opener is in the way. Returns whether it did. */
