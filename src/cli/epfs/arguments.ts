@@ -1,6 +1,6 @@
-import fs from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { decodeLosslessly, encodeLosslessly, isWebUrl, type SourceOptions } from '../../epfs/trees/index.js';
+import { hostFs } from '../../internal/runtime.js';
 
 /** The command line is wrong. */
 export class UsageError extends Error {}
@@ -24,7 +24,7 @@ const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i?b)?|b)?$/i;
 export function commandLine(): string[] {
   const given = process.argv.slice(2);
   if (process.platform !== 'linux' || !given.some((each) => each.includes('\ufffd'))) return given;
-  return decodeLosslessly(fs.readFileSync('/proc/self/cmdline'))
+  return decodeLosslessly(hostFs.readFileSync('/proc/self/cmdline'))
     .split('\0')
     .slice(-given.length - 1, -1);
 }
@@ -88,7 +88,7 @@ export function pathArgument(text: string): Buffer {
 /** `box://a` may also be a path in the container `box`, or in the host folder `box:`. */
 function refuseOtherUrl(text: string): void {
   const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(text)?.[1];
-  if (scheme === undefined || isWebUrl(text) || fs.existsSync(scheme) || fs.existsSync(`${scheme}:`)) return;
+  if (scheme === undefined || isWebUrl(text) || hostFs.existsSync(scheme) || hostFs.existsSync(`${scheme}:`)) return;
   throw new UsageError(`there is no container '${scheme}', and a URL must start with http:// or https://`);
 }
 
@@ -111,7 +111,7 @@ export function splitInside(text: string): Inside | undefined {
   refuseOtherUrl(text);
   const start = isWebUrl(text) ? text.indexOf('//') : process.platform === 'win32' ? 2 : 1;
   for (let at = text.indexOf(':/', start); at !== -1; at = text.indexOf(':/', at + 1)) {
-    const isHostFolder = fs.existsSync(encodeLosslessly(text.slice(0, at + 2)));
+    const isHostFolder = hostFs.existsSync(encodeLosslessly(text.slice(0, at + 2)));
     if (!isHostFolder) return { file: text.slice(0, at), path: text.slice(at + 1) };
   }
   return undefined;

@@ -1,6 +1,6 @@
-import fs from 'node:fs';
 import { copy, type Place, type Volume } from '../../epfs/index.js';
 import { isWebUrl, openSource } from '../../epfs/trees/index.js';
+import { hostFs } from '../../internal/runtime.js';
 import { FileStream } from '../../stream/index.js';
 import { pathArgument, type ReadFlags, readableFile, sourceOptions, splitInside, UsageError } from './arguments.js';
 import { writing } from './containers.js';
@@ -50,7 +50,7 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
 }
 
 async function copyToStream(sources: Place[], target: string): Promise<void> {
-  const stream = target === '-' ? standardOutput() : FileStream.open(pathArgument(target), fs.constants.O_WRONLY);
+  const stream = target === '-' ? standardOutput() : FileStream.open(pathArgument(target), hostFs.constants.O_WRONLY);
   await copy(sources, stream).finally(() => stream.close());
 }
 
@@ -58,7 +58,7 @@ async function copyToStream(sources: Place[], target: string): Promise<void> {
 function isStream(text: string): boolean {
   if (text === '-') return true;
   const path = pathArgument(text);
-  const stats = fs.existsSync(path) ? fs.statSync(path) : undefined;
+  const stats = hostFs.existsSync(path) ? hostFs.statSync(path) : undefined;
   return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
 }
 
@@ -98,6 +98,6 @@ async function withSources(
 
 /** The same for all names of one file. */
 function identify(file: string): string {
-  const stats = isWebUrl(file) ? undefined : fs.statSync(file, { bigint: true, throwIfNoEntry: false });
+  const stats = isWebUrl(file) ? undefined : hostFs.statSync(file, { bigint: true, throwIfNoEntry: false });
   return stats ? `${stats.dev}:${stats.ino}` : file;
 }

@@ -1,6 +1,6 @@
-import fs from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { errorCode } from '../../errors.js';
+import { hostFs } from '../../internal/runtime.js';
 import { commandLine, UsageError } from './arguments.js';
 import { addEditCommands } from './edit-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
@@ -37,7 +37,7 @@ export async function run(): Promise<void> {
 
 /** All the commands and their help. */
 export function buildProgram(): Command {
-  const { version } = JSON.parse(fs.readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
+  const { version } = JSON.parse(hostFs.readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
   const program = new Command('epfs')
     .description('Keep a tree of files in one crash-safe container.')
     .version(version)

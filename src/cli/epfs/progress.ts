@@ -1,5 +1,5 @@
-import fs from 'node:fs';
 import type { TransferOptions } from '../../epfs/index.js';
+import { builtin, hostFs, monotonicMs } from '../../internal/runtime.js';
 import type { Progress } from '../../store/index.js';
 import { formatBar, formatSize } from './format.js';
 import { complain, writeError } from './output.js';
@@ -12,9 +12,9 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** Whether a person watches: standard error is a terminal, and standard output feeds no other program. */
 function isWatched(): boolean {
-  if (!fs.fstatSync(2).isCharacterDevice()) return false;
-  const output = fs.fstatSync(1);
-  return !output.isFIFO() && !output.isSocket() && process.getBuiltinModule('node:tty').isatty(2);
+  if (!hostFs.fstatSync(2).isCharacterDevice()) return false;
+  const output = hostFs.fstatSync(1);
+  return !output.isFIFO() && !output.isSocket() && builtin('node:tty').isatty(2);
 }
 
 /** Tells a person who watches what was done. Scripts get silence, or `--json`. */
@@ -24,14 +24,14 @@ export function announce(line: string): void {
 
 /** One line on standard error that shows how far the work is. */
 class ProgressBar {
-  #nextDrawMs = Date.now() + FIRST_DRAW_MS;
+  #nextDrawMs = monotonicMs() + FIRST_DRAW_MS;
   #visible = false;
 
   constructor(private readonly verb: string) {}
 
   draw({ doneBytes, totalBytes }: Progress): void {
-    if (Date.now() < this.#nextDrawMs) return;
-    this.#nextDrawMs = Date.now() + REDRAW_MS;
+    if (monotonicMs() < this.#nextDrawMs) return;
+    this.#nextDrawMs = monotonicMs() + REDRAW_MS;
     // The last column stays empty, as some terminals wrap on it.
     const columns = (process.stderr.columns || 80) - 1;
     const percent = `${Math.floor((100 * doneBytes) / (totalBytes || 1))}%`.padStart(4);

@@ -1,20 +1,20 @@
-import fs from 'node:fs';
-import { posix } from 'node:path';
 import { WhioError } from '../../errors.js';
-import { Stream } from '../../stream/index.js';
+import { hostFs, hostPath } from '../../internal/runtime.js';
+import { FileStream, Stream } from '../../stream/index.js';
 import {
   type ByteString,
   type Counts,
   type Destination,
   destinationsOf,
+  fileBehind,
   find,
   HostTree,
-  HostWriter,
   hostFileOf,
   type Identity,
   isFolder,
   lastName,
   type Path,
+  parentOf,
   quote,
   resolve,
   StreamTree,
@@ -32,6 +32,7 @@ import {
 } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 import type { VolumeEngine } from '../volume-engine.js';
+import { HostOutput } from './to-host.js';
 
 /** A path in an open volume. */
 export interface VolumePath {
@@ -89,13 +90,17 @@ function inVolume(place: Place): place is VolumePath {
 }
 
 function openOrigin(place: Place, target: Place, { recursive, onWarning }: CopyOptions): Origin {
-  if (place instanceof Stream) return { tree: new StreamTree(place), path: '' };
+  if (place instanceof Stream) {
+    if (inVolume(target)) refuseOwnFile(place, engineOf(target.volume));
+    return { tree: new StreamTree(place), path: '' };
+  }
   const volume = inVolume(place) ? engineOf(place.volume) : undefined;
+  if (volume && target instanceof Stream) refuseOwnFile(target, volume);
   const path = toByteString(inVolume(place) ? place.path : place, 'source');
   const follow = !recursive || target instanceof Stream;
   const container = inVolume(target) ? hostFileOf(engineOf(target.volume)) : undefined;
   const omit = (found: Identity): boolean => sameFile(found, container);
-  if (!volume && omit((follow ? fs.statSync : fs.lstatSync)(toPath(path), { bigint: true }))) {
+  if (!volume && omit((follow ? hostFs.statSync : hostFs.lstatSync)(toPath(path), { bigint: true }))) {
     throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
   }
   const tree = volume
@@ -108,6 +113,13 @@ function openOrigin(place: Place, target: Place, { recursive, onWarning }: CopyO
     );
   }
   return { tree, path, volume };
+}
+
+/** Reading the container into itself would never end, and writing over it would destroy it. */
+function refuseOwnFile(stream: Stream, volume: VolumeEngine): void {
+  if (stream instanceof FileStream && sameFile(fileBehind(stream.fd), hostFileOf(volume))) {
+    throw new WhioError('EINVAL', "cannot copy between a container and a stream of the container's own file");
+  }
 }
 
 function copyIn(origins: Origin[], target: VolumePath, tally: Tally, task: Task): void {
@@ -132,7 +144,7 @@ function locate(volume: VolumeEngine, path: ByteString, tree: Tree): Destination
   if (old !== 0 && tree instanceof StreamTree) tree.inheritFrom(volume.inodes.get(old));
   const isLinked = old !== find(volume, path, false) && old !== 0;
   const real = isLinked ? volume.fs.realpathSync.native(toPath(path), 'latin1') : path;
-  const folder = resolve(volume, `${posix.dirname(real)}/`);
+  const folder = parentOf(volume, real);
   if (lastName(real) === '') throw new WhioError('EISDIR', `cannot replace the folder ${quote(path)} with a file`);
   return { folder, name: lastName(real), path };
 }
@@ -147,16 +159,17 @@ function refuseOverlap(volume: VolumeEngine, { tree, path }: Origin, { folder, n
 }
 
 async function copyOut(origins: Origin[], target: ByteString, tally: Tally, task: Task): Promise<void> {
-  const targetIsFolder = fs.statSync(toPath(target), { throwIfNoEntry: false })?.isDirectory() ?? false;
+  const targetIsFolder = hostFs.statSync(toPath(target), { throwIfNoEntry: false })?.isDirectory() ?? false;
   const paths = destinationsFor(origins, target, targetIsFolder);
   // Unlike unpack, a copy makes no missing parents.
-  fs.statSync(toPath(posix.dirname(target)));
+  hostFs.statSync(toPath(hostPath.dirname(target)));
+  const output = new HostOutput(tally, task);
   for (const [index, { tree, volume }] of origins.entries()) {
     // Only a symlink that the caller named is followed, not one that has the name of a source.
     const follow = paths[index] === target && tree.root.type !== 'symlink';
-    const writer = new HostWriter(paths[index], volume && hostFileOf(volume), follow);
-    await task.forEach(walk(tree), tally.through(writer, task).put).finally(() => writer.abandon());
+    await output.write(tree, paths[index], { container: volume && hostFileOf(volume), follow });
   }
+  output.finish();
 }
 
 async function copyToStream(origins: Origin[], target: Stream, tally: Tally, task: Task): Promise<void> {

@@ -1,4 +1,5 @@
 import type { Worker } from 'node:worker_threads';
+import { builtin, SharedMemory } from '../../internal/runtime.js';
 import { type Item, PIECE_SIZE, type Writer } from '../trees/index.js';
 
 /** The store compresses by chunks of this size, and pieces must start on one. */
@@ -21,8 +22,8 @@ export interface Job {
 
 /** Items that wait for their data to be deflated. */
 class Batch {
-  readonly #input = Buffer.from(new SharedArrayBuffer(BATCH_SIZE));
-  readonly #output = Buffer.from(new SharedArrayBuffer(BATCH_SIZE));
+  readonly #input = Buffer.from(new SharedMemory(BATCH_SIZE));
+  readonly #output = Buffer.from(new SharedMemory(BATCH_SIZE));
   #items: Item[] = [];
   #used = 0;
   #starts: number[] = [];
@@ -71,7 +72,7 @@ class Thread {
   #failure: Error | undefined;
 
   constructor() {
-    const { Worker } = process.getBuiltinModule('node:worker_threads');
+    const { Worker } = builtin('node:worker_threads');
     // The parent's flags are not meant for this thread, and forwarding its output would open process.stdout.
     const options = { execArgv: [], stdout: true, stderr: true };
     this.#worker = new Worker(new URL('./deflate-worker.js', import.meta.url), options);
@@ -98,7 +99,7 @@ class Thread {
  * does not depend on timing or on the number of cores. `pause` is awaited after each batch.
  */
 export async function putDeflated(items: Iterable<Item>, writer: Writer, pause: () => Promise<void>): Promise<void> {
-  const cores = process.getBuiltinModule('node:os').availableParallelism();
+  const cores = builtin('node:os').availableParallelism();
   const threads: Thread[] = [];
   const queue: { batch: Batch; answer: Promise<number[]> }[] = [];
   const send = (batch: Batch): void => {

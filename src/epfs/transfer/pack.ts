@@ -1,8 +1,7 @@
-import fs from 'node:fs';
-import { posix } from 'node:path';
 import { WhioError } from '../../errors.js';
 import { checkInteger, describeValue } from '../../internal/arguments.js';
 import { systemClock } from '../../internal/clock.js';
+import { hostFs } from '../../internal/runtime.js';
 import { type Attributes, ROOT } from '../core/index.js';
 import {
   type ByteString,
@@ -20,6 +19,7 @@ import {
   Task,
   type TransferOptions,
   toByteString,
+  toPath,
   VolumeWriter,
   walk,
   warnIfNothingIncluded,
@@ -65,11 +65,9 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
   if (reproducible) checkInteger(epoch, 'sourceDateEpoch', 0, MAX_EPOCH);
 
   const path = toByteString(folder, 'folder');
-  const ownName = posix.basename(toByteString(file, 'file'));
-  const replaced = fs.lstatSync(file, { bigint: true, throwIfNoEntry: false });
+  const isReplaced = replacedAt(toByteString(file, 'file'));
   let draftFile: Identity | undefined;
-  const omit = (found: Identity, name: ByteString): boolean =>
-    sameFile(found, draftFile) || (name === ownName && sameFile(found, replaced));
+  const omit = (found: Identity, at: ByteString): boolean => sameFile(found, draftFile) || isReplaced(found, at);
   const holeSize = compress ? CHUNK_SIZE : undefined;
   const tree = new HostTree(path, { omit, holeSize, alwaysFindHoles: reproducible, onWarning });
   if (tree.root.type !== 'directory') throw new WhioError('ENOTDIR', `cannot pack ${quote(path)}: it is not a folder`);
@@ -94,6 +92,13 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
   } finally {
     volume.store.close();
   }
+}
+
+/** Knows the file that a new container at `path` replaces. Its other hard links stay, and are packed like any file. */
+function replacedAt(path: ByteString): (found: Identity, at: ByteString) => boolean {
+  const old = hostFs.statSync(toPath(path), { bigint: true, throwIfNoEntry: false });
+  const real = (name: ByteString): ByteString => hostFs.realpathSync.native(toPath(name), 'latin1');
+  return (found, at) => sameFile(found, old) && (old?.nlink === 1n || real(at) === real(path));
 }
 
 function epochFromEnvironment(): number | undefined {

@@ -2,7 +2,6 @@ import {
   type Counts,
   compileFilter,
   type FilterOptions,
-  HostWriter,
   hostFileOf,
   openSource,
   type Path,
@@ -17,6 +16,7 @@ import {
   warnIfNothingIncluded,
 } from '../trees/index.js';
 import { engineOf } from '../volume.js';
+import { HostOutput } from './to-host.js';
 
 /** Options of {@link unpack}. */
 export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOptions {}
@@ -24,7 +24,8 @@ export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOpt
 /**
  * Writes a container's tree into a host folder, which is made if it is missing. Files that are there already are
  * replaced, each only once the new one is whole. Nothing is written outside the folder or through a symlink. After a
- * failure or an abort the finished files stay, and no partial one does.
+ * failure or an abort the finished files stay, and no partial one does. A name that cannot be written does not stop the
+ * others: the call ends by throwing the first such failure, and gives the rest to `onWarning`.
  *
  * @example
  * ```ts
@@ -40,8 +41,9 @@ export async function unpack(source: Source, folder: Path, options: UnpackOption
     const tree = new VolumeTree(engineOf(volume));
     await task.measure(walk(tree, tree.root, { ...filter, data: false }));
     const tally = new Tally();
-    const writer = new HostWriter(path, hostFileOf(engineOf(volume)));
-    await task.forEach(walk(tree, tree.root, filter), tally.through(writer, task).put).finally(() => writer.abandon());
+    const output = new HostOutput(tally, task);
+    await output.write(tree, path, { ...filter, container: hostFileOf(engineOf(volume)) });
+    output.finish();
     warnIfNothingIncluded(tally.counts, options);
     return tally.counts;
   } finally {

@@ -1,6 +1,6 @@
-import { createRequire } from 'node:module';
 import type picomatch from 'picomatch';
 import { describeValue } from '../../internal/arguments.js';
+import { builtin } from '../../internal/runtime.js';
 import { toText } from './names.js';
 import type { Counts } from './tally.js';
 import type { TransferOptions } from './task.js';
@@ -57,7 +57,7 @@ function compile(glob: string, option: string): Matcher {
     throw new TypeError(`${option} takes globs of 1 to ${MAX_GLOB_LENGTH} characters, not ${describeValue(glob)}`);
   }
   // Loaded only here, as it takes as long as packing a few hundred files.
-  const { makeRe }: typeof picomatch = createRequire(import.meta.url)('picomatch');
+  const { makeRe }: typeof picomatch = builtin('node:module').createRequire(import.meta.url)('picomatch');
   // Parentheses and bars are common in names, and would be taken for groups. The flag lets `**` cross a newline.
   const literal = pattern.replace(/\\.|[()|]/gs, (found) => (found.length === 1 ? `\\${found}` : found));
   const expression = makeRe(literal, { dot: true, nonegate: true, noextglob: true, posix: true, flags: 's' });

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { hostFs } from '../../internal/runtime.js';
 import { type ByteString, toBytes, toPath } from './names.js';
 
 /** From this size of a folder on, its names would take too much memory as strings. Hosts count some bytes for each. */
@@ -9,7 +9,7 @@ const SEPARATOR = '/';
 
 /** The names in a host folder, in bytewise order. `size` is the folder's own, and only guides how they are held. */
 export function sortedNames(path: ByteString, size: number): Iterable<ByteString> {
-  if (size < LARGE_FOLDER_SIZE) return fs.readdirSync(toPath(path), 'latin1').sort();
+  if (size < LARGE_FOLDER_SIZE) return hostFs.readdirSync(toPath(path), 'latin1').sort();
   return merged(sortedRuns(path));
 }
 
@@ -19,7 +19,7 @@ function sortedRuns(path: ByteString): Buffer[] {
   const names: ByteString[] = [];
   const endRun = (): void => void runs.push(toBytes([...names.splice(0).sort(), ''].join(SEPARATOR)));
   // Where the host gives no types Node looks each name up, and only as a Buffer is it sure to find it.
-  const folder = fs.opendirSync(toBytes(path), { encoding: 'buffer' as BufferEncoding, bufferSize: 256 });
+  const folder = hostFs.opendirSync(toBytes(path), { encoding: 'buffer' as BufferEncoding, bufferSize: 256 });
   try {
     for (let entry = folder.readSync(); entry; entry = folder.readSync()) {
       if (names.push((entry.name as unknown as Buffer).toString('latin1')) === NAMES_PER_RUN) endRun();

@@ -1,27 +1,26 @@
-import fs from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import { errorCode, WhioError } from '../../errors.js';
+import { hostFs } from '../../internal/runtime.js';
+import { withoutHoles } from './holes.js';
+import type { Identity } from './host-identity.js';
 import { sortedNames } from './host-names.js';
 import { type ByteString, quote, toPath } from './names.js';
 import { type Entry, type EntryType, PIECE_SIZE, type Piece, type Tree } from './tree.js';
 
-const { O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDONLY, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } = fs.constants;
+const { O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDONLY, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } = hostFs.constants;
 const TYPES = new Map<number, EntryType>([
   [S_IFREG, 'file'],
   [S_IFDIR, 'directory'],
   [S_IFLNK, 'symlink'],
 ]);
 const BIGINT = { bigint: true } as const;
-const ZEROS = Buffer.alloc(65536);
-
-/** Which file a name on the host leads to. */
-export type Identity = Pick<fs.BigIntStats, 'dev' | 'ino'>;
 
 /** How a {@link HostTree} reads. */
 export interface HostTreeOptions {
   /** False takes a root that is a symlink for the link itself. */
   follow?: boolean;
   /** Says which entries to leave out in silence: the container that is being written. */
-  omit?: (identity: Identity, name: ByteString) => boolean;
+  omit?: (identity: Identity, path: ByteString) => boolean;
   /** The size and alignment of the runs of zeros that become holes: 4 to 64 KiB. */
   holeSize?: number;
   /** Looks for holes also in files that the host stores whole, so that the result depends on the bytes alone. */
@@ -30,7 +29,9 @@ export interface HostTreeOptions {
 }
 
 interface HostEntry extends Entry {
+  /** Node cannot ask where a file's holes are (no `SEEK_DATA`), so they are found by their zeros. */
   sparse: boolean;
+  ctimeNs: bigint;
 }
 
 /** A folder or file of the host. Sockets, FIFOs and devices in it are left out with a warning. */
@@ -44,7 +45,7 @@ export class HostTree implements Tree {
   readonly #skipped = new Set<ByteString>();
 
   constructor(path: ByteString, options: HostTreeOptions = {}) {
-    const stats = (options.follow === false ? fs.lstatSync : fs.statSync)(toPath(path), BIGINT);
+    const stats = (options.follow === false ? hostFs.lstatSync : hostFs.statSync)(toPath(path), BIGINT);
     this.#base = stats.isDirectory() ? path.replace(/(?<=.)\/+$/s, '') : path;
     this.#device = stats.dev;
     this.#options = options;
@@ -70,15 +71,16 @@ export class HostTree implements Tree {
   }
 
   target(link: Entry): Buffer {
-    return fs.readlinkSync(toPath(this.#base + link.path), 'buffer');
+    return hostFs.readlinkSync(toPath(this.#base + link.path), 'buffer');
   }
 
   *pieces(file: Entry): Generator<Piece> {
     const path = this.#base + file.path;
     const findHoles = (file as HostEntry).sparse || this.#options.alwaysFindHoles;
     // The flags guard against a symlink or a FIFO that has taken the file's place since it was listed.
-    const fd = fs.openSync(toPath(path), O_RDONLY | O_NONBLOCK | (file === this.root ? 0 : O_NOFOLLOW));
+    const fd = hostFs.openSync(toPath(path), O_RDONLY | O_NONBLOCK | (file === this.root ? 0 : O_NOFOLLOW));
     let position = 0;
+    let after: BigIntStats;
     try {
       for (let length = PIECE_SIZE; length === PIECE_SIZE; position += length) {
         length = this.#fill(fd, position, file);
@@ -86,19 +88,24 @@ export class HostTree implements Tree {
         if (findHoles) yield* withoutHoles(bytes, position, this.#options.holeSize ?? 4096);
         else yield { position, bytes };
       }
+      after = hostFs.fstatSync(fd, BIGINT);
     } finally {
-      fs.closeSync(fd);
+      hostFs.closeSync(fd);
     }
-    if (position === file.size) return;
-    this.#options.onWarning?.(`${quote(path)} changed size while it was read`);
+    const resized = position !== file.size;
     file.size = position;
+    // The change time also shows a writer that set the modification time back, and a file that took this one's place.
+    const rewritten = after.mtimeNs !== file.mtimeNs || after.ctimeNs !== (file as HostEntry).ctimeNs;
+    if (resized || rewritten) {
+      this.#options.onWarning?.(`${quote(path)} changed ${resized ? 'size ' : ''}while it was read`);
+    }
   }
 
   /** Reads until the buffer is full or the file ends. A short read that ends at the known size is the end. */
   #fill(fd: number, position: number, file: Entry): number {
     try {
       for (let length = 0; ; ) {
-        const count = fs.readSync(fd, this.#buffer, length, PIECE_SIZE - length, position + length);
+        const count = hostFs.readSync(fd, this.#buffer, length, PIECE_SIZE - length, position + length);
         length += count;
         if (count === 0 || length === PIECE_SIZE || position + length === file.size) return length;
       }
@@ -109,8 +116,8 @@ export class HostTree implements Tree {
 
   #read(folder: Entry, name: ByteString): Entry | undefined {
     const path = `${folder.path}/${name}`;
-    const stats = fs.lstatSync(toPath(this.#base + path), BIGINT);
-    if (this.#options.omit?.(stats, name)) return undefined;
+    const stats = hostFs.lstatSync(toPath(this.#base + path), BIGINT);
+    if (this.#options.omit?.(stats, this.#base + path)) return undefined;
     const entry = this.#toEntry(path, name, stats);
     if (!entry && !this.#skipped.has(path)) {
       this.#skipped.add(path);
@@ -119,32 +126,38 @@ export class HostTree implements Tree {
     return entry;
   }
 
-  #toEntry(path: ByteString, name: ByteString, stats: fs.BigIntStats): HostEntry | undefined {
+  #toEntry(path: ByteString, name: ByteString, stats: BigIntStats): HostEntry | undefined {
     const mode = Number(stats.mode);
     const type = TYPES.get(mode & S_IFMT);
     if (!type) return undefined;
-    const ino = Number(stats.ino);
     const size = Number(stats.size);
     return {
       path,
       name,
       type,
-      id: stats.dev === this.#device && Number.isSafeInteger(ino) ? ino : `${stats.dev}:${stats.ino}`,
-      mode: mode & 0o7777,
-      nlink: Number(stats.nlink),
+      id: this.#idOf(stats),
+      mode: process.platform === 'win32' ? modeForWindows(type, mode) : mode & 0o7777,
+      // Without inode numbers, the names of one file cannot be told from those of others.
+      nlink: stats.ino === 0n ? 1 : Number(stats.nlink),
       uid: Number(stats.uid),
       gid: Number(stats.gid),
       size,
       atimeNs: stats.atimeNs,
       mtimeNs: stats.mtimeNs,
+      ctimeNs: stats.ctimeNs,
       sparse: Number(stats.blocks) * 512 < size,
     };
   }
+
+  #idOf({ dev, ino }: Identity): Entry['id'] {
+    return dev === this.#device && Number.isSafeInteger(Number(ino)) ? Number(ino) : `${dev}:${ino}`;
+  }
 }
 
-/** Whether two names lead to the same file. */
-export function sameFile(first: Identity | undefined, second: Identity | undefined): boolean {
-  return first !== undefined && second !== undefined && first.ino === second.ino && first.dev === second.dev;
+/** Windows has only a read-only flag, which Node gives as 0444 or 0666, and which does not protect a folder. */
+function modeForWindows(type: EntryType, mode: number): number {
+  if (type === 'file') return mode & 0o200 ? 0o644 : 0o444;
+  return type === 'directory' ? 0o755 : 0o777;
 }
 
 /** Adds the path that Node leaves out of the errors of calls on a descriptor. */
@@ -155,18 +168,6 @@ export function withPath(error: unknown, path: ByteString): unknown {
   return error;
 }
 
-/** Node cannot ask where a file's holes are (no `SEEK_DATA`), so they are found by their zeros. */
-function* withoutHoles(bytes: Buffer, position: number, holeSize: number): Generator<Piece> {
-  let start = 0;
-  for (let at = 0; at < bytes.length; at += holeSize) {
-    const length = Math.min(holeSize, bytes.length - at);
-    if (bytes[at] !== 0 || bytes.compare(ZEROS, 0, length, at, at + length) !== 0) continue;
-    if (start < at) yield { position: position + start, bytes: bytes.subarray(start, at) };
-    start = at + length;
-  }
-  yield { position: position + start, bytes: bytes.subarray(start) };
-}
-
-function describeSpecial(stats: fs.BigIntStats): string {
+function describeSpecial(stats: BigIntStats): string {
   return stats.isSocket() ? 'a socket' : stats.isFIFO() ? 'a FIFO' : 'a device';
 }

@@ -1,13 +1,32 @@
-import fs from 'node:fs';
-import { posix } from 'node:path';
 import { errorCode, WhioError } from '../../errors.js';
-import { type Identity, sameFile, withPath } from './host-tree.js';
+import { hostFs, hostPath, random } from '../../internal/runtime.js';
+import { hasOwnerOf, toHostTime, tryChown } from './host-attributes.js';
+import { type Identity, sameFile } from './host-identity.js';
+import { withPath } from './host-tree.js';
 import { type ByteString, quote, toPath } from './names.js';
 import type { Entry, Item, Writer } from './tree.js';
 
-const { O_CREAT, O_EXCL, O_WRONLY } = fs.constants;
+const { O_CREAT, O_EXCL, O_WRONLY } = hostFs.constants;
 const SET_ID_BITS = 0o6000;
 const OWNER_SEARCH = 0o100;
+/** Failures that concern one name, unlike a full disk: the other names may still be written. */
+const LOCAL_FAILURES = new Set(
+  'EPERM EACCES EROFS EBUSY EEXIST EISDIR ENOTDIR ENAMETOOLONG EINVAL EILSEQ ENOTSUP EMLINK EXDEV'.split(' '),
+);
+/** Windows takes these for a separator and for a drive or stream, so a name with one could lead anywhere. */
+const SEPARATOR_ON_WINDOWS = /[\\:]/;
+
+const STARTS = new Set<Item['kind']>(['enter', 'open', 'symlink', 'link']);
+
+/** How a {@link HostWriter} writes. */
+export interface HostWriterOptions {
+  /** The container that is being read, which is never replaced. */
+  container?: Identity;
+  /** False replaces a symlink at the top, instead of following it. */
+  follow?: boolean;
+  /** Told of what could not be written, while the rest goes on. */
+  onFailure: (error: Error) => void;
+}
 
 /** A file that is being written, under its own name or, if that is taken, under a temporary one. */
 interface OpenFile {
@@ -21,8 +40,10 @@ interface OpenFile {
  * replaces by renaming, so it writes through no link and an old file stays whole until the new one is.
  */
 export class HostWriter implements Writer {
+  /** For `walk`. A file that could not be written is taken out, so that its next name brings the data again. */
+  readonly seen = new Set<Entry['id']>();
   readonly #base: ByteString;
-  readonly #container: Identity | undefined;
+  readonly #options: HostWriterOptions;
   readonly #isRoot = process.geteuid?.() === 0;
   /** For each folder that is entered, whether it was made here. */
   readonly #made: boolean[] = [];
@@ -30,17 +51,40 @@ export class HostWriter implements Writer {
   /** Folders whose mode would hide the files in them from later hard links. Inner ones come first. */
   readonly #unsearchable: Entry[] = [];
   #file: OpenFile | undefined;
+  /** What could not be made. The items up to its end are passed over. */
+  #failed: Entry | undefined;
 
-  /** `path` is where the root goes, after a symlink there if `follow`. `container` is never replaced. */
-  constructor(path: ByteString, container?: Identity, follow = true) {
-    const isLink = follow && fs.lstatSync(toPath(path), { throwIfNoEntry: false })?.isSymbolicLink();
-    this.#base = isLink ? fs.realpathSync.native(toPath(path), 'latin1') : path;
-    this.#container = container;
+  /** `path` is where the root goes, with any missing folders that lead to it. */
+  constructor(path: ByteString, options: HostWriterOptions) {
+    const isLink =
+      options.follow !== false && hostFs.lstatSync(toPath(path), { throwIfNoEntry: false })?.isSymbolicLink();
+    this.#base = isLink ? hostFs.realpathSync.native(toPath(path), 'latin1') : path;
+    this.#options = options;
   }
 
   put(item: Item): void {
+    const { kind, entry } = item;
+    if (this.#failed) {
+      if (kind === 'open' || kind === 'symlink') this.seen.delete(entry.id);
+      if (entry === this.#failed && (kind === 'close' || kind === 'leave')) this.#failed = undefined;
+      return;
+    }
+    try {
+      this.#apply(item);
+    } catch (error) {
+      this.#report(error);
+      this.abandon();
+      if (kind !== 'link') this.seen.delete(entry.id);
+      if (kind === 'enter' || kind === 'open' || kind === 'data') this.#failed = entry;
+    }
+  }
+
+  #apply(item: Item): void {
     const { entry } = item;
     const path = this.#base + entry.path;
+    if (process.platform === 'win32' && STARTS.has(item.kind) && SEPARATOR_ON_WINDOWS.test(entry.name)) {
+      throw new WhioError('EINVAL', `cannot write ${quote(path)}: on Windows a name cannot hold a backslash or colon`);
+    }
     try {
       if (item.kind === 'data') this.#write(this.#file as OpenFile, item.bytes, item.position);
       else if (item.kind === 'open') this.#open(path);
@@ -60,22 +104,38 @@ export class HostWriter implements Writer {
     if (!this.#file) return;
     const { fd, madeAt } = this.#file;
     this.#file = undefined;
-    fs.closeSync(fd);
-    fs.rmSync(toPath(madeAt), { force: true });
+    hostFs.closeSync(fd);
+    hostFs.rmSync(toPath(madeAt), { force: true });
+  }
+
+  /** Passes on a failure that concerns one name, and throws any other. */
+  #report(error: unknown): void {
+    if (!LOCAL_FAILURES.has(errorCode(error) ?? '')) throw error;
+    this.#options.onFailure(error as Error);
+  }
+
+  /** What has been written stays, even where its mode or times cannot be set. */
+  #setAttributes(path: ByteString, set: () => void): void {
+    try {
+      set();
+    } catch (error) {
+      this.#report(withPath(error, path));
+    }
   }
 
   /** Returns whether the folder is new. */
   #makeFolder(path: ByteString): boolean {
     const isTop = this.#made.length === 0;
-    if (isTop) fs.mkdirSync(toPath(posix.dirname(path)), { recursive: true });
-    const old = this.#made.at(-1) ? undefined : fs.lstatSync(toPath(path), { throwIfNoEntry: false });
+    if (isTop) makeMissingFolders(hostPath.dirname(path));
+    const old = this.#made.at(-1) ? undefined : hostFs.lstatSync(toPath(path), { throwIfNoEntry: false });
     if (old?.isDirectory()) {
-      if (!isTop && (old.mode & 0o700) !== 0o700) fs.chmodSync(toPath(path), old.mode | 0o700);
+      const isOurs = this.#isRoot || old.uid === (process.geteuid?.() ?? old.uid);
+      if (!isTop && isOurs && (old.mode & 0o700) !== 0o700) hostFs.chmodSync(toPath(path), old.mode | 0o700);
       return false;
     }
-    if (old?.isSymbolicLink()) fs.unlinkSync(toPath(path));
+    if (old?.isSymbolicLink()) hostFs.unlinkSync(toPath(path));
     else if (old) throw new WhioError('ENOTDIR', `cannot replace the file ${quote(path)} with a folder`);
-    fs.mkdirSync(toPath(path), 0o700);
+    hostFs.mkdirSync(toPath(path), 0o700);
     return true;
   }
 
@@ -90,59 +150,68 @@ export class HostWriter implements Writer {
 
   #finishFolder(folder: Entry): void {
     const path = toPath(this.#base + folder.path);
-    if (this.#isRoot) tryChown(fs.lchownSync, path, folder);
-    fs.utimesSync(path, toHostTime(folder.atimeNs), toHostTime(folder.mtimeNs));
-    fs.chmodSync(path, folder.mode);
+    this.#setAttributes(this.#base + folder.path, () => {
+      if (this.#isRoot) tryChown(hostFs.lchownSync, path, folder);
+      hostFs.utimesSync(path, toHostTime(folder.atimeNs), toHostTime(folder.mtimeNs));
+      hostFs.chmodSync(path, folder.mode);
+    });
   }
 
   #open(path: ByteString): void {
     let fd = -1;
     const madeAt = this.#make(path, (at) => {
-      fd = fs.openSync(at, O_WRONLY | O_CREAT | O_EXCL, 0o600);
+      fd = hostFs.openSync(at, O_WRONLY | O_CREAT | O_EXCL, 0o600);
     });
     this.#file = { fd, madeAt, end: 0 };
   }
 
   #write(file: OpenFile, bytes: Buffer, position: number): void {
     for (let done = 0; done < bytes.length; file.end = position + done) {
-      done += fs.writeSync(file.fd, bytes, done, bytes.length - done, position + done);
+      done += hostFs.writeSync(file.fd, bytes, done, bytes.length - done, position + done);
     }
   }
 
   #close({ fd, madeAt, end }: OpenFile, path: ByteString, entry: Entry): void {
-    if (end < entry.size) fs.ftruncateSync(fd, entry.size);
-    if (this.#isRoot) tryChown(fs.fchownSync, fd, entry);
-    fs.fchmodSync(fd, entry.mode & SET_ID_BITS && !hasOwnerOf(fd, entry) ? entry.mode & ~SET_ID_BITS : entry.mode);
-    fs.futimesSync(fd, toHostTime(entry.atimeNs), toHostTime(entry.mtimeNs));
+    if (end < entry.size) hostFs.ftruncateSync(fd, entry.size);
+    this.#setAttributes(path, () => {
+      if (this.#isRoot) tryChown(hostFs.fchownSync, fd, entry);
+      hostFs.fchmodSync(
+        fd,
+        entry.mode & SET_ID_BITS && !hasOwnerOf(fd, entry) ? entry.mode & ~SET_ID_BITS : entry.mode,
+      );
+      hostFs.futimesSync(fd, toHostTime(entry.atimeNs), toHostTime(entry.mtimeNs));
+    });
     this.#file = undefined;
-    this.#settle(madeAt, path, () => fs.closeSync(fd));
+    this.#settle(madeAt, path, () => hostFs.closeSync(fd));
   }
 
   #symlink(target: Buffer, path: ByteString, entry: Entry): void {
-    const madeAt = this.#make(path, (at) => fs.symlinkSync(target, at));
-    this.#settle(madeAt, path, () => {
-      if (this.#isRoot) tryChown(fs.lchownSync, toPath(madeAt), entry);
-      fs.lutimesSync(toPath(madeAt), toHostTime(entry.atimeNs), toHostTime(entry.mtimeNs));
-    });
+    const madeAt = this.#make(path, (at) => hostFs.symlinkSync(target, at));
+    this.#settle(madeAt, path, () =>
+      this.#setAttributes(path, () => {
+        if (this.#isRoot) tryChown(hostFs.lchownSync, toPath(madeAt), entry);
+        hostFs.lutimesSync(toPath(madeAt), toHostTime(entry.atimeNs), toHostTime(entry.mtimeNs));
+      }),
+    );
   }
 
   #link(first: ByteString, path: ByteString): void {
-    const madeAt = this.#make(path, (at) => fs.linkSync(toPath(first), at));
+    const madeAt = this.#make(path, (at) => hostFs.linkSync(toPath(first), at));
     this.#settle(madeAt, path);
   }
 
   /** Runs `create` on the path or, if something replaceable is there, on a name beside it. Returns which. */
   #make(path: ByteString, create: (at: string | Buffer) => void): ByteString {
     // In a new folder a name is only taken if the host folds two names into one, and then that error is right.
-    const old = this.#made.at(-1) ? undefined : fs.lstatSync(toPath(path), { bigint: true, throwIfNoEntry: false });
+    const old = this.#made.at(-1) ? undefined : hostFs.lstatSync(toPath(path), { bigint: true, throwIfNoEntry: false });
     if (old?.isDirectory()) throw new WhioError('EISDIR', `cannot replace the folder ${quote(path)} with a file`);
     if (old && !old.isFile() && !old.isSymbolicLink()) {
       throw new WhioError('EEXIST', `cannot replace ${quote(path)}: it is a device, a FIFO or a socket`);
     }
-    if (sameFile(old, this.#container)) {
+    if (sameFile(old, this.#options.container)) {
       throw new WhioError('EBUSY', `cannot replace ${quote(path)}: it is the container that is being read`);
     }
-    const at = old ? `${posix.dirname(path)}/.epfs-${Math.random().toString(36).slice(2)}` : path;
+    const at = old ? `${hostPath.dirname(path)}/.epfs-${random().toString(36).slice(2)}` : path;
     create(toPath(at));
     return at;
   }
@@ -151,34 +220,24 @@ export class HostWriter implements Writer {
   #settle(madeAt: ByteString, path: ByteString, finish?: () => void): void {
     try {
       finish?.();
-      if (madeAt !== path) fs.renameSync(toPath(madeAt), toPath(path));
+      if (madeAt !== path) hostFs.renameSync(toPath(madeAt), toPath(path));
     } catch (error) {
-      fs.rmSync(toPath(madeAt), { force: true });
+      hostFs.rmSync(toPath(madeAt), { force: true });
       throw error;
     }
   }
 }
 
-/** Even root may not give files away on some filesystems, or to users outside its namespace. */
-function tryChown<File>(chown: (file: File, uid: number, gid: number) => void, file: File, entry: Entry): void {
-  try {
-    chown(file, entry.uid, entry.gid);
-  } catch (error) {
-    if (errorCode(error) !== 'EPERM' && errorCode(error) !== 'EINVAL') throw error;
+/** Node's own recursive `mkdir` never returns where a folder that exists answers `ENOENT`, as /proc and deleted ones do. */
+function makeMissingFolders(path: ByteString): void {
+  const missing: ByteString[] = [];
+  for (let at = path; at !== missing.at(-1) && !hostFs.existsSync(toPath(at)); at = hostPath.dirname(at))
+    missing.push(at);
+  for (const each of missing.reverse()) {
+    try {
+      hostFs.mkdirSync(toPath(each));
+    } catch (error) {
+      if (errorCode(error) !== 'EEXIST') throw error;
+    }
   }
-}
-
-/** Set-id bits would lend the rights of whoever unpacks, unless the file has the owner that it was packed with. */
-function hasOwnerOf(fd: number, entry: Entry): boolean {
-  const { uid, gid } = fs.fstatSync(fd);
-  return uid === entry.uid && gid === entry.gid;
-}
-
-/**
- * Node takes seconds as a double and cuts them toward zero at the microsecond, so aim at the middle of the right one.
- * It reads a negative number as "now", but not a negative numeric string.
- */
-function toHostTime(nanoseconds: bigint): number | string {
-  if (nanoseconds >= 0n) return (Number(nanoseconds / 1000n) + 0.5) / 1e6;
-  return String((Number((nanoseconds - 999n) / 1000n) - 0.5) / 1e6);
 }

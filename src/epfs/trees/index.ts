@@ -5,8 +5,9 @@
 
 export { type Change, compare, toChange, wholly } from './compare.js';
 export { compileFilter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
-export { HostTree, type Identity, sameFile } from './host-tree.js';
-export { HostWriter } from './host-writer.js';
+export { containerAround, fileBehind, hostFileOf, type Identity, sameFile } from './host-identity.js';
+export { HostTree } from './host-tree.js';
+export { HostWriter, type HostWriterOptions } from './host-writer.js';
 export {
   type ByteString,
   decodeLosslessly,
@@ -18,12 +19,12 @@ export {
   toBytes,
   toPath,
 } from './names.js';
-export { hostFileOf, isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
+export { isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';
 export { type Counts, count, Tally } from './tally.js';
 export { Task, type TransferOptions } from './task.js';
 export { type Entry, type EntryType, type Item, PIECE_SIZE, type Piece, type Tree, type Writer } from './tree.js';
-export { destinationsOf, find, isFolder, lastName, resolve } from './volume-paths.js';
+export { destinationsOf, find, isFolder, lastName, parentOf, resolve } from './volume-paths.js';
 export { joined, typeName, VolumeTree } from './volume-tree.js';
-export { type Destination, VolumeWriter } from './volume-writer.js';
-export { descendants, walk } from './walk.js';
+export { type Destination, removeTree, VolumeWriter } from './volume-writer.js';
+export { descendants, type WalkOptions, walk } from './walk.js';

@@ -1,7 +1,6 @@
-import { isUtf8 } from 'node:buffer';
-import { fileURLToPath } from 'node:url';
 import { describeValue } from '../../internal/arguments.js';
 import { asBuffer } from '../../internal/bytes.js';
+import { builtin } from '../../internal/runtime.js';
 
 /** A name or path with one character for each byte. It holds any name, sorts bytewise and is smaller than a Buffer. */
 export type ByteString = string;
@@ -9,11 +8,12 @@ export type ByteString = string;
 /** A path as text, as the bytes of a name that is not UTF-8, or as a `file:` URL. */
 export type Path = string | Buffer | URL;
 
+const { isUtf8 } = builtin('node:buffer');
 const NOT_ASCII = /[\x80-\xff]/;
 
 /** The bytes of a path that a caller gave as the argument `what`. */
 export function toByteString(path: Path, what: string): ByteString {
-  const given = path instanceof URL ? fileURLToPath(path) : path;
+  const given = path instanceof URL ? builtin('node:url').fileURLToPath(path) : path;
   if (typeof given === 'string' && given.length > 0) return Buffer.from(given).toString('latin1');
   if (given instanceof Uint8Array && given.length > 0) return asBuffer(given).toString('latin1');
   throw new TypeError(`${what} must be a path, not ${describeValue(path)}`);

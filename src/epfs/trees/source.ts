@@ -1,8 +1,5 @@
-import fs from 'node:fs';
 import { type Device, HttpDevice } from '../../dev/index.js';
 import { Volume, type VolumeOptions } from '../volume.js';
-import type { VolumeEngine } from '../volume-engine.js';
-import type { Identity } from './host-tree.js';
 
 /** A container to read: an open volume, a device, a path, or a `file:`, `http:` or `https:` URL. */
 export type Source = Volume | Device | string | URL;
@@ -46,10 +43,4 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
     close();
     throw error;
   }
-}
-
-/** The host file that holds `volume`, if one does. */
-export function hostFileOf(volume: VolumeEngine): Identity | undefined {
-  const fd = volume.store.device.location?.fd;
-  return fd === undefined ? undefined : fs.fstatSync(fd, { bigint: true });
 }

@@ -1,3 +1,4 @@
+import { nowMs } from '../../internal/runtime.js';
 import type { Stream } from '../../stream/index.js';
 import { PERMISSIONS } from '../core/index.js';
 import { type Entry, type Item, PIECE_SIZE, type Piece, type Tree, type Writer } from './tree.js';
@@ -7,7 +8,7 @@ export class StreamTree implements Tree {
   readonly root: Entry;
 
   constructor(private readonly stream: Stream) {
-    const nowNs = BigInt(Date.now()) * 1_000_000n;
+    const nowNs = BigInt(nowMs()) * 1_000_000n;
     const [uid, gid] = [process.geteuid?.() ?? 0, process.getegid?.() ?? 0];
     const times = { atimeNs: nowNs, mtimeNs: nowNs };
     this.root = { path: '', name: '', type: 'file', id: 0, mode: 0o644, nlink: 1, uid, gid, size: 0, ...times };

@@ -1,3 +1,4 @@
+import { monotonicMs, nextTurn } from '../../internal/runtime.js';
 import type { TaskOptions } from '../../store/index.js';
 import type { Item } from './tree.js';
 
@@ -13,10 +14,10 @@ const SLICE_MS = 20;
 /** The progress, cancellation and pacing of one long call. */
 export class Task {
   totalBytes = 0;
-  readonly #options: TaskOptions;
-  #sliceEnd = Date.now() + SLICE_MS;
+  readonly #options: TransferOptions;
+  #sliceEnd = monotonicMs() + SLICE_MS;
 
-  constructor(options: TaskOptions) {
+  constructor(options: TransferOptions) {
     this.#options = options;
     options.signal?.throwIfAborted();
   }
@@ -37,18 +38,23 @@ export class Task {
     this.#options.signal?.throwIfAborted();
   }
 
+  /** Tells the caller of something that does not stop the work. */
+  warn(message: string): void {
+    this.#options.onWarning?.(message);
+  }
+
   /** Lets the event loop run, and throws if the work was cancelled meanwhile. */
   async pause(): Promise<void> {
-    await new Promise((resolve) => setImmediate(resolve));
+    await nextTurn();
     this.#options.signal?.throwIfAborted();
-    this.#sliceEnd = Date.now() + SLICE_MS;
+    this.#sliceEnd = monotonicMs() + SLICE_MS;
   }
 
   /** Calls `action` for each step, pausing between slices. */
   async forEach<Step>(steps: Iterable<Step>, action?: (step: Step) => void): Promise<void> {
     for (const step of steps) {
       action?.(step);
-      if (Date.now() >= this.#sliceEnd) await this.pause();
+      if (monotonicMs() >= this.#sliceEnd) await this.pause();
     }
   }
 }

@@ -1,5 +1,6 @@
 import { errorCode, WhioError } from '../../errors.js';
-import { FOLDER } from '../core/index.js';
+import { posix } from '../../internal/runtime.js';
+import { FOLDER, MAX_NAME_BYTES, MAX_PATH_BYTES, type Name, ROOT, SYMLINK } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { type ByteString, quote, toBytes } from './names.js';
 import { explain } from './volume-tree.js';
@@ -7,10 +8,28 @@ import { explain } from './volume-tree.js';
 /** The inode that `path` leads to. An error names the path. */
 export function resolve(volume: VolumeEngine, path: ByteString, follow = true): number {
   try {
-    return volume.resolve(toBytes(path), follow);
+    return path.length > MAX_PATH_BYTES ? descend(volume, path) : volume.resolve(toBytes(path), follow);
   } catch (error) {
     throw explain(error, `cannot open ${quote(path)} in the container`);
   }
+}
+
+/** Moving a folder can make a path longer than `node:fs` takes. It is still reached, by its plain names alone. */
+function descend(volume: VolumeEngine, path: ByteString): number {
+  let ino = ROOT;
+  for (const name of path.split('/')) {
+    const { type } = volume.inodes.get(ino);
+    if (name === '..' || name.length > MAX_NAME_BYTES || type === SYMLINK) return volume.resolve(toBytes(path));
+    if (type !== FOLDER) throw new WhioError('ENOTDIR', 'not a directory');
+    if (name !== '' && name !== '.') ino = volume.folders.lookup(ino, name as Name);
+    if (ino === 0) throw new WhioError('ENOENT', 'no such file or directory');
+  }
+  return ino;
+}
+
+/** The folder that holds the last name of `path`. */
+export function parentOf(volume: VolumeEngine, path: ByteString): number {
+  return resolve(volume, `${posix.dirname(path)}/`);
 }
 
 /** Like `resolve`, but 0 if nothing is there. */

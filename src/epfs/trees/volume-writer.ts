@@ -3,6 +3,8 @@ import { type Attributes, FILE, FOLDER, type Name, SYMLINK } from '../core/index
 import type { VolumeEngine } from '../volume-engine.js';
 import { type ByteString, quote } from './names.js';
 import type { Entry, Item, Writer } from './tree.js';
+import { VolumeTree } from './volume-tree.js';
+import { walk } from './walk.js';
 
 /** A folder that is being filled. In one that was `made` here, every name is free. */
 interface Level {
@@ -17,6 +19,19 @@ export interface Destination {
   name: ByteString;
   /** For messages. */
   path: ByteString;
+}
+
+/** Removes a name and all below it, by inodes, so at any depth. It yields after each removal. */
+export function* removeTree(volume: VolumeEngine, folder: number, name: ByteString): Generator<void> {
+  const tree = new VolumeTree(volume, volume.folders.lookup(folder, name as Name));
+  const folders = [folder];
+  for (const { kind, entry } of walk(tree, tree.root, { data: false })) {
+    if (kind === 'enter') folders.push(entry.id as number);
+    if (kind === 'leave') folders.pop();
+    if (kind === 'enter' || kind === 'open') continue;
+    volume.folders.unlink(folders[folders.length - 1], (entry === tree.root ? name : entry.name) as Name);
+    yield;
+  }
 }
 
 /** Builds a tree in a volume, over what is there: folders merge, and files and symlinks are replaced. */

@@ -1,6 +1,17 @@
 import { WhioError } from '../../errors.js';
 import { ROOT } from '../core/index.js';
-import { destinationsOf, find, isFolder, lastName, quote, resolve, toByteString, toBytes } from '../trees/index.js';
+import {
+  destinationsOf,
+  find,
+  isFolder,
+  lastName,
+  parentOf,
+  quote,
+  removeTree,
+  resolve,
+  toByteString,
+  toBytes,
+} from '../trees/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { draftVolume } from '../volume-handle.js';
 
@@ -47,7 +58,7 @@ export function remove(volume: VolumeEngine, paths: Buffer[], options: { recursi
       if (isFolder(volume, ino) && !options.recursive) {
         throw new WhioError('EISDIR', `${quote(path)} is a folder: remove it recursively`);
       }
-      volume.fs.rmSync(toBytes(bare), { recursive: true });
+      for (const _ of removeTree(volume, parentOf(volume, bare), lastName(bare)));
     }
   });
 }

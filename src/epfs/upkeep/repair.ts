@@ -1,3 +1,4 @@
+import { nowMs } from '../../internal/runtime.js';
 import type { EngineTable } from '../../store/engine.js';
 import { decodeEntry, FILE, FOLDER, Inode, Kind, MAX_NAME_BYTES, parseKey, ROOT, VolumeKind } from '../core/index.js';
 import { RECORD_BYTES } from '../core/inode.js';
@@ -173,7 +174,7 @@ class Repair {
   #requireRecord(ino: number, type: number): void {
     const { inodes } = this.volume;
     if (this.#table.has(inodes.keys.of(ino, Kind.inode))) return;
-    this.#write(inodes.make(type | (type === FILE ? 0o600 : 0o700), Date.now(), ino));
+    this.#write(inodes.make(type | (type === FILE ? 0o600 : 0o700), nowMs(), ino));
     this.#invented.add(ino);
   }
 

@@ -1,6 +1,8 @@
 import { errorCode } from '../../errors.js';
 import { systemClock } from '../../internal/clock.js';
+import { nowMs, random } from '../../internal/runtime.js';
 import type { EngineTable } from '../../store/engine.js';
+import { permissionsOf } from '../../store/file/index.js';
 import type { TaskOptions } from '../../store/index.js';
 import { Kind, parseKey, VolumeKind } from '../core/index.js';
 import {
@@ -74,7 +76,7 @@ class Rescue {
   readonly #buffer = Buffer.allocUnsafe(PIECE_SIZE);
   readonly #oldBuffer = Buffer.allocUnsafe(PIECE_SIZE);
   /** A name that none of the source's snapshots has. */
-  readonly #checkpoint = `salvage ${Math.random()}`;
+  readonly #checkpoint = `salvage ${random()}`;
   #state: VolumeEngine | undefined;
   readonly #indexDamage = new Set<string>();
   #fixedTimeMs: number | undefined;
@@ -86,8 +88,8 @@ class Rescue {
     compress: boolean | undefined,
     private readonly task: Task,
   ) {
-    const clock = { ...systemClock, now: (): number => this.#fixedTimeMs ?? Date.now() };
-    this.target = draftVolume(file, { compress, clock });
+    const clock = { ...systemClock, now: (): number => this.#fixedTimeMs ?? nowMs() };
+    this.target = draftVolume(file, { compress, clock, ...permissionsOf(source.store.device) });
     task.totalBytes = source.store.device.size;
   }
 

@@ -1,10 +1,21 @@
 // What a caller may give as the source and the target of a mirror.
-import fs from 'node:fs';
+
+import type { BigIntStats } from 'node:fs';
 import { Device, MemoryDevice } from '../../../dev/index.js';
 import { WhioError } from '../../../errors.js';
 import { describeValue } from '../../../internal/arguments.js';
-import type { Engine } from '../../../store/engine.js';
-import { isWebUrl, quote, type Source, sameFile, toByteString } from '../../trees/index.js';
+import { hostFs } from '../../../internal/runtime.js';
+import type { Permissions } from '../../../store/file/index.js';
+import {
+  containerAround,
+  fileBehind,
+  type Identity,
+  isWebUrl,
+  quote,
+  type Source,
+  sameFile,
+  toByteString,
+} from '../../trees/index.js';
 import { engineOf, Volume } from '../../volume.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 import { draftVolume, openVolume } from '../../volume-handle.js';
@@ -24,7 +35,9 @@ export function checkEnds(source: Source, target: Source): { sourceIsFolder: boo
     throw new WhioError('EISDIR', `cannot mirror to ${path}: it is a folder, not a container`);
   }
   if (isWebUrl(target)) throw new WhioError('EROFS', 'cannot mirror to a URL: mirror to a file, and publish that');
-  if (source === target || sameFile(sourceFile, targetFile)) {
+  const isOneFile =
+    sameFile(sourceFile, targetFile ?? wholeFileOf(target)) || sameFile(wholeFileOf(source), targetFile);
+  if (source === target || isOneFile) {
     throw new WhioError('EINVAL', 'cannot mirror a container into itself');
   }
   if (liesIn(source, target) || liesIn(target, source)) {
@@ -36,7 +49,7 @@ export function checkEnds(source: Source, target: Source): { sourceIsFolder: boo
 /** A new file is a draft until it is whole, so that nobody can take an empty container for the source's tree. */
 export function openTarget(
   target: Source,
-  { dryRun, ...settings }: { dryRun: boolean; compress?: boolean; label?: string },
+  { dryRun, ...settings }: { dryRun: boolean; compress?: boolean; label?: string } & Permissions,
 ): OpenTarget {
   const nothing = (): void => {};
   if (target instanceof Volume) return { volume: engineOf(target), keep: nothing, close: nothing };
@@ -54,20 +67,29 @@ export function openTarget(
 }
 
 /** The host file that a path names, if there is one. */
-function statOf(end: Source, role: string): fs.BigIntStats | undefined {
+function statOf(end: Source, role: string): BigIntStats | undefined {
   if (end instanceof Volume || end instanceof Device) return undefined;
   if (!(end instanceof URL) && (typeof end !== 'string' || end === '')) {
     throw new TypeError(`${role} must be a path, a URL, a Volume or a Device, not ${describeValue(end)}`);
   }
-  return isWebUrl(end) ? undefined : fs.statSync(end, { bigint: true, throwIfNoEntry: false });
+  return isWebUrl(end) ? undefined : hostFs.statSync(end, { bigint: true, throwIfNoEntry: false });
+}
+
+/** The host file that an open volume or a device starts at the start of, if there is one. */
+function wholeFileOf(end: Source): Identity | undefined {
+  const device = end instanceof Volume ? engineOf(end).store.device : end;
+  return device instanceof Device && device.location.offset === 0 ? fileBehind(device.location.fd) : undefined;
 }
 
 /** Whether `inner` is a file of `outer`, at any depth: copying it would change what is being copied. */
 function liesIn(inner: Source, outer: Source): boolean {
   if (!(outer instanceof Volume)) return false;
-  const hostOf = (device: Device): Engine | undefined => device.location.host as Engine | undefined;
   const device = inner instanceof Volume ? engineOf(inner).store.device : inner;
-  for (let host = device instanceof Device ? hostOf(device) : undefined; host; host = hostOf(host.device)) {
+  for (
+    let host = device instanceof Device ? containerAround(device) : undefined;
+    host;
+    host = containerAround(host.device)
+  ) {
     if (host === engineOf(outer).store) return true;
   }
   return false;

@@ -1,5 +1,14 @@
 import { FILE, FOLDER, type Name, SYMLINK } from '../../core/index.js';
-import { type Change, type Entry, type Tree, toChange, VolumeTree, walk, wholly } from '../../trees/index.js';
+import {
+  type Change,
+  type Entry,
+  removeTree,
+  type Tree,
+  toChange,
+  VolumeTree,
+  walk,
+  wholly,
+} from '../../trees/index.js';
 import type { Job, Steps, Work } from './job.js';
 import { Patch, type PatchTarget, type Span } from './patch.js';
 
@@ -89,14 +98,7 @@ export class FolderMirror implements Work {
       yield this.#doneBytes;
     }
     if (this.#job.dryRun) return;
-    const folders = [this.#level.ino];
-    for (const { kind, entry } of walk(this.#old, top, { data: false })) {
-      if (kind === 'enter') folders.push(entry.id as number);
-      if (kind === 'leave') folders.pop();
-      if (kind === 'enter' || kind === 'open') continue;
-      this.#job.target.folders.unlink(folders[folders.length - 1], entry.name as Name);
-      yield this.#doneBytes;
-    }
+    for (const _ of removeTree(this.#job.target, this.#level.ino, top.name)) yield this.#doneBytes;
   }
 
   #enter(folder: Entry, old: Entry | undefined): void {

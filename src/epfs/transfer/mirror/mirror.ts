@@ -1,6 +1,7 @@
 import type { Device } from '../../../dev/index.js';
 import { WhioError } from '../../../errors.js';
 import { describeValue } from '../../../internal/arguments.js';
+import { permissionsOf } from '../../../store/file/index.js';
 import {
   type Change,
   HostTree,
@@ -67,7 +68,8 @@ export async function mirror(
   if (sourceIsFolder && options.snapshot !== undefined) throw new WhioError('EINVAL', 'a folder has no snapshots');
   const from = sourceIsFolder ? undefined : openSource(source, options);
   try {
-    const to = openTarget(target, { dryRun, compress, label: from?.volume.label });
+    const permissions = from && permissionsOf(engineOf(from.volume).store.device);
+    const to = openTarget(target, { dryRun, compress, label: from?.volume.label, ...permissions });
     try {
       const counts = { added: 0, modified: 0, removed: 0 };
       const report = (change: Change): void => {

@@ -1,0 +1,32 @@
+// Which file of the host something is. Names do not tell: links, mounts and case folding give a file many.
+import type { BigIntStats } from 'node:fs';
+import type { Device } from '../../dev/index.js';
+import { hostFs } from '../../internal/runtime.js';
+import type { Engine } from '../../store/engine.js';
+import type { VolumeEngine } from '../volume-engine.js';
+
+/** Which file a name on the host leads to. */
+export type Identity = Pick<BigIntStats, 'dev' | 'ino'>;
+
+/** Whether two names lead to the same file. A filesystem that has no inode numbers gives 0 for all. */
+export function sameFile(first: Identity | undefined, second: Identity | undefined): boolean {
+  if (first === undefined || second === undefined) return false;
+  return first.ino === second.ino && first.dev === second.dev && first.ino !== 0n;
+}
+
+/** The file behind a descriptor, if there is a descriptor. */
+export function fileBehind(fd: number | undefined): Identity | undefined {
+  return fd === undefined ? undefined : hostFs.fstatSync(fd, { bigint: true });
+}
+
+/** The container that has `device` as one of its files, if any does. */
+export function containerAround(device: Device): Engine | undefined {
+  return device.location.host as Engine | undefined;
+}
+
+/** The host file that holds `volume`, through any containers around it, if one does. */
+export function hostFileOf(volume: VolumeEngine): Identity | undefined {
+  let { device } = volume.store;
+  for (let outer = containerAround(device); outer; outer = containerAround(device)) device = outer.device;
+  return fileBehind(device.location.fd);
+}
