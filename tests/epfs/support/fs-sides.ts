@@ -1,0 +1,135 @@
+import hostFs from 'node:fs';
+
+// Runs the calls of fs-calls.ts on an implementation of fs, and gives results that can be compared.
+
+const CLOSED_FD = 999_999;
+/** The times that calls set lie before this, and the present after it. */
+const PRESENT_MS = 1.5e12;
+
+export const FURNISH = [
+  ['mkdir', { path: 'a/b' }, { recursive: true }],
+  ['mkdir', { path: 'b' }],
+  ['writeFile', { path: 'a/a' }, 'a file with two names'],
+  ['link', { path: 'a/a' }, { path: 'b/b' }],
+  ['symlink', '../a/a', { path: 'b/c' }],
+  ['open', { path: 'a/a' }, 'r+'],
+];
+
+const member = (fs, name, suffix = '') =>
+  name === 'realpath.native' ? fs[`realpath${suffix}`].native : fs[name + suffix];
+
+const FORMS = {
+  synchronous: (fs, name, values) => member(fs, name, 'Sync')(...values),
+  callback: (fs, name, values) =>
+    new Promise((resolve, reject) => {
+      const callback = (error, result) =>
+        name === 'exists' ? resolve(error) : error ? reject(error) : resolve(result);
+      member(fs, name)(...values, callback);
+    }),
+  promise: (fs, name, values) =>
+    fs.promises[name] && name !== 'open' && typeof values[0] !== 'number'
+      ? fs.promises[name](...values)
+      : FORMS.synchronous(fs, name, values),
+};
+
+function plain(value) {
+  if (Array.isArray(value)) return value.map((item) => JSON.stringify(plain(item))).sort();
+  if (Buffer.isBuffer(value)) return `bytes ${value.toString('latin1')}`;
+  if (value instanceof hostFs.Dirent) {
+    return [plain(value.name), plain(value.parentPath), value.isFile(), value.isDirectory(), value.isSymbolicLink()];
+  }
+  if (!value?.isDirectory) return value;
+  const { mode, uid, gid, mtimeMs, nlink, size } = value;
+  const stats = { mode, uid, gid, mtime: mtimeMs < PRESENT_MS ? [mtimeMs, value.mtimeNs, +value.mtime] : 'now' };
+  // A folder's size and link count depend on the host's filesystem.
+  return value.isDirectory() ? stats : { ...stats, nlink, size };
+}
+
+export function treeOf(fs, path, firstNames = new Map()) {
+  const stats = fs.lstatSync(path);
+  if (!firstNames.has(stats.ino)) firstNames.set(stats.ino, path);
+  const content = stats.isDirectory()
+    ? fs.readdirSync(path).map((name) => [name, treeOf(fs, `${path}/${name}`, firstNames)])
+    : (stats.isFile() ? fs.readFileSync : fs.readlinkSync)(path, 'latin1');
+  return { ...plain(stats), sameAs: firstNames.get(stats.ino), content };
+}
+
+/** One implementation, with the descriptors that the sequence has opened in it. */
+export class Side {
+  fds = [];
+
+  constructor(fs, base, form) {
+    Object.assign(this, { fs, base, form });
+  }
+
+  async run([name, ...template]) {
+    const rooms = [];
+    const values = template.map((value) => this.#fill(value, rooms));
+    try {
+      // Node's own forms of these disagree on odd cases, and a volume follows the synchronous one.
+      const form =
+        this.fs === hostFs && /^(cp|mkdir|readdir|(read|write|append)File)$/.test(name) ? 'synchronous' : this.form;
+      let result = await FORMS[form](this.fs, name, values);
+      if (name === 'open') result = this.fds.unshift(result);
+      if (name === 'close') this.fds.splice(this.fds.indexOf(values[0]), 1);
+      return { result: plain(result), rooms: rooms.map(plain) };
+    } catch ({ code, errno, syscall, path, dest, message }) {
+      if (code.startsWith('ERR_')) return { code };
+      // These two are built of other calls, and which of them fails first is Node's own affair.
+      return name === 'rm' || name === 'cp' ? { code } : { code, errno, syscall, path, dest, message };
+    }
+  }
+
+  #fill(value, rooms) {
+    if (Array.isArray(value)) return value.map((item) => this.#fill(item, rooms));
+    if (value?.fd !== undefined) return this.fds[value.fd % this.fds.length] ?? CLOSED_FD;
+    if (value?.room) return rooms[rooms.push(Buffer.alloc(value.room, '-')) - 1];
+    if (value?.path === undefined) return value;
+    return value.as === 'buffer' ? Buffer.from(`${this.base}/${value.path}`) : `${this.base}/${value.path}`;
+  }
+}
+
+export function attempt(work) {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Keeps the host safe: no step of a path may lead out of the test's folder. */
+function staysInside(base, relative) {
+  let path = base;
+  return relative.split('/').every((name) => {
+    path += `/${name}`;
+    const real = [hostFs.realpathSync.native, hostFs.realpathSync].map((resolve) =>
+      hostFs.existsSync(path) ? attempt(() => resolve(path)) : undefined,
+    );
+    return real.every((found) => found === undefined || `${found}/`.startsWith(`${base}/`));
+  });
+}
+
+export const isFolder = (path) => attempt(() => hostFs.statSync(path).isDirectory());
+const holdsLinkToFolder = (path) =>
+  hostFs
+    .readdirSync(path, { withFileTypes: true, recursive: true })
+    .some((entry) => entry.isSymbolicLink() && isFolder(`${entry.parentPath}/${entry.name}`));
+
+/** Whether the host's answer to a call is safe to get, and one that docs/filesystem.md does not list as a difference. */
+export function isComparable(base, [name, ...values]) {
+  const relatives = values.filter((value) => value?.path !== undefined).map((value) => value.path);
+  if (!relatives.every((relative) => /[^/]/.test(relative) && staysInside(base, relative))) return false;
+  const [first] = relatives.map((relative) => `${base}/${relative}`);
+  // Node takes `..` as text in these, and would leave the folder, or it removes entries in no fixed order.
+  if (/^(rm|cp|readdir|realpath)$/.test(name) && relatives.some((relative) => relative.includes('..'))) {
+    return (
+      name !== 'cp' && !values[1]?.recursive && !`${first}/`.includes('/../../') && !/^[./]*\.\./.test(relatives[0])
+    );
+  }
+  // Node never gets out of a loop of links.
+  if (name === 'readdir' && values[1].recursive) return !holdsLinkToFolder(base);
+  // Node deletes the destination when the source turns out to be a folder.
+  if (name === 'copyFile') return !isFolder(first);
+  if (name === 'cp' && isFolder(first)) return !holdsLinkToFolder(base);
+  return true;
+}
