@@ -17,6 +17,10 @@ export interface DeviceLocation {
   offset: number;
   /** The descriptor, if the root is a host file. */
   fd?: number;
+  /** The name under which that file was opened, if it is known. */
+  path?: string | Buffer | URL;
+  /** Whether the root still has a name, if it is a file. */
+  isLinked?(): boolean;
   /** The store that holds the root, if it is a file in a volume. */
   host?: object;
 }
@@ -27,6 +31,7 @@ export interface DeviceLocation {
  */
 export abstract class Device extends Stream {
   #cursor = { position: 0 };
+  #wrapped: { device: Device; offset: number } | undefined;
 
   /** The length in bytes. */
   abstract get size(): number;
@@ -52,7 +57,9 @@ export abstract class Device extends Stream {
 
   /** @internal */
   get location(): DeviceLocation {
-    return { root: this, offset: 0 };
+    if (!this.#wrapped) return { root: this, offset: 0 };
+    const inner = this.#wrapped.device.location;
+    return { ...inner, offset: inner.offset + this.#wrapped.offset };
   }
 
   /**
@@ -134,6 +141,17 @@ export abstract class Device extends Stream {
     // A subclass's own methods give EBADF from now on, whether or not they check.
     const refuse = { value: (): void => this.checkOpen(), configurable: true, writable: true };
     Object.defineProperties(this, { readAt: refuse, writeAt: refuse, truncate: refuse, sync: refuse });
+  }
+
+  /**
+   * For the constructor of a wrapper: declares that this device's bytes are kept in `inner`, from `offset` on. A container
+   * on the wrapper then takes the locks of `inner`, so that other openers of that file know of it. A wrapper that
+   * buffers must, in `flush`, pass on its writes and forget what it has read.
+   */
+  protected shareLocksWith(inner: Device, offset = 0): void {
+    checkIsDevice(inner, 'inner');
+    checkInteger(offset, 'offset');
+    this.#wrapped = { device: inner, offset };
   }
 
   /** The commands that `control` accepts. Override it to offer some. */

@@ -84,7 +84,8 @@ export class FileDevice extends Device {
 
   /** @internal */
   override get location(): DeviceLocation {
-    return { root: this.#file, offset: 0, fd: this.fd };
+    const { fd } = this;
+    return { root: this.#file, offset: 0, fd, path: this.#file.path, isLinked: () => hostFs.fstatSync(fd).nlink > 0 };
   }
 
   /** @internal */

@@ -26,7 +26,7 @@ export class OpenFile {
   /** A second descriptor with the opposite `O_APPEND`: Node cannot change the flag, and Linux's pwrite obeys it. */
   #twin: number | undefined;
   /** Its name, as it stays valid when the working folder changes. */
-  readonly #path: PathLike | undefined;
+  readonly path: PathLike | undefined;
 
   constructor(
     readonly fd: number,
@@ -34,7 +34,7 @@ export class OpenFile {
     private readonly owned: boolean,
     path?: PathLike,
   ) {
-    this.#path = typeof path === 'string' && !hostPath.isAbsolute(path) ? fromHere(path) : path;
+    this.path = typeof path === 'string' && !hostPath.isAbsolute(path) ? fromHere(path) : path;
     const stats = hostFs.fstatSync(fd);
     checkSeekable(stats, path ?? `descriptor ${fd}`);
     this.readable = allowsReading(flags);
@@ -93,7 +93,7 @@ export class OpenFile {
 
   /** Opens the same file again. On Linux that works even after a rename or an unlink. */
   #reopen(flags: number): number {
-    const path = process.platform === 'linux' ? `/proc/self/fd/${this.fd}` : this.#path;
+    const path = process.platform === 'linux' ? `/proc/self/fd/${this.fd}` : this.path;
     if (path === undefined) throw new WhioError('ENOTSUP', 'on this system, that needs a device opened by path');
     const fd = hostFs.openSync(path, flags);
     const [first, second] = [this.fd, fd].map((each) => hostFs.fstatSync(each, { bigint: true }));

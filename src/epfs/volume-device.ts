@@ -2,7 +2,7 @@ import nodeFs from 'node:fs';
 import { Device, type DeviceLocation } from '../dev/index.js';
 import { WhioError } from '../errors.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
-import type { Core, Inode, OpenFile } from './core/index.js';
+import { type Core, type Inode, Kind, keepVersion, type OpenFile, type Version } from './core/index.js';
 
 /** A file in a volume, as a device. */
 export class VolumeDevice extends Device {
@@ -10,12 +10,20 @@ export class VolumeDevice extends Device {
   readonly #flags: number;
   readonly #file: OpenFile;
   readonly #siblings: Set<VolumeDevice>;
-  #rolledBack = false;
+  readonly #version: Version;
+  readonly #host: Core['store'];
+  /** Why whatever is built on the device is out of date, if it is. */
+  #staleness: string | undefined;
+  /** The last commit at which no other handle is known to have changed the file, once the handle has moved on. */
+  #uncheckedSince: string | undefined;
 
   /** The device is a member of `siblings` for as long as it is open. */
-  constructor(core: Core, ino: number, flags: number, siblings: Set<VolumeDevice>) {
+  constructor(present: Core, ino: number, flags: number, siblings: Set<VolumeDevice>) {
     super();
+    this.#version = keepVersion(present);
+    const { core } = this.#version;
     this.#core = core;
+    this.#host = present.store;
     this.#flags = flags;
     this.#file = core.inodes.openFiles.acquire(ino);
     this.#siblings = siblings.add(this);
@@ -35,7 +43,7 @@ export class VolumeDevice extends Device {
   }
 
   override get location(): DeviceLocation {
-    return { root: this.#file, offset: 0, host: this.#core.store };
+    return { root: this.#file, offset: 0, host: this.#host, isLinked: () => this.#inode().nlink > 0 };
   }
 
   override get appendsWrites(): boolean {
@@ -49,18 +57,18 @@ export class VolumeDevice extends Device {
 
   writeAt(source: Uint8Array, position: number): void {
     this.checkWriteAt(source, position);
-    this.#core.contents.write(this.#inode().ino, source, position);
+    this.#core.store.changing(() => this.#core.contents.write(this.#inode().ino, source, position));
   }
 
   truncate(size: number): void {
     this.checkTruncate(size);
-    this.#core.contents.truncate(this.#inode().ino, size);
+    this.#core.store.changing(() => this.#core.contents.truncate(this.#inode().ino, size));
   }
 
   override sync(): void {
     this.checkOpen();
     this.#inode();
-    this.#core.store.sync();
+    this.#core.store.syncForGuest();
   }
 
   override close(): void {
@@ -68,15 +76,27 @@ export class VolumeDevice extends Device {
     super.close();
     this.#siblings.delete(this);
     this.#core.inodes.release(this.#file);
+    this.#version.release();
   }
 
   /** The changes after `serial` were undone. If this file had any, whatever is built on the device is out of date. */
   rolledBackTo(serial: number): void {
-    this.#rolledBack ||= this.#file.changedAt > serial;
+    if (this.#file.changedAt > serial) this.#staleness ??= 'a rollback';
+  }
+
+  /** Other handles have made commits after `revision`. */
+  movedFrom(revision: string): void {
+    if (this.#core.store.shared) this.#uncheckedSince ??= revision;
   }
 
   #inode(): Inode {
-    if (this.#rolledBack) throw new WhioError('ESTALE', 'a rollback changed the file since this device was opened');
-    return this.#core.inodes.ofOpenFile(this.#file);
+    const { inodes } = this.#core;
+    const inode = inodes.ofOpenFile(this.#file);
+    // No lock keeps two processes from writing a container in this file, so the one that is second must be stopped.
+    if (this.#uncheckedSince && inodes.table.changedAfter(inodes.keys.of(inode.ino, Kind.data), this.#uncheckedSince))
+      this.#staleness ??= 'another handle';
+    this.#uncheckedSince = undefined;
+    if (!this.#staleness) return inode;
+    throw new WhioError('ESTALE', `${this.#staleness} changed the file since this device was opened`);
   }
 }

@@ -13,6 +13,7 @@ export interface VolumeEngine extends Core {
   readonly fs: FileSystem;
   label: string;
   transaction<T>(work: () => T): T;
+  transactionAsync<T>(work: (transaction: VolumeEngine) => T | PromiseLike<T>): Promise<T>;
   check(options?: CheckOptions): CheckResult;
   openDevice(path: PathLike, mode: string | number): Device;
   openSnapshot(name: string): VolumeEngine;
@@ -21,6 +22,6 @@ export interface VolumeEngine extends Core {
   resolve(path: PathLike, follow?: boolean): number;
   /** A transaction in which `work` changes the table directly. Every open descriptor and device is stale afterwards. */
   rewrite<T>(work: (table: EngineTable) => T): T;
-  /** A read-only volume that shows the last commit, until there is another. */
-  openCommitted(): VolumeEngine;
+  /** A read-only volume that stays at the last commit. It holds back space until its `store` is closed. */
+  freeze(): VolumeEngine;
 }

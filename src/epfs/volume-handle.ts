@@ -1,4 +1,5 @@
 import type { PathLike } from 'node:fs';
+import { hostFs } from '../internal/runtime.js';
 import type { Device } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
@@ -32,6 +33,7 @@ export interface VolumeOptions extends StoreOptions {
   label?: string;
 }
 
+const { O_CREAT, O_TRUNC } = hostFs.constants;
 const MAX_LABEL_BYTES = 255;
 const owners = new WeakMap<object, VolumeEngine>();
 
@@ -93,8 +95,9 @@ class VolumeHandle implements VolumeEngine {
   constructor(
     readonly store: Engine,
     clock: Clock,
+    lender?: Inodes,
   ) {
-    this.inodes = new Inodes(store, clock);
+    this.inodes = new Inodes(store, clock, lender);
     this.folders = new Folders(this.inodes);
     this.contents = new Contents(this.inodes);
     this.paths = new Paths(this.inodes, this.folders, this.contents);
@@ -104,6 +107,9 @@ class VolumeHandle implements VolumeEngine {
     store.attach({
       describeKey: (key) => describeKey(this, key),
       reverted: () => this.inodes.forget(),
+      moved: (revision) => {
+        for (const device of this.#devices) device.movedFrom(revision);
+      },
       closing: () => {
         this.#face.close();
         for (const device of this.#devices) device.close();
@@ -122,7 +128,7 @@ class VolumeHandle implements VolumeEngine {
 
   transaction<T>(work: () => T): T {
     // Starting a transaction commits the containers inside. No rollback undoes that, so it has to precede `serial`.
-    if (this.#devices.size > 0 && !this.store.inTransaction) this.store.transaction(() => {});
+    if (this.#devices.size > 0 && !this.store.inTransaction) this.store.sync();
     const { serial } = this.inodes.openFiles;
     try {
       return this.#face.rewindOnFailure(() => this.store.transaction(work));
@@ -130,6 +136,17 @@ class VolumeHandle implements VolumeEngine {
       for (const device of this.#devices) device.rolledBackTo(serial);
       this.#tidy();
       throw error;
+    }
+  }
+
+  async transactionAsync<T>(work: (transaction: VolumeEngine) => T | PromiseLike<T>): Promise<T> {
+    const lender = this.store.readOnly ? undefined : this.inodes;
+    try {
+      return await this.store.transactionAsync(
+        typeof work === 'function' ? (store) => work(new VolumeHandle(store, this.inodes.clock, lender)) : work,
+      );
+    } finally {
+      this.#tidy();
     }
   }
 
@@ -142,8 +159,9 @@ class VolumeHandle implements VolumeEngine {
   openDevice(path: PathLike, mode: string | number): Device {
     const bytes = toPath(path);
     const flags = openFlags(mode);
+    const find = (): number => openInode(this, bytes, flags, 0o666);
     const open = (): Device => {
-      const ino = openInode(this, bytes, flags, 0o666);
+      const ino = flags & (O_CREAT | O_TRUNC) ? this.store.changing(find) : find();
       if (this.inodes.get(ino).type === FOLDER) throw new WhioError('EISDIR', 'a folder cannot be a device');
       return new VolumeDevice(this, ino, flags, this.#devices);
     };
@@ -155,11 +173,13 @@ class VolumeHandle implements VolumeEngine {
   }
 
   restoreSnapshot(name: string): void {
+this.store.changing(() => {
     // Damage must not bar the way back. Where it hides what differs, every open file counts as changed.
     const changed = unlessDamaged(() => this.#openFilesThatDifferFrom(name));
     unlessDamaged(() => this.inodes.rememberNumbers());
     this.store.restoreSnapshot(name);
     this.inodes.reload(({ ino }) => changed?.has(ino) ?? true);
+});
   }
 
   resolve(path: PathLike, follow = true): number {
@@ -174,8 +194,8 @@ class VolumeHandle implements VolumeEngine {
     });
   }
 
-  openCommitted(): VolumeEngine {
-    return new VolumeHandle(this.store.openCommitted(), this.inodes.clock);
+  freeze(): VolumeEngine {
+    return new VolumeHandle(this.store.freeze(), this.inodes.clock);
   }
 
   /** Gives a new volume its root, and tidies an old one. */
@@ -186,6 +206,8 @@ class VolumeHandle implements VolumeEngine {
       return;
     }
     inodes.change(() => {
+      // Another shared handle may have been first.
+      if (inodes.table.has(inodes.keys.of(ROOT, Kind.inode))) return;
       if (label) this.label = label;
       inodes.save(inodes.make(FOLDER | 0o755, inodes.clock.now(), ROOT));
     });

@@ -25,7 +25,7 @@ export function engineOf(volume: Volume): VolumeEngine {
 
 /**
  * A filesystem inside one file or device. Each call is atomic, and calls become durable in order: at `sync`, `fsync`,
- * `close`, the end of a transaction or of the process, and otherwise after about a second.
+ * `close`, the end of a transaction or of the process, and otherwise about 50 ms after the event loop is free.
  *
  * @example
  * ```ts
@@ -91,6 +91,24 @@ export class Volume implements Disposable {
    */
   transaction<T>(work: () => T): T {
     return this.#engine.transaction(work);
+  }
+
+  /**
+   * A transaction that may await. `work` gets a volume of its own, which ends with it. Meanwhile this one reads the last
+   * commit; its synchronous changes are `EBUSY`, and its asynchronous ones wait, so `work` must not await those.
+   *
+   * @example
+   * ```ts
+   * await volume.transactionAsync(async (tx) => tx.fs.promises.writeFile('/page.html', await download(url)));
+   * ```
+   */
+  transactionAsync<T>(work: (tx: Volume) => T | PromiseLike<T>): Promise<T> {
+    return this.#engine.transactionAsync(typeof work === 'function' ? (engine) => work(new Volume(engine)) : work);
+  }
+
+  /** Moves a `shared` volume to the newest commit now, rather than in the next turn of the event loop. */
+  refresh(): void {
+    this.#engine.store.refresh();
   }
 
   /** Makes all calls so far durable. Inside a transaction it does nothing. */

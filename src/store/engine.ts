@@ -11,9 +11,14 @@ export interface Layer {
   closing(): void;
   /** Changes were undone, or a snapshot was restored: what the layer has cached may be wrong. */
   reverted(): void;
+  /** After `reverted`: a shared handle has moved on from the commit `revision` to one that another handle made. */
+  moved(revision: string): void;
   /** Names a key of the system table in the problems of `check`. */
   describeKey(key: Buffer): string;
 }
+
+/** Hears of a commit by another handle. Both states are read-only, and closed when it returns. It must not throw. */
+export type CommitListener = (before: Engine, after: Engine) => void;
 
 /** A table as other layers see it. The calls without a comment are those of `Table`. */
 export interface EngineTable {
@@ -40,6 +45,8 @@ export interface EngineTable {
   punch(key: Bytes, start: number, end: number): void;
   /** Like `write` at a multiple of 64 KiB, given each 64 KiB of `source` deflated, or undefined to store it as it is. */
   writeDeflated(key: Bytes, source: Uint8Array, position: number, deflated: (Uint8Array | undefined)[]): void;
+  /** Whether a value may have been written after `revision`. */
+  changedAfter(key: Bytes, revision: string): boolean;
   /** Ordered ranges outside which nothing has changed since `revision`. Undefined if that is no ancestor. */
   changedSince(revision: string): RangeOptions[] | undefined;
   /**
@@ -58,6 +65,10 @@ export interface Engine {
   readonly closed: boolean;
   /** Whether changes are accepted: it is not read-only, and no failure has ended writing. */
   readonly writable: boolean;
+  /** Whether it follows the commits of other handles. */
+  readonly shared: boolean;
+  /** Whether a change would go ahead at once: it needs no turn, and no asynchronous transaction is in its way. */
+  readonly changeable: boolean;
   readonly inTransaction: boolean;
   readonly device: Device;
   /** Whether it deflates what it writes. */
@@ -74,8 +85,15 @@ export interface Engine {
 
   /** Makes `layer` the one that is built on this engine. */
   attach(layer: Layer): void;
-  /** Throws what any call would, and commits if it is time. */
+  /** Throws what any call would, commits if it is time, and moves a shared handle on if it may. Call it before any cache. */
   poll(): void;
+  refresh(): void;
+  /** Calls `listener` soon after each commit of another handle, or of `transactionAsync`. Returns what stops that. */
+  watchCommits(listener: CommitListener): () => void;
+  /** Tells other writers that a numbered thing is in use, until the returned function is called or the process ends. */
+  mark(number: number): () => void;
+  /** For a handle that can write: whether a `mark` holds. It may err towards yes. */
+  isMarked(number: number): boolean;
   table(name: string): EngineTable;
   tables(): string[];
   dropTable(name: string): boolean;
@@ -85,18 +103,29 @@ export interface Engine {
    * use the room that is held back for deleting.
    */
   atomically<T>(work: () => T, frees?: boolean): T;
+  /**
+   * Runs `work` with the turn to write, so that what it reads before it changes anything is the newest. It may block,
+   * and throw `EBUSY`. On a handle that is not shared, or cannot write, it only runs `work`.
+   */
+  changing<T>(work: () => T): T;
+  /** Like `changing`, without blocking: `work` runs now or later, in order. `fail` takes any error, of `work` too. */
+  whenChangeable(work: () => void, fail: (error: unknown) => void): void;
   transaction<T>(work: () => T): T;
+  transactionAsync<T>(work: (transaction: Engine) => T | PromiseLike<T>): Promise<T>;
   /** Starts a transaction that may span turns of the event loop, for a handle that nobody else uses meanwhile. */
   begin(): OpenTransaction;
+  /** Commits the containers inside this one too, so that nothing is left that could commit by itself. */
   sync(): void;
+  /** Like `sync`, for a container inside this one that is making its own writes durable. */
+  syncForGuest(): void;
 
   createSnapshot(name: string): void;
   snapshots(): SnapshotInfo[];
   openSnapshot(name: string): Engine;
   restoreSnapshot(name: string): void;
   deleteSnapshot(name: string): void;
-  /** A read-only engine that shows the last commit, until there is another. */
-  openCommitted(): Engine;
+  /** A read-only engine that stays at the last commit, or this one's past state. It holds back space until it is closed. */
+  freeze(): Engine;
 
   check(options: CheckOptions): CheckResult;
   usage(): Usage;

@@ -17,7 +17,7 @@ import {
  * Ordered tables in one file or on any device, with transactions, checksums and snapshots.
  *
  * Outside a transaction each call is atomic, and calls are committed together: at `sync`, `close` and process exit,
- * and otherwise within about a second. After a failed write or sync the handle writes nothing more.
+ * and otherwise about 50 ms after the event loop is free. After a failed write or sync the handle writes nothing more.
  *
  * @example
  * ```ts
@@ -35,7 +35,8 @@ export class Store implements Disposable {
   }
 
   /**
-   * Opens a file, or a device, which stays the caller's to close. There can be one writer or many readers.
+   * Opens a file, or a device, which stays the caller's to close. Readers can open it beside a writer, and
+   * `shared` writers beside each other.
    *
    * @throws `ENOENT` if it is missing, `EINVAL` if it is empty or no container, `ECORRUPT` if it is cut short or
    * damaged, `EBUSY` if it is in use, `ENOTSUP` if it has a newer format. It is then left untouched.
@@ -84,10 +85,28 @@ export class Store implements Disposable {
 
   /**
    * Runs `work` and returns its result. Its changes are durable on return, or undone if it throws. It must not be
-   * async. A transaction inside another can be undone by itself, and is durable with the outermost.
+   * async: see `transactionAsync`. A transaction inside another can be undone by itself, and is durable with the outermost.
    */
   transaction<T>(work: () => T): T {
     return this.#engine.transaction(work);
+  }
+
+  /**
+   * A transaction that may await. `work` gets a handle of its own, which ends with it. Meanwhile this handle reads the
+   * last commit, and its changes are `EBUSY`. Other calls of this kind wait their turn, so `work` must not await one.
+   *
+   * @example
+   * ```ts
+   * await store.transactionAsync(async (tx) => tx.table('pages').put(url, await download(url)));
+   * ```
+   */
+  transactionAsync<T>(work: (tx: Store) => T | PromiseLike<T>): Promise<T> {
+    return this.#engine.transactionAsync(typeof work === 'function' ? (engine) => work(new Store(engine)) : work);
+  }
+
+  /** Moves a `shared` handle to the newest commit now, rather than in the next turn of the event loop. */
+  refresh(): void {
+    this.#engine.refresh();
   }
 
   /** Makes all calls so far durable. Inside a transaction it does nothing, as that is durable at its end. */

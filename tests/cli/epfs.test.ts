@@ -157,7 +157,7 @@ test('a file that cannot be opened gets one line that says why, and is left unto
   }
   expectFailure('epfs cp site/index.html missing:/', 1, /ENOENT.*missing/);
   expect(fs.existsSync(at('missing'))).toBe(false);
-  inside(() => expectFailure('epfs ls box', 1, /EBUSY/));
+  inside(() => expectFailure('epfs compact box', 1, /EBUSY/));
 });
 
 test.each([

@@ -31,8 +31,8 @@ test('writes and deletes are committed by the virtual timer, and reach a polling
   const { simulator, primary, replica } = pair();
   simulator.scheduleWrite(100, 'primary', '/a/b', 'hello');
   simulator.scheduleDelete(3000, 'primary', '/a/b');
-  simulator.runUntil(1000);
-  expect([simulator.clock.now(), namesOn(primary)]).toEqual([1000, []]);
+  simulator.runUntil(110);
+  expect([simulator.clock.now(), namesOn(primary)]).toEqual([110, []]);
   simulator.runUntil(2000);
   expect(namesOn(replica)).toEqual(['a', 'a/b']);
   simulator.runUntil(5000);

@@ -18,12 +18,12 @@ function simulated() {
 }
 
 describe('calls outside a transaction', () => {
-  test('are durable after a second, by a timer', () => {
+  test('are durable within 50 ms, by a timer', () => {
     const { clock, table, durable, device } = simulated();
     table.put('a', '1');
-    clock.advance(900);
+    clock.advance(10);
     expect(durable()).toEqual([]);
-    clock.advance(200);
+    clock.advance(40);
     expect(durable()).toEqual(['a']);
     clock.advance(1100);
     expect(device.dirty).toBe(false);

@@ -105,17 +105,14 @@ describe('locks', () => {
   test.each([
     ['a path', storeFile],
     ['a device', () => new SimDevice({ bytes: fs.readFileSync(storeFile()) })],
-  ])('allow one writer or many readers of %s', (_, make) => {
+  ])('allow one writer beside many readers of %s', (_, make) => {
     const source = make();
     const writer = Store.open(source);
     expect(() => Store.open(source)).toThrow(/^EBUSY: .* open for writing/);
-    expect(() => Store.open(source, { readOnly: true })).toThrow(/^EBUSY: .* open for writing/);
-    writer.close();
     const readers = [1, 2].map(() => Store.open(source, { readOnly: true }));
-    readers[0].close();
-    expect(() => Store.open(source)).toThrow(/^EBUSY: .* open for reading/);
-    readers[1].close();
+    writer.close();
     Store.open(source).close();
+    for (const reader of readers) reader.close();
   });
 
   test('follow the file, by whatever name or device it is reached', () => {

@@ -4,18 +4,8 @@ import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Engine, EngineTable } from '../../store/engine.js';
 import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
-import type { Name } from './names.js';
+import { type Observer, reportCommit } from './observer.js';
 import { type OpenFile, OpenFiles } from './open-files.js';
-
-/** Hears of changes as they are made. */
-export interface Observer {
-  /** An entry for `ino` was added to or removed from `folder`. */
-  entryChanged(folder: number, name: Name, ino: number): void;
-  /** The contents or attributes of `ino` changed. */
-  inodeChanged(ino: number): void;
-  /** The tree was replaced as a whole. */
-  everythingChanged(): void;
-}
 
 /** Few enough that inodes which pass through the cache die young, which is what makes collecting them cheap. */
 const CACHE_SLOTS = 1024;
@@ -26,8 +16,7 @@ const NUMBERS_PER_RESERVATION = 256;
 export class Inodes {
   readonly table: EngineTable;
   readonly keys = new Keys();
-  readonly openFiles = new OpenFiles();
-  observer: Observer | undefined;
+  readonly openFiles: OpenFiles;
   /** Who owns the inodes that are made. A face that serves other processes sets it for each. */
   readonly creator = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
@@ -38,12 +27,30 @@ export class Inodes {
   /** Never falls, so a rollback cannot give the number of an open file to another. */
   #nextNumber = ROOT + 1;
   #reservedBelow = 0;
+  #observer: Observer | undefined;
+  #stopWatching: (() => void) | undefined;
 
+  /** `lender` belongs to the handle whose asynchronous transaction this one is. */
   constructor(
     readonly store: Engine,
     readonly clock: Clock,
+    lender?: Inodes,
   ) {
     this.table = store.systemTable;
+    this.openFiles = lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? this.find(ino)?.birthtimeNs : undefined));
+    if (lender) this.#nextNumber = lender.#nextNumber;
+  }
+
+  /** Hears of this handle's changes as they are made, and of those of others once they are committed. */
+  get observer(): Observer | undefined {
+    return this.#observer;
+  }
+
+  set observer(observer: Observer | undefined) {
+    if (observer === this.#observer) return;
+    this.#stopWatching?.();
+    this.#stopWatching = observer && this.store.watchCommits((before, after) => reportCommit(before, after, observer));
+    this.#observer = observer;
   }
 
   /** The inode, if it exists. It is shared and soon outdated: read it at once, and change it only inside `change`. */
@@ -106,6 +113,7 @@ export class Inodes {
     if (this.openFiles.has(inode.ino)) {
       this.save(inode);
       this.table.put(this.keys.orphan(inode.ino), '');
+      if (this.store.shared) this.openFiles.claim(inode.ino, () => this.store.mark(inode.ino));
     } else {
       this.#delete(inode.ino);
     }
@@ -115,13 +123,16 @@ export class Inodes {
   ofOpenFile(file: OpenFile): Inode {
     this.store.poll();
     const inode = file.stale ? undefined : this.find(file.ino);
-    if (inode) return inode;
-    throw new WhioError('ESTALE', 'a rollback, restore or mirror replaced the file since it was opened');
+    if (inode && (file.birthtimeNs === undefined || file.birthtimeNs === inode.birthtimeNs)) return inode;
+    const cause = this.store.shared ? 'another handle removed the file, or a' : 'a';
+    throw new WhioError('ESTALE', `${cause} rollback, restore or mirror replaced the file since it was opened`);
   }
 
   /** Ends one use of an open file. The last use of a file without a name deletes it. */
   release(file: OpenFile): void {
-    if (this.openFiles.release(file) && this.store.writable && this.find(file.ino)?.nlink === 0) this.#reap(file.ino);
+    if (!this.openFiles.release(file) || !this.store.writable) return;
+    if (this.store.shared) this.store.poll();
+    if (this.find(file.ino)?.nlink === 0) this.#reapSoon(file.ino);
   }
 
   /** Call after the table was changed by any other way than this layer. The open files that `changed` become stale. */
@@ -137,7 +148,7 @@ export class Inodes {
     if (!this.store.writable) return;
     for (const key of this.table.keys(this.keys.range(0, VolumeKind.orphan))) {
       const ino = parseKey(key).other;
-      if (!this.openFiles.has(ino) && !this.find(ino)?.nlink) this.#reap(ino);
+      if (this.#isAbandoned(ino)) this.#reapSoon(ino);
     }
   }
 
@@ -179,9 +190,21 @@ export class Inodes {
     return this.#nextNumber++;
   }
 
+  /** An orphan may be open in another process, which has then marked it. */
+  #isAbandoned(ino: number): boolean {
+    return !this.openFiles.has(ino) && !this.find(ino)?.nlink && !this.store.isMarked(ino);
+  }
+
+  /** Wasted space is no reason to block, or to fail a call. */
+  #reapSoon(ino: number): void {
+    if (this.store.changeable) this.#reap(ino);
+    else this.store.whenChangeable(() => this.#reap(ino), () => {});
+  }
+
   #reap(ino: number): void {
     try {
       this.change((): void => {
+        if (!this.#isAbandoned(ino)) return;
         this.#delete(ino);
         this.table.delete(this.keys.orphan(ino));
       }, true);

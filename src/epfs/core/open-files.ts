@@ -6,6 +6,10 @@ export interface OpenFile {
   stale: boolean;
   /** The `serial` of the last change to its contents. */
   changedAt: number;
+  /** Where other handles write: tells it from a file that they have given the same number. */
+  readonly birthtimeNs: bigint | undefined;
+  /** Withdraws the word to other writers that it is in use. */
+  unclaim: (() => void) | undefined;
 }
 
 const SLOTS = 4096;
@@ -18,6 +22,8 @@ export class OpenFiles {
   /** The last change to the files that share a slot: it bounds memory, and errs towards calling a file changed. */
   readonly #changedAt = new Float64Array(SLOTS);
 
+  constructor(private readonly birthtimeOf: (ino: number) => bigint | undefined) {}
+
   /** How many inodes are open. */
   get size(): number {
     return this.#files.size;
@@ -29,14 +35,24 @@ export class OpenFiles {
 
   /** Adds a user of `ino`. */
   acquire(ino: number): OpenFile {
-    const file = this.#files.get(ino) ?? { ino, users: 0, stale: false, changedAt: this.#changedAt[ino % SLOTS] };
+    const known = this.#files.get(ino);
+    if (known && known.birthtimeNs !== this.birthtimeOf(ino)) this.invalidate((file) => file === known);
+    const file = this.#files.get(ino) ?? { ino, users: 0, stale: false, changedAt: this.#changedAt[ino % SLOTS], birthtimeNs: this.birthtimeOf(ino), unclaim: undefined };
     if (file.users++ === 0) this.#files.set(ino, file);
     return file;
   }
 
   /** Removes a user, and returns whether that leaves the inode closed. */
   release(file: OpenFile): boolean {
-    return --file.users === 0 && !file.stale && this.#files.delete(file.ino);
+    if (--file.users > 0) return false;
+    file.unclaim?.();
+    return !file.stale && this.#files.delete(file.ino);
+  }
+
+  /** Has other writers told that an open inode is in use, until it is closed. */
+  claim(ino: number, mark: () => () => void): void {
+    const file = this.#files.get(ino);
+    if (file) file.unclaim ??= mark();
   }
 
   /** Records that the contents of `ino` changed. */

@@ -90,6 +90,8 @@ export class Paths {
   }
 
   #begin(path: ByteString): Place {
+    // The answer may come from caches alone, which must neither outlive the store nor miss another handle's commit.
+    this.inodes.store.poll();
     this.#symlinks = 0;
     return this.#walk(ROOT, path);
   }
@@ -153,8 +155,6 @@ export class Paths {
 
   #step(folder: number, name: ByteString): number {
     if (namesEntry(name)) return this.folders.lookup(folder, name);
-    // The answer may come from caches alone, which must not outlive the store.
-    this.inodes.store.poll();
     return name === '..' && folder !== ROOT ? this.folders.firstLink(folder).folder : folder;
   }
 }

@@ -9,6 +9,8 @@ export class Activity {
   step: Step = 'idle';
   /** The open transactions, outermost first. */
   readonly transactions: Fallback[] = [];
+  /** The outermost transaction spans awaits, and only the handle that was made for it may change anything. */
+  lent = false;
 
   get inTransaction(): boolean {
     return this.transactions.length > 0;

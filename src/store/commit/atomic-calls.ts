@@ -1,4 +1,4 @@
-import { errorCode } from '../../errors.js';
+import { errorCode, WhioError } from '../../errors.js';
 import type { Purpose } from '../space/index.js';
 import type { Committer, Parts } from './committer.js';
 
@@ -15,11 +15,17 @@ export class AtomicCalls {
     this.#committer = committer;
   }
 
-  /** Starts a change. Returns whether it may go ahead with no savepoint, if it is small and all or nothing by itself. */
+  /**
+   * Starts a change, for a caller that holds the turn. Returns whether it may go ahead with no savepoint, if it is small
+   * and all or nothing by itself.
+   */
   beginChange(purpose: Purpose = 'grow'): boolean {
-    const { state, activity, health, undo } = this.#parts;
+    const { state, activity, health, undo, nesting } = this.#parts;
     this.#committer.poll();
     health.checkWritable();
+    if (activity.step === 'commit')
+      throw new WhioError('EBUSY', `cannot change ${state.disk.name} from inside its commit`);
+    if (nesting.hostIsLent) nesting.checkHostIsIdle();
     if (activity.step !== 'call') state.space.expect(purpose);
     try {
       state.prepareChange();
@@ -32,6 +38,17 @@ export class AtomicCalls {
 
   /** Runs `work` as one all-or-nothing call. If it lacks room that a commit would give, it runs a second time. */
   call<T>(work: () => T, purpose: Purpose): T {
+    return this.#parts.turns.shared ? this.withTurn(() => this.#call(work, purpose)) : this.#call(work, purpose);
+  }
+
+  /** Runs `work` with the turn to write. A handle that cannot write does not wait for it. */
+  withTurn<T>(work: () => T): T {
+    this.#committer.poll();
+    const { health, turns } = this.#parts;
+    return health.writable && !health.frozen ? turns.hold(work) : work();
+  }
+
+  #call<T>(work: () => T, purpose: Purpose): T {
     const committer = this.#committer;
     this.beginChange(purpose);
     let result: T;

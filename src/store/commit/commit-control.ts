@@ -1,5 +1,6 @@
 import { WhioError } from '../../errors.js';
-import type { Clock } from '../../internal/clock.js';
+import { type Clock, systemClock } from '../../internal/clock.js';
+import { BLOCK } from '../format/index.js';
 import { Activity } from './activity.js';
 import { AtomicCalls } from './atomic-calls.js';
 import { CommitTimer } from './commit-timer.js';
@@ -8,8 +9,23 @@ import { ExitGuard } from './exit-guard.js';
 import { Health } from './health.js';
 import { Nesting } from './nesting.js';
 import { Transactions } from './transactions.js';
+import { type TurnEvents, Turns } from './turns.js';
 import { Undo } from './undo.js';
+import { WaitingChanges } from './waiting-changes.js';
 import type { WorkingState } from './working-state.js';
+
+/** The options that the rules go by. */
+export interface ControlSettings {
+  clock?: Clock;
+  shared?: boolean;
+  waitMs: number;
+}
+
+/** What the handle has to hear from its rules. */
+export interface ControlEvents extends Pick<TurnEvents, 'moved'> {
+  /** The state is no longer what it was, by another way than a change. */
+  reverted(): void;
+}
 
 /** Puts together the rules of one handle, which say when its `WorkingState` is committed or undone, and ends them. */
 export class CommitControl implements Parts {
@@ -19,29 +35,42 @@ export class CommitControl implements Parts {
   readonly timer: CommitTimer;
   readonly undo: Undo;
   readonly exit: ExitGuard;
+  readonly turns: Turns;
+  readonly waiting: WaitingChanges;
   readonly committer: Committer;
+  readonly clock: Clock;
   readonly calls: AtomicCalls;
   readonly transactions: Transactions;
 
-  /** `host` belongs to the container that has this one as a file. `onRevert` hears that changes were undone. */
+  /** `host` belongs to the container that has this one as a file. */
   constructor(
     readonly state: WorkingState,
-    readonly clock: Clock,
+    { clock = systemClock, shared = false, waitMs }: ControlSettings,
     host: Nesting | undefined,
-    onRevert: () => void,
+    events: ControlEvents,
   ) {
     const { disk } = state;
+    const commitGathered = (): void => {
+      if (state.changed && this.committer.canCommit) this.committer.tick();
+    };
+    this.clock = clock;
     this.health = new Health(disk);
-    this.nesting = new Nesting(host, disk.device.location.fd !== undefined, this.activity, () => {
-      if (state.changed) this.committer.tick();
-    });
+    this.nesting = new Nesting(host, disk.device.location.fd !== undefined, this.activity, commitGathered);
     this.exit = new ExitGuard({
       nesting: this.nesting.depth,
       abandon: () => this.transactions.abandon(),
       finish: () => this.#finish(),
     });
-    this.timer = new CommitTimer(clock, this.exit, () => this.committer.tick());
-    this.undo = new Undo(state, this.health, this.timer, onRevert);
+    this.timer = new CommitTimer(clock, shared, this.exit, (alarm) => this.committer.tick(alarm));
+    this.turns = new Turns(state, this.activity, shared, waitMs, {
+      commitNow: commitGathered,
+      moved: (before, readable) => {
+        this.undo.announce();
+        events.moved(before, readable);
+      },
+    });
+    this.waiting = new WaitingChanges(this);
+    this.undo = new Undo(state, this.health, this.timer, events.reverted);
     this.committer = new Committer(this);
     this.calls = new AtomicCalls(this, this.committer);
     this.transactions = new Transactions(this, this.committer, this.calls);
@@ -66,7 +95,8 @@ export class CommitControl implements Parts {
       this.undo.reportFailure();
       if (!this.health.writable || this.nesting.hostIsBusy) return;
       this.committer.commitAndSettle();
-      if (state.disk.written) state.cutTail(0);
+      const hasTail = state.disk.written && state.disk.size > state.header.blockCount * BLOCK;
+      if (hasTail && this.turns.tryTake() && state.disk.isOwn) state.cutTail(0);
     } finally {
       this.discard();
     }
@@ -75,6 +105,8 @@ export class CommitControl implements Parts {
   /** Closes the handle with no more writing. */
   discard(): void {
     this.committer.close();
+    this.turns.close();
+    this.waiting.close(new WhioError('EBADF', `${this.state.disk.name} is closed`));
     this.nesting.leave();
     this.exit.remove();
     this.state.cache.close();

@@ -3,11 +3,12 @@ import { isDamage } from '../../internal/damage.js';
 import { isExiting } from '../../internal/exit.js';
 import { Repacker } from '../values/index.js';
 import type { Activity } from './activity.js';
-import type { CommitTimer } from './commit-timer.js';
+import type { Alarm, CommitTimer } from './commit-timer.js';
 import type { ExitGuard } from './exit-guard.js';
 import type { Health } from './health.js';
 import { moveTail } from './move-tail.js';
 import type { Nesting } from './nesting.js';
+import type { Turns } from './turns.js';
 import type { Undo } from './undo.js';
 import type { WorkingState } from './working-state.js';
 
@@ -20,6 +21,7 @@ export interface Parts {
   readonly timer: CommitTimer;
   readonly undo: Undo;
   readonly exit: ExitGuard;
+  readonly turns: Turns;
 }
 
 /** Makes the commits: on demand, when their time has come, and for room. `OrderedDevice` orders their writes. */
@@ -48,7 +50,8 @@ export class Committer {
     const { state, activity, timer, undo } = this.#parts;
     if (this.#closed) throw new WhioError('EBADF', `${state.disk.name} is closed`);
     undo.reportFailure();
-    if (timer.gathering && activity.step === 'idle' && timer.isDue(state.space) && this.canCommit) this.commit();
+    if (timer.gathering && activity.step === 'idle' && timer.isDue(state.space) && this.canCommit)
+      timer.pace(() => this.commit());
   }
 
   /** Ends a change: sees to it that it will be committed. */
@@ -62,21 +65,30 @@ export class Committer {
 
   /** Commits what has gathered. Inside a transaction or call, their end does that. */
   sync(): void {
-    const { state, activity, health, nesting, undo } = this.#parts;
+    const { state, activity, health, nesting, undo, turns } = this.#parts;
     this.poll();
     if (activity.midway || state.disk.readOnly) return;
     health.checkWritable();
     nesting.checkHostIsIdle();
     this.commit();
+    if (state.disk.confirmed) return;
     try {
-      state.disk.confirmInherited();
+      turns.hold(() => state.disk.confirmInherited());
     } catch (error) {
       throw undo.afterError(error);
     }
   }
 
-  /** Makes the changes durable. A failure ends writing. */
+  /** Makes the changes durable, and gives the turn back. A failure ends writing. */
   commit(): void {
+    try {
+      this.#commit();
+    } finally {
+      this.#parts.turns.giveBackIfDone();
+    }
+  }
+
+  #commit(): void {
     const { state, activity, health, timer, undo } = this.#parts;
     timer.gathering = false;
     if (!state.changed) return;
@@ -118,7 +130,12 @@ export class Committer {
     const before = state.header;
     this.commit();
     try {
+      const pinnedBefore = state.space.map.pinnedBlocks;
+      state.findPins();
+      // What repacking frees would only be held back too.
+      if (state.space.map.pinned.any) return state.header !== before || state.space.map.pinnedBlocks < pinnedBefore;
       this.#repacker.run(() => this.commit());
+      if (pinnedBefore > 0) return true;
     } catch (error) {
       health.pending = error;
       if (!health.isFatal(error)) undo.revert();
@@ -140,14 +157,14 @@ export class Committer {
   }
 
   /** Commits what has gathered, or with nothing to commit, syncs header B. A failure is kept for the next call. */
-  tick(): void {
+  tick(alarm: Alarm = 'rest'): void {
     const { state, health, nesting, timer, exit } = this.#parts;
     timer.stop();
     if (health.failed) return;
     try {
       if (!this.canCommit) this.watch();
-      else if (state.changed) this.commit();
-      else this.#settle();
+      else if (state.changed) timer.pace(() => this.commit());
+      else this.#rest(alarm);
     } catch (cause) {
       health.fail(cause, false);
       if (nesting.onHostFile) exit.add('unreported failure');
@@ -158,6 +175,13 @@ export class Committer {
   close(): void {
     this.#closed = true;
     this.#parts.timer.stop();
+  }
+
+  /** With nothing to commit. An alarm that was set for calls which have been committed since is no sign of rest. */
+  #rest(alarm: Alarm): void {
+    this.commit();
+    if (alarm === 'rest') this.#settle();
+    else if (this.#parts.state.disk.unsettled) this.watch();
   }
 
   #settle(): void {

@@ -2,12 +2,11 @@
 
 export { CommitControl } from './commit-control.js';
 export {
+  asSnapshot,
   bytesOfSnapshots,
-  createHiddenSnapshot,
   createSnapshot,
   deleteHiddenSnapshots,
   deleteSnapshot,
-  lastCommit,
   requireSnapshot,
   restoreSnapshot,
   visibleSnapshots,

@@ -16,6 +16,8 @@ export function moveTail(state: WorkingState, mapLeaves: number[], usedBefore: n
   if (freed < Math.max(MIN_FREED_BLOCKS, blockCount * MIN_FREED_SHARE) || state.fixedSize) return false;
   const low = Math.max(usedBlocks, blockCount - freed / 2);
   if (map.block < low) return false;
+  state.findPins();
+  if (state.space.map.pinned.end > low) return false;
   for (const block of mapLeaves) state.space.map.touch(block * BLOCK, 1);
   const skip = ({ pointer }: Place): boolean => pointer.birth !== commit;
   for (const [tree, top] of [

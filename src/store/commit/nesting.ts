@@ -26,6 +26,11 @@ export class Nesting {
     return this.host !== undefined && (this.host.activity.inTransaction || this.host.hostIsBusy);
   }
 
+  /** Whether that transaction spans awaits, so that this container cannot even write blocks ahead of its commit. */
+  get hostIsLent(): boolean {
+    return this.host !== undefined && (this.host.activity.lent || this.host.hostIsLent);
+  }
+
   /** Throws `EBUSY` if `hostIsBusy`. */
   checkHostIsIdle(): void {
     if (!this.hostIsBusy) return;

@@ -1,16 +1,16 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
-import { unlessDamaged } from '../format/index.js';
+import { unlessDamaged } from '../../internal/damage.js';
+import type { Header } from '../format/index.js';
 import { type ByteRange, type Holder, SharedBlocks, type Snapshot } from '../history/index.js';
-import type { Purpose } from '../space/index.js';
 import type { CommitControl } from './commit-control.js';
 import type { WorkingState } from './working-state.js';
 
-/** Starts the names of the snapshots that backups hold for a while. No user's name can. */
+/** Starts the names of the snapshots that an earlier release's backups held for a while. No user's name can. */
 const HIDDEN = '\0';
 
-/** The last commit, as a snapshot of it would record it. */
-export function lastCommit({ header }: WorkingState, name = '', createdMs = 0): Snapshot {
+/** A commit, as a snapshot of it would record it. */
+export function asSnapshot(header: Header, name = '', createdMs = 0): Snapshot {
   return {
     name,
     createdMs,
@@ -34,12 +34,12 @@ export function requireSnapshot({ snapshots, disk }: WorkingState, name: string)
 }
 
 /** Commits, and gives that commit a name. */
-export function createSnapshot(control: CommitControl, name: string, purpose: Purpose = 'grow'): void {
+export function createSnapshot(control: CommitControl, name: string): void {
   const { state } = control;
-  control.transactions.alone('create a snapshot', purpose, () => {
+  control.transactions.alone('create a snapshot', 'grow', () => {
     if (state.snapshots.get(name))
       throw new WhioError('EEXIST', `${state.disk.name} already has a snapshot ${describeValue(name)}`);
-    state.snapshots.add(lastCommit(state, name, control.clock.now()));
+    state.snapshots.add(asSnapshot(state.header, name, control.clock.now()));
   });
 }
 
@@ -64,14 +64,6 @@ export function restoreSnapshot(control: CommitControl, name: string): void {
     freeUnheld(state, state.head, state.snapshots.holders);
     state.branchFrom(root);
   });
-}
-
-/** Keeps the last commit under a name that no list shows, and returns that name. */
-export function createHiddenSnapshot(control: CommitControl): string {
-  control.committer.sync();
-  const name = `${HIDDEN}${control.state.birth}`;
-  createSnapshot(control, name, 'shrink');
-  return name;
 }
 
 /** Deletes what backups that never ended have left behind. */

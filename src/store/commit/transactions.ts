@@ -12,7 +12,8 @@ export interface OpenTransaction {
   rollback(): void;
 }
 
-const NOT_SYNCHRONOUS = 'a transaction cannot be async: what follows an await would run after its end';
+const NOT_SYNCHRONOUS =
+  'a transaction cannot be async, as what follows an await would run after its end and not be undone; use transactionAsync';
 
 /** The transactions of one handle. The outermost starts at a commit and ends with one; those inside are savepoints. */
 export class Transactions {
@@ -57,6 +58,10 @@ export class Transactions {
 
   /** Runs `work` as a transaction of its own, which may also change the snapshots. */
   alone(action: string, purpose: Purpose, work: () => void): void {
+    this.#calls.withTurn(() => this.#alone(action, purpose, work));
+  }
+
+  #alone(action: string, purpose: Purpose, work: () => void): void {
     const { state, activity, health, undo } = this.#parts;
     this.#calls.beginChange(purpose);
     if (activity.midway) throw new WhioError('EBUSY', `cannot ${action} during a transaction`);
@@ -84,11 +89,12 @@ export class Transactions {
     else if (activity.transactions[0] === 'last commit') undo.revert();
     while (state.savepoint) undo.rollBack();
     activity.transactions.length = 0;
+    activity.lent = false;
     if (activity.step === 'call') activity.step = 'idle';
   }
 
   #begin(): void {
-    const { state, activity, nesting, exit } = this.#parts;
+    const { state, activity, nesting, exit, turns } = this.#parts;
     this.#committer.poll();
     if (activity.midway) {
       state.save();
@@ -97,28 +103,38 @@ export class Transactions {
     }
     // The guests' calls so far must not be undone with this transaction, as their writes in it would be.
     nesting.commitGuests();
-    this.#committer.sync();
-    this.#committer.makeRoomIfWasteful();
+    this.#calls.withTurn(() => {
+      this.#committer.sync();
+      this.#committer.makeRoomIfWasteful();
+      turns.take();
+    });
     exit.add('transaction');
     activity.transactions.push('last commit');
   }
 
   #end(commit: boolean): void {
-    const { activity, health, nesting, undo, exit } = this.#parts;
+    const { activity, health, undo } = this.#parts;
     // No call may come first: after a stack overflow it could fail, and leave the transaction open for good.
     const fallback = activity.transactions[activity.transactions.length - 1];
     if (fallback) activity.transactions.length--;
-    if (fallback === 'last commit') exit.remove('transaction');
-    if (health.failed) {
-      if (commit) health.checkWritable();
-    } else if (fallback === 'last commit') {
+    if (fallback === 'last commit') this.#endOutermost(commit);
+    else if (health.failed && commit) health.checkWritable();
+    else if (health.failed) return;
+    else if (commit) undo.keep();
+    else undo.rollBack();
+  }
+
+  #endOutermost(commit: boolean): void {
+    const { health, nesting, exit, turns } = this.#parts;
+    exit.remove('transaction');
+    try {
+      if (health.failed && commit) health.checkWritable();
+      if (health.failed) return;
       if (commit && !nesting.hostIsBusy) this.#committer.commit();
       else this.#committer.revert();
       if (commit) nesting.checkHostIsIdle();
-    } else if (commit) {
-      undo.keep();
-    } else {
-      undo.rollBack();
+    } finally {
+      turns.letGo();
     }
   }
 }

@@ -1,3 +1,4 @@
+import { unlessDamaged } from '../../internal/damage.js';
 import type { OrderedDevice } from '../file/index.js';
 import {
   BLOCK,
@@ -6,16 +7,20 @@ import {
   Extent,
   extendLineage,
   FIRST_BLOCK,
+  findRevision,
   type Header,
   type Key,
   MAX_BLOCKS,
+  NO_PAST_COMMITS,
   newEpochId,
   type Page,
+  type PastCommits,
   type Pointer,
+  revisionOf,
   TreeId,
-  unlessDamaged,
+  withPastCommit,
 } from '../format/index.js';
-import { type Holder, SnapshotList } from '../history/index.js';
+import { type Holder, SnapshotList, stillPinned } from '../history/index.js';
 import { Allocator, heldInFile, mapBlocks, type Purpose, reserveFor, type Shape } from '../space/index.js';
 import { PageCache, Tree } from '../tree/index.js';
 import {
@@ -70,6 +75,9 @@ export class WorkingState implements ValueSpace, Repackable {
 
   #branch: number;
   #epochId: string | undefined;
+  /** The earlier commits that may be pinned, and whether their pins were looked for since the last commit. */
+  #past: PastCommits;
+  #pastIsChecked = false;
   #savepoints = 0;
   #mapBlocks = 0;
 
@@ -82,6 +90,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.nextBlobId = header.nextBlobId;
     this.maxSize = header.maxSize;
     this.#branch = header.branch;
+    this.#past = header.past;
     this.space = this.#newSpace();
     this.cache = new PageCache(disk, settings.cacheSize);
     this.tree = new Tree(this.cache, TreeId.data, header.root, (page, key): void => this.#releasePage(page, key));
@@ -139,8 +148,40 @@ export class WorkingState implements ValueSpace, Repackable {
     this.space = this.#newSpace();
   }
 
+  /** Looks which earlier commits readers still need, so that the blocks of the others can be used again. */
+  findPins(): void {
+    // Only a file that is open for writing can be asked. The header says what its writer found before that commit.
+    const asRecorded = { isPinned: (commit: number): boolean => commit < this.header.commit - 1 };
+    const past = stillPinned(this.#past, this.disk.readOnly ? asRecorded : this.disk.locks);
+    if (past !== this.#past || !this.#pastIsChecked) this.space.pin(past);
+    this.#past = past;
+    this.#pastIsChecked = true;
+  }
+
+  /** Before other writers get the free space: lets go of what calls that were undone have staged there. */
+  forgetUndone(): void {
+    this.disk.discard();
+    this.space.startAfresh();
+  }
+
+  /** Goes on from a commit of another handle. There must be no changes. */
+  moveTo(header: Header): void {
+    const { commit, epochs } = this.header;
+    // Writers that take turns share an epoch, once each has begun one: only a copy of the file could fork it, and
+    // whoever opens that begins another.
+    const descends = findRevision(header.epochs, revisionOf(commit, epochs[0].id), header.commit) !== undefined;
+    this.#epochId = descends && this.#epochId === epochs[0].id ? header.epochs[0].id : undefined;
+    this.header = header;
+    this.nextBlobId = header.nextBlobId;
+    this.#past = header.past;
+    this.cache.distrust();
+    this.reader.forget();
+    this.revert();
+  }
+
   /** Call before a change, while no page is held. Reads what releasing needs, and keeps dirty pages within the cache. */
   prepareChange(): void {
+    if (!this.#pastIsChecked || (this.space.map.pinned.any && !this.changed)) this.findPins();
     void this.snapshots.holders;
     if (this.cache.crowded) this.#flushPages();
   }
@@ -216,6 +257,8 @@ export class WorkingState implements ValueSpace, Repackable {
   /** Makes the changes durable. If it throws, only `revert` may follow. Returns what `SpaceMap.committed` does. */
   commit(): number[] {
     const { space, disk } = this;
+    if (!this.#pastIsChecked) this.findPins();
+    disk.beginCommit();
     this.#flushPages();
     const map = space.map.write(() => space.allocateBlock());
     const blockCount = space.map.blockCount();
@@ -237,19 +280,26 @@ export class WorkingState implements ValueSpace, Repackable {
         snapshotRoot: this.snapshots.tree.root,
         map,
         epochs: this.#lineage(),
+        past: disk.unpublished ? NO_PAST_COMMITS : withPastCommit(this.#past, this.header),
       }),
     );
+    const mapLeaves = space.committed();
+    this.#past = this.header.past;
+    this.#pastIsChecked = false;
     this.cutTail(Math.max(KEPT_TAIL_BLOCKS, blockCount * KEPT_TAIL_SHARE));
-    return space.committed();
+    return mapLeaves;
   }
 
   /** Shortens the device if more than `keptBlocks` at its end are free, and not held for deleting. There must be no changes. */
   cutTail(keptBlocks: number): void {
-    const { blockCount } = this.header;
-    if (this.disk.size <= (blockCount + keptBlocks) * BLOCK || this.fixedSize) return;
-    const length = this.#lengthFor('grow', blockCount);
-    if (this.disk.size <= (length + keptBlocks) * BLOCK) return;
-    this.disk.resize(length * BLOCK);
+    if (this.disk.size <= (this.header.blockCount + keptBlocks) * BLOCK || this.fixedSize) return;
+    const isLong = (blockCount: number): boolean =>
+      this.disk.size > (this.#lengthFor('grow', blockCount) + keptBlocks) * BLOCK;
+    if (!isLong(this.header.blockCount)) return;
+    this.findPins();
+    const blockCount = Math.max(this.header.blockCount, this.space.map.pinned.end);
+    if (!isLong(blockCount)) return;
+    this.disk.resize(this.#lengthFor('grow', blockCount) * BLOCK);
     this.space.end = blockCount;
   }
 
@@ -297,6 +347,7 @@ export class WorkingState implements ValueSpace, Repackable {
     const bytes = Math.min(this.maxSize || Number.POSITIVE_INFINITY, this.fixedSize || MAX_BLOCKS * BLOCK);
     const limit = Math.max(Math.floor(bytes / BLOCK), header.blockCount, FIRST_BLOCK);
     this.#mapBlocks = mapBlocks(limit, header.map.level);
+    this.#pastIsChecked = false;
     return new Allocator(disk, header, limit);
   }
 }

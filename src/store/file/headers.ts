@@ -1,36 +1,83 @@
 import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { UnreadableError } from '../../internal/damage.js';
-import { BLOCK, type ChosenHeader, chooseHeader, FIRST_BLOCK, isTornFirstHeader, SECTOR } from '../format/index.js';
+import {
+  BLOCK,
+  type ChosenHeader,
+  chooseHeader,
+  FIRST_BLOCK,
+  isTornFirstHeader,
+  newerFormat,
+  SECTOR,
+} from '../format/index.js';
 import { readAround } from './bad-blocks.js';
+
+/** The locks that choosing a commit beside a writer takes. `ContainerLocks` describes each. */
+export interface PinLocks {
+  pin(commit: number): void;
+  unpin(commit: number): void;
+  isCommitting(): boolean;
+}
+
+/** A read can meet both headers in mid-write, but not this often in a row. */
+const MAX_TORN_READS = 100;
 
 /** Whether the device has no bytes, or only the torn first header of a creation that a crash cut off. */
 export function isBlank(device: Device): boolean {
   const size = device.size;
   if (size === 0 || size > SECTOR) return size === 0;
-  const { blocks, unreadable } = readBlocks(device);
-  const [block] = blocks;
-  if (unreadable.length > 0) return false;
-  if (size === SECTOR && block.every((byte) => byte === 0)) return true;
-  return isTornFirstHeader(block);
+  const { bytes, unreadable } = readBlocks(device);
+  const block = bytes.subarray(0, BLOCK);
+  if (unreadable) return false;
+  return (size === SECTOR && block.every((byte) => byte === 0)) || isTornFirstHeader(block);
 }
 
 /** Whether the place of the headers holds nothing but zeros. */
 export function hasNoHeaders(device: Device): boolean {
-  const { blocks, unreadable } = readBlocks(device);
-  return unreadable.length === 0 && blocks.every((block) => block.every((byte) => byte === 0));
+  const { bytes, unreadable } = readBlocks(device);
+  return !unreadable && bytes.every((byte) => byte === 0);
 }
 
 /** Reads both headers and takes the newest valid one. `name` stands for the container in errors. */
 export function readHeader(device: Device, name: string): ChosenHeader {
-  if (device.size === 0) throw new WhioError('EINVAL', `${name} is empty, not a whio container`);
-  const { blocks, unreadable } = readBlocks(device);
-  if (unreadable.length === 0) return chooseHeader(blocks, device.size, name);
+  device.flush();
+  const { size } = device;
+  if (size === 0) throw new WhioError('EINVAL', `${name} is empty, not a whio container`);
+  for (let reads = 0, read = readBlocks(device); ; reads++) {
+    const { bytes, unreadable } = read;
+    try {
+      return { ...chooseHeader(bytes, size, name), unreadable };
+    } catch (error) {
+      if (errorCode(error) === 'ENOTSUP') throw error;
+      if (unreadable) throw new UnreadableError(`${name} is damaged: neither of its headers can be read`, error);
+      device.flush();
+      read = readBlocks(device);
+      if (read.bytes.equals(bytes) || reads === MAX_TORN_READS) throw error;
+    }
+  }
+}
+
+/**
+ * Pins the newest commit that a reader may see, and returns it.
+ *
+ * A writer looks for a commit's pins only after it has made a later one. So a pin holds if its commit is still the
+ * newest afterwards, or if the only later one is still under way.
+ */
+export function pinNewest(device: Device, name: string, locks: PinLocks): ChosenHeader {
+  let pinned: number | undefined;
   try {
-    return { ...chooseHeader(blocks, device.size, name), unreadable: unreadable[0] === 0 ? 'A' : 'B' };
+    for (;;) {
+      const chosen = readVisibleHeader(device, name, locks);
+      const { commit } = chosen.header;
+      if (commit === pinned) return chosen;
+      if (pinned !== undefined) locks.unpin(pinned);
+      pinned = undefined;
+      locks.pin(commit);
+      pinned = commit;
+    }
   } catch (error) {
-    if (errorCode(error) === 'ENOTSUP') throw error;
-    throw new UnreadableError(`${name} is damaged: neither of its headers can be read`, error);
+    if (pinned !== undefined) locks.unpin(pinned);
+    throw error;
   }
 }
 
@@ -39,9 +86,29 @@ export function shortRead(name: string): WhioError {
   return new WhioError('EIO', `cannot read ${name}: the device returned fewer bytes than it has`);
 }
 
-function readBlocks(device: Device): { blocks: Buffer[]; unreadable: number[] } {
+/** Header A can be read before it is durable, so while its writer lives it counts only once B has it too. */
+function readVisibleHeader(device: Device, name: string, locks: PinLocks): ChosenHeader {
+  const first = readHeader(device, name);
+  if (!first.before || !locks.isCommitting()) return first;
+  // Read after asking: the headers that differed may have been those of a writer that has died since.
+  const { before, ...chosen } = readHeader(device, name);
+  return before ? { ...chosen, header: before, twinned: true, head: undefined } : chosen;
+}
+
+/** A header that the device cannot read comes as zeros. */
+function readBlocks(device: Device): { bytes: Buffer; unreadable?: ChosenHeader['unreadable'] } {
+  // Taken first, as a writer may make the device longer.
+  const { size } = device;
   const bytes = Buffer.alloc(FIRST_BLOCK * BLOCK);
   const { count, unreadable } = readAround(device, bytes, 0);
-  if (count < Math.min(bytes.length, device.size)) throw shortRead('the container');
-  return { blocks: [bytes.subarray(0, BLOCK), bytes.subarray(BLOCK)], unreadable };
+  if (count < Math.min(bytes.length, size)) throw shortRead('the container');
+  return unreadable.length === 0 ? { bytes } : { bytes, unreadable: unreadable[0] === 0 ? 'A' : 'B' };
+}
+
+/** Throws unless this release may build on the commit. */
+export function checkCanBeWritten({ header, unreadable }: ChosenHeader, name: string): void {
+  if (header.newerFeatures) throw newerFormat(name, 'has features that this release can only read');
+  if (unreadable !== 'A') return;
+  const reason = 'its header A cannot be read, and may hold a later commit than header B';
+  throw new WhioError('EIO', `cannot write to ${name}: ${reason}; open it read-only, and back it up or salvage it`);
 }

@@ -3,7 +3,7 @@ import { requireNative } from '../../internal/native.js';
 
 /** The addon of fs-native-extensions, whose version is pinned. */
 interface Addon {
-  /** Throws `EAGAIN` if the range is taken. */
+  /** Throws `EAGAIN`, or on Windows `EBUSY`, if the range is taken. */
   tryLock(fd: number, offset: number, length: number, exclusive: boolean): void;
   unlock(fd: number, offset: number, length: number): void;
 }
@@ -25,7 +25,7 @@ export function tryLock(fd: number, offset: number, length: number, exclusive: b
     addon.tryLock(fd, offset, length, exclusive);
     return true;
   } catch (error) {
-    if (errorCode(error) === 'EAGAIN') return false;
+    if (errorCode(error) === 'EAGAIN' || errorCode(error) === 'EBUSY') return false;
     throw error;
   }
 }

@@ -6,7 +6,7 @@ import { addExitDuty, type ExitDuty, removeExitDuty } from '../../internal/exit.
 import { runAll } from '../../internal/run-all.js';
 import { type LockedFile, openLocked } from './host-file.js';
 import { followLinks, namesFolder, quotePath, stillNames, syncFolder } from './host-names.js';
-import { lockDevice } from './lock.js';
+import { lockAlone } from './locks/container-locks.js';
 import { createWith, type Permissions, takeOverPermissions } from './permissions.js';
 import { replaceFile } from './replace.js';
 
@@ -37,7 +37,7 @@ export class NewFile implements ExitDuty {
     if (existing?.isDirectory()) throw namesFolder(path);
     if (existing && !replace) throw this.#exists();
     if (existing && !existing.isFile()) throw new WhioError('EINVAL', `${quotePath(path)} is not a regular file`);
-    if (existing) this.#former = openLocked(path, false, lock);
+    if (existing) this.#former = openLocked(path, false, lock ? 'alone' : undefined);
     try {
       this.device = createWith(this.#temporary, existing ? { mode: 0o600 } : permissions);
     } catch (error) {
@@ -67,7 +67,7 @@ export class NewFile implements ExitDuty {
       this.#takeOverPermissions();
       fs.fsyncSync(this.device.fd);
       // Until the folder is synced a crash may undo the new name, so nobody may commit to the file before that.
-      if (this.lock) this.#unlock = lockDevice(this.device, false, quotePath(this.path));
+      if (this.lock) this.#unlock = lockAlone(this.device, quotePath(this.path));
       if (this.#former) this.#replace(this.#former);
       else this.#link();
       // Windows cannot sync a folder. There, flushing a file also flushes the journal that holds its name.
@@ -124,7 +124,7 @@ export class NewFile implements ExitDuty {
   #reserveName(): LockedFile {
     try {
       FileDevice.open(this.#target, 'wx', 0o600).close();
-      this.#former = openLocked(this.#target, false, this.lock);
+      this.#former = openLocked(this.#target, false, this.lock ? 'alone' : undefined);
     } catch (error) {
       throw errorCode(error) === 'EEXIST' || errorCode(error) === 'EBUSY' ? this.#exists() : error;
     }

@@ -11,12 +11,17 @@ import {
   cutShort,
   encodeHeader,
   FIRST_BLOCK,
+  HEAD_BYTES,
   type Header,
+  hasPastCommit,
+  isSameCommit,
   isSound,
   SECTOR,
 } from '../format/index.js';
 import { readAgain } from './bad-blocks.js';
-import { readHeader, shortRead } from './headers.js';
+import { checkCanBeWritten, pinNewest, readHeader, shortRead } from './headers.js';
+import { ContainerLocks } from './locks/container-locks.js';
+import { Ownership } from './ownership.js';
 
 /** Long writes are cut at multiples of this, which lets the kernel cache them in large pieces. */
 const STAGING_BYTES = 1024 * 1024;
@@ -40,8 +45,12 @@ export class OrderedDevice implements BlockSource {
   /** Header B was written after the last sync. */
   unsettled = false;
 
-  /** What was on the device at open, until the first write has made sure of it. */
+  /** The commit that this handle found on the device, until its first write has made sure of it. */
   #inherited: ChosenHeader | undefined;
+  #written: boolean;
+  readonly #ownership: Ownership;
+  /** A commit is being written, and has just made sure that the container is still this handle's. */
+  #ownershipChecked = false;
   #size: number;
   /** The length before the device grew for the commit in progress. No header leads beyond it. */
   #grownFrom: number | undefined;
@@ -56,9 +65,12 @@ export class OrderedDevice implements BlockSource {
     readonly name: string,
     readonly readOnly: boolean,
     inherited?: ChosenHeader,
+    readonly locks: ContainerLocks = new ContainerLocks(name),
   ) {
     this.#size = device.size;
     this.#inherited = inherited;
+    this.#written = inherited === undefined;
+    this.#ownership = new Ownership(device, name, inherited?.header, inherited?.head);
   }
 
   /** The length of the device, without what is staged. */
@@ -68,7 +80,42 @@ export class OrderedDevice implements BlockSource {
 
   /** Whether this handle has changed the device. */
   get written(): boolean {
-    return this.#inherited === undefined;
+    return this.#written;
+  }
+
+  /** Whether the commit that the handle is at is known to be durable. */
+  get confirmed(): boolean {
+    return !this.#inherited || this.#inherited.twinned === true;
+  }
+
+  /** Whether the container is still as this handle left it, under its name. */
+  get isOwn(): boolean {
+    return this.#ownership.loss(this.#size) === undefined;
+  }
+
+  /** Pins the handle's commit again, `own`. If there is a newer one, it pins and returns that, and goes by it. */
+  pinNewest(own: number): ChosenHeader | undefined {
+    this.locks.pin(own);
+    let isUnchanged = false;
+    try {
+      isUnchanged = this.#ownership.hasNoNewCommit();
+    } finally {
+      if (!isUnchanged) this.locks.unpin(own);
+    }
+    return isUnchanged ? undefined : this.#inherit(pinNewest(this.device, this.name, this.locks));
+  }
+
+  /** For a handle that has just taken the turn: the newest commit, which it then goes by, unless nothing has changed. */
+  beginTurn(): ChosenHeader | undefined {
+    this.#grownFrom = undefined;
+    if (this.#ownership.hasNoNewCommit()) {
+      if (this.#inherited) checkCanBeWritten(this.#inherited, this.name);
+      this.#size = this.device.size;
+      return undefined;
+    }
+    const chosen = readHeader(this.device, this.name);
+    checkCanBeWritten(chosen, this.name);
+    return this.#inherit(chosen);
   }
 
   /** Fills `target`, from what is staged too. */
@@ -117,6 +164,14 @@ export class OrderedDevice implements BlockSource {
   /** Forgets what is staged. */
   discard(): void {
     this.#stagedLength = 0;
+    this.#ownershipChecked = false;
+    this.#ownership.forgetWrites();
+  }
+
+  /** Call before writing the last blocks of a commit. Throws `ESTALE` if nobody could read that commit. */
+  beginCommit(): void {
+    this.#checkOwnership();
+    this.#ownershipChecked = true;
   }
 
   /** After the changes were dropped: gives back the room by which the device grew for them. */
@@ -128,6 +183,7 @@ export class OrderedDevice implements BlockSource {
   fillUp(least: number, size: number): void {
     this.#flush();
     if (this.#size >= least) return;
+    this.#checkOwnership();
     this.#prepare();
     const zeros = Buffer.alloc(Math.min(STAGING_BYTES, size - this.#size));
     while (this.#size < size) this.#writeAt(zeros.subarray(0, size - this.#size), this.#size);
@@ -143,10 +199,13 @@ export class OrderedDevice implements BlockSource {
     if (this.#size < header.blockCount * BLOCK) this.resize(header.blockCount * BLOCK);
     this.#prepare();
     this.#sync();
+    this.#ownershipChecked = false;
+    this.#checkOwnership();
+    this.locks.announceCommits();
     this.#grownFrom = undefined;
     this.#writeAt(block, 0);
     this.#sync();
-    this.#writeAt(block, BLOCK);
+    this.#writeTwin(header, block, 1);
     this.unsettled = true;
     return header;
   }
@@ -158,7 +217,9 @@ export class OrderedDevice implements BlockSource {
 
   /** Makes the commit that was found at open durable, if its writer may have died before it was. */
   confirmInherited(): void {
-    if (!this.#inherited?.twinned) this.#prepare();
+    if (this.confirmed) return;
+    this.#checkOwnership();
+    this.#prepare();
   }
 
   /** Turns a device with no headers into an empty container. */
@@ -166,7 +227,7 @@ export class OrderedDevice implements BlockSource {
     const block = encodeHeader(header);
     this.#writeAt(block.subarray(0, SECTOR), 0);
     this.#sync();
-    this.#writeAt(block, BLOCK);
+    this.#writeTwin(header, block, 1);
     this.unsettled = true;
   }
 
@@ -179,6 +240,7 @@ export class OrderedDevice implements BlockSource {
 
   /** Sets the length of the device. */
   resize(size: number): void {
+    this.#checkOwnership();
     this.#prepare();
     this.#attempt(() => this.device.truncate(size));
     this.#size = size;
@@ -209,24 +271,54 @@ export class OrderedDevice implements BlockSource {
     if (this.#stagedLength === 0) return;
     this.#pad();
     const bytes = this.#staging.subarray(0, this.#stagedLength);
+    this.#checkOwnership();
     this.#prepare();
     this.digest?.update(bytes);
     this.#writeAt(bytes, this.#stagedAt);
+    this.#ownership.noteWrite(bytes, this.#stagedAt);
     this.#stagedLength = 0;
   }
 
   /**
    * The header seen at open may be only in the page cache, and the other may lead to blocks that it calls free. So
    * before anything is overwritten, a copy of it must be on the disk in place of the other.
+   *
+   * When a later turn finds the headers equal, A is durable. Writing B again is then enough, in case another handle's
+   * sync of it has failed: the next sync covers it.
    */
   #prepare(): void {
     if (!this.#inherited) return;
-    const { header, loser } = this.#inherited;
+    const { header, loser, twinned } = this.#inherited;
+    const needsSyncs = !twinned || !this.#written;
     this.#inherited = undefined;
-    this.#attempt(() => this.syncName?.());
-    this.#sync();
-    this.#writeAt(encodeHeader(header), loser * BLOCK);
-    this.#sync();
+    if (!this.#written) this.#attempt(() => this.syncName?.());
+    this.#written = true;
+    if (needsSyncs) this.#sync();
+    this.#writeTwin(header, encodeHeader(header), loser);
+    if (needsSyncs) this.#sync();
+  }
+
+  /** Readers must be able to see it before any pin is looked for. */
+  #writeTwin(header: Header, block: Buffer, blockNumber: number): void {
+    this.#writeAt(block, blockNumber * BLOCK);
+    this.#attempt(() => this.device.flush());
+    this.#ownership.expect(header, Buffer.from(block.subarray(0, HEAD_BYTES)));
+  }
+
+  #inherit(chosen: ChosenHeader): ChosenHeader {
+    this.#inherited = chosen;
+    this.#grownFrom = undefined;
+    this.#size = this.device.size;
+    this.#ownership.expect(chosen.header, chosen.head);
+    return chosen;
+  }
+
+  #checkOwnership(): void {
+    if (this.unpublished || this.#ownershipChecked) return;
+    this.#attempt(() => {
+      const loss = this.#ownership.loss(this.#size);
+      if (loss) throw loss;
+    });
   }
 
   #writeAt(bytes: Uint8Array, position: number): void {
@@ -264,7 +356,7 @@ export class OrderedDevice implements BlockSource {
     }
   }
 
-  /** Where no lock keeps a writer out, as over HTTP, a bad checksum may only mean that there was a commit. */
+  /** Where no writer sees this handle's pin, as over HTTP, a bad checksum may only mean that there was a commit. */
   #checkUnchanged(): void {
     if (!this.readOnly || !this.#inherited) return;
     (this.device.location.root as { revalidate?(): void }).revalidate?.();
@@ -275,7 +367,9 @@ export class OrderedDevice implements BlockSource {
       if (isDamage(error) || errorCode(error) === 'EINVAL') return;
       throw error;
     }
-    if (encodeHeader(current).equals(encodeHeader(this.#inherited.header))) return;
+    const { header } = this.#inherited;
+    if (isSameCommit(current, header)) return;
+    if (this.locks.inKernel && current.commit > header.commit && hasPastCommit(current.past, header.commit)) return;
     throw new WhioError('ESTALE', `${this.name} has changed since it was opened; open it again`);
   }
 }

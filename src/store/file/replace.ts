@@ -1,11 +1,12 @@
-// Windows cannot rename over a file that anyone has open, and so the old file's lock must go before the rename. For
-// that moment the new file, locked, waits under a name that writers look for. If its process dies, so does the lock.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { FileDevice } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { followLinks, quotePath } from './host-names.js';
-import { lockDevice } from './lock.js';
+import { ContainerLocks } from './locks/container-locks.js';
+
+// Windows cannot rename over a file that anyone has open, and so the old file's lock must go before the rename. For
+// that moment the new file, locked, waits under a name that writers look for. If its process dies, so does the lock.
 
 /** What a rename over an open file fails with, on Windows and on its network shares. */
 const IN_USE = ['EPERM', 'EACCES', 'EBUSY'];
@@ -42,7 +43,7 @@ export function isBeingReplaced(path: string, fd: number): boolean {
   let device: FileDevice | undefined;
   try {
     device = FileDevice.open(waiting, 'r');
-    lockDevice(device, true, quotePath(waiting))();
+    ContainerLocks.take(device, quotePath(waiting), 'visitor', true, 0).close();
     return false;
   } catch (error) {
     return errorCode(error) === 'EBUSY';

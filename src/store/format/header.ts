@@ -18,11 +18,15 @@ import {
 } from './layout.js';
 import { type Epoch, MAX_EPOCHS, newEpochId } from './lineage.js';
 import { EMPTY_MAP, getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
+import { getPastCommits, NO_PAST_COMMITS, type PastCommits, setPastCommits } from './past-commits.js';
 
 /** The format that this release writes. docs/format.md describes it. */
 export const FORMAT_VERSION = 1;
 /** The first header of a container fits in one sector, so that writing it is all or nothing. */
 export const SECTOR = 512;
+
+/** A header's magic, checksum and commit number lie within this many bytes. */
+export const HEAD_BYTES = 40;
 
 /** What the tables of a container are used for. */
 export type ContainerKind = 'store' | 'volume';
@@ -49,6 +53,7 @@ export interface Header {
   readonly map: MapRoot;
   /** Newest first. */
   readonly epochs: readonly Epoch[];
+  readonly past: PastCommits;
 }
 
 /** The header that counts, and the block of the other one. */
@@ -59,11 +64,17 @@ export interface ChosenHeader {
   twinned?: boolean;
   /** The header that the device refuses to read. If it is A, there may be a later commit than this one. */
   unreadable?: 'A' | 'B';
+  /** Header B, if it is valid and older than A. */
+  before?: Header;
+  /** The first `HEAD_BYTES` of block A, which the next commit changes. */
+  head?: Uint8Array;
 }
 
 const MAGIC = Buffer.from('\x89whio\r\n\x1a', 'latin1');
 const KINDS: readonly ContainerKind[] = ['store', 'volume'];
 const CHECKSUM_CRC32 = 1;
+/** A feature that may be ignored: the header lists earlier commits. */
+const LISTS_PAST_COMMITS = 1;
 const NUMBERS = [
   'commit',
   'blockCount',
@@ -80,6 +91,7 @@ const At = {
   version: 12,
   checksumKind: 14,
   pointerBytes: 15,
+  optionalFeatures: 16,
   readOnlyFeatures: 20,
   requiredFeatures: 24,
   kind: 28,
@@ -108,6 +120,7 @@ export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): He
     snapshotRoot: undefined,
     map: EMPTY_MAP,
     epochs: [{ id: newEpochId(), firstCommit: 0 }],
+    past: NO_PAST_COMMITS,
   };
 }
 
@@ -128,8 +141,22 @@ export function encodeHeader(header: Header, block: Buffer = Buffer.allocUnsafe(
     block.write(id, At.epochs + EPOCH_BYTES * index, 'hex');
     set48(block, At.epochs + EPOCH_BYTES * index + 16, firstCommit);
   }
+  if (header.past.listed.length > 0 || header.past.unlisted) {
+    set32(block, At.optionalFeatures, LISTS_PAST_COMMITS);
+    setPastCommits(block, header.past);
+  }
   set32(block, At.crc, crc32(block.subarray(At.version)));
   return block;
+}
+
+/** Whether two headers are of one commit in one history. */
+export function isSameCommit(a: Header, b: Header): boolean {
+  return (
+    a.commit === b.commit &&
+    a.epochs[0]?.id === b.epochs[0]?.id &&
+    a.map.crc === b.map.crc &&
+    a.root?.crc === b.root?.crc
+  );
 }
 
 /** Whether the fields of a header agree with each other. */
@@ -148,7 +175,8 @@ export function isTornFirstHeader(block: Buffer): boolean {
 }
 
 /** Takes the newest valid one of the two header blocks of a device with `size` bytes. */
-export function chooseHeader(blocks: Buffer[], size: number, name: string): ChosenHeader {
+export function chooseHeader(bytes: Buffer, size: number, name: string): ChosenHeader {
+  const blocks = [bytes.subarray(0, BLOCK), bytes.subarray(BLOCK)];
   if (!blocks.some(hasMagic)) throw new WhioError('EINVAL', `${name} is not a whio container`);
   // A later format may use another checksum, but rot would not give both headers the same wrong version.
   const agree = blocks.every(hasMagic) && get16(blocks[0], At.version) === get16(blocks[1], At.version);
@@ -158,9 +186,13 @@ export function chooseHeader(blocks: Buffer[], size: number, name: string): Chos
       throw newerFormat(name, `is in format version ${version}, and this release reads up to ${FORMAT_VERSION}`);
     }
   }
-  const [a, b] = blocks.map((block) => (isIntact(block) ? decode(block, name) : undefined));
-  if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: a.commit === b?.commit };
-  if (b) return { header: b, loser: 0 };
+  const head = bytes.subarray(0, HEAD_BYTES);
+  const a = isIntact(blocks[0]) ? decode(blocks[0], name) : undefined;
+  if (a && blocks[0].equals(blocks[1])) return { header: a, loser: 1, twinned: true, head };
+  const b = isIntact(blocks[1]) ? decode(blocks[1], name) : undefined;
+  if (a && b && b.commit < a.commit) return { header: a, loser: 1, before: b, head };
+  if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: b !== undefined, head };
+  if (b) return { header: b, loser: 0, head };
   if (size < FIRST_BLOCK * BLOCK) throw cutShort(name, size, FIRST_BLOCK * BLOCK);
   throw new WhioError('ECORRUPT', `${name} is damaged: both of its headers are invalid`);
 }
@@ -201,7 +233,8 @@ function decode(block: Buffer, name: string): Header {
   const map = getMapRoot(block, At.map);
   const newerFeatures = get32(block, At.readOnlyFeatures) !== 0;
   const numbers = { commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize };
-  const header = map && { kind, newerFeatures, ...numbers, root, snapshotRoot, map, epochs };
+  const past = get32(block, At.optionalFeatures) & LISTS_PAST_COMMITS ? getPastCommits(block, commit) : NO_PAST_COMMITS;
+  const header = map && { kind, newerFeatures, ...numbers, root, snapshotRoot, map, epochs, past };
   if (header && isSound(header)) return header;
   throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);
 }

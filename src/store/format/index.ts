@@ -1,6 +1,5 @@
 /** The bytes of a container: its header, pages, cells and map nodes, and their checksums. It opens and writes nothing. */
 
-export { isDamage, unlessDamaged } from '../../internal/damage.js';
 export {
   BLOB_HEAD_BYTES,
   type BlobHead,
@@ -27,7 +26,9 @@ export {
   encodeHeader,
   FORMAT_VERSION,
   firstHeader,
+  HEAD_BYTES,
   type Header,
+  isSameCommit,
   isSound,
   isTornFirstHeader,
   newerFormat,
@@ -55,3 +56,4 @@ export {
 export { type Epoch, extendLineage, findRevision, newEpochId, revisionOf } from './lineage.js';
 export { EMPTY_MAP, FANOUT, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
 export { ENTRY_OVERHEAD, MAX_CELL_BYTES, PAGE_ROOM, Page, separator, TreeId } from './page.js';
+export { hasPastCommit, NO_PAST_COMMITS, type PastCommit, type PastCommits, withPastCommit } from './past-commits.js';

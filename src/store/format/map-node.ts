@@ -51,6 +51,8 @@ export class MapNode implements MapRoot {
   block: number;
   crc: number;
   longestRun: number;
+  /** No leaf below the node has more blocks in a row that may be written now. */
+  longestAvailable: number;
   /** How many blocks lie below the node. */
   readonly span: number;
   loaded = false;
@@ -69,6 +71,7 @@ export class MapNode implements MapRoot {
     this.block = pointer.block;
     this.crc = pointer.crc;
     this.longestRun = pointer.longestRun;
+    this.longestAvailable = pointer.longestRun;
     this.span = LEAF_BLOCKS * FANOUT ** pointer.level;
   }
 
@@ -140,6 +143,7 @@ export class MapNode implements MapRoot {
       }
     }
     this.longestRun = longestRun;
+    this.longestAvailable = longestRun;
     this.crc = crc32(bytes);
     return bytes;
   }

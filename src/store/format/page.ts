@@ -53,6 +53,8 @@ export class Page {
   used = false;
   /** The block under which the cache has it, or -1. */
   cachedAt = -1;
+  /** The cache's generation in which it was last known to be what its block holds. */
+  checkedIn = 0;
   /** In a branch: the page that each child was last time. Its `cachedAt` tells whether it still is. */
   lastChildren: (Page | undefined)[] | undefined;
   #lastInsert = -1;

@@ -6,7 +6,10 @@ import { DEFLATE_BYTES, Key, MAX_KEY_BYTES, TableId } from '../format/index.js';
 import { differingKeys, type KeyRange, rangesChangedSince } from '../history/index.js';
 import { type Bound, Cursor } from '../tree/index.js';
 import { deflateIfShorter, NO_TABLE, type Packer, prefixLength, startKey } from '../values/index.js';
+import { KeptState, releasingAtEnd } from './kept-state.js';
 import type { VisibleState } from './visible-state.js';
+
+type ToItem<Item> = (key: Buffer, cursor: Cursor, view: VisibleState) => Item;
 
 /** A table of bytes in one state of a container. `Table` and `EngineTable` have the contracts. */
 export class ByteTable implements EngineTable {
@@ -43,7 +46,8 @@ export class ByteTable implements EngineTable {
   put(key: Bytes, value: Bytes): void {
     const bytes = toBytes(value, 'value');
     const control = this.#view.writer();
-    const id = control.calls.beginChange() ? this.#findId() : NO_TABLE;
+    const id =
+      !control.turns.lacksTurn && control.calls.beginChange() && !control.turns.lacksTurn ? this.#findId() : NO_TABLE;
     let isDone: boolean;
     try {
       isDone = id !== NO_TABLE && this.#view.values.tryPutInline(encode(id, key, this.#key), bytes);
@@ -72,11 +76,7 @@ export class ByteTable implements EngineTable {
   }
 
   range(options: RangeOptions = {}): IterableIterator<[key: Buffer, value: Buffer]> {
-    const { values } = this.#view;
-    return this.#iterate(options, (key: Buffer, { leaf, index }: Cursor): [Buffer, Buffer] => [
-      key,
-      values.valueAt(leaf, index),
-    ]);
+    return this.#iterate(options, (key, { leaf, index }, { values }) => [key, values.valueAt(leaf, index)]);
   }
 
   keys(options: RangeOptions = {}): IterableIterator<Buffer> {
@@ -111,6 +111,11 @@ export class ByteTable implements EngineTable {
       const packed = isGiven ? (deflated[start / DEFLATE_BYTES] ?? piece) : deflateIfShorter(piece);
       return packed.length < piece.length ? packed : piece;
     });
+  }
+
+  changedAfter(key: Bytes, revision: string): boolean {
+    const birth = this.#view.values.birthOf(this.#keyToRead(key));
+    return birth > (this.#view.ancestor(revision) ?? -1);
   }
 
   changedSince(revision: string): RangeOptions[] | undefined {
@@ -155,7 +160,7 @@ export class ByteTable implements EngineTable {
     view.writer().calls.step(() => view.values.write(this.#keyToWrite(key), source, position, packer), 'grow');
   }
 
-  #iterate<Item>(options: RangeOptions, toItem: (key: Buffer, cursor: Cursor) => Item): IterableIterator<Item> {
+  #iterate<Item>(options: RangeOptions, toItem: ToItem<Item>): IterableIterator<Item> {
     if (typeof options !== 'object' || options === null)
       throw new TypeError(`options must be an object, not ${describeValue(options)}`);
     this.#view.poll();
@@ -164,18 +169,26 @@ export class ByteTable implements EngineTable {
     const low = toBound(id, gt, gte, 'gt and gte') ?? { key: startKey(new Key(), id, 0), inclusive: true };
     const high = toBound(id, lt, lte, 'lt and lte') ?? { key: startKey(new Key(), id + 1, 0), inclusive: false };
     const { tree } = this.#view;
-    return this.#steps(reverse ? new Cursor(tree, high, low, true) : new Cursor(tree, low, high), id, toItem);
+    const cursor = reverse ? new Cursor(tree, high, low, true) : new Cursor(tree, low, high);
+    // The filesystem leaves its iterators unfinished, and keeps a version by itself where it has to.
+    if (!this.#view.control.turns.shared || this.#view.past || this.#name === undefined)
+      return this.#steps(cursor, id, toItem);
+    const kept = new KeptState(this.#view);
+    return releasingAtEnd(this.#steps(cursor, id, toItem, kept), kept);
   }
 
-  *#steps<Item>(cursor: Cursor, id: number, toItem: (key: Buffer, cursor: Cursor) => Item): Generator<Item, void> {
+  *#steps<Item>(cursor: Cursor, id: number, toItem: ToItem<Item>, kept?: KeptState): Generator<Item, void> {
     const skipped = prefixLength(id);
     for (;;) {
-      this.#view.poll();
+      (kept?.view ?? this.#view).poll();
+      const view = kept?.view ?? this.#view;
       // After a rollback, the number may be another table's.
-      if (this.#findId() !== id || !cursor.next()) return;
+      if (view === this.#view && this.#findId() !== id) return;
+      cursor.continueIn(view.tree);
+      if (!cursor.next()) return;
       const key = Buffer.allocUnsafe(cursor.key.length - skipped);
       copyBytes(cursor.key.bytes, skipped, key, 0, key.length);
-      yield toItem(key, cursor);
+      yield toItem(key, cursor, view);
     }
   }
 

@@ -1,6 +1,7 @@
 import { checkIsDevice, type Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
-import { systemClock } from '../../internal/clock.js';
+import { describeValue } from '../../internal/arguments.js';
+import { unlessDamaged } from '../../internal/damage.js';
 import { runAll } from '../../internal/run-all.js';
 import {
   CommitControl,
@@ -13,8 +14,8 @@ import {
   runSynchronously,
   visibleSnapshots,
 } from '../commit/index.js';
-import type { Engine, EngineTable, Layer, SnapshotInfo } from '../engine.js';
-import { type ChosenHeader, FORMAT_VERSION, revisionOf, unlessDamaged } from '../format/index.js';
+import type { CommitListener, Engine, EngineTable, Layer, SnapshotInfo } from '../engine.js';
+import { type ChosenHeader, FORMAT_VERSION, type Header, revisionOf } from '../format/index.js';
 import {
   checkOptions,
   type DraftOptions,
@@ -26,6 +27,7 @@ import {
   openDraft,
   openPath,
   toPath,
+  waitMsOf,
 } from '../opening/index.js';
 import {
   backup,
@@ -41,7 +43,8 @@ import {
 } from '../upkeep/index.js';
 import { checkName } from '../values/index.js';
 import { ByteTable } from './byte-table.js';
-import { committedView, snapshotView, VisibleState } from './visible-state.js';
+import { CommitWatch } from './commit-watch.js';
+import { snapshotView, VisibleState } from './visible-state.js';
 
 /** The options of `Handle.open`. */
 export interface HandleOptions extends Omit<OpenSettings, 'findHeader'> {
@@ -56,7 +59,8 @@ export class Handle implements Engine {
 
   readonly #view: VisibleState;
   readonly #control: CommitControl;
-  readonly #release: () => void;
+  /** Lets go of the locks and the file. A past state, and the handle of a transaction, have none of their own. */
+  readonly #release: (() => void) | undefined;
   /** The handle that this one closes with: the one around it, or the one that it is a past state of. */
   readonly #parent: Handle | undefined;
   readonly #children = new Set<Handle>();
@@ -64,8 +68,11 @@ export class Handle implements Engine {
   /** Only a draft has this. */
   #publish: (() => void) | undefined;
   #openTransaction: OpenTransaction | undefined;
+  /** The handle of the asynchronous transaction that is under way. */
+  #borrower: Handle | undefined;
+  #watch: CommitWatch | undefined;
 
-  private constructor(view: VisibleState, release: () => void, parent: Handle | undefined) {
+  private constructor(view: VisibleState, parent: Handle | undefined, release?: () => void) {
     this.#view = view;
     this.#control = view.control;
     this.#release = release;
@@ -98,17 +105,22 @@ export class Handle implements Engine {
 
   static #start({ state, release, publish }: Opened, options: HandleOptions): Handle {
     const host = state.disk.device.location.host as Handle | undefined;
-    const control = new CommitControl(
-      state,
-      options.clock ?? systemClock,
-      host ? host.#control.nesting : undefined,
-      () => handle.#layer?.reverted(),
-    );
-    const handle: Handle = new Handle(new VisibleState(control), release, host);
+    const settings = { clock: options.clock, shared: options.shared && !publish, waitMs: waitMsOf(options) };
+    const control = new CommitControl(state, settings, host ? host.#control.nesting : undefined, {
+      reverted: () => {
+        handle.#layer?.reverted();
+        if (handle.#borrower) handle.#borrower.#layer?.reverted();
+      },
+      moved: (before, readable) => handle.#moved(before, readable),
+    });
+    const handle: Handle = new Handle(new VisibleState(control), host, release);
     handle.#publish = publish;
     try {
       if (options.salvage) handle.lost.push(...mendTree(state));
-      if (control.canWriteNow) unlessDamaged(() => deleteHiddenSnapshots(control));
+      if (control.canWriteNow && !control.turns.lacksTurn)
+        control.calls.withTurn(() => unlessDamaged(() => deleteHiddenSnapshots(control)));
+      // Others would go by the old limit, and wait for the turn.
+      if (control.turns.shared) control.committer.commit();
       control.committer.gather();
     } catch (error) {
       control.discard();
@@ -155,10 +167,67 @@ export class Handle implements Engine {
   transaction<T>(work: () => T): T {
     checkWork(work);
     this.#view.poll();
-    return this.#view.past ? runSynchronously(work) : this.#control.transactions.run(work);
+    return this.#view.past ? runSynchronously(work) : this.#view.writer().transactions.run(work);
+  }
+
+  async transactionAsync<T>(work: (transaction: Engine) => T | PromiseLike<T>): Promise<T> {
+    if (typeof work !== 'function') throw new TypeError(`a transaction takes a function, not ${describeValue(work)}`);
+    this.#view.poll();
+    if (this.readOnly) {
+      const frozen = this.freeze();
+      try {
+        return await work(frozen);
+      } finally {
+        frozen.close();
+      }
+    }
+    if (!this.#release) throw new WhioError('EBUSY', 'transactionAsync cannot be nested; use transaction inside it');
+    // A synchronous transaction around this call ends first.
+    if (this.#control.activity.midway && !this.#view.lent) await undefined;
+    const [transaction, borrower] = await new Promise<[OpenTransaction, Handle]>((resolve, reject) =>
+      this.#control.waiting.add(() => resolve(this.#lend()), reject),
+    );
+    let before: Engine | undefined;
+    try {
+      const result = await work(borrower);
+      borrower.poll();
+      borrower.close();
+      if (this.#watch?.active) before = this.freeze();
+      transaction.commit();
+      if (before) this.#watch?.report(before, this.freeze());
+      return result;
+    } catch (error) {
+      before?.close();
+      throw error;
+    } finally {
+      runAll([() => borrower.close(), () => transaction.rollback(), () => this.#takeBack()]);
+    }
+  }
+
+  changing<T>(work: () => T): T {
+    return this.shared && !this.#view.lent ? this.#control.calls.withTurn(work) : work();
+  }
+
+  whenChangeable(work: () => void, fail: (error: unknown) => void): void {
+    if (this.changeable) {
+      try {
+        this.changing(work);
+      } catch (error) {
+        fail(error);
+      }
+    } else {
+      this.#control.waiting.add(work, fail);
+    }
   }
 
   sync(): void {
+    this.#view.poll();
+    if (this.#view.past) return;
+    this.#control.nesting.commitGuests();
+    this.#control.committer.sync();
+  }
+
+  syncForGuest(): void {
     this.#view.poll();
     if (!this.#view.past) this.#control.committer.sync();
   }
@@ -187,7 +256,7 @@ export class Handle implements Engine {
   openSnapshot(name: string): Engine {
     checkName(name, 'snapshot');
     this.#view.poll();
-    return new Handle(snapshotView(this.#control, name), () => {}, this);
+    return new Handle(snapshotView(this.#control, name), this);
   }
 
   restoreSnapshot(name: string): void {
@@ -200,14 +269,30 @@ export class Handle implements Engine {
     deleteSnapshot(this.#view.writer(), name);
   }
 
-  backup(target: string | URL | Device, options: TaskOptions): Promise<void> {
-    return backup(this.#view, target, options);
+  async backup(target: string | URL | Device, options: TaskOptions): Promise<void> {
+    this.#view.poll();
+    if (this.writable && !this.#view.lent) {
+      if (this.#control.activity.midway) throw new WhioError('EBUSY', 'cannot make a backup during a transaction');
+      this.sync();
+    }
+    const frozen = this.#view.frozen();
+    try {
+      await backup(
+        { state: this.#control.state, root: frozen.tree.root, poll: () => this.#view.poll() },
+        target,
+        options,
+      );
+    } finally {
+      frozen.close();
+    }
   }
 
   close(): void {
     if (this.closed) return;
+    if (this.#borrower)
+      runAll([() => this.#borrower?.close(), () => this.#openTransaction?.rollback(), () => this.#endLoan()]);
     this.#openTransaction?.rollback();
-    if (!this.#view.past) this.#control.checkCanClose();
+    if (this.#release) this.#control.checkCanClose();
     runAll([
       ...Array.from(this.#children, (child) => () => child.close()),
       () => this.#layer?.closing(),
@@ -218,6 +303,14 @@ export class Handle implements Engine {
 
   get writable(): boolean {
     return !this.#view.past && this.#control.health.writable;
+  }
+
+  get shared(): boolean {
+    return !this.#view.past && this.#control.turns.shared;
+  }
+
+  get changeable(): boolean {
+    return !this.#release || !this.writable || this.closed || this.#control.waiting.isClear;
   }
 
   get inTransaction(): boolean {
@@ -253,8 +346,30 @@ export class Handle implements Engine {
     return this.#openTransaction;
   }
 
-  openCommitted(): Engine {
-    return new Handle(committedView(this.#view), () => {}, this);
+  freeze(): Engine {
+    this.#view.poll();
+    return new Handle(this.#view.frozen(), this);
+  }
+
+  refresh(): void {
+    this.#view.poll();
+    const { health, turns } = this.#control;
+    if (!this.#view.past && !health.frozen) turns.follow();
+  }
+
+  watchCommits(listener: CommitListener): () => void {
+    this.#view.poll();
+    if (!this.#release) return () => {};
+    this.#watch ??= new CommitWatch(this.#control);
+    return this.#watch.add(listener);
+  }
+
+  mark(number: number): () => void {
+    return this.#control.state.disk.locks.mark(number);
+  }
+
+  isMarked(number: number): boolean {
+    return this.#control.state.disk.locks.isMarked(number);
   }
 
   poll(): void {
@@ -283,17 +398,47 @@ export class Handle implements Engine {
 
   #commitIfPossible(): void {
     this.#view.poll();
-    if (this.#control.canWriteNow) this.#control.committer.commit();
+    if (!this.#control.canWriteNow) return;
+    this.#control.nesting.commitGuests();
+    this.#control.committer.commit();
+  }
+
+  #lend(): [OpenTransaction, Handle] {
+    if (this.#control.activity.midway)
+      throw new WhioError('EBUSY', 'cannot start transactionAsync during a transaction');
+    const transaction = this.begin();
+    this.#view.setLent(true);
+    this.#borrower = new Handle(new VisibleState(this.#control), this);
+    return [transaction, this.#borrower];
+  }
+
+  #endLoan(): void {
+    this.#borrower = undefined;
+    this.#view.setLent(false);
+    this.#control.undo.announce();
+  }
+
+  #takeBack(): void {
+    if (this.closed) return;
+    this.#endLoan();
+    this.#control.waiting.resume();
+  }
+
+  #moved(before: Header, readable: boolean): void {
+    this.#layer?.moved(revisionOf(before.commit, before.epochs[0].id));
+    if (!readable || !this.#watch?.active) return;
+    this.#watch.report(new Handle(this.#view.frozen(before), this), new Handle(this.#view.frozen(), this));
   }
 
   #closeControl(): void {
+    this.#watch?.close();
     if (this.#publish) this.#control.discard();
-    else if (!this.#view.past) this.#control.close();
+    else if (this.#release) this.#control.close();
   }
 
   #detach(): void {
-    this.#view.closed = true;
+    this.#view.close();
     if (this.#parent) this.#parent.#children.delete(this);
-    this.#release();
+    this.#release?.();
   }
 }

@@ -1,33 +1,44 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
-import { type CommitControl, lastCommit, requireSnapshot } from '../commit/index.js';
+import { asSnapshot, type CommitControl, requireSnapshot } from '../commit/index.js';
 import type { OrderedDevice } from '../file/index.js';
-import { findRevision, revisionOf, TreeId } from '../format/index.js';
+import { findRevision, type Header, revisionOf, TreeId } from '../format/index.js';
 import type { Snapshot, TreeState } from '../history/index.js';
 import { Tree } from '../tree/index.js';
-import type { BackupSource } from '../upkeep/index.js';
 import { Catalog, Values } from '../values/index.js';
 
+/** A commit that a view stays at. */
+interface Past {
+  readonly snapshot: Snapshot;
+  /** Keeps its blocks from being used again, until the view closes. */
+  readonly pinned?: number;
+  /** For one that is not pinned: why its blocks may have been used again, if they may. */
+  isGone?(): string | undefined;
+}
+
 /** The tables as one handle sees them: the present state, or a past commit that cannot be changed. */
-export class VisibleState implements TreeState, BackupSource {
+export class VisibleState implements TreeState {
   readonly disk: OrderedDevice;
-  readonly tree: Tree;
-  readonly values: Values;
-  readonly catalog: Catalog;
+  readonly past: Snapshot | undefined;
+  tree!: Tree;
+  values!: Values;
+  catalog!: Catalog;
   closed = false;
+  /** An asynchronous transaction has the present state, and this view shows the last commit meanwhile. */
+  lent = false;
+  readonly #stay: Past | undefined;
   #drops = 0;
 
-  /** `isGone` says why the blocks of `past` may have been used again, if they may. */
   constructor(
     readonly control: CommitControl,
-    readonly past: Snapshot | undefined = undefined,
-    private readonly isGone?: () => string | undefined,
+    past?: Past,
   ) {
     const { state } = control;
     this.disk = state.disk;
-    this.tree = past ? new Tree(state.cache, TreeId.data, past.root) : state.tree;
-    this.values = new Values(state, this.tree);
-    this.catalog = new Catalog(state.disk, this.tree);
+    this.past = past?.snapshot;
+    this.#stay = past;
+    if (past?.pinned !== undefined) state.disk.locks.pin(past.pinned);
+    this.#show(past ? new Tree(state.cache, TreeId.data, past.snapshot.root) : state.tree);
   }
 
   /** Changes whenever a name may have stopped leading to the table that it led to. */
@@ -51,23 +62,51 @@ export class VisibleState implements TreeState, BackupSource {
 
   /** Starts every call that reads. */
   poll(): void {
-    this.control.committer.poll();
-    if (!this.past) return;
-    if (this.closed) throw new WhioError('EBADF', 'the snapshot is closed');
-    const reason = this.isGone?.();
+    const { committer, turns } = this.control;
+    committer.poll();
+    if (this.closed) throw new WhioError('EBADF', this.past ? 'the snapshot is closed' : 'the transaction has ended');
+    if (turns.stance === 'away' && this.#stay?.pinned === undefined) turns.follow();
+    const reason = this.#stay?.isGone?.();
     if (reason) throw new WhioError('ESTALE', reason);
   }
 
-  /** Starts every call that changes something: returns the rules, unless this is a past state. */
+  /** Starts every call that changes something: returns the rules, unless this view cannot be changed. */
   writer(): CommitControl {
-    if (!this.past) return this.control;
+    if (!this.past && !this.lent && !this.closed) return this.control;
     this.poll();
-    throw new WhioError('EROFS', 'a snapshot is read-only');
+    if (this.past) throw new WhioError('EROFS', 'a snapshot is read-only');
+    const advice = 'use the handle that it was given, or an asynchronous call, which waits';
+    throw new WhioError('EBUSY', `${this.disk.name} is busy with transactionAsync; ${advice}`);
+  }
+
+  /** A view that stays at what this one shows of a commit, the last by default, which must be pinned or the newest. */
+  frozen(header: Header = this.control.state.header): VisibleState {
+    const pinned = this.#stay?.pinned ?? header.commit;
+    return new VisibleState(this.control, { snapshot: this.past ?? asSnapshot(header), pinned });
+  }
+
+  /** Sets `lent`. */
+  setLent(lent: boolean): void {
+    const { state, activity } = this.control;
+    this.lent = activity.lent = lent;
+    this.#show(lent ? new Tree(state.cache, TreeId.data, state.header.root) : state.tree);
+  }
+
+  /** Safe to repeat. */
+  close(): void {
+    if (!this.closed && this.#stay?.pinned !== undefined) this.disk.locks.unpin(this.#stay.pinned);
+    this.closed = true;
   }
 
   /** Call after a table was dropped. */
   noteDrop(): void {
     this.#drops++;
+  }
+
+  #show(tree: Tree): void {
+    this.tree = tree;
+    this.values = new Values(this.control.state, tree);
+    this.catalog = new Catalog(this.disk, tree);
   }
 }
 
@@ -76,15 +115,6 @@ export function snapshotView(control: CommitControl, name: string): VisibleState
   const { state } = control;
   const snapshot = requireSnapshot(state, name);
   const isThere = (): boolean => state.snapshots.get(name)?.commit === snapshot.commit;
-  return new VisibleState(control, snapshot, () =>
-    isThere() ? undefined : `the snapshot ${describeValue(name)} was deleted`,
-  );
-}
-
-/** What `view` shows of the last commit, until there is another. */
-export function committedView({ control, past }: VisibleState): VisibleState {
-  const { state } = control;
-  const { header } = state;
-  const isGone = (): string | undefined => (state.header === header ? undefined : 'there has been a commit since');
-  return new VisibleState(control, past ?? lastCommit(state), isGone);
+  const isGone = (): string | undefined => (isThere() ? undefined : `the snapshot ${describeValue(name)} was deleted`);
+  return new VisibleState(control, { snapshot, isGone });
 }

@@ -14,4 +14,4 @@ export {
   toPath,
   unpublishedDisk,
 } from './open.js';
-export { checkOptions, type StoreOptions } from './options.js';
+export { checkOptions, type StoreOptions, waitMsOf } from './options.js';

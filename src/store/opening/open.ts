@@ -5,18 +5,22 @@ import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { WorkingState } from '../commit/index.js';
 import {
+  ContainerLocks,
+  checkCanBeWritten,
   followLinks,
   hasNoHeaders,
   isBlank,
   type LockedFile,
-  lockDevice,
   NewFile,
   OrderedDevice,
   openLocked,
   type Permissions,
+  pinNewest,
   quotePath,
+  type Role,
   readHeader,
   syncFolder,
+  waitForTurn,
 } from '../file/index.js';
 import {
   BLOCK,
@@ -26,10 +30,9 @@ import {
   firstHeader,
   type Header,
   MAX_BLOCKS,
-  newerFormat,
 } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
-import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize } from './options.js';
+import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
 
 /** An open container, and the function that lets go of its lock and of a file that was opened for it. */
 export interface Opened {
@@ -43,7 +46,7 @@ export interface Opened {
 export interface OpenSettings extends StoreOptions {
   /** With `volume`, a plain store is refused. */
   kind?: ContainerKind;
-  /** Takes the place of reading the header, for salvage. */
+  /** For salvage: makes up a header where none is valid. A container that is cut short is then opened too. */
   findHeader?: (device: Device, name: string) => ChosenHeader;
 }
 
@@ -57,7 +60,7 @@ export function toPath(source: string | URL, name: string): string {
 /** Opens the container in a file. */
 export function openPath(path: string, options: OpenSettings): Opened {
   const readOnly = Boolean(options.readOnly);
-  const open = (): LockedFile => openLocked(path, readOnly, options.lock ?? true);
+  const open = (): LockedFile => openLocked(path, readOnly, roleOf(readOnly, options), waitMsOf(options));
   let file: LockedFile;
   try {
     file = open();
@@ -68,12 +71,12 @@ export function openPath(path: string, options: OpenSettings): Opened {
     createFile(path, options);
     file = open();
   }
-  const { device, close } = file;
+  const { device, locks, close } = file;
   return guarded(close, (): WorkingState => {
-    if (readOnly) return load(device, quotePath(path), true, options);
+    if (readOnly) return load(device, locks, true, options);
     const folder = dirname(followLinks(path));
     if (options.create && isBlank(device)) syncFolder(folder);
-    const state = load(device, quotePath(path), false, options);
+    const state = load(device, locks, false, options);
     state.disk.syncName = (): void => void syncFolder(folder);
     return state;
   });
@@ -83,19 +86,29 @@ export function openPath(path: string, options: OpenSettings): Opened {
 export function openDevice(device: Device, options: OpenSettings, name: string = nameOf(device)): Opened {
   const readOnly = Boolean(options.readOnly || !device.writable);
   if (options.readOnly === false && readOnly) throw new WhioError('EROFS', 'the device is read-only');
-  return guarded(claim(device, readOnly, options), () => load(device, name, readOnly, options));
+  const locks = claim(device, name, readOnly, roleOf(readOnly, options), waitMsOf(options));
+  return guarded(
+    () => locks.close(),
+    () => load(device, locks, readOnly, options),
+  );
 }
 
 /** Makes an empty container of a device, whatever it holds. */
 export function formatDevice(device: Device, options: OpenSettings): Opened {
   if (options.readOnly || !device.writable) throw new WhioError('EROFS', 'cannot format a device that is read-only');
-  return guarded(claim(device, false, options), () => {
-    const disk = new OrderedDevice(device, nameOf(device), false);
-    if (device.fixedSize) checkRoom(device);
-    disk.erase();
-    const refused = !device.fixedSize && !tryToEmpty(device);
-    return create(new OrderedDevice(device, disk.name, false), options, refused);
-  });
+  const locks = claim(device, nameOf(device), false, options.lock === false ? undefined : 'alone', waitMsOf(options));
+  return guarded(
+    () => locks.close(),
+    () => {
+      const disk = new OrderedDevice(device, locks.name, false);
+      if (device.fixedSize) checkRoom(device);
+      disk.erase();
+      const refused = !device.fixedSize && !tryToEmpty(device);
+      const state = create(new OrderedDevice(device, disk.name, false, undefined, locks), options, refused);
+      if (options.lock !== false) locks.admitVisitors(options.shared ?? false);
+      return state;
+    },
+  );
 }
 
 /** Options of a container that is built under a temporary name. */
@@ -118,13 +131,19 @@ export function openDraft(path: string, options: DraftOptions): Opened {
   };
 }
 
-/** Locks a device, and returns the function that unlocks it. */
-export function claim(device: Device, readOnly: boolean, { lock = true }: OpenSettings): () => void {
+/** Locks a device in a role. Without one it takes no lock. */
+export function claim(
+  device: Device,
+  name: string,
+  readOnly: boolean,
+  role: Role | undefined,
+  waitMs = 0,
+): ContainerLocks {
   const { offset } = device.location;
   if (!readOnly && offset % BLOCK !== 0) {
     throw new WhioError('EINVAL', `a writable container must start at a multiple of ${BLOCK} bytes, not at ${offset}`);
   }
-  return lock ? lockDevice(device, readOnly, nameOf(device)) : () => {};
+  return role ? ContainerLocks.take(device, name, role, readOnly, waitMs) : new ContainerLocks(name);
 }
 
 /** A container with no commit yet, on a device that nobody can open until it has one. */
@@ -149,6 +168,11 @@ export function unpublishedDisk(file: NewFile, path: string): OrderedDevice {
 /** Whether `source` is a device. */
 export function isDevice(source: unknown): source is Device {
   return source instanceof Device;
+}
+
+function roleOf(readOnly: boolean, { lock = true, shared }: StoreOptions): Role | undefined {
+  if (!lock) return undefined;
+  return readOnly || shared ? 'visitor' : 'writer';
 }
 
 function guarded(release: () => void, open: () => WorkingState): Opened {
@@ -205,31 +229,44 @@ function tryToEmpty(device: Device): boolean {
   return device.size === 0;
 }
 
-function load(device: Device, name: string, readOnly: boolean, options: OpenSettings): WorkingState {
-  if (options.create && !readOnly && isBlank(device))
-    return create(new OrderedDevice(device, name, false), options, false);
+function load(device: Device, locks: ContainerLocks, readOnly: boolean, options: OpenSettings): WorkingState {
+  const { name } = locks;
+  if (!readOnly && !locks.hasTurn && (!options.shared || changesAtOpening(device, name, options)))
+    waitForTurn(locks, waitMsOf(options));
+  if (options.create && locks.hasTurn && isBlank(device))
+    return create(new OrderedDevice(device, name, false, undefined, locks), options, false);
   if (options.create && !readOnly && device.fixedSize && hasNoHeaders(device)) {
     throw new WhioError('EINVAL', 'the device holds no container; use format to start one on a device of fixed size');
   }
-  const chosen = (options.findHeader ?? readCheckedHeader)(device, name);
+  const chosen = findCommit(device, locks, options);
   const { header } = chosen;
   if (options.kind === 'volume' && header.kind !== 'volume') {
     throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);
   }
-  if (header.newerFeatures && !readOnly) throw newerFormat(name, 'has features that this release can only read');
-  if (chosen.unreadable === 'A' && !readOnly) {
-    const reason = 'its header A cannot be read, and may hold a later commit than header B';
-    throw new WhioError('EIO', `cannot write to ${name}: ${reason}; open it read-only, and back it up or salvage it`);
-  }
-  const state = newState(new OrderedDevice(device, name, readOnly, chosen), options, header);
-  if (!readOnly && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
+  if (!readOnly) checkCanBeWritten(chosen, name);
+  const state = newState(new OrderedDevice(device, name, readOnly, chosen, locks), options, header);
+  if (locks.hasTurn && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
   return state;
 }
 
-function readCheckedHeader(device: Device, name: string): ChosenHeader {
-  const chosen = readHeader(device, name);
+/** A shared writer takes its first turn only when it has to. */
+function changesAtOpening(device: Device, name: string, { create, maxSize }: OpenSettings): boolean {
+  if (create && isBlank(device)) return true;
+  return maxSize !== undefined && storedMaxSize(maxSize) !== readHeader(device, name).header.maxSize;
+}
+
+/** The newest commit, which a handle without the turn has pinned. */
+function findCommit(device: Device, locks: ContainerLocks, { findHeader }: OpenSettings): ChosenHeader {
+  const { name } = locks;
+  let chosen: ChosenHeader;
+  try {
+    chosen = locks.hasTurn ? readHeader(device, name) : pinNewest(device, name, locks);
+  } catch (error) {
+    if (!findHeader || errorCode(error) === 'EBUSY') throw error;
+    return findHeader(device, name);
+  }
   const { commit, blockCount } = chosen.header;
-  if (commit === 0 || device.size >= blockCount * BLOCK) return chosen;
+  if (findHeader || commit === 0 || device.size >= blockCount * BLOCK) return chosen;
   // A web server may have taken the size before a commit, and the header after it.
   (device.location.root as { revalidate?(): void }).revalidate?.();
   throw cutShort(name, device.size, blockCount * BLOCK);

@@ -7,8 +7,15 @@ import { MIN_SIZE } from '../space/index.js';
 export interface StoreOptions {
   /** Create it if it is missing or has no bytes. Default false. */
   create?: boolean;
-  /** Refuse changes with `EROFS`, and share it with other readers. Default: only if the device is not writable. */
+  /** Refuse changes with `EROFS`. Such a handle blocks no writer. Default: only if the device is not writable. */
   readOnly?: boolean;
+  /**
+   * Follow the commits of other handles, and take turns with them to write. Without it, a writer is the only one until
+   * it closes, and a reader stays at the commit that it opened. Default false.
+   */
+  shared?: boolean;
+  /** How long to wait for a turn to write before `EBUSY`, in milliseconds. Default 0, or 5,000 if `shared`. */
+  waitMs?: number;
   /** The most bytes that it may take, from 65,536 up. The container remembers this; `Infinity` lifts it. */
   maxSize?: number;
   /** The memory for tree pages, in bytes. Default 64 MiB. */
@@ -23,11 +30,12 @@ export interface StoreOptions {
 
 /** The default `cacheSize`. */
 export const DEFAULT_CACHE_SIZE = 64 * 1024 * 1024;
+const DEFAULT_SHARED_WAIT_MS = 5000;
 /** V8's Map holds at most 2^24 entries. */
 const MAX_CACHE_SIZE = 32 * 1024 ** 3;
 
 /** Other libraries spell these in other ways, and a `readonly` that is ignored would allow writing. */
-const NAMES = ['readOnly', 'maxSize', 'cacheSize'];
+const NAMES = ['readOnly', 'maxSize', 'cacheSize', 'waitMs'];
 
 /** Throws unless the options are sound. */
 export function checkOptions(options: StoreOptions): void {
@@ -38,7 +46,7 @@ export function checkOptions(options: StoreOptions): void {
     const meant = NAMES.find((name) => name.toLowerCase() === given.toLowerCase());
     if (meant && meant !== given) throw new TypeError(`there is no option ${given}; did you mean ${meant}?`);
   }
-  for (const name of ['create', 'readOnly', 'compress', 'lock'] as const) {
+  for (const name of ['create', 'readOnly', 'shared', 'compress', 'lock'] as const) {
     const value = options[name];
     if (value !== undefined && typeof value !== 'boolean') {
       throw new TypeError(`${name} must be true or false, not ${describeValue(value)}`);
@@ -47,6 +55,11 @@ export function checkOptions(options: StoreOptions): void {
   const { maxSize = Number.POSITIVE_INFINITY, cacheSize = DEFAULT_CACHE_SIZE, clock } = options;
   if (maxSize !== Number.POSITIVE_INFINITY) checkInteger(maxSize, 'maxSize', MIN_SIZE);
   checkInteger(cacheSize, 'cacheSize', 0, MAX_CACHE_SIZE);
+  const { waitMs = 0 } = options;
+  if (typeof waitMs !== 'number') throw new TypeError(`waitMs must be a number, not ${describeValue(waitMs)}`);
+  if (!(waitMs >= 0)) throw new RangeError(`waitMs must be 0 or more, not ${waitMs}`);
+  if (options.shared && options.lock === false)
+    throw new TypeError('shared needs locks, so it cannot go with lock: false');
   if (clock !== undefined && (typeof clock?.now !== 'function' || typeof clock.schedule !== 'function')) {
     throw new TypeError(`clock must have the methods now and schedule, unlike ${describeValue(clock)}`);
   }
@@ -55,4 +68,9 @@ export function checkOptions(options: StoreOptions): void {
 /** `maxSize` as a header has it. */
 export function storedMaxSize(maxSize: number | undefined): number {
   return maxSize === undefined || maxSize > MAX_BLOCKS * BLOCK ? 0 : maxSize;
+}
+
+/** `waitMs`, or its default. */
+export function waitMsOf({ waitMs, shared }: StoreOptions): number {
+  return waitMs ?? (shared ? DEFAULT_SHARED_WAIT_MS : 0);
 }

@@ -1,6 +1,6 @@
 import { WhioError } from '../../errors.js';
 import type { OrderedDevice } from '../file/index.js';
-import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header } from '../format/index.js';
+import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header, MAX_BLOCKS, type PastCommits } from '../format/index.js';
 import type { Purpose } from './reserve.js';
 import { SpaceMap } from './space-map.js';
 
@@ -72,7 +72,13 @@ export class Allocator {
 
   /** How many blocks can still be handed out before the next commit. */
   get availableBlocks(): number {
-    return this.limit - FIRST_BLOCK - this.map.heldBlocks;
+    return this.limit - FIRST_BLOCK - this.map.heldBlocks - (this.limit < MAX_BLOCKS ? this.map.pinnedBlocks : 0);
+  }
+
+  /** Hands out no block of these commits. */
+  pin(past: PastCommits): void {
+    this.map.pin(past);
+    this.end = Math.max(this.end, this.map.pinned.end);
   }
 
   /** Call before each call that changes something. */
@@ -133,16 +139,25 @@ export class Allocator {
 
   /** Starts the next commit, in a block of its own. Returns what `SpaceMap.committed` does. */
   committed(): number[] {
+    this.startAfresh();
+    return this.map.committed();
+  }
+
+  /** Has the next allocation start in a block of its own. Nothing may have been taken for good since the last commit. */
+  startAfresh(): void {
     this.#cursor = 0;
     this.takenBytes = 0;
     this.purpose = 'unpin';
     this.#deleting = false;
-    return this.map.committed();
   }
 
   /** The error for a call that does not fit. */
   full(): WhioError {
-    return new WhioError('ENOSPC', `${this.#disk.name} is full: it can have at most ${this.limit * BLOCK} bytes`);
+    const held = this.map.pinned.any ? `, and readers hold back ${this.map.pinnedBlocks * BLOCK}` : '';
+    return new WhioError(
+      'ENOSPC',
+      `${this.#disk.name} is full: it can have at most ${this.limit * BLOCK} bytes${held}`,
+    );
   }
 
   #take(position: number, length: number): void {

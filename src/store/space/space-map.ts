@@ -1,5 +1,15 @@
 import type { OrderedDevice } from '../file/index.js';
-import { BLOCK, EMPTY_MAP, FIRST_BLOCK, type Header, LEAF_BLOCKS, MapNode, type MapRoot } from '../format/index.js';
+import {
+  BLOCK,
+  EMPTY_MAP,
+  FIRST_BLOCK,
+  type Header,
+  LEAF_BLOCKS,
+  MapNode,
+  type MapRoot,
+  type PastCommits,
+} from '../format/index.js';
+import { PinnedBlocks } from './pinned-blocks.js';
 
 /** More leaves than this are not kept in memory from one commit to the next. */
 const MAX_KEPT_LEAVES = 512;
@@ -7,8 +17,8 @@ const MAX_KEPT_LEAVES = 512;
 const MAX_SPARE_COUNTS = 8;
 
 /**
- * How many live bytes each block has, now and as of the last commit. A block is available when both are zero, so
- * nothing that the last commit reaches is ever overwritten.
+ * How many live bytes each block has, now and as of the last commit. A block is available when both are zero and no
+ * pinned commit has it, so nothing that the last commit or a reader reaches is ever overwritten.
  */
 export class SpaceMap {
   /** Blocks with live bytes now. */
@@ -16,6 +26,7 @@ export class SpaceMap {
   /** Blocks with live bytes now or in the last commit. */
   heldBlocks: number;
   liveBytes: number;
+  readonly pinned: PinnedBlocks;
 
   readonly #disk: OrderedDevice;
   #root: MapNode;
@@ -23,13 +34,28 @@ export class SpaceMap {
   readonly #spareCounts: Uint16Array[] = [];
   #lastLeaf: MapNode | undefined;
   #loadedLeaves = 0;
+  #pinnedCount: number | undefined;
 
   constructor(disk: OrderedDevice, header: Header) {
     this.#disk = disk;
+    this.pinned = new PinnedBlocks(disk);
     this.#root = new MapNode(header.map, 0);
     this.usedBlocks = header.usedBlocks;
     this.heldBlocks = header.usedBlocks;
     this.liveBytes = header.liveBytes;
+  }
+
+  /** How many blocks only pinned commits have. */
+  get pinnedBlocks(): number {
+    this.#pinnedCount ??= this.pinned.any ? this.#countPinned(this.#root) : 0;
+    return this.#pinnedCount;
+  }
+
+  /** Keeps the blocks of these commits, and of no others, from being available. */
+  pin(past: PastCommits): void {
+    const freedIn = this.pinned.set(past);
+    this.#pinnedCount = undefined;
+    this.#raiseBounds(this.#root, freedIn);
   }
 
   /** How many of the block's bytes are live. */
@@ -41,7 +67,7 @@ export class SpaceMap {
   /** Whether the block may be written. */
   isAvailable(block: number): boolean {
     const leaf = this.#leaf(block);
-    return leaf.counts[block - leaf.firstBlock] === 0 && leaf.committed[block - leaf.firstBlock] === 0;
+    return leaf.counts[block - leaf.firstBlock] === 0 && this.pinned.keptIn(leaf)[block - leaf.firstBlock] === 0;
   }
 
   /** Marks the counts of these bytes as changed. Until the next commit, `count` then needs no reading for them. */
@@ -68,29 +94,30 @@ export class SpaceMap {
       this.usedBlocks += sign;
       if (leaf.committed[index] !== 0) continue;
       this.heldBlocks += sign;
-      if (sign < 0) for (const node of this.#pathTo(block)) node.longestRun = LEAF_BLOCKS;
+      if (sign < 0) for (const node of this.#pathTo(block)) node.longestAvailable = LEAF_BLOCKS;
     }
   }
 
   /** The first of `length` available blocks in a row below block `end`, or -1. */
   findRun(length: number, end: number, node: MapNode = this.#root): number {
-    if (node.longestRun < length) return -1;
+    if (node.longestAvailable < length) return -1;
     this.#load(node);
     let longestRun = 0;
     for (const child of node.children) {
       if (child.firstBlock >= end) break;
       const found = this.findRun(length, end, child);
       if (found >= 0) return found;
-      longestRun = Math.max(longestRun, child.longestRun);
+      longestRun = Math.max(longestRun, child.longestAvailable);
     }
-    const { counts, committed, firstBlock } = node;
+    const { counts, firstBlock } = node;
+    const kept = node.level === 0 ? this.pinned.keptIn(node) : counts;
     const stop = node.level === 0 ? Math.min(LEAF_BLOCKS, end - firstBlock) : 0;
     for (let index = firstBlock === 0 ? FIRST_BLOCK : 0, run = 0; index < stop; index++) {
-      run = (counts[index] | committed[index]) === 0 ? run + 1 : 0;
+      run = (counts[index] | kept[index]) === 0 ? run + 1 : 0;
       if (run === length) return firstBlock + index + 1 - length;
       if (run > longestRun) longestRun = run;
     }
-    node.longestRun = longestRun;
+    node.longestAvailable = longestRun;
     return -1;
   }
 
@@ -139,12 +166,36 @@ export class SpaceMap {
     }
     this.#dirty = [];
     this.heldBlocks = this.usedBlocks;
+    this.pinned.forgetLeaves();
+    this.#pinnedCount = undefined;
     if (this.#loadedLeaves > MAX_KEPT_LEAVES) {
       this.#root = new MapNode(this.#root, 0);
       this.#lastLeaf = undefined;
       this.#loadedLeaves = 0;
     }
     return written;
+  }
+
+  #countPinned(node: MapNode): number {
+    if (!this.pinned.mayKeepBelow(node)) return 0;
+    const { level, children, committed, firstBlock } = this.#load(node);
+    if (level > 0) return children.reduce((sum, child) => sum + this.#countPinned(child), 0);
+    const kept = this.pinned.keptIn(node);
+    let count = 0;
+    for (let index = firstBlock === 0 ? FIRST_BLOCK : 0; index < LEAF_BLOCKS; index++)
+      if (kept[index] !== 0 && committed[index] === 0) count++;
+    return count;
+  }
+
+  /** Has the next search look into the leaves with these blocks again. */
+  #raiseBounds(node: MapNode, blocks: number[] | 'all'): void {
+    if (blocks.length === 0) return;
+    node.longestAvailable = LEAF_BLOCKS;
+    if (node.children.length === 0) return;
+    if (blocks === 'all') for (const child of node.children) this.#raiseBounds(child, blocks);
+    else
+      for (const block of blocks)
+        if (block < node.firstBlock + node.span) this.#raiseBounds(node.childFor(block), [block]);
   }
 
   /** 0 if nothing below the node is in use, which can happen to one that already has its place. */

@@ -21,7 +21,7 @@ export class Cursor {
   #version = -1;
 
   constructor(
-    private readonly tree: Tree,
+    private tree: Tree,
     from: Bound = { key: new Key(), inclusive: true },
     private readonly to?: Bound,
     private readonly reverse: boolean = false,
@@ -29,6 +29,12 @@ export class Cursor {
     this.key = new Key().assign(from.key.bytes, 0, from.key.length);
     this.#inclusive = from.inclusive;
     this.leaf = tree.leaf;
+  }
+
+  /** Goes on in `tree`, which may be another than before. */
+  continueIn(tree: Tree): void {
+    if (tree !== this.tree) this.#version = -1;
+    this.tree = tree;
   }
 
   /** Goes to the next entry, and returns false if there is none. */

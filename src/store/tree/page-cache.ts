@@ -49,6 +49,7 @@ export class PageCache {
   readonly #stamps: number[] = [];
   readonly #undo: Undo[] = [];
   #dirtyCount = 0;
+  #generation = 0;
 
   constructor(disk: OrderedDevice, cacheSize: number) {
     this.#disk = disk;
@@ -73,7 +74,8 @@ export class PageCache {
   /** The page at the top of a tree. */
   root(pointer: Pointer): Page {
     if (pointer.birth === 0) return this.#dirty[pointer.block] as Page;
-    const page = this.#cache.get(pointer.block) ?? this.#load(pointer);
+    const cached = this.#cache.get(pointer.block);
+    const page = cached?.checkedIn === this.#generation ? cached : this.#load(pointer, cached);
     page.used = true;
     return page;
   }
@@ -85,8 +87,9 @@ export class PageCache {
     if (parent.slot >= 0 && get48(parent.bytes, at + 6) === 0) return this.#dirty[block] as Page;
     parent.lastChildren ??= new Array<Page | undefined>(parent.count);
     let page = parent.lastChildren[index];
-    if (page === undefined || page.cachedAt !== block) {
-      page = this.#cache.get(block) ?? this.#load(parent.child(index));
+    if (page === undefined || page.cachedAt !== block || page.checkedIn !== this.#generation) {
+      page = this.#cache.get(block);
+      if (page?.checkedIn !== this.#generation) page = this.#load(parent.child(index), page);
       parent.lastChildren[index] = page;
     }
     if (page.level !== parent.level - 1) throw this.#disk.damage(`the page at byte ${block * BLOCK} is out of place`);
@@ -229,6 +232,13 @@ export class PageCache {
     this.#dirtyCount = 0;
   }
 
+  /** Call when another handle may have written blocks. Each page is compared with its pointer before its next use. */
+  distrust(): void {
+    this.#generation++;
+    this.shape++;
+    this.version++;
+  }
+
   /** Lets go of all memory. */
   close(): void {
     this.revert();
@@ -236,7 +246,17 @@ export class PageCache {
     this.#spare.length = 0;
   }
 
-  #load(pointer: Pointer): Page {
+  /** `doubtful` is what the cache has had for the block since before `distrust`. */
+  #load(pointer: Pointer, doubtful: Page | undefined): Page {
+    if (doubtful) {
+      const { birth, crc } = doubtful.pointer;
+      if (birth === pointer.birth && crc === pointer.crc) {
+        doubtful.checkedIn = this.#generation;
+        return doubtful;
+      }
+      this.#cache.delete(pointer.block);
+      this.#retire(doubtful);
+    }
     const page = this.read(pointer, this.#take());
     page.forgetInserts();
     this.#cacheAt(pointer.block, page);
@@ -246,6 +266,7 @@ export class PageCache {
   #cacheAt(block: number, page: Page): void {
     this.#cache.set(block, page);
     page.cachedAt = block;
+    page.checkedIn = this.#generation;
   }
 
   #retire(page: Page): void {

@@ -1,4 +1,5 @@
-import { BLOCK, type DamageReporter, isDamage, Key, type Page, type Pointer } from '../format/index.js';
+import { isDamage } from '../../internal/damage.js';
+import { BLOCK, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
 import type { PageCache } from './page-cache.js';
 
 /** A page as its parent describes it. Its keys are at least `low`, and below `high` if there is one. */

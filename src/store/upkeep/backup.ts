@@ -1,46 +1,35 @@
 import type { Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
-import {
-  type CommitControl,
-  createHiddenSnapshot,
-  deleteSnapshot,
-  lastCommit,
-  requireSnapshot,
-} from '../commit/index.js';
+import type { WorkingState } from '../commit/index.js';
 import { hasNoHeaders, NewFile, OrderedDevice, permissionsOf } from '../file/index.js';
-import type { Snapshot } from '../history/index.js';
+import type { Pointer } from '../format/index.js';
 import { claim, isDevice, toPath, unpublishedDisk } from '../opening/index.js';
 import { copyEntries } from './copy.js';
 import { runCopy, startCopy } from './copying.js';
 import type { TaskOptions } from './task.js';
 
-/** The state to back up. */
+/** A state to back up, which stays as it is. */
 export interface BackupSource {
-  readonly control: CommitControl;
-  /** Undefined for the present. */
-  readonly past: Snapshot | undefined;
+  readonly state: WorkingState;
+  readonly root: Pointer | undefined;
   /** Throws if it can no longer be read. */
   poll(): void;
 }
 
-/** Copies the state that `view` has now into a new container. Changes may go on meanwhile. */
-export async function backup(view: BackupSource, target: string | URL | Device, options: TaskOptions): Promise<void> {
-  const { control } = view;
-  const source = control.state;
-  view.poll();
+/** Copies one state into a new container. Changes may go on meanwhile. */
+export async function backup(
+  { state, root, poll }: BackupSource,
+  target: string | URL | Device,
+  options: TaskOptions,
+): Promise<void> {
   options.signal?.throwIfAborted();
-  const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'), source.disk.device);
-  let pin: string | undefined;
+  const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'), state.disk.device);
   try {
-    if (!view.past && control.health.writable) pin = createHiddenSnapshot(control);
-    const state: Snapshot = view.past ?? (pin ? requireSnapshot(source, pin) : lastCommit(source));
-    const copy = startCopy(source, destination.disk);
-    await runCopy(source, copyEntries(source, state.root, copy), copy, options, () => view.poll());
+    const copy = startCopy(state, destination.disk);
+    await runCopy(state, copyEntries(state, root, copy), copy, options, poll);
     destination.publish();
   } finally {
     destination.release();
-    // Otherwise the next writer to open the container deletes it.
-    if (pin && !control.committer.closed && control.canWriteNow) deleteSnapshot(control, pin);
   }
 }
 
@@ -65,7 +54,7 @@ function onDevice(device: Device): Destination {
   const isEmpty = device.fixedSize ? hasNoHeaders(device) : device.size === 0;
   if (!isEmpty) throw new WhioError('EEXIST', 'the device for the backup is not empty');
   const disk = new OrderedDevice(device, 'the backup', false);
-  const unlock = claim(device, false, {});
+  const locks = claim(device, disk.name, false, 'alone');
   const release = (): void => {
     try {
       // A copy that was given up leaves the device empty again, for the next try.
@@ -73,7 +62,7 @@ function onDevice(device: Device): Destination {
     } catch {
       // The error that ended the copy is the one to report.
     }
-    unlock();
+    locks.close();
   };
   return { disk, publish: () => disk.settle(), release };
 }

@@ -1,5 +1,6 @@
 import { errorCode } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
+import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { CommitControl } from '../commit/index.js';
 import { type OrderedDevice, readHeader } from '../file/index.js';
 import {
@@ -9,7 +10,6 @@ import {
   DEFLATE_BYTES,
   Extent,
   type Header,
-  isDamage,
   Key,
   MAX_EXTENT_BYTES,
   type Page,
@@ -18,7 +18,6 @@ import {
   pieceOffset,
   TableId,
   TreeId,
-  unlessDamaged,
 } from '../format/index.js';
 import { type ByteRange, type Holder, SharedBlocks, type Snapshot, snapshotAt } from '../history/index.js';
 import { PageCache, type Place, Tree, walk } from '../tree/index.js';

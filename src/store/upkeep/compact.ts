@@ -1,7 +1,8 @@
 import { errorCode, WhioError } from '../../errors.js';
+import { isDamage } from '../../internal/damage.js';
 import { visibleSnapshots, type WorkingState } from '../commit/index.js';
 import { NewFile, type OrderedDevice, quotePath } from '../file/index.js';
-import { firstHeader, isDamage } from '../format/index.js';
+import { firstHeader } from '../format/index.js';
 import { openDevice, unpublishedDisk } from '../opening/index.js';
 import { checkInSteps } from './check.js';
 import { copyEntries, copyWithSnapshots } from './copy.js';

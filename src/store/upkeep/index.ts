@@ -1,6 +1,6 @@
 /** Jobs on a whole container: check, usage, backup, compact and salvage. */
 
-export { type BackupSource, backup } from './backup.js';
+export { backup } from './backup.js';
 export { type CheckOptions, type CheckResult, check } from './check.js';
 export { type CompactOptions, type CompactResult, compact } from './compact.js';
 export { guessHeader, mendTree } from './salvage.js';

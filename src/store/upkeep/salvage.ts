@@ -1,5 +1,6 @@
 import type { Device } from '../../dev/index.js';
 import { errorCode } from '../../errors.js';
+import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { WorkingState } from '../commit/index.js';
 import { readAround, readHeader } from '../file/index.js';
 import {
@@ -9,7 +10,6 @@ import {
   ENTRY_OVERHEAD,
   FIRST_BLOCK,
   firstHeader,
-  isDamage,
   isPlausible,
   Key,
   MAX_BLOCKS,
@@ -19,7 +19,6 @@ import {
   type Pointer,
   setPointer,
   TreeId,
-  unlessDamaged,
 } from '../format/index.js';
 import { type Place, walk } from '../tree/index.js';
 

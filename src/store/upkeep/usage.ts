@@ -1,5 +1,6 @@
+import { unlessDamaged } from '../../internal/damage.js';
 import { bytesOfSnapshots, type WorkingState } from '../commit/index.js';
-import { BLOCK, FIRST_BLOCK, unlessDamaged } from '../format/index.js';
+import { BLOCK, FIRST_BLOCK } from '../format/index.js';
 
 /** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. */
 export interface Usage {
@@ -11,6 +12,8 @@ export interface Usage {
   free: number;
   /** What only snapshots need. Where damage hides that, it counts as `used`. */
   snapshotHeld: number;
+  /** The part of `free` that cannot be used again until readers of earlier commits have closed or moved on. */
+  readerHeld: number;
   /** The limit that the container was given, if any. */
   maxSize: number | undefined;
 }
@@ -24,7 +27,16 @@ export function usageOf(state: WorkingState): Usage {
   unlessDamaged(() => {
     for (const { length } of bytesOfSnapshots(state)) snapshotHeld += length;
   });
-  return { size, used: needed - snapshotHeld, free: size - needed, snapshotHeld, maxSize: maxSize || undefined };
+  state.findPins();
+  const readerHeld = (unlessDamaged(() => state.space.map.pinnedBlocks) ?? 0) * BLOCK;
+  return {
+    size,
+    used: needed - snapshotHeld,
+    free: size - needed,
+    snapshotHeld,
+    readerHeld,
+    maxSize: maxSize || undefined,
+  };
 }
 
 /** The limit, and how much new data would fit after a commit, in bytes. */

@@ -1,4 +1,5 @@
-import { BLOCK, CellKind, Extent, type Header, Key, unlessDamaged } from '../format/index.js';
+import { unlessDamaged } from '../../internal/damage.js';
+import { BLOCK, CellKind, Extent, type Header, Key } from '../format/index.js';
 import type { Holder, SharedBlocks, SnapshotList } from '../history/index.js';
 import type { Purpose } from '../space/index.js';
 import { Cursor, type Tree } from '../tree/index.js';

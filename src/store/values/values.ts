@@ -83,6 +83,13 @@ export class Values {
     return value;
   }
 
+  /** A commit at or after the last one that wrote the value: 0 if there is none, and Infinity if it is not known. */
+  birthOf(key: Key): number {
+    if (!this.tree.find(key)) return 0;
+    const { leaf } = this.tree;
+    return this.#outOfLine()?.birth ?? (leaf.slot < 0 ? leaf.pointer.birth : Number.POSITIVE_INFINITY);
+  }
+
   /** The first span that ends after `position`. */
   spanFrom(key: Key, position: number): Span | undefined {
     const { tree } = this;

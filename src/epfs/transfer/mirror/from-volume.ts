@@ -68,7 +68,7 @@ export class VolumeMirror implements Work {
 
   *steps(): Steps {
     // A diff against this view is local, so nothing is fetched twice.
-    const before = this.#job.report && !this.#job.dryRun ? this.#job.target.openCommitted() : undefined;
+    const before = this.#job.report && !this.#job.dryRun ? this.#job.target.freeze() : undefined;
     try {
       yield* this.#copyAndReport(before);
     } finally {

@@ -1,0 +1,227 @@
+import type { Device } from '../../../dev/index.js';
+import { WhioError } from '../../../errors.js';
+import { LockTable } from './lock-table.js';
+import { Patience, waitForTurn } from './waiting.js';
+import { type LockOutcome, LockPlace, PLACES_OF_A_KIND } from './way.js';
+
+/**
+ * What a handle opens a container as. A `writer` has the turn to write until it closes. A `visitor` reads, or takes
+ * turns. `alone` has the turn, and keeps visitors out too.
+ */
+export type Role = 'visitor' | 'writer' | 'alone';
+
+/** Asking about a place locks it for a moment, so a place that only such a question can hold is tried for this long. */
+const PROBE_WAIT_MS = 5000;
+/** As long as another opener takes to tidy the files of whole-file locks, even on a busy machine. */
+const TIDY_WAIT_MS = 50;
+
+/** The locks of one handle on one container. docs/sharing.md has the rules that they serve. */
+export class ContainerLocks {
+  #table: LockTable;
+  #device: Device | undefined;
+  /** How often this handle holds each place. */
+  readonly #held = new Map<number, number>();
+  readonly #presence: number;
+  readonly #turn: number;
+  readonly #committing: number;
+  #pinsWork = true;
+  #hasTurn = false;
+
+  /** Without a device, nothing but the handle's own pins counts. `name` stands for the container in errors. */
+  constructor(
+    readonly name: string,
+    device?: Device,
+  ) {
+    const offset = device?.location.offset ?? 0;
+    this.#presence = LockPlace.containers + 2 * offset;
+    this.#turn = this.#presence + 1;
+    this.#committing = LockPlace.committing + offset;
+    this.#table = device ? this.#orCannotLock(() => LockTable.join(device)) : new LockTable();
+    this.#device = device;
+  }
+
+  /** Opens the locks of a device in a role, or throws `EBUSY` after `waitMs`. */
+  static take(device: Device, name: string, role: Role, readOnly: boolean, waitMs: number): ContainerLocks {
+    const locks = new ContainerLocks(name, device);
+    try {
+      locks.#orCannotLock(() => locks.#enter(role, readOnly, waitMs));
+      return locks;
+    } catch (error) {
+      locks.close();
+      throw error;
+    }
+  }
+
+  /** Whether writers in other processes see this handle's pins. */
+  get inKernel(): boolean {
+    return this.#table.inKernel;
+  }
+
+  /** If not, the handle keeps all other writers out for as long as it is open. */
+  get pinsWork(): boolean {
+    return this.#pinsWork;
+  }
+
+  /** Whether this handle is the one that may write. */
+  get hasTurn(): boolean {
+    return this.#hasTurn;
+  }
+
+  /** Makes a handle that is `alone` a `writer`, or with `asVisitor`, a `visitor` that has the turn. */
+  admitVisitors(asVisitor: boolean): void {
+    this.#release(this.#presence);
+    if (asVisitor) this.#enter('visitor', false, PROBE_WAIT_MS);
+  }
+
+  /** Takes the turn to write if it is free, whoever else waits for it. */
+  tryTurn(): boolean {
+    this.#hasTurn ||= this.#try(this.#turn, true) === 'locked';
+    return this.#hasTurn;
+  }
+
+  /** Gives the turn back. */
+  endTurn(): void {
+    this.#hasTurn = false;
+    this.#release(this.#committing);
+    this.#release(this.#turn);
+  }
+
+  /** Joins the writers that wait, unless the ticket is taken. */
+  tryQueue(ticket: number): boolean {
+    return this.#try(LockPlace.queue + ticket, true) === 'locked';
+  }
+
+  leaveQueue(ticket: number): void {
+    this.#release(LockPlace.queue + ticket);
+  }
+
+  /** Whether a writer with a lower ticket waits. */
+  isAnyoneQueued(before: number = PLACES_OF_A_KIND): boolean {
+    return this.#table.isTaken(LockPlace.queue, before, true);
+  }
+
+  /** Tells readers that from now to the end of the turn, the headers differ only while a commit is under way. */
+  announceCommits(): void {
+    if (!this.#held.has(this.#committing)) this.#insist(this.#committing, true, PROBE_WAIT_MS);
+  }
+
+  /** Whether a writer has called `announceCommits`. */
+  isCommitting(): boolean {
+    return this.#table.isTaken(this.#committing, 1, true);
+  }
+
+  /** Asks writers to keep a commit's blocks. It holds only if the commit is seen to be the newest afterwards. */
+  pin(commit: number): void {
+    const outcome = this.#insist(LockPlace.pins + commit, false, PROBE_WAIT_MS);
+    if (outcome === 'busy') throw new WhioError('EBUSY', `${this.name} is busy: a writer has stalled in mid-commit`);
+    if (outcome === 'locked') return;
+    if (this.#pinsWork && !this.#hasTurn) throw new WhioError('ENOLCK', `cannot make a lock file beside ${this.name}`);
+    this.#keepToItself(LockPlace.pins + commit);
+  }
+
+  /** Undoes one `pin`. */
+  unpin(commit: number): void {
+    this.#release(LockPlace.pins + commit);
+  }
+
+  /** For a handle that can write: whether any of `count` commits is pinned. It may err towards yes. */
+  isPinned(first: number, count: number): boolean {
+    return this.#table.isTaken(LockPlace.pins + first, count, false);
+  }
+
+  /** Tells other writers that a numbered thing is in use, until the returned function is called. */
+  mark(number: number): () => void {
+    const place = LockPlace.marks + (number % PLACES_OF_A_KIND);
+    const isHeld = this.#insist(place, false, PROBE_WAIT_MS) === 'locked';
+    return () => {
+      if (isHeld) this.#release(place);
+    };
+  }
+
+  /** For a handle that can write: whether a `mark` holds. It may err towards yes. */
+  isMarked(number: number): boolean {
+    return this.#table.isTaken(LockPlace.marks + (number % PLACES_OF_A_KIND), 1, false);
+  }
+
+  /** The error for a turn that did not come. */
+  busy(waitedMs: number): WhioError {
+    const inTheWay = this.#table.isTaken(this.#turn, 1, true)
+      ? 'for writing by another handle, which keeps its turn until it commits if it is shared, and else until it closes'
+      : 'for reading by a handle that keeps writers out: one of an older release, or one that cannot make lock files';
+    const waited = waitedMs > 0 ? ` (waited ${waitedMs} ms)` : '';
+    return new WhioError('EBUSY', `${this.name} is busy: it is already open ${inTheWay}${waited}`);
+  }
+
+  /**
+   * Releases everything. Closing the file would not do: a child process that is being started shares the descriptor,
+   * and its locks, until it runs its program. Safe to repeat.
+   */
+  close(): void {
+    this.#hasTurn = false;
+    for (const place of [...this.#held.keys()].sort((a, b) => a - b))
+      while (this.#held.has(place)) this.#release(place);
+    if (this.#device) this.#table.leave(this.#device);
+    this.#device = undefined;
+    this.#table = new LockTable();
+  }
+
+  #enter(role: Role, readOnly: boolean, waitMs: number): void {
+    if (role !== 'visitor') waitForTurn(this, waitMs);
+    if (role === 'writer') return;
+    const outcome = this.#insist(this.#presence, role === 'alone', Math.max(waitMs, TIDY_WAIT_MS));
+    if (outcome === 'busy') {
+      const purpose =
+        role === 'alone' ? 'reading or sharing, and this needs it alone' : 'writing by one that needs it alone';
+      throw new WhioError('EBUSY', `${this.name} is busy: it is already open for ${purpose}`);
+    }
+    if (outcome === 'locked' || role === 'alone') return;
+    this.#pinsWork = false;
+    if (!readOnly) waitForTurn(this, waitMs);
+    else if (this.#insist(this.#turn, false, waitMs) === 'busy') throw this.busy(waitMs);
+  }
+
+  /** Where no other writer can come, only this thread's handles need to know of a pin. */
+  #keepToItself(place: number): void {
+    this.#table.lockInThisThread(place);
+    this.#held.set(place, (this.#held.get(place) ?? 0) + 1);
+  }
+
+  #insist(place: number, exclusive: boolean, waitMs: number): LockOutcome {
+    let outcome = this.#try(place, exclusive);
+    if (outcome !== 'busy') return outcome;
+    for (const wait = new Patience(waitMs); outcome === 'busy' && !wait.over; outcome = this.#try(place, exclusive))
+      wait.sleep();
+    return outcome;
+  }
+
+  #try(place: number, exclusive: boolean): LockOutcome {
+    const outcome = this.#table.tryLock(place, exclusive);
+    if (outcome === 'locked') this.#held.set(place, (this.#held.get(place) ?? 0) + 1);
+    return outcome;
+  }
+
+  #release(place: number): void {
+    const count = this.#held.get(place);
+    if (count === undefined) return;
+    if (count > 1) this.#held.set(place, count - 1);
+    else this.#held.delete(place);
+    this.#table.unlock(place);
+  }
+
+  #orCannotLock<T>(step: () => T): T {
+    try {
+      return step();
+    } catch (cause) {
+      if (cause instanceof WhioError) throw cause;
+      const reason = String((cause as Error).message).split('\n')[0];
+      const advice = 'if nothing else can open it, pass the option lock: false';
+      throw new WhioError('ENOLCK', `cannot lock ${this.name} (${reason}); ${advice}`, { cause });
+    }
+  }
+}
+
+/** Locks a device against every other handle, or throws `EBUSY`. Returns the function that releases it. */
+export function lockAlone(device: Device, name: string): () => void {
+  const locks = ContainerLocks.take(device, name, 'alone', false, 0);
+  return () => locks.close();
+}

@@ -1,0 +1,112 @@
+import type { Device, DeviceLocation } from '../../../dev/device.js';
+import { ByteRangeLocks } from './byte-ranges.js';
+import { LockFolder } from './lock-folder.js';
+import type { LockOutcome, LockWay } from './way.js';
+import { WholeFileLocks } from './whole-files.js';
+
+const byDescriptor = new Map<number, LockTable>();
+const byRoot = new WeakMap<object, LockTable>();
+
+/**
+ * The locks of all handles in this thread on one descriptor, or on one device that is no file. The kernel cannot tell
+ * such handles apart, so this does, and asks the kernel for a place only once.
+ */
+export class LockTable implements Omit<LockWay, 'abandon'> {
+  /** For each place that is held: the number of its sharers, or -1. */
+  readonly #holders = new Map<number, number>();
+  readonly #devices: Device[] = [];
+
+  /** Without a way, it keeps out only the handles that use this table. */
+  constructor(
+    private way?: LockWay,
+    private readonly fd?: number,
+  ) {}
+
+  /** The table for a device. `leave` must follow. */
+  static join(device: Device): LockTable {
+    const { root, fd, path } = device.location;
+    const table = fd === undefined ? (byRoot.get(root) ?? new LockTable()) : LockTable.#forDescriptor(fd, path);
+    if (fd === undefined) byRoot.set(root, table);
+    table.#devices.push(device);
+    return table;
+  }
+
+  static #forDescriptor(fd: number, path: DeviceLocation['path']): LockTable {
+    const known = byDescriptor.get(fd);
+    const isUsable = known ? known.#isOpen() : false;
+    if (known && isUsable) return known;
+    const way = ByteRangeLocks.workOn(fd)
+      ? new ByteRangeLocks(fd)
+      : new WholeFileLocks(fd, path === undefined ? undefined : LockFolder.beside(path, fd));
+    const table = new LockTable(way, fd);
+    byDescriptor.set(fd, table);
+    return table;
+  }
+
+  /** Whether other processes see these locks. */
+  get inKernel(): boolean {
+    return this.way !== undefined;
+  }
+
+  /** Call when a handle holds nothing any more. */
+  leave(device: Device): void {
+    this.#devices.splice(this.#devices.indexOf(device), 1);
+    if (this.#devices.length === 0) this.#forget();
+  }
+
+  /** Unlike the kernel's, it can be called for a place that is held, once for each holder. */
+  tryLock(place: number, exclusive: boolean): LockOutcome {
+    const holders = this.#holders.get(place) ?? 0;
+    if (holders < 0 || (holders > 0 && exclusive)) return 'busy';
+    const outcome = (holders === 0 && this.#kernel()?.tryLock(place, exclusive)) || 'locked';
+    if (outcome === 'locked') this.#holders.set(place, exclusive ? -1 : holders + 1);
+    return outcome;
+  }
+
+  /** Shares a place that the kernel's way has no means to lock. */
+  lockInThisThread(place: number): void {
+    this.#holders.set(place, 1);
+  }
+
+  unlock(place: number): void {
+    const holders = this.#holders.get(place) as number;
+    if (holders > 1) {
+      this.#holders.set(place, holders - 1);
+      return;
+    }
+    this.#holders.delete(place);
+    this.#kernel()?.unlock(place);
+  }
+
+  isTaken(first: number, count: number, onlyExclusive: boolean): boolean {
+    const places = count === 1 ? [first] : [...this.#holders.keys()];
+    const held = places.filter((place) => place >= first && place < first + count && this.#holders.has(place));
+    if (held.length === 0) return this.#kernel()?.isTaken(first, count, onlyExclusive) ?? false;
+    return !onlyExclusive || held.some((place) => this.#holders.get(place) === -1);
+  }
+
+  #kernel(): LockWay | undefined {
+    return this.way && this.#isOpen() ? this.way : undefined;
+  }
+
+  /** The caller may have closed a device under its container, and the descriptor's number be another file's by now. */
+  #isOpen(): boolean {
+    if (this.#devices.some(hasDescriptor)) return true;
+    this.#forget();
+    return false;
+  }
+
+  #forget(): void {
+    if (this.fd !== undefined && byDescriptor.get(this.fd) === this) byDescriptor.delete(this.fd);
+    this.way?.abandon();
+    this.way = undefined;
+  }
+}
+
+function hasDescriptor(device: Device): boolean {
+  try {
+    return device.location.fd !== undefined;
+  } catch {
+    return false;
+  }
+}
