@@ -152,3 +152,18 @@ test('a flipped bit is seen at once, outlives a cut, and leaves copies alone', (
   const position = before.flipBit();
   expect(before.bytes().findIndex(Boolean)).toBe(position);
 });
+
+test('a spoiled block cannot be read, also after a power cut, until all of it is written or cut off', () => {
+  const first = new SimDevice({ bytes: Buffer.alloc(3 * 4096, 1) });
+  expect([first.spoilBlock(5000), first.spoilBlock(9000)]).toEqual([4096, 8192]);
+  const device = first.powerCut();
+  const read = (position, length) => () => device.readAt(Buffer.alloc(length), position);
+  expect(read(0, 4096)()).toBe(4096);
+  for (const position of [4095, 8000]) expect(read(position, 2)).toThrow(code('EIO'));
+  device.writeAt(Buffer.alloc(4095), 4096);
+  expect(read(4096, 1)).toThrow(code('EIO'));
+  device.writeAt(Buffer.alloc(4096), 4096);
+  device.truncate(8192);
+  device.truncate(3 * 4096);
+  expect(read(0, 3 * 4096)()).toBe(3 * 4096);
+});
