@@ -1,4 +1,4 @@
-import { WhioError } from '../../errors.js';
+import { errorCode, WhioError } from '../../errors.js';
 import { isDamage } from '../../internal/damage.js';
 import { isExiting } from '../../internal/exit.js';
 import { Repacker } from '../values/index.js';
@@ -188,7 +188,8 @@ export class Committer {
     try {
       this.#parts.state.disk.settle();
     } catch (error) {
-      throw this.#parts.undo.afterError(error);
+      // The commit was made before its file was taken away, so nothing is lost. The next change hears of it.
+      if (errorCode(error) !== 'ESTALE') throw this.#parts.undo.afterError(error);
     }
   }
 }

@@ -90,7 +90,12 @@ export class OrderedDevice implements BlockSource {
 
   /** Whether the container is still as this handle left it, under its name. */
   get isOwn(): boolean {
-    return this.#ownership.loss(this.#size) === undefined;
+    try {
+      return !this.failure && this.#ownership.loss(this.#size) === undefined;
+    } catch (error) {
+      if (errorCode(error) === 'ESTALE' || errorCode(error) === 'EBADF') return false;
+      throw error;
+    }
   }
 
   /** Pins the handle's commit again, `own`. If there is a newer one, it pins and returns that, and goes by it. */
