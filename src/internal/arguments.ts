@@ -1,3 +1,5 @@
+import { isBytes } from './realms.js';
+
 /** A short rendering of a rejected argument, for an error message. */
 export function describeValue(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}...` : value);
@@ -9,8 +11,7 @@ export function describeValue(value: unknown): string {
 
 /** Throws unless `value` is a Uint8Array, from any realm. */
 export function checkBytes(value: Uint8Array, name: string): void {
-  if (value instanceof Uint8Array) return;
-  if (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array') return;
+  if (isBytes(value)) return;
   throw new TypeError(`${name} must be a Uint8Array, not ${describeValue(value)}`);
 }
 

@@ -59,8 +59,15 @@ export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name]
   return loaded.get(name) as Builtins[Name];
 }
 
+/** The folder from which the kernel resolves relative paths. */
+export const hostCwd: () => string = process.cwd.bind(process);
+
+const { isAbsolute, resolve } = builtin('node:path');
 /** node:path, for the host's paths. */
-export const hostPath: Builtins['node:path'] = { ...builtin('node:path') };
+export const hostPath: Builtins['node:path'] = {
+  ...builtin('node:path'),
+  resolve: (...paths) => (paths.some(isAbsolute) ? resolve(...paths) : resolve(hostCwd(), ...paths)),
+};
 /** node:path, for paths in a volume. */
 export const posix: Builtins['node:path'] = { ...hostPath.posix };
 
@@ -87,12 +94,12 @@ export const nextTick: (action: () => void) => void = isGenuine(process.nextTick
 
 /** Settles in a later turn of the event loop, so that timers, signals and I/O are served meanwhile. */
 export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
+  return new Promise((settle) => setImmediate(settle));
 }
 
 /** Settles after `delayMs`, and keeps the process alive until then. */
 export function sleep(delayMs: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, delayMs));
+  return new Promise((settle) => setTimeout(settle, delayMs));
 }
 
 const neverSignalled = new Int32Array(new SharedMemory(4));

@@ -1,8 +1,14 @@
-import type { IOBuf } from '../iobuf/index.js';
 import { hostFs } from './runtime.js';
 
 interface Flushable {
   flush(): void;
+}
+
+/** What `drainTo` needs of a ring buffer. */
+interface Ring {
+  empty(consume: (view: Uint8Array) => number): unknown;
+  sink(consume: (view: Uint8Array) => number, length: number): unknown;
+  clear(): unknown;
 }
 
 const unflushed = new Set<Flushable>();
@@ -50,7 +56,7 @@ export function withProgress(error: unknown, bytesWritten: number): unknown {
 }
 
 /** Writes all of the current facet to `output`. After a failure, the facet holds what did not get through. */
-export function drainTo(ring: IOBuf, output: { write(source: Uint8Array): number }): void {
+export function drainTo(ring: Ring, output: { write(source: Uint8Array): number }): void {
   try {
     ring.empty((view) => {
       output.write(view);
