@@ -1,5 +1,6 @@
 import { checkInteger } from '../internal/arguments.js';
 import { copyBytes } from '../internal/bytes.js';
+import { isBytes } from '../internal/realms.js';
 import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import type { WrapperOptions } from '../stream/index.js';
@@ -95,8 +96,7 @@ export class BufferedDevice extends Device {
   override read(target: Uint8Array): number {
     const { position } = this.#cursor;
     // A closed or unreadable device has no window, so a read from inside it needs no other check.
-    const inWindow =
-      target instanceof Uint8Array && position >= this.#windowStart && position + target.length < this.#windowEnd;
+    const inWindow = isBytes(target) && position >= this.#windowStart && position + target.length < this.#windowEnd;
     if (!inWindow) return super.read(target);
     copyBytes(this.#window, position - this.#windowStart, target, 0, target.length);
     this.#cursor.position = position + target.length;
@@ -134,7 +134,7 @@ export class BufferedDevice extends Device {
     const appends = this.#inner.appendsWrites;
     // A closed or read-only device has no run, so a write that only lengthens it needs no other check.
     const lengthensRun =
-      source instanceof Uint8Array &&
+      isBytes(source) &&
       position + source.length < this.#runLimit &&
       position === this.#pendingStart + this.#buffer.available &&
       position >= this.#windowEnd &&

@@ -1,5 +1,6 @@
 import { errorCode } from '../errors.js';
 import { checkInteger } from '../internal/arguments.js';
+import { isError } from '../internal/realms.js';
 import { ByteBuffer } from '../iobuf/index.js';
 import { checkIsDevice, type Device, type Whence } from './device.js';
 
@@ -45,7 +46,7 @@ export function checkDevice(device: Device, options: CheckDeviceOptions = {}): v
     for (let step = 0; step < steps; step++) run.step();
     run.end();
   } catch (cause) {
-    const problem = cause instanceof Error ? cause.message : String(cause);
+    const problem = isError(cause) ? cause.message : String(cause);
     const advice = errorCode(cause) === 'ENOSPC' ? ' (a device that cannot grow must say so with fixedSize)' : '';
     const calls = run.calls.map((call) => `\n  ${call}`).join('');
     throw new Error(

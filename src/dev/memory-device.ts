@@ -1,9 +1,11 @@
-import { constants } from 'node:buffer';
 import { WhioError } from '../errors.js';
 import { checkBytes } from '../internal/arguments.js';
+import { builtin } from '../internal/runtime.js';
 import { ByteBuffer } from '../iobuf/index.js';
 import type { DeviceControls } from './controls.js';
 import { Device } from './device.js';
+
+const { constants } = builtin('node:buffer');
 
 /**
  * A device in memory that grows in amortised constant time. Growing past the longest `Uint8Array` (4 GiB in Node 20),

@@ -2,7 +2,7 @@ import type { PathLike, Stats } from 'node:fs';
 import { WhioError } from '../errors.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
-import { hostFs, hostPath } from '../internal/runtime.js';
+import { hostCwd, hostFs, hostPath } from '../internal/runtime.js';
 
 const { O_APPEND, O_DSYNC = 0, O_RDONLY, O_SYNC = 0, O_WRONLY } = hostFs.constants;
 
@@ -124,7 +124,7 @@ export class OpenFile {
 /** Windows takes `..` away by the letters, and other systems after following links. Linux never needs the name again. */
 function fromHere(path: string): string {
   if (process.platform === 'linux') return path;
-  return process.platform === 'win32' ? hostPath.resolve(path) : `${process.cwd()}/${path}`;
+  return process.platform === 'win32' ? hostPath.resolve(path) : `${hostCwd()}/${path}`;
 }
 
 /** Throws unless `stats` describes something with positions. */

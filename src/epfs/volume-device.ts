@@ -1,7 +1,7 @@
-import nodeFs from 'node:fs';
 import { Device, type DeviceLocation } from '../dev/index.js';
 import { WhioError } from '../errors.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
+import { hostFs } from '../internal/runtime.js';
 import { type Core, type Inode, Kind, keepVersion, type OpenFile, type Version } from './core/index.js';
 
 /** A file in a volume, as a device. */
@@ -47,7 +47,7 @@ export class VolumeDevice extends Device {
   }
 
   override get appendsWrites(): boolean {
-    return (this.#flags & nodeFs.constants.O_APPEND) !== 0;
+    return (this.#flags & hostFs.constants.O_APPEND) !== 0;
   }
 
   readAt(target: Uint8Array, position: number): number {

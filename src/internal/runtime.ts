@@ -48,6 +48,11 @@ function copyOfFs(): Fs {
 /** node:fs as it was at load. Its synchronous functions reach the host's files, whatever is patched later. */
 export const hostFs: Fs = copyOfFs();
 
+/** Whether `value` is node:fs, however it was imported, or `hostFs`. */
+export function isHostFs(value: unknown): boolean {
+  return [value, Object(value).default].some((candidate) => candidate === sharedFs || candidate === hostFs);
+}
+
 const loaded = new Map<string, unknown>([['node:fs', hostFs]]);
 
 /** A built-in module, loaded at the first call. Call it where the module is needed, so that only its users pay. */

@@ -1,3 +1,4 @@
+import { isError } from './realms.js';
 import { hostFs } from './runtime.js';
 
 interface Flushable {
@@ -52,7 +53,7 @@ function flushAll(): void {
 
 /** Notes on the error of a sequential write how much got through first, so that a retry need not repeat it. */
 export function withProgress(error: unknown, bytesWritten: number): unknown {
-  return error instanceof Error ? Object.assign(error, { bytesWritten }) : error;
+  return isError(error) ? Object.assign(error, { bytesWritten }) : error;
 }
 
 /** Writes all of the current facet to `output`. After a failure, the facet holds what did not get through. */

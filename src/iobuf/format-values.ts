@@ -1,3 +1,5 @@
+import { isBytes } from '../internal/realms.js';
+
 /** How the formatter sees the values of one language. */
 export interface FormatValues<Value> {
   /** For `d`, `x`, `X`, `o` and `c`. */
@@ -29,11 +31,11 @@ export const plainValues: FormatValues<unknown> = {
   },
   double: plainDouble,
   text: (value: unknown): string | Uint8Array | undefined =>
-    typeof value === 'string' || value instanceof Uint8Array ? value : undefined,
+    typeof value === 'string' || isBytes(value) ? value : undefined,
   truthy: Boolean,
   typeName(value: unknown): string {
     if (value === null) return 'null';
-    if (value instanceof Uint8Array) return 'buffer';
+    if (isBytes(value)) return 'buffer';
     return Array.isArray(value) ? 'array' : typeof value;
   },
   json: (value: unknown, indent: number): string =>

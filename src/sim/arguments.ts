@@ -1,4 +1,5 @@
 import { describeValue } from '../internal/arguments.js';
+import { isPromise } from '../internal/realms.js';
 
 /** Throws a RangeError unless `value` is a finite number that is not negative. */
 export function checkTime(value: number, name: string): void {
@@ -16,7 +17,7 @@ export function checkProbability(value: number, name: string): void {
 
 /** Throws a TypeError if a callback returned a promise: what it does later would escape the simulation. */
 export function checkSynchronous(result: unknown, name: string): void {
-  if (result instanceof Promise) {
+  if (isPromise(result)) {
     result.catch((): void => {});
     throw new TypeError(`${name} must be synchronous, but it returned a promise`);
   }

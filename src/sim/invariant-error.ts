@@ -1,4 +1,5 @@
 import { WhioError } from '../errors.js';
+import { isError } from '../internal/realms.js';
 import { checkSynchronous } from './arguments.js';
 
 /** Where and how an invariant broke. */
@@ -20,7 +21,7 @@ export class InvariantError extends WhioError {
 
   /** @internal */
   constructor({ invariant, node, seed, when, cause }: Violation) {
-    const reason = cause instanceof Error ? cause.message : String(cause);
+    const reason = isError(cause) ? cause.message : String(cause);
     super('EINVARIANT', `"${invariant}" broke on ${node} ${when}, with seed ${seed}: ${reason}`, { cause });
     this.name = 'InvariantError';
     this.invariant = invariant;

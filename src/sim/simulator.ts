@@ -1,8 +1,8 @@
-import { posix } from 'node:path';
 import { Volume } from '../epfs/index.js';
 import { mirrorAtOnce } from '../epfs/transfer/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
+import { posix } from '../internal/runtime.js';
 import { checkFunction, checkSynchronous, checkTime } from './arguments.js';
 import { FaultPoints } from './fault-points.js';
 import { InvariantError } from './invariant-error.js';

@@ -1,4 +1,5 @@
 import type { Volume } from '../epfs/index.js';
+import { builtin } from '../internal/runtime.js';
 
 const SLASH = Buffer.from('/');
 const PIECE_SIZE = 64 * 1024;
@@ -8,7 +9,7 @@ const PIECE_SIZE = 64 * 1024;
  * so it shares no code with the mirror that it judges.
  */
 export function digestTree({ fs }: Volume): string {
-  const hash = process.getBuiltinModule('node:crypto').createHash('sha256');
+  const hash = builtin('node:crypto').createHash('sha256');
   const piece = Buffer.allocUnsafe(PIECE_SIZE);
   const ordinals = new Map<bigint, number>();
   const paths: Buffer[] = [SLASH];

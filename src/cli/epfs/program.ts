@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { errorCode } from '../../errors.js';
-import { hostFs } from '../../internal/runtime.js';
+import { manifest } from '../../internal/lazy.js';
 import { commandLine, UsageError } from './arguments.js';
 import { addEditCommands } from './edit-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
@@ -37,10 +37,9 @@ export async function run(): Promise<void> {
 
 /** All the commands and their help. */
 export function buildProgram(): Command {
-  const { version } = JSON.parse(hostFs.readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
   const program = new Command('epfs')
     .description('Keep a tree of files in one crash-safe container.')
-    .version(version)
+    .version(manifest().version)
     .exitOverride()
     .configureHelp({ subcommandTerm: (command: Command): string => command.name() })
     .configureOutput({ writeOut: write, writeErr: writeError, outputError: complainOfUsage })

@@ -1,4 +1,5 @@
 import { errorCode, WhioError } from '../../errors.js';
+import { isError } from '../../internal/realms.js';
 import { builtin } from '../../internal/runtime.js';
 import { type ByteString, toText } from '../core/index.js';
 import { coded } from './argument-errors.js';
@@ -32,7 +33,7 @@ export function refusal(code: string): WhioError {
 /** Gives a failure the shape that it has in `node:fs`. Anything else, or one that has it, is returned as it is. */
 export function shaped(error: unknown, syscall: string, path?: ByteString, dest?: ByteString): unknown {
   const code = errorCode(error);
-  if (!code || !/^E[A-Z0-9]+$/.test(code) || !(error instanceof Error)) return error;
+  if (!code || !/^E[A-Z0-9]+$/.test(code) || !isError(error)) return error;
   if (error instanceof WhioError && 'syscall' in error) return error;
   const paths: { path?: string; dest?: string } = {};
   let call = syscall;

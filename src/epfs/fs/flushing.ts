@@ -1,17 +1,18 @@
 import type { Options } from './arguments.js';
 import type { Member } from './callbacks.js';
-import type { FileSystem } from './node-face.js';
 import type { Done } from './steps.js';
 
 // Node documents that `fs.fsync` carries out the option `flush`, and tests of durability spy on it. Any descriptor
 // commits the whole volume, so the root's stands in for a file that was given by its path.
+
+type Descriptors = Pick<typeof import('node:fs'), 'open' | 'openSync' | 'fsync' | 'fsyncSync' | 'close' | 'closeSync'>;
 
 function wantsFlush(options: unknown): boolean {
   return (options as Options | undefined)?.flush === true;
 }
 
 /** `writeFileSync` or `appendFileSync`, made to flush through `fs.fsyncSync`. */
-export function flushingSync(fs: FileSystem, write: Member): Member {
+export function flushingSync(fs: Descriptors, write: Member): Member {
   return (file, data, options) => {
     if (!wantsFlush(options)) return write(file, data, options);
     write(file, data, { __proto__: options, flush: false });
@@ -25,7 +26,7 @@ export function flushingSync(fs: FileSystem, write: Member): Member {
 }
 
 /** `writeFile` or `appendFile`, made to flush through `fs.fsync`. */
-export function flushing(fs: FileSystem, write: Member): Member {
+export function flushing(fs: Descriptors, write: Member): Member {
   return (...values) => {
     const [file, data, options, callback] = values;
     if (!wantsFlush(options) || typeof callback !== 'function') return write(...values);

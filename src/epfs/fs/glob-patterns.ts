@@ -1,5 +1,5 @@
 import type * as minimatch from 'minimatch';
-import { builtin, withHostFs } from '../../internal/runtime.js';
+import { lazy } from '../../internal/lazy.js';
 
 /** Any number of folders: `**`. */
 export const ANY_DEPTH = Symbol('**');
@@ -7,12 +7,11 @@ export const ANY_DEPTH = Symbol('**');
 /** What stands between two slashes of a pattern: a name, a test of names, or `**`. */
 export type Segment = string | RegExp | typeof ANY_DEPTH;
 
-let library: typeof minimatch | undefined;
+const library = lazy<typeof minimatch>(() => require('minimatch'));
 
 /** Compiles a pattern with the library and the settings that Node uses on Linux. */
 export function compileGlob(pattern: string, extra?: minimatch.MinimatchOptions): minimatch.Minimatch {
-  library ??= withHostFs(() => builtin('node:module').createRequire(import.meta.url)('minimatch')) as typeof minimatch;
-  return new library.Minimatch(pattern, {
+  return new (library().Minimatch)(pattern, {
     platform: 'linux',
     nonegate: true,
     nocomment: true,

@@ -1,6 +1,5 @@
-import { EventEmitter } from 'node:events';
 import { errorCode } from '../../errors.js';
-import { clearInterval, nextTick, posix, setInterval, sleepSync, type Timer } from '../../internal/runtime.js';
+import { builtin, clearInterval, nextTick, posix, setInterval, sleepSync, type Timer } from '../../internal/runtime.js';
 import { coded, wrongState, wrongType, wrongValue } from './argument-errors.js';
 import {
   MAX_UINT32,
@@ -13,6 +12,8 @@ import {
   toView,
   viewBytes,
 } from './arguments.js';
+
+const { EventEmitter } = builtin('node:events');
 
 const DEFAULT_MAX_WRITE = 16 * 1024;
 /** With this much waiting, `write` asks for a pause. */

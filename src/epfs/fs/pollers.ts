@@ -1,11 +1,12 @@
-import { EventEmitter } from 'node:events';
-import { clearInterval, nextTick, setImmediate, setInterval, type Timer } from '../../internal/runtime.js';
+import { builtin, clearInterval, nextTick, setImmediate, setInterval, type Timer } from '../../internal/runtime.js';
 import { type ByteString, Inode } from '../core/index.js';
 import { MAX_UINT32, type Options, toFunction, toInteger, toPath } from './arguments.js';
 import { inodeOrNothing } from './attribute-calls.js';
 import type { Context } from './context.js';
 import { absolute } from './realpath.js';
 import { statsOf } from './stats.js';
+
+const { EventEmitter } = builtin('node:events');
 
 const DEFAULT_INTERVAL_MS = 5007;
 

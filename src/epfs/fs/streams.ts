@@ -1,9 +1,12 @@
-import { type EventEmitter, errorMonitor } from 'node:events';
+import type { EventEmitter } from 'node:events';
 import type nodeFs from 'node:fs';
+import { builtin } from '../../internal/runtime.js';
 import { notImplemented } from './argument-errors.js';
 import { toEncodingOptions } from './arguments.js';
 import type { Member } from './callbacks.js';
 import { FileHandle, HOLD } from './file-handle.js';
+
+const { errorMonitor } = builtin('node:events');
 
 type StreamClass = typeof nodeFs.ReadStream | typeof nodeFs.WriteStream;
 type FileStream = nodeFs.ReadStream | nodeFs.WriteStream;

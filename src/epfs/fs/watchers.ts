@@ -1,5 +1,12 @@
-import { EventEmitter } from 'node:events';
-import { clearInterval, nextTick, posix, setImmediate, setInterval, type Timer } from '../../internal/runtime.js';
+import {
+  builtin,
+  clearInterval,
+  nextTick,
+  posix,
+  setImmediate,
+  setInterval,
+  type Timer,
+} from '../../internal/runtime.js';
 import { type ByteString, FOLDER, type Name, type Observer, toByteString, toText } from '../core/index.js';
 import {
   type EncodingOptions,
@@ -13,6 +20,8 @@ import {
 import type { Context } from './context.js';
 import { shaped } from './errors.js';
 import { type Ignores, toIgnores } from './watch-ignore.js';
+
+const { EventEmitter } = builtin('node:events');
 
 type EventType = 'rename' | 'change';
 

@@ -1,10 +1,16 @@
 import { toBoolean, toOptions } from './arguments.js';
-import type { FileHandle } from './file-handle.js';
 
 const CHUNK_BYTES = 64 * 1024;
 
+/** What the stream needs of a file handle. */
+interface Handle {
+  read(view: unknown): Promise<{ bytesRead: number }>;
+  close(): Promise<void>;
+  once(event: 'close', listener: () => void): unknown;
+}
+
 /** `filehandle.readableWebStream`. It ends early if the handle is closed. */
-export function webStreamOf(handle: FileHandle, options: unknown): ReadableStream<Uint8Array> {
+export function webStreamOf(handle: Handle, options: unknown): ReadableStream<Uint8Array> {
   const { autoClose = false, type = 'bytes' } = toOptions(options);
   toBoolean(autoClose, 'options.autoClose');
   if (type !== 'bytes') {

@@ -1,5 +1,6 @@
 import type { BigIntStats } from 'node:fs';
 import { errorCode, WhioError } from '../../errors.js';
+import { isError } from '../../internal/realms.js';
 import { hostFs } from '../../internal/runtime.js';
 import { withoutHoles } from './holes.js';
 import type { Identity } from './host-identity.js';
@@ -162,7 +163,7 @@ function modeForWindows(type: EntryType, mode: number): number {
 
 /** Adds the path that Node leaves out of the errors of calls on a descriptor. */
 export function withPath(error: unknown, path: ByteString): unknown {
-  if (error instanceof Error && 'syscall' in error && !('path' in error)) {
+  if (isError(error) && 'syscall' in error && !('path' in error)) {
     Object.assign(error, { message: `${error.message} ${quote(path)}`, path: toPath(path).toString() });
   }
   return error;

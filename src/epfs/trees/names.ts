@@ -1,5 +1,6 @@
 import { describeValue } from '../../internal/arguments.js';
 import { asBuffer } from '../../internal/bytes.js';
+import { isBytes } from '../../internal/realms.js';
 import { builtin } from '../../internal/runtime.js';
 
 /** A name or path with one character for each byte. It holds any name, sorts bytewise and is smaller than a Buffer. */
@@ -15,7 +16,7 @@ const NOT_ASCII = /[\x80-\xff]/;
 export function toByteString(path: Path, what: string): ByteString {
   const given = path instanceof URL ? builtin('node:url').fileURLToPath(path) : path;
   if (typeof given === 'string' && given.length > 0) return Buffer.from(given).toString('latin1');
-  if (given instanceof Uint8Array && given.length > 0) return asBuffer(given).toString('latin1');
+  if (isBytes(given) && given.length > 0) return asBuffer(given).toString('latin1');
   throw new TypeError(`${what} must be a path, not ${describeValue(path)}`);
 }
 

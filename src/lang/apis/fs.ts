@@ -1,5 +1,6 @@
 import type { Stats } from 'node:fs';
 import { WhioError } from '../../errors.js';
+import { builtin, hostPath } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
 import { type Files, failingWith } from '../host/index.js';
 import {
@@ -47,7 +48,7 @@ function statusObject(runtime: Runtime, stats: Stats): Obj {
 
 /** Bytes as a string if that keeps every one of them. */
 export function exactText(bytes: Buffer): string | undefined {
-  return process.getBuiltinModule('node:buffer').isUtf8(bytes) ? bytes.toString() : undefined;
+  return builtin('node:buffer').isUtf8(bytes) ? bytes.toString() : undefined;
 }
 
 /** Bytes as a buffer or a string. `owner` names them if they are not text. */
@@ -191,7 +192,7 @@ function contentMethods(files: Files): Methods {
 /** `whcl.fs`, or the `fs` of a container. */
 export function fsApi(files: Files): Obj {
   const stack = files.runtime.array([]);
-  const separator = files.isHost ? process.getBuiltinModule('node:path').sep : '/';
+  const separator = files.isHost ? hostPath.sep : '/';
   return namespace(files.runtime, {
     ...folderMethods(files, stack, separator),
     ...queryMethods(files),

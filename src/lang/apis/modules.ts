@@ -1,3 +1,4 @@
+import { hostFs } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
 import { environmentValue, Files, type Host, requireModule } from '../host/index.js';
 import { messageOf } from '../runtime/index.js';
@@ -7,9 +8,7 @@ const EXTENSIONS = ['.js', '.mjs', '.cjs'];
 
 /** The exports of the JavaScript module at a path of the host, or in one of the folders of `WHCL_MODULE_PATH`. */
 export function loadExtension(host: Host, name: string): unknown {
-  const files = host.files.isHost
-    ? host.files
-    : new Files(host.runtime, process.getBuiltinModule('node:fs'), host.files.stdio);
+  const files = host.files.isHost ? host.files : new Files(host.runtime, hostFs, host.files.stdio);
   const folders = splitPath(environmentValue(host, 'WHCL_MODULE_PATH'));
   // A bare name is never looked for in the working folder, where anyone may have put a file.
   const isPath = /[/\\]|\.[mc]?js$/.test(name);

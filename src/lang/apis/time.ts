@@ -1,3 +1,4 @@
+import { monotonicMs, nowMs, sleepSync } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
 import type { Host } from '../host/index.js';
 import { namespace, optionalInteger, sizeArgument, stringArgument } from '../methods/index.js';
@@ -54,23 +55,22 @@ function expand(template: string, fields: Record<string, string | number>): stri
 
 /** Each millisecond counts as a step, so that a limit on steps bounds sleeping too. */
 function sleep({ runtime }: Host, durationMs: number): void {
-  const neverSignalled = new Int32Array(new SharedArrayBuffer(4));
-  const end = performance.now() + durationMs;
-  const before = Date.now();
+  const end = monotonicMs() + durationMs;
+  const before = nowMs();
 
-  for (let left = durationMs; left > 0 || Date.now() === before; left = end - performance.now()) {
+  for (let left = durationMs; left > 0 || nowMs() === before; left = end - monotonicMs()) {
     const sliceMs = Math.min(Math.max(left, 0.1), SLICE_MS);
     for (let spent = 0; spent < sliceMs; spent++) runtime.step();
     runtime.poll();
-    Atomics.wait(neverSignalled, 0, 0, sliceMs);
+    sleepSync(sliceMs);
   }
 }
 
 /** `whcl.time` */
 export function timeApi(host: Host): Obj {
   return namespace(host.runtime, {
-    time: () => Math.floor(Date.now() / 1000),
-    mstime: () => Date.now(),
+    time: () => Math.floor(nowMs() / 1000),
+    mstime: () => nowMs(),
     sleep(_, [seconds]) {
       sleep(host, 1000 * sizeArgument(seconds, 'the seconds', 'RANGE'));
       return 0;
@@ -79,7 +79,7 @@ export function timeApi(host: Host): Obj {
     strftime(_, args, runtime) {
       const template = stringArgument(args[0], 'the format');
       const seconds = optionalInteger(args[1], -1);
-      const instant = seconds < 0 ? new Date() : new Date(seconds * 1000);
+      const instant = seconds < 0 ? new Date(nowMs()) : new Date(seconds * 1000);
       const shown = new Date(instant.getTime() - (isTruthy(args[2]) ? instant.getTimezoneOffset() * 60_000 : 0));
       if (Number.isNaN(shown.getTime())) fail('RANGE', `the time ${seconds} is too far in the future`);
       return runtime.sized(expand(template, fieldsOf(shown)));

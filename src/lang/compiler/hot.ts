@@ -2,6 +2,8 @@
 // targets and is never inlined. At a call that only ever reaches one closure, V8 inlines it, takes the closures that it
 // captured for constants, and inlines those too. So code that runs often gets a caller of its own: a fresh copy of one
 // of the two fixed functions below. Nothing from a script is ever part of JavaScript source.
+
+import { builtin } from '../../internal/runtime.js';
 import type { Frame, Statement } from '../runtime/index.js';
 
 /** After this many runs, code is worth the cost of a caller of its own. */
@@ -11,7 +13,7 @@ const ONCE = 'return (frame) => code(frame)';
 const REPEATEDLY = 'return (frame, state) => { for (;;) { const end = code(frame, state); if (end) return end; } }';
 
 function freshCaller<Compiled>(text: string, code: Compiled): Compiled {
-  return process.getBuiltinModule('node:vm').compileFunction(text, ['code'])(code);
+  return builtin('node:vm').compileFunction(text, ['code'])(code);
 }
 
 /** Runs part of a loop. It gives what ends the loop, or nothing to go on. */

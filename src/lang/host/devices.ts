@@ -1,9 +1,11 @@
 // The devices that only scripts need.
-import { constants } from 'node:fs';
 import { Device, MemoryDevice } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
 import { allowsReading, allowsWriting, openFlags } from '../../internal/open-mode.js';
+import { hostFs } from '../../internal/runtime.js';
 import type { ScriptFileSystem } from './files.js';
+
+const { constants } = hostFs;
 
 /** A memory device that cannot outgrow the interpreter's limit on the size of a value. */
 export class LimitedMemoryDevice extends MemoryDevice {

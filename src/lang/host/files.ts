@@ -1,5 +1,7 @@
 import type * as NodeFs from 'node:fs';
 import { WhioError } from '../../errors.js';
+import { isError } from '../../internal/realms.js';
+import { hostCwd, hostPath, isHostFs, posix } from '../../internal/runtime.js';
 import { ByteBuffer } from '../../iobuf/index.js';
 import { type CodeName, fail } from '../errors/index.js';
 import { Buf, describe, messageOf, type Runtime, systemCode, type Value } from '../runtime/index.js';
@@ -32,9 +34,8 @@ export class Files {
     /** Until it is set, relative paths go to the filesystem as they are. */
     private folder?: string,
   ) {
-    const host = process.getBuiltinModule('node:fs');
     this.#fs = fs;
-    this.isHost = fs === host || (fs as { default?: unknown } | undefined)?.default === host;
+    this.isHost = isHostFs(fs);
   }
 
   get fs(): ScriptFileSystem {
@@ -45,7 +46,7 @@ export class Files {
 
   /** The absolute working folder. */
   get cwd(): string {
-    return this.folder ?? (this.isHost ? process.cwd() : this.realPath('.'));
+    return this.folder ?? (this.isHost ? hostCwd() : this.realPath('.'));
   }
 
   /** Changes the working folder. */
@@ -65,9 +66,7 @@ export class Files {
     }
     if (typeof name !== 'string') fail('MISUSE', `expected the name of a file, not ${describe(name)}`);
     if (this.folder === undefined || name === '') return name;
-    const { isAbsolute } = this.isHost
-      ? process.getBuiltinModule('node:path')
-      : process.getBuiltinModule('node:path').posix;
+    const { isAbsolute } = this.isHost ? hostPath : posix;
     return isAbsolute(name) ? name : `${this.folder.replace(/\/$/, '')}/${name}`;
   }
 
@@ -135,7 +134,7 @@ function attempt<Result>(work: () => Result): Result | undefined {
     return work();
   } catch (error) {
     const isBadPath = /^E(?:NOENT|NOTDIR|ACCES|PERM|ROFS|LOOP|NAMETOOLONG|INVAL|TXTBSY)$/.test(systemCode(error) ?? '');
-    if (isBadPath || error instanceof TypeError) return undefined;
+    if (isBadPath || isError(error, TypeError)) return undefined;
     throw error;
   }
 }

@@ -1,4 +1,5 @@
 import { errorCode } from '../../errors.js';
+import { nowMs } from '../../internal/runtime.js';
 
 /** A store commits after a second by a timer, and no timer runs while a script does. */
 const SETTLE_INTERVAL_MS = 1000;
@@ -42,7 +43,7 @@ function restsOn(resource: Resource | undefined, base: Resource): boolean {
 /** What scripts have left open, in the order they opened it. */
 export class Resources {
   readonly #open = new Set<Resource>();
-  #settledAtMs = Date.now();
+  #settledAtMs = nowMs();
 
   /** Keeps something that must be closed in the end. */
   add(resource: Resource): void {
@@ -63,13 +64,13 @@ export class Resources {
     try {
       for (const resource of [...this.#open].reverse()) resource.settle?.();
     } finally {
-      this.#settledAtMs = Date.now();
+      this.#settledAtMs = nowMs();
     }
   }
 
   /** Commits everything, if that was last done a second ago. */
   settleIfDue(): void {
-    if (this.#open.size > 0 && Math.abs(Date.now() - this.#settledAtMs) >= SETTLE_INTERVAL_MS) this.settle();
+    if (this.#open.size > 0 && Math.abs(nowMs() - this.#settledAtMs) >= SETTLE_INTERVAL_MS) this.settle();
   }
 
   /** Closes everything, newest first, whatever fails. Then throws the first failure. */

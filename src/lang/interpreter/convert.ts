@@ -1,5 +1,6 @@
 // Values on their way between JavaScript and scripts. Data is copied; functions and handles stand for each other.
 import { describeValue } from '../../internal/arguments.js';
+import { isBytes, isPromise } from '../../internal/realms.js';
 import { containerHandle, deviceHandle, Handle, ringHandle, storeHandle } from '../apis/index.js';
 import { type Host, load } from '../host/index.js';
 import {
@@ -50,7 +51,7 @@ export class Converter {
       if (BigInt.asIntN(64, value) !== value) throw new RangeError(`${value} does not fit in a 64-bit integer`);
       return fromBigInt(value);
     }
-    if (value instanceof Uint8Array) return runtime.buffer(value);
+    if (isBytes(value)) return runtime.buffer(value);
     const known = seen.get(value) ?? this.#scriptSide.get(value);
     if (known) return known;
     if (Array.isArray(value)) {
@@ -107,7 +108,7 @@ export class Converter {
     try {
       const result = func(...args.map((value) => this.toHost(value)));
       // The script is told that promises will not do; a later rejection must not end the process as well.
-      if (result instanceof Promise) result.catch(() => {});
+      if (isPromise(result)) result.catch(() => {});
       return this.toScript(result);
     } catch (error) {
       const exception = this.#scriptSide.get(error as object);
@@ -126,8 +127,7 @@ export class Converter {
     const lent = { borrowed: true };
     if (typeof value === 'function')
       return new NativeFunc(session.runtime, (_, args) => this.#callHost(value as () => unknown, args));
-    if (value instanceof Promise)
-      throw new TypeError('a script cannot wait for a promise: host functions must be synchronous');
+    if (isPromise(value)) throw new TypeError('a script cannot wait for a promise: host functions must be synchronous');
     if (value instanceof load('dev').Device) return deviceHandle(session, value, lent);
     if (value instanceof load('iobuf').IOBuf) return ringHandle(session, value, lent);
     if (value instanceof load('store').Store) return storeHandle(session, value, lent);

@@ -1,4 +1,5 @@
 import { checkInteger, describeValue } from '../../internal/arguments.js';
+import { isBytes } from '../../internal/realms.js';
 import { Program, programFromBytes } from '../compiler/index.js';
 import { Fault } from '../errors/index.js';
 import { isVariableName, normalizeSource, Source } from '../syntax/index.js';
@@ -67,7 +68,7 @@ export class Interpreter implements Disposable {
    * @param source Its text, the bytes of its file, or a saved script.
    */
   evaluate(source: string | Uint8Array, options: EvaluateOptions = {}): unknown {
-    if (typeof source !== 'string' && !(source instanceof Uint8Array))
+    if (typeof source !== 'string' && !isBytes(source))
       throw new TypeError(`source must be a string or bytes, not ${describeValue(source)}`);
     const { name = 'script', isolated = false } = options;
     const session = this.#session;

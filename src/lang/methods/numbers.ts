@@ -1,4 +1,6 @@
 // The methods of numbers.
+
+import { random } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
 import {
   Double,
@@ -59,7 +61,7 @@ export const numberMethods: Methods = {
 
 /** The methods of `whcl.prototypes.Integer`, with a random sequence of their own. */
 export function integerMethods(): Methods {
-  let state = BigInt(Math.floor(Math.random() * Number.MAX_SAFE_INTEGER));
+  let state = BigInt(Math.floor(random() * Number.MAX_SAFE_INTEGER));
   return {
     'to-char'(self) {
       if (!isInteger(self)) wrongThis('an integer', self);

@@ -1,4 +1,5 @@
 import { errorCode } from '../../errors.js';
+import { isError } from '../../internal/realms.js';
 import { type CodeName, codeFromScript, codeNumber, Fault } from '../errors/index.js';
 import { type Origin, type Source, SyntaxFault } from '../syntax/index.js';
 import { type Frame, Jump, type Site } from './frames.js';
@@ -118,8 +119,8 @@ function faultFor(error: unknown): Fault {
   const errno = systemCode(error);
   if (errno) return new Fault(SYSTEM_CODES.get(errno) ?? 'IO', message);
   if (message === 'Maximum call stack size exceeded') return new Fault('RANGE', 'calls or values nest too deeply');
-  if (error instanceof RangeError || errorCode(error) === 'ERR_STRING_TOO_LONG') return new Fault('RANGE', message);
-  return new Fault(error instanceof TypeError ? 'MISUSE' : 'ERROR', message);
+  if (isError(error, RangeError) || errorCode(error) === 'ERR_STRING_TOO_LONG') return new Fault('RANGE', message);
+  return new Fault(isError(error, TypeError) ? 'MISUSE' : 'ERROR', message);
 }
 
 /**

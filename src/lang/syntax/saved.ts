@@ -2,6 +2,8 @@
 //   "\0whcl" and a version byte; the CRC-32 of all that follows it;
 //   the starting line and column; the name and the source, each a byte count and UTF-16LE;
 //   the count of top-level tokens; then each token, parents first: kind (one byte), start, end, count of items.
+
+import { builtin } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
 import { NUMBER } from './scanner.js';
 import { Source } from './source.js';
@@ -16,7 +18,7 @@ const TOKEN_SIZE = 13;
 const MAX_TREE_DEPTH = 3 * (MAX_NESTING + 1);
 
 function checksum(saved: Buffer): number {
-  return process.getBuiltinModule('node:zlib').crc32(saved.subarray(BODY_AT));
+  return builtin('node:zlib').crc32(saved.subarray(BODY_AT));
 }
 
 function countTokens(tokens: readonly Token[]): number {

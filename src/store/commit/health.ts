@@ -1,6 +1,9 @@
-import { writeSync } from 'node:fs';
 import { WhioError } from '../../errors.js';
+import { isError } from '../../internal/realms.js';
+import { hostFs } from '../../internal/runtime.js';
 import type { OrderedDevice } from '../file/index.js';
+
+const { writeSync } = hostFs;
 
 /** Whether a handle may still write, and who has been told why not. */
 export class Health {
@@ -32,7 +35,7 @@ export class Health {
 
   /** Whether the disk or the memory may be in no known state after `error`. */
   isFatal(error: unknown): boolean {
-    return this.disk.failure !== undefined || (error instanceof RangeError && error.message.includes('call stack'));
+    return this.disk.failure !== undefined || (isError(error, RangeError) && error.message.includes('call stack'));
   }
 
   /** Ends writing. */
@@ -69,5 +72,5 @@ export class Health {
 }
 
 function describe(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }

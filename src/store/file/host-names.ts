@@ -1,6 +1,7 @@
-import fs from 'node:fs';
-import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { errorCode, WhioError } from '../../errors.js';
+import { hostFs, hostPath } from '../../internal/runtime.js';
+
+const { basename, dirname, isAbsolute, join, resolve, sep } = hostPath;
 
 const MAX_SYMLINKS = 40;
 /** What syncing a folder fails with where that cannot be done: on Windows, on some network drives, or without access. */
@@ -15,21 +16,21 @@ export function quotePath(path: string): string {
 export function syncFolder(folder: string): boolean {
   let fd: number | undefined;
   try {
-    fd = fs.openSync(folder, 'r');
-    fs.fsyncSync(fd);
+    fd = hostFs.openSync(folder, 'r');
+    hostFs.fsyncSync(fd);
     return true;
   } catch (error) {
     if (CANNOT_SYNC.includes(errorCode(error) ?? '')) return false;
     throw error;
   } finally {
-    if (fd !== undefined) fs.closeSync(fd);
+    if (fd !== undefined) hostFs.closeSync(fd);
   }
 }
 
 /** Whether `path` leads to the file that is open as `fd`. */
 export function stillNames(path: string, fd: number): boolean {
-  const named = fs.statSync(path, { bigint: true, throwIfNoEntry: false });
-  const opened = fs.fstatSync(fd, { bigint: true });
+  const named = hostFs.statSync(path, { bigint: true, throwIfNoEntry: false });
+  const opened = hostFs.fstatSync(fd, { bigint: true });
   // On Windows, libuv 1.49 and 1.50 give a volume one number by name and another by descriptor.
   return named?.ino === opened.ino && (named.dev === opened.dev || process.platform === 'win32');
 }
@@ -41,8 +42,8 @@ export function followLinks(path: string): string {
     if (current.endsWith('/') || current.endsWith(sep)) throw namesFolder(path);
     const folder = realFolder(dirname(current));
     current = join(folder, basename(current));
-    if (!fs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
-    const target = fs.readlinkSync(current);
+    if (!hostFs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
+    const target = hostFs.readlinkSync(current);
     // Not `join`, which would take `link/..` away without following the link.
     current = isAbsolute(target) ? target : `${folder}/${target}`;
   }
@@ -57,7 +58,7 @@ export function namesFolder(path: string): WhioError {
 /** The folder may be missing, or on one of the Windows drives, such as RAM disks, that cannot resolve a name. */
 function realFolder(folder: string): string {
   try {
-    return fs.realpathSync.native(folder);
+    return hostFs.realpathSync.native(folder);
   } catch {
     return resolve(folder);
   }

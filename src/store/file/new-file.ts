@@ -1,14 +1,15 @@
-import fs from 'node:fs';
-import { basename, dirname, join } from 'node:path';
 import { FileDevice } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { addExitDuty, type ExitDuty, removeExitDuty } from '../../internal/exit.js';
 import { runAll } from '../../internal/run-all.js';
+import { hostFs, hostPath, random } from '../../internal/runtime.js';
 import { type LockedFile, openLocked } from './host-file.js';
 import { followLinks, namesFolder, quotePath, stillNames, syncFolder } from './host-names.js';
 import { lockAlone } from './locks/container-locks.js';
 import { createWith, type Permissions, takeOverPermissions } from './permissions.js';
 import { replaceFile } from './replace.js';
+
+const { basename, dirname, join } = hostPath;
 
 /** A file that is built under a temporary name, and appears at its path whole or not at all. */
 export class NewFile implements ExitDuty {
@@ -31,9 +32,9 @@ export class NewFile implements ExitDuty {
     permissions: Permissions = {},
   ) {
     this.#target = followLinks(path);
-    const unique = `${process.pid}-${Math.random().toString(36).slice(2, 10)}`;
+    const unique = `${process.pid}-${random().toString(36).slice(2, 10)}`;
     this.#temporary = join(dirname(this.#target), `.${basename(this.#target).slice(0, 60)}.${unique}.tmp`);
-    const existing = fs.statSync(this.#target, { throwIfNoEntry: false });
+    const existing = hostFs.statSync(this.#target, { throwIfNoEntry: false });
     if (existing?.isDirectory()) throw namesFolder(path);
     if (existing && !replace) throw this.#exists();
     if (existing && !existing.isFile()) throw new WhioError('EINVAL', `${quotePath(path)} is not a regular file`);
@@ -65,13 +66,13 @@ export class NewFile implements ExitDuty {
   publish(): void {
     try {
       this.#takeOverPermissions();
-      fs.fsyncSync(this.device.fd);
+      hostFs.fsyncSync(this.device.fd);
       // Until the folder is synced a crash may undo the new name, so nobody may commit to the file before that.
       if (this.lock) this.#unlock = lockAlone(this.device, quotePath(this.path));
       if (this.#former) this.#replace(this.#former);
       else this.#link();
       // Windows cannot sync a folder. There, flushing a file also flushes the journal that holds its name.
-      if (!syncFolder(dirname(this.#target))) fs.fsyncSync(this.device.fd);
+      if (!syncFolder(dirname(this.#target))) hostFs.fsyncSync(this.device.fd);
     } finally {
       this.discard();
     }
@@ -111,7 +112,7 @@ export class NewFile implements ExitDuty {
   /** Unlike a rename, a link cannot clobber a file that appeared meanwhile. */
   #link(): void {
     try {
-      fs.linkSync(this.#temporary, this.#target);
+      hostFs.linkSync(this.#temporary, this.#target);
     } catch (error) {
       if (errorCode(error) === 'EEXIST') throw this.#exists();
       // Systems do not agree on a code for "this filesystem has no hard links".
@@ -134,7 +135,7 @@ export class NewFile implements ExitDuty {
 
   #removeTemporary(): void {
     try {
-      fs.unlinkSync(this.#temporary);
+      hostFs.unlinkSync(this.#temporary);
     } catch {
       // It has been renamed, or a virus scanner holds it. One that stays behind does no harm.
     }

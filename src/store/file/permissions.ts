@@ -1,6 +1,6 @@
-import fs from 'node:fs';
 import { type Device, FileDevice } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
+import { hostFs } from '../../internal/runtime.js';
 import { quotePath } from './host-names.js';
 
 /** What changing an owner or a mode fails with for want of privilege, or on a filesystem that has neither. */
@@ -19,17 +19,17 @@ export function permissionsOf(device: Device): Permissions {
   const { fd, host } = device.location;
   if (host) return permissionsOf((host as { device: Device }).device);
   if (fd === undefined) return {};
-  const { mode, gid } = fs.fstatSync(fd);
+  const { mode, gid } = hostFs.fstatSync(fd);
   return { mode, gid };
 }
 
 /** Creates a file that is at no moment more open than `permissions`. */
 export function createWith(path: string, { mode = 0o666, gid }: Permissions): FileDevice {
   const device = FileDevice.open(path, 'wx+', mode & 0o666);
-  if (gid === undefined || !groupMatters(mode) || fs.fstatSync(device.fd).gid === gid) return device;
+  if (gid === undefined || !groupMatters(mode) || hostFs.fstatSync(device.fd).gid === gid) return device;
   // Only creating a file tells which group it gets. Somebody may have opened this one, so chmod would not do.
   device.close();
-  fs.unlinkSync(path);
+  hostFs.unlinkSync(path);
   const common = mode & (mode >> 3) & 0o6;
   return FileDevice.open(path, 'wx+', (mode & 0o600) | (common << 3) | common);
 }
@@ -39,12 +39,12 @@ export function createWith(path: string, { mode = 0o666, gid }: Permissions): Fi
  * Throws `EPERM` if the group would change, and with it who has access.
  */
 export function takeOverPermissions(fd: number, formerFd: number, path: string): void {
-  const { mode, uid, gid } = fs.fstatSync(formerFd);
-  if (!allowed(() => fs.fchownSync(fd, uid, gid))) allowed(() => fs.fchownSync(fd, -1, gid));
-  if (groupMatters(mode) && fs.fstatSync(fd).gid !== gid) {
+  const { mode, uid, gid } = hostFs.fstatSync(formerFd);
+  if (!allowed(() => hostFs.fchownSync(fd, uid, gid))) allowed(() => hostFs.fchownSync(fd, -1, gid));
+  if (groupMatters(mode) && hostFs.fstatSync(fd).gid !== gid) {
     throw new WhioError('EPERM', `cannot replace ${quotePath(path)}: only a member can keep it in its group, ${gid}`);
   }
-  allowed(() => fs.fchmodSync(fd, mode & 0o7777));
+  allowed(() => hostFs.fchmodSync(fd, mode & 0o7777));
 }
 
 function groupMatters(mode: number): boolean {

@@ -1,9 +1,10 @@
-import fs from 'node:fs';
-import { dirname, join } from 'node:path';
 import { FileDevice } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
+import { hostFs, hostPath, sleepSync } from '../../internal/runtime.js';
 import { followLinks, quotePath } from './host-names.js';
 import { ContainerLocks } from './locks/container-locks.js';
+
+const { dirname, join } = hostPath;
 
 // Windows cannot rename over a file that anyone has open, and so the old file's lock must go before the rename. For
 // that moment the new file, locked, waits under a name that writers look for. If its process dies, so does the lock.
@@ -21,17 +22,17 @@ const FIRST_WAIT_MS = 2;
 export function replaceFile(temporary: string, target: string, old: { device: FileDevice; close(): void }): void {
   if (!failsAsInUse(temporary, target)) return;
   const waiting = waitingName(target, old.device.fd);
-  fs.renameSync(temporary, waiting);
+  hostFs.renameSync(temporary, waiting);
   try {
     old.close();
     for (let tries = 1; ; tries++) {
       const cause = failsAsInUse(waiting, target);
       if (!cause) return;
       if (tries === MAX_RENAME_TRIES) throw refusal(target, cause);
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FIRST_WAIT_MS * 2 ** (tries - 1));
+      sleepSync(FIRST_WAIT_MS * 2 ** (tries - 1));
     }
   } catch (error) {
-    fs.rmSync(waiting, { force: true });
+    hostFs.rmSync(waiting, { force: true });
     throw error;
   }
 }
@@ -39,7 +40,7 @@ export function replaceFile(temporary: string, target: string, old: { device: Fi
 /** Whether a file that the caller has open and locked is about to be replaced, so that it must not be written to. */
 export function isBeingReplaced(path: string, fd: number): boolean {
   const waiting = waitingName(followLinks(path), fd);
-  if (!fs.existsSync(waiting)) return false;
+  if (!hostFs.existsSync(waiting)) return false;
   let device: FileDevice | undefined;
   try {
     device = FileDevice.open(waiting, 'r');
@@ -54,12 +55,12 @@ export function isBeingReplaced(path: string, fd: number): boolean {
 
 /** By the old file's number, since Windows has many spellings of one name. */
 function waitingName(target: string, fd: number): string {
-  return join(dirname(target), `.whio-${fs.fstatSync(fd, { bigint: true }).ino}.tmp`);
+  return join(dirname(target), `.whio-${hostFs.fstatSync(fd, { bigint: true }).ino}.tmp`);
 }
 
 function failsAsInUse(from: string, to: string): Error | undefined {
   try {
-    fs.renameSync(from, to);
+    hostFs.renameSync(from, to);
     return undefined;
   } catch (error) {
     if (IN_USE.includes(errorCode(error) ?? '')) return error as Error;

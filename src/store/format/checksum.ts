@@ -1,5 +1,7 @@
-import { crc32 } from 'node:zlib';
+import { builtin } from '../../internal/runtime.js';
 import { BLOCK } from './layout.js';
+
+const { crc32 } = builtin('node:zlib');
 
 /** What 4 KiB more do to a CRC-32 is linear, so it is the XOR of one entry for each of its four bytes. */
 let shifts: Int32Array | undefined;

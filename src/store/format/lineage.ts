@@ -1,3 +1,5 @@
+import { builtin } from '../../internal/runtime.js';
+
 /** A run of commits made through one handle. Commit numbers repeat in copies of a file; with the id, they do not. */
 export interface Epoch {
   /** 128 bits in hexadecimal. */
@@ -10,7 +12,7 @@ export const MAX_EPOCHS = 128;
 
 /** A random id. */
 export function newEpochId(): string {
-  return process.getBuiltinModule('node:crypto').randomBytes(16).toString('hex');
+  return builtin('node:crypto').randomBytes(16).toString('hex');
 }
 
 /** The lineage after `commit` is made in the epoch `id`. */

@@ -1,5 +1,5 @@
-import { crc32 } from 'node:zlib';
 import { copyBytes } from '../../internal/bytes.js';
+import { builtin } from '../../internal/runtime.js';
 import { Key, MAX_TREE_KEY_BYTES } from './key.js';
 import {
   BLOCK,
@@ -14,6 +14,8 @@ import {
   set32,
   set48,
 } from './layout.js';
+
+const { crc32 } = builtin('node:zlib');
 
 /** Which tree a page belongs to. Only salvage needs the page to say so. */
 export const TreeId = { data: 1, snapshots: 2 } as const;

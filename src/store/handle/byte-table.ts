@@ -1,6 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { checkBytes, checkInteger, describeValue } from '../../internal/arguments.js';
 import { copyBytes } from '../../internal/bytes.js';
+import { isBytes } from '../../internal/realms.js';
 import type { Bytes, EngineTable, RangeOptions } from '../engine.js';
 import { DEFLATE_BYTES, Key, MAX_KEY_BYTES, TableId } from '../format/index.js';
 import { differingKeys, type KeyRange, rangesChangedSince } from '../history/index.js';
@@ -219,7 +220,7 @@ export class ByteTable implements EngineTable {
 }
 
 function toBytes(value: Bytes, name: string): Uint8Array {
-  if (value instanceof Uint8Array) return value;
+  if (isBytes(value)) return value;
   if (typeof value === 'string') return Buffer.from(value);
   if (!ArrayBuffer.isView(value))
     throw new TypeError(`${name} must be a Uint8Array or a string, not ${describeValue(value)}`);

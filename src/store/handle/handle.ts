@@ -1,4 +1,4 @@
-import { checkIsDevice, type Device } from '../../dev/index.js';
+import { checkIsDevice, type Device } from '../../dev/device.js';
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { unlessDamaged } from '../../internal/damage.js';

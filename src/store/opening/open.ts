@@ -1,8 +1,7 @@
-import { dirname } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
+import { builtin, hostPath } from '../../internal/runtime.js';
 import { WorkingState } from '../commit/index.js';
 import {
   ContainerLocks,
@@ -33,6 +32,9 @@ import {
 } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
+
+const { dirname } = hostPath;
+const { fileURLToPath } = builtin('node:url');
 
 /** An open container, and the function that lets go of its lock and of a file that was opened for it. */
 export interface Opened {
@@ -123,7 +125,7 @@ export interface DraftOptions extends OpenSettings, Permissions {
 export function openDraft(path: string, options: DraftOptions): Opened {
   const file = new NewFile(path, options.replace ?? false, options.lock ?? true, options);
   const disk = unpublishedDisk(file, path);
-  if (options.reproducible) disk.digest = process.getBuiltinModule('node:crypto').createHash('sha256');
+  if (options.reproducible) disk.digest = builtin('node:crypto').createHash('sha256');
   return {
     state: newState(disk, options),
     release: () => file.discard(),

@@ -1,5 +1,5 @@
-import { crc32, inflateRawSync } from 'node:zlib';
 import { copyBytes, viewOf } from '../../internal/bytes.js';
+import { builtin } from '../../internal/runtime.js';
 import {
   alignUp,
   BLOCK,
@@ -9,6 +9,8 @@ import {
   MAX_EXTENT_BYTES,
   roundDown,
 } from '../format/index.js';
+
+const { crc32, inflateRawSync } = builtin('node:zlib');
 
 /** Reads extents. No byte leaves here before its checksum is verified. */
 export class ExtentReader {

@@ -1,6 +1,6 @@
-import { constants } from 'node:buffer';
 import { WhioError } from '../../errors.js';
 import { copyBytes } from '../../internal/bytes.js';
+import { builtin } from '../../internal/runtime.js';
 import {
   BLOB_HEAD_BYTES,
   BLOCK,
@@ -18,6 +18,8 @@ import type { Tree } from '../tree/index.js';
 import { Blobs } from './blobs.js';
 import type { Packer } from './extent-writer.js';
 import type { ValueSpace } from './value-space.js';
+
+const { constants } = builtin('node:buffer');
 
 /** A part of a value that is not a hole. */
 export interface Span {
