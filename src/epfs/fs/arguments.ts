@@ -1,6 +1,7 @@
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { type ByteString, toBuffer, toByteString, toText } from '../core/index.js';
 import { coded, outOfRange, wrongType, wrongValue } from './argument-errors.js';
+import { NODE } from './running-node.js';
 
 /** Options as the caller gave them: nothing in them has been checked. */
 export type Options = Readonly<Record<string, unknown>>;
@@ -154,7 +155,7 @@ export function toModeBits(value: unknown): number {
   }
   const bits = Math.trunc(value);
   if (bits >= 0 && bits <= 7) return bits;
-  const detail = Number.isFinite(value) ? `: >= 0 && <= 7. Received ${value | 0}` : '';
+  const detail = Number.isFinite(value) ? ': >= 0 && <= 7' : '';
   throw coded('ERR_OUT_OF_RANGE', new RangeError(`mode is out of range${detail}`));
 }
 
@@ -190,4 +191,9 @@ export function toData(value: unknown, name: string, encoding: unknown): Uint8Ar
   if (ArrayBuffer.isView(value)) return viewBytes(value);
   if (typeof value === 'string') return Buffer.from(value, (encoding || 'utf8') as BufferEncoding);
   throw wrongType(name, 'of type string or an instance of Buffer, TypedArray, or DataView', value);
+}
+
+/** The options of the promise forms of `stat`. */
+export function toStatOptions(value: unknown): unknown {
+  return NODE.checksStatOptions ? toOptions(value) : value;
 }

@@ -7,6 +7,7 @@ import {
   toBoolean,
   toData,
   toEncodingOptions,
+  toFd,
   toFlags,
   toInteger,
   toMode,
@@ -71,7 +72,7 @@ function readWhole({ paths, inodes, contents }: Context, path: ByteString): Buff
 }
 
 function readRest({ descriptors }: Context, fd: number, allocate: (size: number) => Buffer): Buffer {
-  const size = syscall('fstat', (): number => descriptors.remaining(fd));
+  const size = syscall('fstat', (): number => descriptors.remaining(toFd(fd)));
   checkFitsBuffer(size);
   const bytes = allocate(size);
   const count = syscall('read', (): number => descriptors.read(fd, bytes, CURRENT));
@@ -111,7 +112,7 @@ function putFile(context: Context, file: unknown, data: unknown, options: unknow
     if (durable) fsync(context, fd);
   };
   if (isDescriptor(file)) {
-    writeTo(file);
+    writeTo(toFd(file));
     return;
   }
   const path = toPath(file);
@@ -145,7 +146,7 @@ function writeByPath(
 export function truncate(context: Context, file: unknown, length: unknown = 0): void {
   toInteger(length, 'len');
   // Newer Nodes take no descriptor here, but programs written for a volume may pass one.
-  if (typeof file === 'number') ftruncate(context, file, length);
+  if (isDescriptor(file) && file >= 0) ftruncate(context, file, length);
   else whileOpen(context, open(context, file, 'r+'), (fd: number): void => ftruncate(context, fd, length));
 }
 

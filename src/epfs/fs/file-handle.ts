@@ -3,7 +3,7 @@ import type nodeFs from 'node:fs';
 import type { Interface } from 'node:readline';
 import { builtin } from '../../internal/runtime.js';
 import { wrongState } from './argument-errors.js';
-import { type Options, toBoolean, toData, toEncodingOptions } from './arguments.js';
+import { type Options, toBoolean, toData, toEncodingOptions, toStatOptions } from './arguments.js';
 import { type Call, DESCRIPTOR_CALLS, PATH_CALLS, promiseOf } from './calls.js';
 import type { Context } from './context.js';
 import { readArguments } from './descriptor-calls.js';
@@ -79,8 +79,8 @@ export class FileHandle extends EventEmitter {
     return this.#call('fsync');
   }
 
-  stat(options?: unknown): Promise<unknown> {
-    return this.#call('fstat', options);
+  async stat(options?: unknown): Promise<unknown> {
+    return await this.#call('fstat', toStatOptions(options));
   }
 
   truncate(length?: unknown): Promise<void> {
@@ -92,7 +92,7 @@ export class FileHandle extends EventEmitter {
   }
 
   async read(...values: unknown[]): Promise<{ bytesRead: number; buffer: unknown }> {
-    const [buffer, offset, length, position] = readArguments(values);
+    const [buffer, offset, length, position] = readArguments(ArrayBuffer.isView(values[0]) ? values : [values[0]]);
     const options = typeof offset === 'object' && offset !== null ? offset : { offset, length, position };
     return bare({ bytesRead: await this.#call<number>('read', buffer, options), buffer });
   }

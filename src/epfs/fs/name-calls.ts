@@ -47,10 +47,10 @@ export function mkdirOptions(options: unknown): { withParents: boolean; permissi
   if (typeof options === 'number' || typeof options === 'string') {
     return { withParents: false, permissions: toMode(options) };
   }
-  const { recursive = false, mode = 0o777 } = (options || {}) as Options;
+  const { recursive = false, mode } = (options || {}) as Options;
   return {
     withParents: toBoolean(recursive, 'options.recursive'),
-    permissions: toMode(mode, undefined, 'options.mode'),
+    permissions: toMode(mode, 0o777, 'options.mode'),
   };
 }
 

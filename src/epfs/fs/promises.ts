@@ -1,6 +1,6 @@
 import { hostFs } from '../../internal/runtime.js';
 import { notImplemented } from './argument-errors.js';
-import { toBoolean, toEncodingOptions, toPath } from './arguments.js';
+import { toBoolean, toEncodingOptions, toPath, toStatOptions } from './arguments.js';
 import type { Member } from './callbacks.js';
 import { type Call, PATH_CALLS, promiseOf, REALPATH_NATIVE } from './calls.js';
 import type { Context } from './context.js';
@@ -24,6 +24,10 @@ export function makePromises(context: Context, streams: StreamMaker, watchers: W
     if (typeof values[0] === 'number') toPath(values[0]);
     return await promiseOf(call, context, values);
   };
+  const statForm =
+    (call: Call): Member =>
+    async (path, options) =>
+      await promiseOf(call, context, [path, toStatOptions(options)]);
   const open = async (...values: unknown[]): Promise<FileHandle> =>
     new FileHandle(context, streams, await promiseOf(PATH_CALLS.open, context, values));
   const writer =
@@ -49,6 +53,8 @@ export function makePromises(context: Context, streams: StreamMaker, watchers: W
       file instanceof FileHandle ? file.readFile(options) : byPath(PATH_CALLS.readFile, file, options),
     truncate: (path: unknown, length: unknown): Promise<void> => byPath(PATH_CALLS.truncate, path, length),
     open,
+    stat: statForm(PATH_CALLS.stat),
+    lstat: statForm(PATH_CALLS.lstat),
     realpath: form(REALPATH_NATIVE),
     async *glob(...values: unknown[]): AsyncGenerator<unknown, void> {
       yield* await promiseOf<unknown[]>(PATH_CALLS.glob, context, values);

@@ -15,6 +15,8 @@ export const NODE = {
   statForgivesNotFolder: since([22, 15], [23, 9]),
   /** The callback and promise forms of `stat` know `throwIfNoEntry`. */
   asyncStatMayFindNothing: since([24, 15], [25, 7]),
+  /** The promise forms of `stat` refuse options that are no object. */
+  checksStatOptions: since([26, 8]),
   /** A recursive `readdir` enters symlinks to folders with `withFileTypes` too. */
   direntsFollowSymlinks: since([22, 0]),
   /** `realpath` follows a symlink before it applies a `..` after it. */
