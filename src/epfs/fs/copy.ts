@@ -97,7 +97,13 @@ class Copier {
     }
     const source = inodeAt(context, from, options.dereference);
     const target = findInode(context, to, options.dereference);
+    const checksFirst = this.isSync && NODE.cpSyncChecksFirst && this.#levels.length === 0;
+    if (checksFirst && target && source.type !== FILE && source.type !== target.type) {
+      const [one, other] = [from, to].map((path) => inodeOrNothing(context, path, true));
+      if (one && one.ino === other?.ino) throw sameEntry(to);
+    }
     checkPair(context, source, target, from, to);
+    if (checksFirst && source.type === FOLDER && !options.recursive) throw notRecursive(from);
     if (this.#levels.length === 0) this.#prepareParent(source, from, to);
     if (source.type === FILE) this.#copyFile(source, from, to, target !== undefined);
     else if (source.type === SYMLINK) this.#copySymlink(from, to, target);
@@ -120,9 +126,7 @@ class Copier {
 
   #startFolder(source: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
     const { context, options } = this;
-    if (!options.recursive) {
-      throw toolError('ERR_FS_EISDIR', 'cp', `${toText(from)} is a directory (not copied)`, from);
-    }
+    if (!options.recursive) throw notRecursive(from);
     const refusesFolders = this.isSync ? NODE.cpSyncRefusesFolders : NODE.cpRefusesFolders;
     if (!isThere) mkdir(context, toBuffer(to));
     else if (refusesFolders && options.errorOnExist && !options.force) throw alreadyThere(to);
@@ -182,7 +186,7 @@ class Copier {
 }
 
 function checkPair(context: Context, source: Inode, target: Inode | undefined, from: ByteString, to: ByteString): void {
-  if (target?.ino === source.ino) throw toolError('ERR_FS_CP_EINVAL', 'cp', 'src and dest cannot be the same', to);
+  if (target?.ino === source.ino) throw sameEntry(to);
   if (target && source.type === FOLDER && target.type !== FOLDER) {
     const message = `cannot overwrite non-directory ${toText(to)} with directory ${toText(from)}`;
     throw toolError('ERR_FS_CP_DIR_TO_NON_DIR', 'cp', message, to);
@@ -192,6 +196,14 @@ function checkPair(context: Context, source: Inode, target: Inode | undefined, f
     throw toolError('ERR_FS_CP_NON_DIR_TO_DIR', 'cp', message, to);
   }
   if (source.type === FOLDER && isWithin(context, from, to)) throw intoItself(from, to, to);
+}
+
+function sameEntry(path: ByteString): Error {
+  return toolError('ERR_FS_CP_EINVAL', 'cp', 'src and dest cannot be the same', path);
+}
+
+function notRecursive(path: ByteString): Error {
+  return toolError('ERR_FS_EISDIR', 'cp', `${toText(path)} is a directory (not copied)`, path);
 }
 
 function alreadyThere(path: ByteString): Error {

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type nodeFs from 'node:fs';
 import type { Interface } from 'node:readline';
+import { lazy } from '../../internal/lazy.js';
 import { builtin } from '../../internal/runtime.js';
 import { wrongState } from './argument-errors.js';
 import { type Options, toBoolean, toData, toEncodingOptions, toStatOptions } from './arguments.js';
@@ -8,7 +9,7 @@ import { type Call, DESCRIPTOR_CALLS, PATH_CALLS, promiseOf } from './calls.js';
 import type { Context } from './context.js';
 import { readArguments } from './descriptor-calls.js';
 import { abortError } from './errors.js';
-import { BatchWriter, type Lease, pull, pullSync } from './handle-batches.js';
+import type { BatchWriter, Lease } from './handle-batches.js';
 import { webStreamOf } from './web-stream.js';
 
 /** Data that arrives in pieces. */
@@ -18,6 +19,7 @@ export type Chunks = Iterable<unknown> | AsyncIterable<unknown>;
 export type StreamMaker = Pick<typeof nodeFs, 'createReadStream' | 'createWriteStream'>;
 
 const CLOSED = -1;
+const batches = lazy<typeof import('./handle-batches.js')>(() => require('./handle-batches.js'));
 
 /** The key of the method by which streams keep a handle's descriptor open. */
 export const HOLD = Symbol('hold');
@@ -146,17 +148,17 @@ export class FileHandle extends EventEmitter {
 
   pull(...values: unknown[]): unknown {
     this.#checkFree();
-    return pull(() => this.#lease(), values);
+    return batches().pull(() => this.#lease(), values);
   }
 
   pullSync(...values: unknown[]): unknown {
     this.#checkFree();
-    return pullSync(() => this.#lease(), values);
+    return batches().pullSync(() => this.#lease(), values);
   }
 
   writer(options?: unknown): BatchWriter {
     this.#checkFree();
-    return new BatchWriter(() => this.#lease(), options);
+    return new (batches().BatchWriter)(() => this.#lease(), options);
   }
 
   getAsyncId(): number {

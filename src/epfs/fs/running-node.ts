@@ -29,6 +29,8 @@ export const NODE = {
   warnsOfBadExists: since([24, 0]),
   /** `dir.read()` on a closed `Dir` rejects rather than throws. */
   closedDirRejects: since([22, 17], [24, 1]),
+  /** `cpSync` checks its paths before it makes any folder, and follows symlinks to see whether they are the same. */
+  cpSyncChecksFirst: since([22, 6]),
   /** `cp` replaces a symlink to a file with an equal one. */
   cpReplacesEqualLinks: since([24, 2]),
   /** With `errorOnExist`, `cp` refuses a folder that is there. */

@@ -1,6 +1,8 @@
+import { lazy } from '../../internal/lazy.js';
 import { hostFs } from '../../internal/runtime.js';
 import { type Options, toOptions } from './arguments.js';
-import { PlainUtf8Stream } from './plain-utf8-stream.js';
+
+const plain = lazy<typeof import('./plain-utf8-stream.js')>(() => require('./plain-utf8-stream.js'));
 
 type StreamClass = new (options: Options) => object;
 
@@ -8,7 +10,7 @@ type StreamClass = new (options: Options) => object;
 export function defineUtf8Stream(fs: object): void {
   let made: unknown;
   const make = (): unknown => {
-    const Base = (hostFs as { Utf8Stream?: StreamClass }).Utf8Stream ?? PlainUtf8Stream;
+    const Base = (hostFs as { Utf8Stream?: StreamClass }).Utf8Stream ?? plain().PlainUtf8Stream;
     return class Utf8Stream extends Base {
       constructor(given: unknown) {
         const options = toOptions(given);
