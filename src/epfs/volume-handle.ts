@@ -1,11 +1,11 @@
 import type { PathLike } from 'node:fs';
-import { hostFs } from '../internal/runtime.js';
 import type { Device } from '../dev/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
 import { type Clock, systemClock } from '../internal/clock.js';
 import { unlessDamaged } from '../internal/damage.js';
 import { openFlags } from '../internal/open-mode.js';
+import { hostFs } from '../internal/runtime.js';
 import type { Engine, EngineTable } from '../store/engine.js';
 import { Handle } from '../store/handle/index.js';
 import type { CheckOptions, CheckResult, StoreOptions } from '../store/index.js';
@@ -173,13 +173,13 @@ class VolumeHandle implements VolumeEngine {
   }
 
   restoreSnapshot(name: string): void {
-this.store.changing(() => {
-    // Damage must not bar the way back. Where it hides what differs, every open file counts as changed.
-    const changed = unlessDamaged(() => this.#openFilesThatDifferFrom(name));
-    unlessDamaged(() => this.inodes.rememberNumbers());
-    this.store.restoreSnapshot(name);
-    this.inodes.reload(({ ino }) => changed?.has(ino) ?? true);
-});
+    this.store.changing(() => {
+      // Damage must not bar the way back. Where it hides what differs, every open file counts as changed.
+      const changed = unlessDamaged(() => this.#openFilesThatDifferFrom(name));
+      unlessDamaged(() => this.inodes.rememberNumbers());
+      this.store.restoreSnapshot(name);
+      this.inodes.reload(({ ino }) => changed?.has(ino) ?? true);
+    });
   }
 
   resolve(path: PathLike, follow = true): number {

@@ -30,8 +30,8 @@ export interface EngineTable {
   delete(key: Bytes): boolean;
   write(key: Bytes, source: Bytes, position: number): void;
   truncate(key: Bytes, size: number): void;
-  range(options?: RangeOptions): IterableIterator<[key: Buffer, value: Buffer]>;
-  keys(options?: RangeOptions): IterableIterator<Buffer>;
+  range(options?: Bounds): IterableIterator<[key: Buffer, value: Buffer]>;
+  keys(options?: Bounds): IterableIterator<Buffer>;
   /**
    * The parts of a value that are not holes, from the position `from` on. `changed` is false only for bytes that the
    * key had at revision `since`.
@@ -48,7 +48,7 @@ export interface EngineTable {
   /** Whether a value may have been written after `revision`. */
   changedAfter(key: Bytes, revision: string): boolean;
   /** Ordered ranges outside which nothing has changed since `revision`. Undefined if that is no ancestor. */
-  changedSince(revision: string): RangeOptions[] | undefined;
+  changedSince(revision: string): Bounds[] | undefined;
   /**
    * In order, every key whose presence or value differs in `other`, and perhaps more. Between states of one open
    * container the cost follows the changes.
@@ -129,8 +129,8 @@ export interface Engine {
 
   check(options: CheckOptions): CheckResult;
   usage(): Usage;
-  /** The limit and what is left of it, in bytes. Infinity without a limit. */
-  room(): { total: number; free: number };
+  /** The limit and what is left of it, which are Infinity without a limit, and the blocks in use. All in bytes. */
+  room(): { total: number; free: number; used: number };
   backup(target: string | URL | Device, options: TaskOptions): Promise<void>;
 
   /** Commits a draft, moves it into place and closes it. */
@@ -139,7 +139,7 @@ export interface Engine {
 }
 
 /** Which keys to go through. Each end has at most one bound. */
-export interface RangeOptions {
+export interface Bounds {
   /** Only keys after this one. */
   gt?: Bytes;
   /** Only this key and those after it. */

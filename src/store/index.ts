@@ -3,10 +3,12 @@
  * @module whio/store
  */
 export type { Clock } from '../internal/clock.js';
-export type { Bytes, RangeOptions, SnapshotInfo } from './engine.js';
+export type { Bytes, SnapshotInfo } from './engine.js';
 export type { StoreOptions } from './opening/index.js';
+export type { RangeOptions } from './range.js';
 export { Store } from './store.js';
 export type { Table } from './table.js';
+export type { Codec, TableOptions, TypedTable } from './typed-table.js';
 export type {
   CheckOptions,
   CheckResult,

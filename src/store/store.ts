@@ -1,8 +1,10 @@
 import type { Device } from '../dev/index.js';
+import { checkOptions } from '../internal/options.js';
 import type { Engine, SnapshotInfo } from './engine.js';
 import { Handle } from './handle/index.js';
 import { type StoreOptions, toPath } from './opening/index.js';
 import { Table } from './table.js';
+import { type Decoded, type TableOptions, TypedTable } from './typed-table.js';
 import {
   type CheckOptions,
   type CheckResult,
@@ -69,8 +71,20 @@ export class Store implements Disposable {
   }
 
   /** The table of this name, of 1 to 255 bytes. It comes to exist with its first write. */
-  table(name: string): Table {
-    return new Table(this.#engine.table(name));
+  table(name: string): Table;
+  /** The same table with typed keys and values, whose types follow from the options. */
+  table<const Options extends TableOptions>(
+    name: string,
+    options: Options,
+  ): TypedTable<Decoded<Options, 'key'>, Decoded<Options, 'value'>>;
+  /** The same table with keys and values of the given types. Nothing checks that stored JSON has that shape. */
+  table<Key, Value>(name: string, options: TableOptions<Key, Value>): TypedTable<Key, Value>;
+  table(name: string, options?: TableOptions): Table | TypedTable<unknown, unknown> {
+    const table = new Table(this.#engine, name);
+    // A number is the index that `names.map` passes.
+    if (options === undefined || typeof options === 'number') return table;
+    checkOptions(options, ['key', 'value']);
+    return new TypedTable(table, options);
   }
 
   /** The names of the tables, in bytewise order. */

@@ -1,4 +1,5 @@
-import type { Bytes, EngineTable, RangeOptions } from './engine.js';
+import type { Bytes, Engine, EngineTable } from './engine.js';
+import { type RangeOptions, select } from './range.js';
 
 /**
  * Values by key, in bytewise order of the keys. A key has at most 1,024 bytes, and a value up to 2^53 - 1. Each call
@@ -8,15 +9,17 @@ import type { Bytes, EngineTable, RangeOptions } from './engine.js';
  * ```ts
  * const users = store.table('users');
  * users.put('ada', '{"born":1815}');
- * for (const [key, value] of users.range({ gte: 'a', lt: 'b' })) console.log(`${key}: ${value}`);
+ * for (const [key, value] of users.range({ prefix: 'a' })) console.log(`${key}: ${value}`);
  * ```
  */
 export class Table {
+  readonly #engine: Engine;
   readonly #table: EngineTable;
 
   /** @internal */
-  constructor(table: EngineTable) {
-    this.#table = table;
+  constructor(engine: Engine, name: string) {
+    this.#engine = engine;
+    this.#table = engine.table(name);
   }
 
   /** The value of `key`, or undefined. One too large for a Buffer is `EFBIG`: use `read`. */
@@ -61,11 +64,27 @@ export class Table {
 
   /** The entries in a range. The table may change meanwhile: no entry that stays is skipped or repeated. */
   range(options: RangeOptions = {}): IterableIterator<[key: Buffer, value: Buffer]> {
-    return this.#table.range(options);
+    return select(options, (bounds) => this.#table.range(bounds));
   }
 
   /** Like `range`, without reading the values. */
   keys(options: RangeOptions = {}): IterableIterator<Buffer> {
-    return this.#table.keys(options);
+    return select(options, (bounds) => this.#table.keys(bounds));
+  }
+
+  /** How many entries there are in a range, or in all. It goes through their keys. */
+  count(options: RangeOptions = {}): number {
+    let count = 0;
+    for (const _ of this.keys(options)) count++;
+    return count;
+  }
+
+  /** Removes the entries in a range, or all, and returns how many there were. */
+  clear(options: RangeOptions = {}): number {
+    return this.#engine.atomically(() => {
+      let count = 0;
+      for (const key of this.keys(options)) if (this.#table.delete(key)) count++;
+      return count;
+    }, true);
   }
 }

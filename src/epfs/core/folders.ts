@@ -139,7 +139,7 @@ export class Folders {
     return ino;
   }
 
-  /** Makes a file that has no name, as if in `folder`. The caller opens it at once, or it is an orphan to be deleted. */
+  /** Makes a file that has no name, as if in `folder`. It is an orphan: open and `protect` it at once. */
   createUnnamed(folder: number, mode: number): number {
     const inodes = this.#inodes;
     return inodes.change((): number => {

@@ -37,7 +37,8 @@ export class Inodes {
     lender?: Inodes,
   ) {
     this.table = store.systemTable;
-    this.openFiles = lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? this.find(ino)?.birthtimeNs : undefined));
+    this.openFiles =
+      lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? this.find(ino)?.birthtimeNs : undefined));
     if (lender) this.#nextNumber = lender.#nextNumber;
   }
 
@@ -113,10 +114,15 @@ export class Inodes {
     if (this.openFiles.has(inode.ino)) {
       this.save(inode);
       this.table.put(this.keys.orphan(inode.ino), '');
-      if (this.store.shared) this.openFiles.claim(inode.ino, () => this.store.mark(inode.ino));
+      this.protect(inode.ino);
     } else {
       this.#delete(inode.ino);
     }
+  }
+
+  /** Keeps other writers from deleting an orphan that is open here. */
+  protect(ino: number): void {
+    if (this.store.shared) this.openFiles.claim(ino, () => this.store.mark(ino));
   }
 
   /** The inode of an open file. Throws `ESTALE` if it was pulled from under its users. */
@@ -198,7 +204,11 @@ export class Inodes {
   /** Wasted space is no reason to block, or to fail a call. */
   #reapSoon(ino: number): void {
     if (this.store.changeable) this.#reap(ino);
-    else this.store.whenChangeable(() => this.#reap(ino), () => {});
+    else
+      this.store.whenChangeable(
+        () => this.#reap(ino),
+        () => {},
+      );
   }
 
   #reap(ino: number): void {

@@ -37,7 +37,14 @@ export class OpenFiles {
   acquire(ino: number): OpenFile {
     const known = this.#files.get(ino);
     if (known && known.birthtimeNs !== this.birthtimeOf(ino)) this.invalidate((file) => file === known);
-    const file = this.#files.get(ino) ?? { ino, users: 0, stale: false, changedAt: this.#changedAt[ino % SLOTS], birthtimeNs: this.birthtimeOf(ino), unclaim: undefined };
+    const file = this.#files.get(ino) ?? {
+      ino,
+      users: 0,
+      stale: false,
+      changedAt: this.#changedAt[ino % SLOTS],
+      birthtimeNs: this.birthtimeOf(ino),
+      unclaim: undefined,
+    };
     if (file.users++ === 0) this.#files.set(ino, file);
     return file;
   }

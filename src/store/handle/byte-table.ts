@@ -2,7 +2,7 @@ import { WhioError } from '../../errors.js';
 import { checkBytes, checkInteger, describeValue } from '../../internal/arguments.js';
 import { copyBytes } from '../../internal/bytes.js';
 import { isBytes } from '../../internal/realms.js';
-import type { Bytes, EngineTable, RangeOptions } from '../engine.js';
+import type { Bounds, Bytes, EngineTable } from '../engine.js';
 import { DEFLATE_BYTES, Key, MAX_KEY_BYTES, TableId } from '../format/index.js';
 import { differingKeys, type KeyRange, rangesChangedSince } from '../history/index.js';
 import { type Bound, Cursor } from '../tree/index.js';
@@ -76,11 +76,11 @@ export class ByteTable implements EngineTable {
     view.writer().calls.step(() => view.values.truncate(this.#keyToWrite(key), size), purpose);
   }
 
-  range(options: RangeOptions = {}): IterableIterator<[key: Buffer, value: Buffer]> {
+  range(options: Bounds = {}): IterableIterator<[key: Buffer, value: Buffer]> {
     return this.#iterate(options, (key, { leaf, index }, { values }) => [key, values.valueAt(leaf, index)]);
   }
 
-  keys(options: RangeOptions = {}): IterableIterator<Buffer> {
+  keys(options: Bounds = {}): IterableIterator<Buffer> {
     return this.#iterate(options, (key: Buffer): Buffer => key);
   }
 
@@ -119,14 +119,14 @@ export class ByteTable implements EngineTable {
     return birth > (this.#view.ancestor(revision) ?? -1);
   }
 
-  changedSince(revision: string): RangeOptions[] | undefined {
+  changedSince(revision: string): Bounds[] | undefined {
     this.#view.poll();
     const since = this.#view.ancestor(revision);
     if (since === undefined) return undefined;
     const whole = this.#wholeRange();
     const strip = (key: Key): Buffer => key.view().subarray(whole.low.length);
     return rangesChangedSince(this.#view, whole, since).map(
-      ({ low, high }: KeyRange): RangeOptions =>
+      ({ low, high }: KeyRange): Bounds =>
         high === whole.high ? { gte: strip(low) } : { gte: strip(low), lt: strip(high) },
     );
   }
@@ -161,7 +161,7 @@ export class ByteTable implements EngineTable {
     view.writer().calls.step(() => view.values.write(this.#keyToWrite(key), source, position, packer), 'grow');
   }
 
-  #iterate<Item>(options: RangeOptions, toItem: ToItem<Item>): IterableIterator<Item> {
+  #iterate<Item>(options: Bounds, toItem: ToItem<Item>): IterableIterator<Item> {
     if (typeof options !== 'object' || options === null)
       throw new TypeError(`options must be an object, not ${describeValue(options)}`);
     this.#view.poll();

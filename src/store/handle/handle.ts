@@ -376,7 +376,7 @@ export class Handle implements Engine {
     this.#view.poll();
   }
 
-  room(): { total: number; free: number } {
+  room(): { total: number; free: number; used: number } {
     this.#view.poll();
     return roomOf(this.#control.state);
   }

@@ -39,9 +39,11 @@ export function usageOf(state: WorkingState): Usage {
   };
 }
 
-/** The limit, and how much new data would fit after a commit, in bytes. */
-export function roomOf(state: WorkingState): { total: number; free: number } {
+/** The limit, how much new data would fit after a commit, and the blocks in use, in bytes. */
+export function roomOf(state: WorkingState): { total: number; free: number; used: number } {
   const { limit, map } = state.space;
-  if (!state.bounded) return { total: Number.POSITIVE_INFINITY, free: Number.POSITIVE_INFINITY };
-  return { total: limit * BLOCK, free: Math.max(0, state.roomFor('grow') + map.heldBlocks - map.usedBlocks) * BLOCK };
+  const used = map.usedBlocks * BLOCK;
+  if (!state.bounded) return { total: Number.POSITIVE_INFINITY, free: Number.POSITIVE_INFINITY, used };
+  const free = Math.max(0, state.roomFor('grow') + map.heldBlocks - map.usedBlocks) * BLOCK;
+  return { total: limit * BLOCK, free, used };
 }

@@ -1,4 +1,4 @@
-import type { EngineTable, RangeOptions } from '../../../store/engine.js';
+import type { Bounds, EngineTable } from '../../../store/engine.js';
 import { Kind, parseKey, ROOT, VolumeKind } from '../../core/index.js';
 import { type Change, compare, PIECE_SIZE } from '../../trees/index.js';
 import type { VolumeEngine } from '../../volume-engine.js';
@@ -177,7 +177,7 @@ export class VolumeMirror implements Work {
   }
 
   /** Where either side may have changed. Undefined unless both descend from `memo`. */
-  #changesSince(memo: Memo | undefined): { memo: Memo; ranges: RangeOptions[] } | undefined {
+  #changesSince(memo: Memo | undefined): { memo: Memo; ranges: Bounds[] } | undefined {
     const inTarget = memo && this.#to.changedSince(memo.target);
     const inSource = inTarget && this.#from.changedSince(memo.source);
     return inSource && { memo, ranges: [...inSource, ...inTarget] };

@@ -1,4 +1,4 @@
-import type { EngineTable, RangeOptions } from '../../../store/engine.js';
+import type { Bounds, EngineTable } from '../../../store/engine.js';
 
 /** The keys from `gte` up to `lt`, or to the end. */
 export interface KeyRange {
@@ -16,9 +16,9 @@ export interface PairedKey {
 const ZERO = Buffer.of(0);
 
 /** The keys from `floor` on that lie in any of `ranges`, as ranges in order that do not overlap. */
-export function unite(ranges: RangeOptions[], floor: Buffer): KeyRange[] {
+export function unite(ranges: Bounds[], floor: Buffer): KeyRange[] {
   const after = (key: Uint8Array | string): Buffer => Buffer.concat([Buffer.from(key), ZERO]);
-  const halfOpen = ranges.map(({ gt, gte = floor, lt, lte }: RangeOptions): KeyRange => {
+  const halfOpen = ranges.map(({ gt, gte = floor, lt, lte }: Bounds): KeyRange => {
     const start = gt === undefined ? Buffer.from(gte) : after(gt);
     const end = lt === undefined ? undefined : Buffer.from(lt);
     return { gte: start.compare(floor) < 0 ? floor : start, lt: lte === undefined ? end : after(lte) };

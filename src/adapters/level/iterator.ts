@@ -1,0 +1,121 @@
+import { AbstractIterator, type AbstractIteratorOptions } from 'abstract-level';
+import type { Bounds, Bytes, EngineTable } from '../../store/engine.js';
+import type { Moment } from './moments.js';
+
+/** The forms in which abstract-level hands over and takes back keys and values. */
+export type Format = 'utf8' | 'buffer' | 'view';
+
+/** The options of an iterator, once abstract-level has encoded them. */
+export interface IteratorOptions extends Bounds {
+  keyEncoding: Format;
+  valueEncoding: Format;
+  keys?: boolean;
+  values?: boolean;
+}
+
+type Entry = [key: Bytes | undefined, value: Bytes | undefined];
+
+/** One call of `nextv` returns fewer entries than were asked for once they hold this much. */
+const MAX_BATCH_BYTES = 4 * 1024 * 1024;
+
+/** Bytes in the form that was asked for. */
+export function inFormat(bytes: Buffer, format: Format): Bytes {
+  return format === 'utf8' ? bytes.toString() : bytes;
+}
+
+/** The bounds of a range. Level lets an end have two, and then takes the one that includes its key. */
+export function boundsOf({ gt, gte, lt, lte, reverse }: Bounds): Bounds {
+  return { gte, lte, gt: gte === undefined ? gt : undefined, lt: lte === undefined ? lt : undefined, reverse };
+}
+
+/** Goes through a range of one moment. */
+export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, Bytes> {
+  readonly #moment: Moment;
+  readonly #options: IteratorOptions;
+  readonly #whole: Bounds;
+  /** What was left of the range when `#items` began, or undefined after a seek that left it. */
+  #rest: Bounds | undefined;
+  #items: Iterator<Buffer | [Buffer, Buffer]> | undefined;
+  /** The table that `#items` goes through. */
+  #table: EngineTable | undefined;
+  /** The last key that was handed out since the start or a seek. */
+  #lastKey: Bytes | undefined;
+
+  constructor(database: Database, options: IteratorOptions, moment: Moment) {
+    super(database, options as AbstractIteratorOptions<Bytes, Bytes>);
+    this.#moment = moment.acquire();
+    this.#options = options;
+    this.#whole = copied(boundsOf(options));
+    this.#rest = this.#whole;
+  }
+
+  async _next(): Promise<Entry | undefined> {
+    return this.#take(1)[0];
+  }
+
+  async _nextv(size: number): Promise<Entry[]> {
+    return this.#take(size);
+  }
+
+  _seek(target: Bytes): void {
+    const key = Buffer.from(target);
+    const { gt, gte, lt, lte, reverse } = this.#whole;
+    const order = (bound: Bytes | undefined, without: number): number =>
+      bound === undefined ? without : key.compare(bound as Uint8Array);
+    const isInside = order(gt, 1) > 0 && order(gte, 1) >= 0 && order(lt, -1) < 0 && order(lte, -1) <= 0;
+    this.#rest = isInside ? (reverse ? { gt, gte, lte: key, reverse } : { gte: key, lt, lte }) : undefined;
+    this.#table = this.#lastKey = undefined;
+  }
+
+  async _close(): Promise<void> {
+    this.#moment.release();
+  }
+
+  #take(size: number): Entry[] {
+    const { keyEncoding, valueEncoding, keys } = this.#options;
+    const items = this.#currentItems();
+    const entries: Entry[] = [];
+    let key: Buffer | undefined;
+    try {
+      for (let bytes = 0; items && entries.length < size && bytes < MAX_BATCH_BYTES; ) {
+        const { done, value: item } = items.next();
+        if (done) break;
+        const value = Array.isArray(item) ? item[1] : undefined;
+        key = (value ? item[0] : item) as Buffer;
+        bytes += key.length + (value?.length ?? 0);
+        entries.push([
+          keys === false ? undefined : inFormat(key, keyEncoding),
+          value && inFormat(value, valueEncoding),
+        ]);
+      }
+    } catch (error) {
+      // A generator that has thrown is done, and the next call must not take that for the end of the range.
+      this.#table = undefined;
+      throw error;
+    }
+    // The caller may alter a Buffer that it was given.
+    if (key) this.#lastKey = keyEncoding === 'utf8' ? key : Buffer.from(key);
+    return entries;
+  }
+
+  /** They start anew after a seek, and after the moment was frozen. */
+  #currentItems(): Iterator<Buffer | [Buffer, Buffer]> | undefined {
+    const { table } = this.#moment;
+    if (table === this.#table) return this.#items;
+    const [rest, last] = [this.#rest, this.#lastKey];
+    const after = rest?.reverse ? { lt: last, lte: undefined } : { gt: last, gte: undefined };
+    const bounds = last === undefined ? rest : { ...rest, ...after };
+    this.#items = bounds && (this.#options.values === false ? table.keys(bounds) : table.range(bounds));
+    this.#table = table;
+    return this.#items;
+  }
+}
+
+/** The same bounds in Buffers of their own. */
+function copied(bounds: Bounds): Bounds {
+  for (const name of ['gt', 'gte', 'lt', 'lte'] as const) {
+    const bound = bounds[name];
+    if (bound !== undefined) bounds[name] = Buffer.from(bound);
+  }
+  return bounds;
+}

@@ -1,0 +1,158 @@
+// Mounting and unmounting take a privileged call, which the system's own programs make.
+import { errorCode, WhioError } from '../../errors.js';
+import { builtin, hostFs, sleep } from '../../internal/runtime.js';
+import { quotePath } from '../../store/file/host-names.js';
+import type { Libc } from './libc.js';
+import { isDeadMount, mountedAt } from './mount-point.js';
+
+/** What to mount where. */
+export interface Attachment {
+  /** A real path. */
+  folder: string;
+  /** What the table of mounts calls the source. */
+  name: string;
+  readOnly: boolean;
+  allowOther: boolean;
+}
+
+/** A mount that the kernel has made. */
+export interface Attached {
+  /** The open `/dev/fuse` to serve. */
+  fd: number;
+  /** Has the kernel hand over its dirty pages, and takes the mount out of the tree even if it is in use. */
+  detach(): Promise<void>;
+  /** Ends the connection. Whoever still uses the mount gets `ENOTCONN`. */
+  close(): void;
+}
+
+const DEVICE = '/dev/fuse';
+const SUBTYPE = 'epfs';
+const POLL_MS = 5;
+
+/** Mounts: by `mount` as root, and otherwise by `fusermount3`. The kernel then waits for its first answer. */
+export async function attach(attachment: Attachment, libc: Libc | undefined): Promise<Attached> {
+  const { folder, readOnly, allowOther } = attachment;
+  if (!hostFs.existsSync(DEVICE)) {
+    throw new WhioError('ENODEV', `there is no ${DEVICE}: load the module fuse, or pass the device to this sandbox`);
+  }
+  const options = [readOnly ? 'ro' : 'rw', 'nosuid', 'nodev', 'noatime', 'default_permissions'];
+  if (allowOther) options.push('allow_other');
+  const descriptors = mayUseMount()
+    ? await attachAsRoot(attachment, options)
+    : await attachByHelper(attachment, options, libc);
+  const device = mountedAt(folder)?.device;
+  return {
+    fd: descriptors[0],
+    async detach(): Promise<void> {
+      // Somebody may have unmounted it, and mounted something else there since.
+      if (mountedAt(folder)?.device !== device) return;
+      await run('sync', ['-f', '--', folder]).catch(() => {});
+      await unmount(folder);
+    },
+    close(): void {
+      for (const fd of descriptors) hostFs.closeSync(fd);
+    },
+  };
+}
+
+/** Unmounts what a killed process has left on this real path, if anything. */
+export async function clearDeadMount(folder: string): Promise<void> {
+  if (mountedAt(folder)?.type === `fuse.${SUBTYPE}` && isDeadMount(folder)) await unmount(folder);
+}
+
+function mayUseMount(): boolean {
+  const isInstalled = (process.env.PATH ?? '/usr/bin:/bin')
+    .split(':')
+    .some((each) => hostFs.existsSync(`${each}/mount`));
+  return process.geteuid?.() === 0 && isInstalled;
+}
+
+async function unmount(folder: string): Promise<void> {
+  try {
+    // Forcing ends the connection, and with it a read that is waiting in another thread.
+    if (mayUseMount()) await run('umount', ['-i', '-l', '-f', '--', folder]);
+    else await run('fusermount3', ['-u', '-z', '--', folder]);
+  } catch (error) {
+    if (mountedAt(folder)) throw error;
+  }
+}
+
+async function attachAsRoot({ folder, name }: Attachment, options: string[]): Promise<number[]> {
+  const fd = openDevice();
+  try {
+    const all = [...options, 'fd=3', 'rootmode=40000', 'user_id=0', `group_id=${process.getegid?.()}`];
+    await run('mount', ['-i', '-t', `fuse.${SUBTYPE}`, '-o', all.join(','), '--', name, folder], fd);
+    return [fd];
+  } catch (error) {
+    hostFs.closeSync(fd);
+    throw new WhioError('EPERM', `no permission to mount on ${quotePath(folder)} (${detailOf(error)})`);
+  }
+}
+
+/** The helper sends the device over a socket. It stays until that closes, and then unmounts if nobody else has. */
+async function attachByHelper(
+  { folder, name }: Attachment,
+  options: string[],
+  libc: Libc | undefined,
+): Promise<number[]> {
+  // The helper opens it with the user's own rights too, and would say less.
+  hostFs.closeSync(openDevice());
+  if (!libc) throw new WhioError('ENOSYS', 'mounting without root needs the optional package koffi: npm install koffi');
+  const sockets = libc.socketPair();
+  if (!sockets) throw new WhioError('EMFILE', 'cannot make a socket for fusermount3');
+  const [ours, theirs] = sockets;
+  try {
+    const all = [...options, 'auto_unmount', `subtype=${SUBTYPE}`, `fsname=${name.replace(/[\\,]/g, '\\$&')}`];
+    const helper = run('fusermount3', ['-o', all.join(','), '--', folder], theirs);
+    for (;;) {
+      const hasEnded = await Promise.race([helper.then(() => true), sleep(POLL_MS)]);
+      const fd = libc.receiveDescriptor(ours);
+      if (fd !== undefined) return [fd, ours];
+      if (hasEnded) throw new WhioError('EIO', 'fusermount3 ended without mounting');
+    }
+  } catch (error) {
+    hostFs.closeSync(ours);
+    throw error;
+  } finally {
+    hostFs.closeSync(theirs);
+  }
+}
+
+function openDevice(): number {
+  try {
+    return hostFs.openSync(DEVICE, 'r+');
+  } catch (cause) {
+    const code = errorCode(cause) ?? 'EIO';
+    if (code === 'EACCES' || code === 'EPERM') throw new WhioError(code, `no permission to open ${DEVICE}`, { cause });
+    throw new WhioError(code, `cannot open ${DEVICE}: is the module fuse loaded?`, { cause });
+  }
+}
+
+/** Runs a program, with `passed` as its descriptor 3. It fails with the first line that the program complains in. */
+function run(program: string, parameters: string[], passed?: number): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const child = builtin('node:child_process').spawn(program, parameters, {
+      cwd: '/',
+      // In a group of its own, it does not get the terminal's Ctrl-C.
+      detached: true,
+      env: { ...process.env, LC_ALL: 'C', _FUSE_COMMFD: '3' },
+      stdio: ['ignore', 'ignore', 'pipe', passed ?? 'ignore'],
+    });
+    let complaint = '';
+    child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      complaint += text;
+    });
+    child.on('error', (cause) => {
+      const hint = program === 'fusermount3' ? 'mounting without root needs it, from the package fuse3' : cause.message;
+      reject(new WhioError(errorCode(cause) ?? 'EIO', `cannot run ${program}: ${hint}`, { cause }));
+    });
+    child.on('close', (status) => {
+      if (status === 0) resolve();
+      else reject(new WhioError('EPERM', complaint.split('\n')[0] || `${program} failed`));
+    });
+  });
+}
+
+function detailOf(error: unknown): string {
+  return (error as Error).message.replace(/^E[A-Z]+: /, '');
+}

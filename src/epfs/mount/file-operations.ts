@@ -1,0 +1,117 @@
+import { WhioError } from '../../errors.js';
+import { type Attributes, FILE, type Inode, MAX_PATH_BYTES } from '../core/index.js';
+import type { Context, Operations } from './operation.js';
+import { Opcode, type Request, refusal } from './protocol.js';
+import { roomOf } from './volume-operations.js';
+
+/** The bits that say which fields of `fuse_setattr_in` count. */
+const Field = { mode: 1, uid: 2, gid: 4, size: 8, atime: 16, mtime: 32, atimeNow: 128, mtimeNow: 256 } as const;
+/** The modes of fallocate(2). */
+const Allocate = { keepSize: 1, punchHole: 2, zeroRange: 16 } as const;
+const SEEK_DATA = 3;
+
+/** The requests about the attributes and contents of one inode. */
+export const fileOperations: Operations = {
+  [Opcode.getattr]: { run: ({ nodes }, { ino }, reply) => nodes.describe(ino, reply) },
+  [Opcode.setattr]: {
+    changes: true,
+    run(context, request, reply): void {
+      setAttributes(context, request);
+      context.nodes.describe(request.ino, reply);
+    },
+  },
+  [Opcode.readlink]: {
+    run({ core, nodes }, { ino }, reply): void {
+      if (nodes.get(ino).size > MAX_PATH_BYTES) throw refusal('ENAMETOOLONG');
+      reply.bytes(MAX_PATH_BYTES, (target) => core.contents.read(ino, target, 0));
+    },
+  },
+  [Opcode.read]: {
+    run(context, request, reply): void {
+      const { ino, size } = fileOf(context, request);
+      const position = request.uint64(8);
+      if (position < size)
+        reply.bytes(request.uint32(16), (target) => context.core.contents.read(ino, target, position));
+    },
+  },
+  [Opcode.write]: {
+    changes: true,
+    run(context, request, reply): void {
+      const inode = fileOf(context, request);
+      const position = request.uint64(8);
+      const source = request.bytes(40, request.uint32(16));
+      context.nodes.writing(inode, position, position + source.length, () =>
+        context.core.contents.write(inode.ino, source, position),
+      );
+      reply.uint32(source.length).uint32(0);
+    },
+  },
+  [Opcode.fallocate]: { changes: true, run: allocate },
+  [Opcode.lseek]: { run: (context, request, reply) => void reply.uint64(seek(context, request)) },
+  [Opcode.release]: { run(): void {} },
+};
+
+/** After another process has restored or mirrored the volume, the number may be that of something else. */
+function fileOf({ nodes }: Context, request: Request): Inode {
+  const inode = nodes.get(request.ino);
+  if (inode.type !== FILE) throw refusal('ESTALE');
+  return inode;
+}
+
+function setAttributes(context: Context, request: Request): void {
+  const { core, nodes } = context;
+  const fields = request.uint32(0);
+  const { ino } = fields & Field.size ? fileOf(context, request) : nodes.get(request.ino);
+  const nowNs = BigInt(Math.floor(core.inodes.clock.now())) * 1_000_000n;
+  const attributes: Attributes = { ctimeNs: nowNs };
+  if (fields & Field.mode) attributes.mode = request.uint32(68);
+  if (fields & Field.uid) attributes.uid = request.uint32(76);
+  if (fields & Field.gid) attributes.gid = request.uint32(80);
+  if (fields & Field.atime) attributes.atimeNs = fields & Field.atimeNow ? nowNs : request.timeNs(32, 56);
+  if (fields & Field.mtime) attributes.mtimeNs = fields & Field.mtimeNow ? nowNs : request.timeNs(40, 60);
+  if (!(fields & Field.size)) {
+    core.inodes.setAttributes(ino, attributes);
+    return;
+  }
+  const size = request.uint64(16);
+  nodes.recount(ino);
+  core.inodes.change(() => {
+    core.contents.truncate(ino, size);
+    core.inodes.setAttributes(ino, { mtimeNs: nowNs, ...attributes });
+  }, size < core.inodes.get(ino).size);
+}
+
+/** A volume never writes in place, so it cannot set room aside. It can only say whether there is enough now. */
+function allocate(context: Context, request: Request): void {
+  const { contents, inodes } = context.core;
+  const { ino, size } = fileOf(context, request);
+  const [start, length, mode] = [request.uint64(8), request.uint64(16), request.uint32(24)];
+  if (mode & ~(Allocate.keepSize | Allocate.punchHole | Allocate.zeroRange)) throw refusal('EOPNOTSUPP');
+  const end = start + length;
+  if (!(mode & Allocate.punchHole)) {
+    if (end > Number.MAX_SAFE_INTEGER) throw refusal('EFBIG');
+    if (end - Math.max(start, size) > roomOf(context).free) throw new WhioError('ENOSPC', 'the volume lacks the room');
+  }
+  const grows = end > size && !(mode & Allocate.keepSize);
+  context.nodes.recount(ino);
+  inodes.change(() => {
+    if (mode & (Allocate.punchHole | Allocate.zeroRange)) contents.punch(ino, start, end);
+    if (grows) contents.truncate(ino, end);
+    else inodes.setAttributes(ino, {});
+  }, !grows);
+}
+
+/** Where the next data or the next hole starts. The end of a file counts as a hole. */
+function seek(context: Context, request: Request): number {
+  const { ino, size } = fileOf(context, request);
+  const wantsData = request.uint32(16) === SEEK_DATA;
+  let offset = request.uint64(8);
+  if (offset >= size) throw refusal('ENXIO');
+  for (const { position, length } of context.core.contents.spans(ino, offset)) {
+    if (wantsData) return position;
+    if (position > offset) break;
+    offset += length;
+  }
+  if (wantsData) throw refusal('ENXIO');
+  return offset;
+}

@@ -1,0 +1,2 @@
+export { mount } from './mount.js';
+export type { Mount, MountOptions } from './options.js';

@@ -1,0 +1,125 @@
+import { unlessDamaged } from '../../internal/damage.js';
+import { type Core, FILE, FOLDER, type Inode, type OpenFile, ROOT } from '../core/index.js';
+import { BLOCK_BYTES, type Reply } from './protocol.js';
+
+/** An inode that the kernel knows. */
+interface Node {
+  file: OpenFile;
+  /** How often the kernel was told of it, less what it has forgotten. */
+  lookups: number;
+  /** The bytes of its blocks that are no holes, once they have been counted. */
+  storedBytes: number | undefined;
+}
+
+/** Past this many parts, the rest of a file counts as stored, so that `stat` stays quick. */
+const MAX_COUNTED_SPANS = 4096;
+
+/**
+ * The inodes that the kernel knows. Each is open in the volume until the kernel forgets it, which it does as soon as a
+ * file has neither names nor users. So `open` and `close` need no request.
+ */
+export class Nodes {
+  readonly #nodes = new Map<number, Node>();
+
+  constructor(private readonly core: Core) {}
+
+  has(ino: number): boolean {
+    return ino === ROOT || this.#nodes.has(ino);
+  }
+
+  /** The numbers of all of them. */
+  numbers(): number[] {
+    return [ROOT, ...this.#nodes.keys()];
+  }
+
+  /** The inode that a request names. `ESTALE` has the kernel look its path up again. */
+  get(ino: number): Inode {
+    const { inodes, store } = this.core;
+    const node = this.#nodes.get(ino);
+    if (node) return inodes.ofOpenFile(node.file);
+    store.poll();
+    return inodes.get(ino);
+  }
+
+  /** Tells the kernel of an inode. If this throws, it has added and counted nothing. */
+  introduce(ino: number, reply: Reply): void {
+    const { inodes } = this.core;
+    const inode = inodes.get(ino);
+    const file = inodes.openFiles.acquire(ino);
+    const known = this.#nodes.get(ino);
+    // It is not the same file if another process has given the number to a new one.
+    if (known) inodes.openFiles.release(known.file);
+    this.#nodes.set(ino, { file, lookups: (known?.lookups ?? 0) + 1, storedBytes: known?.storedBytes });
+    reply.entry(inode, this.#storedBytes(inode));
+  }
+
+  /** Tells the kernel the attributes of an inode that it knows. */
+  describe(ino: number, reply: Reply): void {
+    const inode = this.get(ino);
+    reply.attributes(inode, this.#storedBytes(inode));
+  }
+
+  /** Takes back `count` lookups. The last one deletes a file that has no name. */
+  forget(ino: number, count: number): void {
+    const node = this.#nodes.get(ino);
+    if (!node) return;
+    node.lookups -= count;
+    if (node.lookups > 0) return;
+    this.#nodes.delete(ino);
+    this.core.inodes.release(node.file);
+  }
+
+  /** Forgets them all, as the kernel does without a word at the end. */
+  forgetAll(): void {
+    const { inodes } = this.core;
+    for (const { file } of this.#nodes.values()) inodes.openFiles.release(file);
+    this.#nodes.clear();
+    inodes.reapOrphans();
+  }
+
+  /** Runs `write`, which stores the bytes from `start` up to `end`, and keeps the count of stored bytes. */
+  writing(inode: Inode, start: number, end: number, write: () => void): void {
+    const node = this.#nodes.get(inode.ino);
+    const [from, to] = [roundDown(start), roundUp(end)];
+    const before = node?.storedBytes;
+    const isCounted = before !== undefined && inode.size > 2 * BLOCK_BYTES;
+    const after = isCounted ? before + to - from - this.#count(inode, from, to) : undefined;
+    write();
+    if (node) node.storedBytes = after;
+  }
+
+  /** Call when the holes of a file may have changed in another way. */
+  recount(ino: number): void {
+    const node = this.#nodes.get(ino);
+    if (node) node.storedBytes = undefined;
+  }
+
+  #storedBytes(inode: Inode): number {
+    if (inode.type !== FILE) return inode.type === FOLDER ? BLOCK_BYTES : 0;
+    const whole = roundUp(inode.size);
+    const node = this.#nodes.get(inode.ino);
+    // A small file has no holes, and counting them in a remote one would cost requests.
+    if (!node || whole <= 2 * BLOCK_BYTES || this.core.store.device.location?.fd === undefined) return whole;
+    node.storedBytes ??= unlessDamaged(() => this.#count(inode, 0, whole)) ?? whole;
+    return Math.min(node.storedBytes, whole);
+  }
+
+  #count({ ino }: Inode, from: number, to: number): number {
+    let [bytes, spans] = [0, 0];
+    for (const { position, length } of this.core.contents.spans(ino, from)) {
+      if (position >= to) break;
+      const end = ++spans > MAX_COUNTED_SPANS ? to : Math.min(to, roundUp(position + length));
+      bytes += end - position;
+      if (end === to) break;
+    }
+    return bytes;
+  }
+}
+
+function roundDown(position: number): number {
+  return Math.floor(position / BLOCK_BYTES) * BLOCK_BYTES;
+}
+
+function roundUp(position: number): number {
+  return Math.ceil(position / BLOCK_BYTES) * BLOCK_BYTES;
+}

@@ -1,0 +1,30 @@
+import type { Core } from '../core/index.js';
+import type { Listing } from './listing.js';
+import type { Nodes } from './nodes.js';
+import type { Reply, Request } from './protocol.js';
+
+/** What the operations of one mount work on. */
+export interface Context {
+  readonly core: Core;
+  readonly nodes: Nodes;
+  /** The open folders, by the handle that the kernel was given. */
+  readonly listings: Map<number, Listing>;
+  lastHandle: number;
+  /** The path of the container, if it is a file of this machine. */
+  readonly hostPath: string | undefined;
+}
+
+/** How one kind of request is served. The kernel has checked permissions, and all that it can know from its caches. */
+export interface Operation {
+  /** Whether it needs the turn to write. */
+  readonly changes?: boolean;
+  /** Whether the kernel expects no reply. */
+  readonly silent?: boolean;
+  /** Where the request has the name of an entry, for messages about its failure. */
+  readonly nameAt?: number;
+  /** Adds the answer to `reply`, or throws an error with the code to fail with. */
+  run(context: Context, request: Request, reply: Reply): void;
+}
+
+/** Operations by their opcodes. */
+export type Operations = Readonly<Record<number, Operation | undefined>>;

@@ -1,0 +1,65 @@
+import { WhioError } from '../../errors.js';
+import { hostFs } from '../../internal/runtime.js';
+import { MAX_NAME_BYTES } from '../core/index.js';
+import type { Context, Operation, Operations } from './operation.js';
+import { BLOCK_BYTES, MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
+
+const VERSION = { major: 7, minor: 31 };
+/** That of Linux 3.15, the first to do without requests for `open`. */
+const OLDEST_MINOR = 23;
+
+/**
+ * What is asked of the kernel at the start. Its write-back cache is not among them: with that it would hide a full
+ * volume from `write`, and keep its own idea of sizes and times against the changes of other processes.
+ */
+const Feature = {
+  asyncRead: 1 << 0,
+  bigWrites: 1 << 5,
+  readdirplus: 1 << 13,
+  readdirplusAuto: 1 << 14,
+  parallelLookups: 1 << 18,
+  maxPages: 1 << 22,
+  cacheSymlinks: 1 << 23,
+} as const;
+
+const sync: Operation = { run: ({ core }) => core.store.sync() };
+
+/** The requests about the volume as a whole. */
+export const volumeOperations: Operations = {
+  [Opcode.init]: {
+    run(_, request, reply): void {
+      if (request.uint32(0) === VERSION.major && request.uint32(4) < OLDEST_MINOR) {
+        throw new WhioError('EPROTO', 'mounting needs Linux 3.15 or later');
+      }
+      const features = Object.values(Feature).reduce((all: number, bit) => all | bit, 0);
+      reply.uint32(VERSION.major).uint32(VERSION.minor).uint32(request.uint32(8));
+      reply.uint32(features & request.uint32(12)).uint32(0);
+      // Times are kept to the nanosecond.
+      reply.uint32(MAX_TRANSFER_BYTES).uint32(1);
+      reply.uint32(MAX_TRANSFER_BYTES / BLOCK_BYTES).zeros(32);
+    },
+  },
+  [Opcode.statfs]: {
+    run(context, _, reply): void {
+      const { total, free } = roomOf(context);
+      const freeBlocks = Math.floor(free / BLOCK_BYTES);
+      reply
+        .uint64(Math.ceil(total / BLOCK_BYTES))
+        .uint64(freeBlocks)
+        .uint64(freeBlocks);
+      // No inodes in all and none free is how a filesystem says that it has no limit on them.
+      reply.uint64(0).uint64(0).uint32(BLOCK_BYTES).uint32(MAX_NAME_BYTES).uint32(BLOCK_BYTES).zeros(28);
+    },
+  },
+  [Opcode.fsync]: sync,
+  [Opcode.fsyncdir]: sync,
+};
+
+/** The size and the free bytes of the volume: by its own limit, or by the room that it has to grow on the host. */
+export function roomOf({ core, hostPath }: Context): { total: number; free: number } {
+  const { total, free, used } = core.store.room();
+  if (hostPath === undefined) return { total: used, free: 0 };
+  const { bavail, bsize } = hostFs.statfsSync(hostPath);
+  const reach = Math.max(used, core.store.device.size + bavail * bsize);
+  return total <= reach ? { total, free } : { total: reach, free: Math.min(free, reach - used) };
+}
