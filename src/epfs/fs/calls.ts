@@ -1,4 +1,5 @@
-import { isSignal, type Options, toSignal } from './arguments.js';
+import { hostFs } from '../../internal/runtime.js';
+import { isSignal, type Options, toFlags, toSignal } from './arguments.js';
 import {
   access,
   chmod,
@@ -29,14 +30,9 @@ import { rm, rmdir } from './remove.js';
 import { NODE } from './running-node.js';
 import { type Done, promised, runAll, runAndReport, runInSlices, type Steps } from './steps.js';
 import { mkdtemp, mkstemp } from './temporary.js';
+import { type Call, changing } from './turns.js';
 
-/** One operation, in the two forms from which all others are derived. */
-export interface Call {
-  /** Returns the result. */
-  now(context: Context, ...values: unknown[]): unknown;
-  /** Throws if the arguments are bad, and otherwise calls `done` in a later turn of the event loop. */
-  start(context: Context, values: unknown[], done: Done): void;
-}
+export type { Call };
 
 type Operation<T> = (context: Context, ...values: unknown[]) => T;
 
@@ -52,7 +48,7 @@ function short(operation: Operation<unknown>): Call {
 function long(operation: Operation<Steps<unknown>>, whole = operation): Call {
   return {
     now: (context, ...values) => runAll(whole(context, ...values)),
-    start: (context, values, done) => runInSlices(operation(context, ...values), done),
+    start: (context, values, done, gate) => runInSlices(operation(context, ...values), done, gate),
   };
 }
 
@@ -66,9 +62,9 @@ function abortable(operation: Operation<unknown>, optionsIndex: number): Call {
   }
   return {
     now: operation,
-    start(context: Context, values: unknown[], done: Done): void {
+    start(context, values, done, gate): void {
       const signal = (values[optionsIndex] as Options | undefined)?.signal;
-      if (isSignal(signal)) runInSlices(afterOneTurn(context, values, signal), done);
+      if (isSignal(signal)) runInSlices(afterOneTurn(context, values, signal), done, gate);
       else call.start(context, values, done);
     },
   };
@@ -89,55 +85,59 @@ function statCall(operation: Operation<unknown>, mayFindNothing = false): Call {
   };
 }
 
+function createsOrEmpties(flags: unknown): boolean {
+  return (toFlags(flags) & (hostFs.constants.O_CREAT | hostFs.constants.O_TRUNC)) !== 0;
+}
+
 /** The calls that take paths, and so have a form in `fs.promises`. */
 export const PATH_CALLS = {
   access: short(access),
-  appendFile: abortable(appendFile, 2),
-  chmod: short(chmod),
-  chown: short(chown),
-  copyFile: short(copyFile),
-  cp: long(cp, cpSync),
+  appendFile: changing(abortable(appendFile, 2)),
+  chmod: changing(short(chmod)),
+  chown: changing(short(chown)),
+  copyFile: changing(short(copyFile)),
+  cp: changing(long(cp, cpSync)),
   glob: long(glob),
-  lchmod: short(lchmod),
-  lchown: short(lchown),
-  link: short(link),
+  lchmod: changing(short(lchmod)),
+  lchown: changing(short(lchown)),
+  link: changing(short(link)),
   lstat: statCall(lstat),
-  lutimes: short(lutimes),
-  mkdir: short(mkdir),
-  mkdtemp: short(mkdtemp),
-  mkstemp: short(mkstemp),
-  open: short(open),
+  lutimes: changing(short(lutimes)),
+  mkdir: changing(short(mkdir)),
+  mkdtemp: changing(short(mkdtemp)),
+  mkstemp: changing(short(mkstemp)),
+  open: changing(short(open), ([, flags]) => createsOrEmpties(flags)),
   opendir: short(opendir),
   readdir: long(readdir),
-  readFile: abortable(readFile, 1),
+  readFile: changing(abortable(readFile, 1), ([, options]) => createsOrEmpties((options as Options | undefined)?.flag)),
   readlink: short(readlink),
   realpath: short(realpath),
-  rename: short(rename),
-  rm: long(rm),
-  rmdir: long(rmdir),
+  rename: changing(short(rename)),
+  rm: changing(long(rm)),
+  rmdir: changing(long(rmdir)),
   stat: statCall(stat, NODE.asyncStatMayFindNothing),
   statfs: short(statfs),
-  symlink: short(symlink),
-  truncate: short(truncate),
-  unlink: short(unlink),
-  utimes: short(utimes),
-  writeFile: abortable(writeFile, 2),
+  symlink: changing(short(symlink)),
+  truncate: changing(short(truncate)),
+  unlink: changing(short(unlink)),
+  utimes: changing(short(utimes)),
+  writeFile: changing(abortable(writeFile, 2)),
 };
 
 /** The calls that take a descriptor, whose promise form is a method of `FileHandle`. */
 export const DESCRIPTOR_CALLS = {
   close: short(close),
-  fchmod: short(fchmod),
-  fchown: short(fchown),
+  fchmod: changing(short(fchmod)),
+  fchown: changing(short(fchown)),
   fdatasync: short(fdatasync),
   fstat: statCall(fstat),
   fsync: short(fsync),
-  ftruncate: short(ftruncate),
-  futimes: short(futimes),
+  ftruncate: changing(short(ftruncate)),
+  futimes: changing(short(futimes)),
   read: short(read),
   readv: short(readv),
-  write: short(write),
-  writev: short(writev),
+  write: changing(short(write)),
+  writev: changing(short(writev)),
 };
 
 /** `realpath.native`. */

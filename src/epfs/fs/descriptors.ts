@@ -1,5 +1,5 @@
 import { hostFs } from '../../internal/runtime.js';
-import { type Core, FOLDER, type Inode, type OpenFile } from '../core/index.js';
+import { type Core, FOLDER, type Inode, keepVersion, type OpenFile, type Version } from '../core/index.js';
 import { MAX_INT32 } from './arguments.js';
 import { refusal } from './errors.js';
 
@@ -13,6 +13,8 @@ const FIRST_FD = 2 ** 30;
 let nextFd = FIRST_FD;
 
 interface Descriptor {
+  /** What it reads from, whatever other handles commit meanwhile. */
+  readonly version: Version;
   readonly file: OpenFile;
   readonly flags: number;
   position: number;
@@ -49,7 +51,8 @@ export class Descriptors {
   add(ino: number, flags: number): number {
     do nextFd = nextFd === MAX_INT32 ? FIRST_FD : nextFd + 1;
     while (this.#open.has(nextFd));
-    this.#open.set(nextFd, { file: this.#core.inodes.openFiles.acquire(ino), flags, position: 0 });
+    const version = keepVersion(this.#core);
+    this.#open.set(nextFd, { version, file: version.core.inodes.openFiles.acquire(ino), flags, position: 0 });
     return nextFd;
   }
 
@@ -57,7 +60,8 @@ export class Descriptors {
     const descriptor = this.#get(fd);
     this.#open.delete(fd);
     for (const positions of this.#undo) positions.delete(descriptor);
-    this.#core.inodes.release(descriptor.file);
+    descriptor.version.core.inodes.release(descriptor.file);
+    descriptor.version.release();
   }
 
   closeAll(): void {
@@ -65,7 +69,8 @@ export class Descriptors {
   }
 
   inode(fd: number): Inode {
-    return this.#core.inodes.ofOpenFile(this.#get(fd).file);
+    const { version, file } = this.#get(fd);
+    return version.core.inodes.ofOpenFile(file);
   }
 
   /** How many bytes lie between the descriptor's position and the end. */
@@ -76,10 +81,11 @@ export class Descriptors {
   read(fd: number, target: Uint8Array, position: number): number {
     const descriptor = this.#get(fd);
     if (!canRead(descriptor.flags)) throw refusal('EBADF');
-    const { ino, type, size } = this.#core.inodes.ofOpenFile(descriptor.file);
+    const { inodes, contents } = descriptor.version.core;
+    const { ino, type, size } = inodes.ofOpenFile(descriptor.file);
     if (type === FOLDER) throw refusal('EISDIR');
     const start = position < 0 ? descriptor.position : position;
-    const count = start < size ? this.#core.contents.read(ino, target, start) : 0;
+    const count = start < size ? contents.read(ino, target, start) : 0;
     if (position < 0) descriptor.position += count;
     return count;
   }

@@ -1,5 +1,5 @@
 import type { Dirent } from 'node:fs';
-import { type ByteString, type Entry, FOLDER, toText } from '../core/index.js';
+import { type ByteString, type Entry, FOLDER, keepVersion, toText, type Version } from '../core/index.js';
 import { coded } from './argument-errors.js';
 import { type EncodingOptions, MAX_UINT32, toEncodingOptions, toFunction, toInteger, toPath } from './arguments.js';
 import type { Context } from './context.js';
@@ -19,6 +19,7 @@ interface Level {
 /** Node's `Dir`. It holds one cursor for each level of depth, however large the folders are. */
 export class Dir {
   readonly #context: Context;
+  readonly #version: Version;
   readonly #options: EncodingOptions;
   readonly #levels: Level[];
   readonly #path: unknown;
@@ -31,11 +32,16 @@ export class Dir {
   constructor(context: Context, path: unknown, options: unknown) {
     if (!context) throw coded('ERR_MISSING_ARGS', new TypeError('The "handle" argument must be specified'));
     const bytes = toPath(path);
-    this.#context = context;
     this.#options = { bufferSize: DEFAULT_BATCH_SIZE, ...toEncodingOptions(options) };
     this.#batchSize = toInteger(this.#options.bufferSize, 'options.bufferSize', 1, MAX_UINT32);
     this.#path = echoPath(path, bytes);
-    this.#levels = [{ path: bytes, shown: this.#path, entries: entriesAt(context, bytes, 'opendir') }];
+    const entries = entriesAt(context, bytes, 'opendir');
+    this.#version = keepVersion(context);
+    this.#context = { ...context, ...this.#version.core };
+    const isKept = this.#version.core !== context;
+    this.#levels = [
+      { path: bytes, shown: this.#path, entries: isKept ? entriesAt(this.#context, bytes, 'opendir') : entries },
+    ];
   }
 
   get path(): unknown {
@@ -114,6 +120,7 @@ export class Dir {
   #close(): void {
     this.#checkOpen();
     this.#closed = true;
+    this.#version.release();
     this.#levels.length = 0;
   }
 

@@ -10,6 +10,9 @@ export type Steps<T = void> = Generator<PromiseLike<unknown> | undefined, T, unk
 /** Takes the outcome of an asynchronous call. */
 export type Done = (error: unknown, result?: unknown) => void;
 
+/** Runs `work` once it may, which can be at once, or calls `fail`. */
+export type Gate = (work: () => void, fail: (error: unknown) => void) => void;
+
 /** How long a long call runs before the event loop gets a turn. */
 const SLICE_MS = 4;
 
@@ -38,20 +41,28 @@ export function runAndReport(work: () => unknown, done: Done): void {
   }
 }
 
-/** Like `runAndReport`, in slices. */
-export function runInSlices(steps: Steps<unknown>, done: Done): void {
+/** Like `runAndReport`, in slices. Each after the first goes through `gate`. */
+export function runInSlices(steps: Steps<unknown>, done: Done, gate: Gate = (work) => work()): void {
   type Step = ReturnType<Steps<unknown>['next']>;
+  const later = (resume: () => Step): void => {
+    setImmediate(() =>
+      gate(
+        () => slice(resume),
+        (error) => setImmediate(done, error),
+      ),
+    );
+  };
   const slice = (resume: () => Step, isFirst = false): void => {
     try {
       const deadline = monotonicMs() + SLICE_MS;
       let step = resume();
       while (!step.done && step.value === undefined && monotonicMs() < deadline) step = steps.next();
       if (step.done) setImmediate(done, null, step.value);
-      else if (step.value === undefined) setImmediate(slice, (): Step => steps.next());
+      else if (step.value === undefined) later((): Step => steps.next());
       else {
         step.value.then(
-          (value: unknown): unknown => setImmediate(slice, (): Step => steps.next(value)),
-          (error: unknown): unknown => setImmediate(slice, (): Step => steps.throw(error)),
+          (value: unknown): unknown => later((): Step => steps.next(value)),
+          (error: unknown): unknown => later((): Step => steps.throw(error)),
         );
       }
     } catch (error) {
