@@ -191,17 +191,32 @@ describe('a store at its maxSize', () => {
     expect([mended.table('t').delete('key1'), mended.check()]).toEqual([true, clean]);
   });
 
+  /** About a quarter of it is gaps, and the large value needs some of them. */
+  function withGaps(device) {
+    const store = KINDS.store.open(device, { maxSize: MiB });
+    for (let n = 0; n < 380; n++) store.table('t').put(`old${n}`, content(1500, n));
+    for (let n = 0; n < 380; n += 2) store.table('t').delete(`old${n}`);
+    return store;
+  }
+
+  const putLarge = (store) => store.table('t').put('large', content(520_000, 1));
+
   test.each(['call', 'transaction'])('uses the gaps, for a %s, once no snapshot holds what lies between', (how) => {
-    const store = KINDS.store.open(new MemoryDevice(), { maxSize: MiB });
-    let count = 0;
-    for (; count < 380; count++) store.table('t').put(`old${count}`, content(1500, count));
-    for (let n = 0; n < count; n += 2) store.table('t').delete(`old${n}`);
-    store.sync();
-    const put = () => store.table('t').put('large', content(520_000, 1));
-    const attempt = () => failureOf(how === 'call' ? put : () => store.transaction(put));
+    using store = withGaps(new MemoryDevice());
+    const attempt = () => failureOf(() => (how === 'call' ? putLarge(store) : store.transaction(() => putLarge(store))));
     store.createSnapshot('s');
     expect(attempt()).toBe('ENOSPC');
     store.deleteSnapshot('s');
     expect([attempt(), store.check()]).toEqual(['no error', clean]);
+  });
+
+  test('closes its gaps after refusing a transaction, so that any handle can try again', () => {
+    const device = new MemoryDevice();
+    withGaps(device).close();
+    const attempt = () => {
+      using store = KINDS.store.open(device);
+      return failureOf(() => store.transaction(() => putLarge(store)));
+    };
+    expect([attempt(), attempt()]).toEqual(['ENOSPC', 'no error']);
   });
 });

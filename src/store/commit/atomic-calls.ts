@@ -55,8 +55,9 @@ export class AtomicCalls {
     try {
       result = this.#attempt(work, purpose);
     } catch (error) {
-      const mayFitLater = errorCode(error) === 'ENOSPC' && !this.#parts.health.failed && committer.canCommit;
-      if (!mayFitLater || !committer.makeRoom()) throw error;
+      if (errorCode(error) !== 'ENOSPC' || this.#parts.health.failed) throw error;
+      if (!committer.canCommit) committer.lacksRoom = true;
+      if (!committer.canCommit || !committer.makeRoom()) throw error;
       this.beginChange(purpose);
       result = this.#attempt(work, purpose);
     }

@@ -26,6 +26,8 @@ export interface Parts {
 
 /** Makes the commits: on demand, when their time has come, and for room. `OrderedDevice` orders their writes. */
 export class Committer {
+  /** A call in the last transaction did not fit. */
+  lacksRoom = false;
   readonly #parts: Parts;
   readonly #repacker: Repacker;
   #closed = false;
@@ -146,9 +148,9 @@ export class Committer {
     return state.header !== before;
   }
 
-  /** A transaction cannot commit to make room, so this comes before one. */
+  /** A transaction cannot commit to make room, so this comes before one, and after one that was refused. */
   makeRoomIfWasteful(): void {
-    if (this.#parts.health.writable && this.#repacker.wastesMoreThanIsFree) this.makeRoom();
+    if (this.#parts.health.writable && this.canCommit && (this.lacksRoom || this.#repacker.wastesMoreThanIsFree)) this.makeRoom();
   }
 
   /** Has `tick` called later. */

@@ -36,6 +36,7 @@ export class Transactions {
       this.#end(commit);
     };
     this.#begin();
+    if (this.#parts.activity.transactions.length === 1) this.#committer.lacksRoom = false;
     return { commit: () => end(true), rollback: () => end(false) };
   }
 
@@ -68,7 +69,8 @@ export class Transactions {
     this.#begin();
     const { branch } = state.header;
     try {
-      state.space.expect(purpose);
+      // Beginning may have made a commit, whose readers hold back room.
+      this.#calls.beginChange(purpose);
       work();
       this.#calls.checkRoom(purpose);
     } catch (error) {
@@ -133,6 +135,8 @@ export class Transactions {
       if (commit && !nesting.hostIsBusy) this.#committer.commit();
       else this.#committer.revert();
       if (commit) nesting.checkHostIsIdle();
+      // The next try may come from another process, which knows nothing of this one.
+      else if (this.#committer.lacksRoom) this.#committer.makeRoomIfWasteful();
     } finally {
       turns.letGo();
     }

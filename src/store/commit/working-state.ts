@@ -160,7 +160,7 @@ export class WorkingState implements ValueSpace, Repackable {
 
   /** Before other writers get the free space: lets go of what calls that were undone have staged there. */
   forgetUndone(): void {
-    this.disk.discard();
+    this.disk.endTurn();
     this.space.startAfresh();
   }
 

@@ -112,7 +112,6 @@ export class OrderedDevice implements BlockSource {
 
   /** For a handle that has just taken the turn: the newest commit, which it then goes by, unless nothing has changed. */
   beginTurn(): ChosenHeader | undefined {
-    this.#grownFrom = undefined;
     if (this.#ownership.hasNoNewCommit()) {
       if (this.#inherited) checkCanBeWritten(this.#inherited, this.name);
       this.#size = this.device.size;
@@ -121,6 +120,12 @@ export class OrderedDevice implements BlockSource {
     const chosen = readHeader(this.device, this.name);
     checkCanBeWritten(chosen, this.name);
     return this.#inherit(chosen);
+  }
+
+  /** Call before giving the turn back. The room by which the device has grown may then become another writer's. */
+  endTurn(): void {
+    this.discard();
+    this.#grownFrom = undefined;
   }
 
   /** Fills `target`, from what is staged too. */
@@ -312,7 +317,6 @@ export class OrderedDevice implements BlockSource {
 
   #inherit(chosen: ChosenHeader): ChosenHeader {
     this.#inherited = chosen;
-    this.#grownFrom = undefined;
     this.#size = this.device.size;
     this.#ownership.expect(chosen.header, chosen.head);
     return chosen;

@@ -68,7 +68,7 @@ export interface ChosenHeader {
   unreadable?: 'A' | 'B';
   /** Header B, if it is valid and older than A. */
   before?: Header;
-  /** The first `HEAD_BYTES` of block A, which the next commit changes. */
+  /** The first `HEAD_BYTES` of block A, which the next commit changes. Only if A is the header that counts. */
   head?: Uint8Array;
 }
 
@@ -194,7 +194,8 @@ export function chooseHeader(bytes: Buffer, size: number, name: string): ChosenH
   const b = isIntact(blocks[1]) ? decode(blocks[1], name) : undefined;
   if (a && b && b.commit < a.commit) return { header: a, loser: 1, before: b, head };
   if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: b !== undefined, head };
-  if (b) return { header: b, loser: 0, head };
+  // A torn A already starts as the commit that is being written will, so its start would not show that commit.
+  if (b) return { header: b, loser: 0 };
   if (size < FIRST_BLOCK * BLOCK) throw cutShort(name, size, FIRST_BLOCK * BLOCK);
   throw new WhioError('ECORRUPT', `${name} is damaged: both of its headers are invalid`);
 }

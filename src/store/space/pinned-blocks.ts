@@ -1,5 +1,4 @@
-import { errorCode } from '../../errors.js';
-import { unlessDamaged } from '../../internal/damage.js';
+import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import { type BlockSource, LEAF_BLOCKS, MapNode, type PastCommit, type PastCommits } from '../format/index.js';
 
 /** More leaves of pinned maps than this are not kept in memory. */
@@ -96,7 +95,7 @@ export class PinnedBlocks {
       if (pinned && !pinned.loaded) this.#loadedLeaves++;
       return pinned?.load(this.disk).counts;
     } catch (error) {
-      if (errorCode(error) !== 'ECORRUPT') throw error;
+      if (!isDamage(error)) throw error;
       return new Uint16Array(LEAF_BLOCKS).fill(1, 0, Math.max(0, commit.blockCount - leaf.firstBlock));
     }
   }
