@@ -203,7 +203,8 @@ describe('a store at its maxSize', () => {
 
   test.each(['call', 'transaction'])('uses the gaps, for a %s, once no snapshot holds what lies between', (how) => {
     using store = withGaps(new MemoryDevice());
-    const attempt = () => failureOf(() => (how === 'call' ? putLarge(store) : store.transaction(() => putLarge(store))));
+    const attempt = () =>
+      failureOf(() => (how === 'call' ? putLarge(store) : store.transaction(() => putLarge(store))));
     store.createSnapshot('s');
     expect(attempt()).toBe('ENOSPC');
     store.deleteSnapshot('s');

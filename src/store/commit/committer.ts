@@ -150,7 +150,8 @@ export class Committer {
 
   /** A transaction cannot commit to make room, so this comes before one, and after one that was refused. */
   makeRoomIfWasteful(): void {
-    if (this.#parts.health.writable && this.canCommit && (this.lacksRoom || this.#repacker.wastesMoreThanIsFree)) this.makeRoom();
+    if (this.#parts.health.writable && this.canCommit && (this.lacksRoom || this.#repacker.wastesMoreThanIsFree))
+      this.makeRoom();
   }
 
   /** Has `tick` called later. */

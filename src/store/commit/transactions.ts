@@ -135,11 +135,17 @@ export class Transactions {
       if (commit && !nesting.hostIsBusy) this.#committer.commit();
       else this.#committer.revert();
       if (commit) nesting.checkHostIsIdle();
-      // The next try may come from another process, which knows nothing of this one.
-      else if (this.#committer.lacksRoom) this.#committer.makeRoomIfWasteful();
+      else if (this.#committer.lacksRoom) this.#makeRoomForNextTry();
     } finally {
       turns.letGo();
     }
+  }
+
+  /** That try may come from another process, which knows nothing of this one. */
+  #makeRoomForNextTry(): void {
+    // The revert has dealt with the error.
+    this.#parts.health.pending = undefined;
+    this.#committer.makeRoomIfWasteful();
   }
 }
 

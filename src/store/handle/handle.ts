@@ -273,7 +273,8 @@ export class Handle implements Engine {
     this.#view.poll();
     if (this.writable && !this.#view.lent) {
       if (this.#control.activity.midway) throw new WhioError('EBUSY', 'cannot make a backup during a transaction');
-      this.sync();
+      this.#control.nesting.commitGuests();
+      if (this.#control.state.changed) this.sync();
     }
     const frozen = this.#view.frozen();
     try {
