@@ -13,7 +13,8 @@ function runningFile(): string | undefined {
   return typeof file === 'string' && (file.startsWith('file:') || hostPath.isAbsolute(file)) ? file : undefined;
 }
 
-const ownFile = runningFile() ?? hostPath.resolve(process.argv[1] ?? 'index.js');
+/** A file in `dist/parts`, or the user's bundle. */
+export const ownFile: string = runningFile() ?? hostPath.resolve(process.argv[1] ?? 'index.js');
 
 /** Loads a file or a package as `require` would from whio's own place, unseen by bundlers. */
 export function requireUnbundled(specifier: string): unknown {

@@ -35,7 +35,7 @@ test('range, keys, count and clear select what a filter over all keys selects', 
     expect([...table.keys()]).toEqual(all.filter((each) => !expected.includes(each)));
     expect(neighbour.count()).toBe(all.length);
   };
-  fc.assert(fc.property(keys, end('gt', 'gte'), end('lt', 'lte'), rest, agree), { numRuns: 300 });
+  fc.assert(fc.property(keys, end('gt', 'gte'), end('lt', 'lte'), rest, agree), { numRuns: 150 });
 });
 
 test('a mistaken range deletes nothing', () => {

@@ -1,4 +1,5 @@
 import { AbstractIterator, type AbstractIteratorOptions } from 'abstract-level';
+import { nextTurn } from '../../internal/runtime.js';
 import type { Bounds, Bytes, EngineTable } from '../../store/engine.js';
 import type { Moment } from './moments.js';
 
@@ -11,6 +12,7 @@ export interface IteratorOptions extends Bounds {
   valueEncoding: Format;
   keys?: boolean;
   values?: boolean;
+  signal?: AbortSignal | null;
 }
 
 type Entry = [key: Bytes | undefined, value: Bytes | undefined];
@@ -50,10 +52,12 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
   }
 
   async _next(): Promise<Entry | undefined> {
+    if (this.#options.signal) await heed(this.#options.signal);
     return this.#take(1)[0];
   }
 
   async _nextv(size: number): Promise<Entry[]> {
+    if (this.#options.signal) await heed(this.#options.signal);
     return this.#take(size);
   }
 
@@ -109,6 +113,14 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
     this.#table = table;
     return this.#items;
   }
+}
+
+/** Reading is synchronous, so this gives the caller, and a timer, the chance to abort first. */
+async function heed(signal: AbortSignal): Promise<void> {
+  await nextTurn();
+  if (!signal.aborted) return;
+  const error = new Error('the iterator was aborted', { cause: signal.reason });
+  throw Object.assign(error, { name: 'AbortError', code: 'LEVEL_ABORTED' });
 }
 
 /** The same bounds in Buffers of their own. */

@@ -1,4 +1,5 @@
 import { errorCode, WhioError } from '../../errors.js';
+import { ownFile } from '../../internal/native.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/host-names.js';
 
@@ -14,6 +15,11 @@ export function checkPlatform(): void {
   if (process.platform !== 'linux') throw new WhioError('ENOTSUP', 'mounting works only on Linux');
   if (builtin('node:os').endianness() !== 'LE')
     throw new WhioError('ENOTSUP', 'mounting needs a little-endian processor');
+}
+
+/** The path of the file that whio runs from. */
+export function ownPath(): string {
+  return ownFile.startsWith('file:') ? builtin('node:url').fileURLToPath(ownFile) : ownFile;
 }
 
 /** What is mounted on exactly this real path, on top of all else. Unlike `stat`, it asks no filesystem. */

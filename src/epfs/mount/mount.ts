@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
-import { checkPlatform } from './mount-point.js';
+import { checkPlatform, ownPath } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
 
 /** The first message to the serving process. Any later one asks it to unmount. */
@@ -82,7 +82,7 @@ function warn(message: string): void {
 }
 
 function start(): ChildProcess {
-  const program = hostPath.join(__dirname, 'child.js');
+  const program = hostPath.join(ownPath(), '../../epfs/mount/child.js');
   if (!hostFs.existsSync(program))
     throw new WhioError('ENOENT', 'mount needs the files of whio: in a bundle, mark whio as external');
   return builtin('node:child_process').fork(program, {

@@ -5,7 +5,7 @@ import { engineOf, Volume } from '../volume.js';
 import { attach, clearDeadMount } from './attach.js';
 import { Channel } from './channel.js';
 import { Libc } from './libc.js';
-import { checkMountPoint, checkPlatform, resolveFolder } from './mount-point.js';
+import { checkMountPoint, checkPlatform, ownPath, resolveFolder } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
 import { Server } from './server.js';
 
@@ -22,7 +22,7 @@ export async function serve(
   const realFolder = resolveFolder(folder);
   await clearDeadMount(realFolder);
   const hostPath = isWebUrl(file) ? undefined : realPathOf(file);
-  checkMountPoint(realFolder, { 'the container': hostPath, 'whio itself': __filename });
+  checkMountPoint(realFolder, { 'the container': hostPath, 'whio itself': ownPath() });
   const opened = open(hostPath ?? file, hostPath !== undefined, options);
   try {
     const { readOnly } = opened.volume;

@@ -1,4 +1,4 @@
-import { errorCode } from '../../errors.js';
+import { errorCode, WhioError } from '../../errors.js';
 import { unlessDamaged } from '../../internal/damage.js';
 import { type ByteString, type Core, toByteString } from '../core/index.js';
 import { quote } from '../trees/index.js';
@@ -54,7 +54,7 @@ export class Server {
     this.#reply = new Reply(core.store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
   }
 
-  /** Serves until the channel ends. */
+  /** Serves until the channel ends. It rejects if the volume could no longer be written. */
   async run(): Promise<void> {
     const { core, nodes } = this.#context;
     const invalidator = new Invalidator(nodes, this.channel);
@@ -66,6 +66,10 @@ export class Server {
       stopWatching();
       this.#waiting.clear();
       await invalidator.settled();
+    }
+    // The failure was reported when it came, but whoever waits for the end must not take that for a success.
+    if (!core.store.readOnly && !core.store.writable) {
+      throw new WhioError('EIO', 'a commit failed, so the changes after the last one are lost');
     }
     nodes.forgetAll();
   }
