@@ -73,6 +73,8 @@ class Search {
   *run(segments: Segment[]): Steps {
     this.#segments = segments;
     const [first] = segments;
+    // Node finds nothing for these.
+    if (segments.length === 1 && (first === '.' || first === '..')) return;
     const isAbsolute = first === '' && segments.length > 1;
     const start = this.#look((isAbsolute ? '/' : '.') as ByteString);
     if (!start || this.#isExcludedByGlob(start.path)) return;
@@ -92,7 +94,8 @@ class Search {
     const { folder, indexes } = visit;
     const segments = this.#segments;
     if (folder.type === SYMLINK) visit.folder = { ...folder, ...this.#look(folder.path, true) };
-    if (visit.folder.type !== FOLDER) return;
+    const isFolder = visit.folder.type === FOLDER;
+    if (!isFolder && (folder.type !== SYMLINK || this.#follows)) return;
     const tested: number[] = [];
     // A set's iteration includes what is added on the way.
     for (const index of indexes) {
@@ -101,7 +104,7 @@ class Search {
       else tested.push(index);
       if (segment === ANY_DEPTH && this.#isStep(segments[index + 1])) indexes.add(index + 1);
     }
-    if (tested.length === 0 || !this.#mayList(visit)) return;
+    if (!isFolder || tested.length === 0 || !this.#mayList(visit)) return;
     for (const { name, type, ino } of entriesAt(this.#context, this.#absolute(folder.path), 'scandir')) {
       const path = posix.join(folder.path, toByteString(name)) as ByteString;
       this.#takeEntry(visit, tested, { path, type, ino }, name.toString());
@@ -141,6 +144,8 @@ class Search {
       if (isFolder) next.add(index);
       else if (index === segments.length - 1) this.#match(entry);
       if (fitsNext) accept(index + 1);
+      // As in Node, the entries of such a folder get to match even if `exclude` keeps `**` from them.
+      if (fitsNext && isFolder && typeof segments[index + 1] === 'object') next.add(index + 1);
       if (isFolder && segments[index + 1] === '..') this.#climb(visit, entry, index + 1);
     }
     if (next.size > 0) this.#enter(visit, entry, next);

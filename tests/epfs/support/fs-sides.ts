@@ -1,7 +1,9 @@
 import hostFs from 'node:fs';
+import { dirname } from 'node:path';
 
 // Runs the calls of fs-calls.ts on an implementation of fs, and gives results that can be compared.
 
+const IS_AFTER_20 = Number.parseInt(process.versions.node, 10) > 20;
 const CLOSED_FD = 999_999;
 /** The times that calls set lie before this, and the present after it. */
 const PRESENT_MS = 1.5e12;
@@ -67,8 +69,10 @@ export class Side {
     const values = template.map((value) => this.#fill(value, rooms));
     try {
       // Node's own forms of these disagree on odd cases, and a volume follows the synchronous one.
-      const form =
-        this.fs === hostFs && /^(cp|mkdir|readdir|(read|write|append)File)$/.test(name) ? 'synchronous' : this.form;
+      const isOdd = this.fs === hostFs && /^(mkdir|readdir|(read|write|append)File)$/.test(name);
+      // After Node 20 the synchronous forms of these are written anew in C++, and odd cases abort the process.
+      const isRewritten = IS_AFTER_20 && /^(cp|rm)$/.test(name);
+      const form = isRewritten ? 'promise' : isOdd || (this.fs === hostFs && name === 'cp') ? 'synchronous' : this.form;
       let result = await FORMS[form](this.fs, name, values);
       if (name === 'open') result = this.fds.unshift(result);
       if (name === 'close') this.fds.splice(this.fds.indexOf(values[0]), 1);
@@ -110,10 +114,17 @@ function staysInside(base, relative) {
 }
 
 export const isFolder = (path) => attempt(() => hostFs.statSync(path).isDirectory());
+const isFileBelow = (path, folder) =>
+  attempt(
+    () =>
+      !hostFs.lstatSync(path.replace(/\/+$/, '')).isDirectory() &&
+      `${hostFs.realpathSync.native(dirname(path))}/`.startsWith(`${hostFs.realpathSync.native(folder)}/`),
+  );
 const holdsLinkToFolder = (path) =>
-  hostFs
-    .readdirSync(path, { withFileTypes: true, recursive: true })
-    .some((entry) => entry.isSymbolicLink() && isFolder(`${entry.parentPath}/${entry.name}`));
+  hostFs.readdirSync(path, { withFileTypes: true }).some((entry) => {
+    const child = `${path}/${entry.name}`;
+    return entry.isDirectory() ? holdsLinkToFolder(child) : isFolder(child);
+  });
 
 /** Whether the host's answer to a call is safe to get, and one that docs/filesystem.md does not list as a difference. */
 export function isComparable(base, [name, ...values]) {
@@ -125,6 +136,11 @@ export function isComparable(base, [name, ...values]) {
     return (
       name !== 'cp' && !values[1]?.recursive && !`${first}/`.includes('/../../') && !/^[./]*\.\./.test(relatives[0])
     );
+  }
+  // Moving a file onto a folder above it, with a slash at the end of either path, is wrong twice. Kernels differ in which
+  // they report: ENOTDIR, as a volume does, or ENOTEMPTY.
+  if (name === 'rename' && relatives.some((relative) => relative.endsWith('/'))) {
+    return !isFileBelow(first, `${base}/${relatives[1]}`);
   }
   // Node never gets out of a loop of links.
   if (name === 'readdir' && values[1].recursive) return !holdsLinkToFolder(base);
