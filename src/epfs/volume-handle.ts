@@ -5,11 +5,12 @@ import { describeValue } from '../internal/arguments.js';
 import { type Clock, systemClock } from '../internal/clock.js';
 import { unlessDamaged } from '../internal/damage.js';
 import { openFlags } from '../internal/open-mode.js';
-import { hostFs } from '../internal/runtime.js';
+import { hostFs, posix } from '../internal/runtime.js';
 import type { Engine, EngineTable } from '../store/engine.js';
 import { Handle } from '../store/handle/index.js';
 import type { CheckOptions, CheckResult, StoreOptions } from '../store/index.js';
 import {
+  type ByteString,
   Contents,
   checkTree,
   describeKey,
@@ -31,6 +32,8 @@ import type { VolumeEngine } from './volume-engine.js';
 export interface VolumeOptions extends StoreOptions {
   /** The label of a volume that this call creates. An existing volume keeps its own. */
   label?: string;
+  /** The folder in the volume at which relative paths start. By default, its root. */
+  cwd?: string;
 }
 
 const { O_CREAT, O_TRUNC } = hostFs.constants;
@@ -69,11 +72,13 @@ function start(
 ): VolumeEngine {
   if (typeof options !== 'object' || !options)
     throw new TypeError(`options must be an object, not ${describeValue(options)}`);
-  const { label = '', ...settings } = options;
+  const { label = '', cwd = '/', ...settings } = options;
   checkLabel(label);
+  if (typeof cwd !== 'string') throw new TypeError(`cwd must be a string, not ${describeValue(cwd)}`);
+  const workingFolder = toPath(posix.resolve('/', cwd), 'cwd');
   const store = openStore({ ...settings, kind: 'volume' });
   try {
-    const volume = new VolumeHandle(store, options.clock ?? systemClock);
+    const volume = new VolumeHandle(store, options.clock ?? systemClock, workingFolder);
     if (!store.readOnly) volume.prepare(label);
     return volume;
   } catch (error) {
@@ -95,12 +100,13 @@ class VolumeHandle implements VolumeEngine {
   constructor(
     readonly store: Engine,
     clock: Clock,
+    cwd: ByteString,
     lender?: Inodes,
   ) {
     this.inodes = new Inodes(store, clock, lender);
     this.folders = new Folders(this.inodes);
     this.contents = new Contents(this.inodes);
-    this.paths = new Paths(this.inodes, this.folders, this.contents);
+    this.paths = new Paths(this.inodes, this.folders, this.contents, cwd);
     this.#face = new NodeFace(this);
     this.fs = this.#face.fs;
     owners.set(this.fs, this);
@@ -143,7 +149,9 @@ class VolumeHandle implements VolumeEngine {
     const lender = this.store.readOnly ? undefined : this.inodes;
     try {
       return await this.store.transactionAsync(
-        typeof work === 'function' ? (store) => work(new VolumeHandle(store, this.inodes.clock, lender)) : work,
+        typeof work === 'function'
+          ? (store) => work(new VolumeHandle(store, this.inodes.clock, this.paths.cwd, lender))
+          : work,
       );
     } finally {
       this.#tidy();
@@ -169,7 +177,7 @@ class VolumeHandle implements VolumeEngine {
   }
 
   openSnapshot(name: string): VolumeEngine {
-    return new VolumeHandle(this.store.openSnapshot(name), this.inodes.clock);
+    return new VolumeHandle(this.store.openSnapshot(name), this.inodes.clock, this.paths.cwd);
   }
 
   restoreSnapshot(name: string): void {
@@ -195,7 +203,7 @@ class VolumeHandle implements VolumeEngine {
   }
 
   freeze(): VolumeEngine {
-    return new VolumeHandle(this.store.freeze(), this.inodes.clock);
+    return new VolumeHandle(this.store.freeze(), this.inodes.clock, this.paths.cwd);
   }
 
   /** Gives a new volume its root, and tidies an old one. */

@@ -1,5 +1,7 @@
 import type { PathLike } from 'node:fs';
-import type { Device } from '../dev/index.js';
+import type { Device } from '../dev/device.js';
+import { MemoryDevice } from '../dev/memory-device.js';
+import { posix } from '../internal/runtime.js';
 import {
   type CheckOptions,
   type CheckResult,
@@ -13,8 +15,9 @@ import {
 import type { FileSystem } from './fs/index.js';
 import type { VolumeEngine } from './volume-engine.js';
 import { formatVolume, openVolume, type VolumeOptions, volumeOwning } from './volume-handle.js';
+import { type FileTree, readTree, writeTree } from './volume-objects.js';
 
-export type { VolumeOptions };
+export type { FileTree, VolumeOptions };
 
 const engines = new WeakMap<Volume, VolumeEngine>();
 
@@ -58,6 +61,28 @@ export class Volume implements Disposable {
   /** Starts an empty volume on a device, whatever it held. */
   static format(device: Device, options: VolumeOptions = {}): Volume {
     return new Volume(formatVolume(device, options));
+  }
+
+  /**
+   * A volume in memory that holds the given files, for tests. Relative paths start at the option `cwd`, which is made.
+   *
+   * @example
+   * ```ts
+   * const { fs } = Volume.inMemory({ 'config.json': '{}', logs: null }, { cwd: '/app' });
+   * ```
+   */
+  static inMemory(files: FileTree = {}, options: VolumeOptions = {}): Volume {
+    const device = new MemoryDevice();
+    const volume = Volume.format(device, options?.readOnly ? { ...options, readOnly: false } : options);
+    try {
+      volume.transaction(() => writeTree(volume.fs, files, posix.resolve('/', options.cwd ?? '/')));
+    } catch (error) {
+      volume.close();
+      throw error;
+    }
+    if (!options.readOnly) return volume;
+    volume.close();
+    return Volume.open(device, options);
   }
 
   /** Rewrites a container that is not open so that it has no free space. It keeps snapshots, and survives a crash. */
@@ -132,6 +157,14 @@ export class Volume implements Disposable {
    */
   openDevice(path: PathLike, mode: string | number = 'r'): Device {
     return this.#engine.openDevice(path, mode);
+  }
+
+  /**
+   * Every file, symlink and empty folder by its absolute path, as `inMemory` takes them. A file that is not UTF-8 is a
+   * Buffer.
+   */
+  toObject(): FileTree {
+    return readTree(this.fs);
   }
 
   /** Keeps the present state under a name, durably and in constant time. A name that is taken is `EEXIST`. */

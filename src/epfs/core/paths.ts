@@ -26,7 +26,7 @@ export function namesEntry(name: ByteString): boolean {
   return name.length > 2 || (name !== '' && name !== '.' && name !== '..');
 }
 
-/** Resolves paths as Linux does. The root is its own parent, and where relative paths start. */
+/** Resolves paths as Linux does. The root is its own parent. */
 export class Paths {
   /** The folders that leading parts of paths have led to without passing a symlink. */
   readonly #known = new Map<string, number>();
@@ -39,6 +39,8 @@ export class Paths {
     private readonly inodes: Inodes,
     private readonly folders: Folders,
     private readonly contents: Contents,
+    /** The absolute path at which relative ones start. It is looked up anew for each. */
+    readonly cwd = '/' as ByteString,
   ) {}
 
   /** The inode number at `path`, or 0 if it is missing. `follow` applies to a symlink at the end. */
@@ -93,7 +95,8 @@ export class Paths {
     // The answer may come from caches alone, which must neither outlive the store nor miss another handle's commit.
     this.inodes.store.poll();
     this.#symlinks = 0;
-    return this.#walk(ROOT, path);
+    const isFromRoot = this.cwd === '/' || path === '' || path.charCodeAt(0) === SLASH;
+    return this.#walk(ROOT, isFromRoot ? path : (`${this.cwd}/${path}` as ByteString));
   }
 
   #jump(folder: number, symlink: number): Place {

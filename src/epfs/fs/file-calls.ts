@@ -1,5 +1,5 @@
 import { hostFs } from '../../internal/runtime.js';
-import { type ByteString, FOLDER, type Place } from '../core/index.js';
+import { type Attributes, type ByteString, FOLDER, type Inode, type Place } from '../core/index.js';
 import { coded, isArgumentError, late, wrongType, wrongValue } from './argument-errors.js';
 import {
   isDescriptor,
@@ -23,6 +23,7 @@ import { close, fsync, ftruncate, open } from './descriptor-calls.js';
 import { CURRENT, canWrite, syncsWrites } from './descriptors.js';
 import { refusal, shaped, syscall } from './errors.js';
 import { createFile, findToOpen } from './opening.js';
+import { NODE } from './running-node.js';
 
 const { COPYFILE_EXCL, COPYFILE_FICLONE_FORCE, O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_TRUNC, O_WRONLY } =
   hostFs.constants;
@@ -160,7 +161,8 @@ export function copyFile(context: Context, source: unknown, destination: unknown
 
 function copyByPath(context: Context, from: ByteString, to: ByteString, bits: number): void {
   const { contents, inodes, paths } = context;
-  const { ino, mode, size, type } = inodes.get(paths.resolve(from, true));
+  const source = inodes.get(paths.resolve(from, true));
+  const { ino, mode, size, type } = source;
   const found = findToOpen(context, to, O_WRONLY | O_CREAT | (bits & COPYFILE_EXCL ? O_EXCL : 0));
   if (found === ino) return;
   if (bits & COPYFILE_FICLONE_FORCE) throw refusal('ENOTSUP');
@@ -170,8 +172,12 @@ function copyByPath(context: Context, from: ByteString, to: ByteString, bits: nu
     contents.truncate(copy, 0);
     copySpans(context, ino, copy, size);
     if (inodes.get(copy).size < size) contents.truncate(copy, size);
-    inodes.setAttributes(copy, { mode });
+    inodes.setAttributes(copy, NODE.copiesOwner ? inherited(source) : { mode });
   });
+}
+
+function inherited({ mode, uid, gid, size, atimeNs, mtimeNs }: Inode): Attributes {
+  return { mode, uid, gid, atimeNs, mtimeNs: size === 0 ? mtimeNs : undefined };
 }
 
 function copySpans({ contents }: Context, source: number, target: number, size: number): void {

@@ -1,6 +1,6 @@
 import type { Dirent } from 'node:fs';
 import { posix } from '../../internal/runtime.js';
-import { type ByteString, FOLDER, SYMLINK, toByteString, toText } from '../core/index.js';
+import { type ByteString, FOLDER, namesEntry, SYMLINK, toByteString, toText } from '../core/index.js';
 import { wrongType } from './argument-errors.js';
 import { toBoolean, toInteger, toOptions, toPath, toStrings } from './arguments.js';
 import { inodeOrNothing } from './attribute-calls.js';
@@ -22,7 +22,7 @@ interface Found {
 interface Visit {
   folder: Found;
   indexes: Set<number>;
-  /** The visit that led here. */
+  /** The visit of the folder above, by which a loop of symlinks is known. */
   from: Visit | undefined;
 }
 
@@ -122,7 +122,7 @@ class Search {
     const found = name === '' ? folder : this.#look(posix.join(folder.path, toByteString(name)) as ByteString);
     if (!found) return;
     if (index === this.#segments.length - 1) this.#match(found);
-    else this.#enter(visit, found, new Set([index + 1]));
+    else this.#enter(namesEntry(name as ByteString) ? visit : undefined, found, new Set([index + 1]));
   }
 
   #takeEntry(visit: Visit, indexes: number[], entry: Found, name: string): void {
@@ -156,7 +156,7 @@ class Search {
     for (const folder of [entry, visit.folder]) this.#takeName(visit, folder, index, '..');
   }
 
-  #enter(from: Visit, folder: Found, indexes: Set<number>): void {
+  #enter(from: Visit | undefined, folder: Found, indexes: Set<number>): void {
     const { path, type } = folder;
     if (this.#isExcludedByGlob(path) || (type === FOLDER && this.#isExcludedByGlob(path, '/'))) return;
     if (this.#excludes?.(this.#show(folder))) return;
@@ -174,8 +174,7 @@ class Search {
   #mayList({ folder, from }: Visit): boolean {
     if (this.#follows) {
       for (let above = from; above; above = above.from) {
-        const isOuter = folder.path.length > above.folder.path.length || above.folder.path === '.';
-        if (above.folder.ino === folder.ino && isOuter && above.folder.path !== folder.path) return false;
+        if (above.folder.ino === folder.ino) return false;
       }
     }
     if (this.#depthOf(folder.path) < this.#maxDepth) return true;

@@ -27,7 +27,7 @@ export function realpath(context: Context, path: unknown, options?: unknown): st
   // What is still to be resolved, last name first.
   const namesOf = (text: string): string[] =>
     (NODE.realpathFollowsFirst ? text : posix.resolve(text)).split('/').reverse();
-  let names = namesOf(given.startsWith('/') ? given : `/${given}`);
+  let names = namesOf(given.startsWith('/') ? given : `${context.paths.cwd}/${given}`);
   let reached = '/' as ByteString;
   for (let followed = 0, name = names.pop(); name !== undefined; name = names.pop()) {
     const next = posix.join(reached, name) as ByteString;
@@ -45,6 +45,6 @@ export function realpath(context: Context, path: unknown, options?: unknown): st
 }
 
 /** The parts joined and normalized as text, starting from the volume's working folder. */
-export function absolute(_context: Context, ...parts: string[]): ByteString {
-  return posix.resolve('/', ...parts) as ByteString;
+export function absolute({ paths }: Context, ...parts: string[]): ByteString {
+  return posix.resolve(paths.cwd, ...parts) as ByteString;
 }

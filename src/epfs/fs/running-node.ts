@@ -11,6 +11,8 @@ function since(...releases: [major: number, minor: number][]): boolean {
 export const NODE = {
   /** `utimes` sets nanoseconds rather than microseconds. */
   setsNanoseconds: UV_MAJOR > 1 || UV_MINOR >= 52,
+  /** `copyFile` gives the copy the source's owner and access time, and if it is empty its modification time. */
+  copiesOwner: UV_MAJOR > 1 || UV_MINOR >= 49,
   /** With `throwIfNoEntry: false`, `stat` takes a file on the way for absence. */
   statForgivesNotFolder: since([22, 15], [23, 9]),
   /** The callback and promise forms of `stat` know `throwIfNoEntry`. */

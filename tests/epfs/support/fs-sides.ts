@@ -79,6 +79,9 @@ export class Side {
       return { result: plain(result), rooms: rooms.map(plain) };
     } catch ({ code, errno, syscall, path, dest, message }) {
       if (code.startsWith('ERR_')) return { code };
+      // Node looks at both paths at once, and reports whichever failure comes first.
+      if (name === 'cp' && IS_AFTER_20 && /^E(NOENT|NOTDIR|LOOP|NAMETOOLONG)$/.test(code))
+        return { code: 'a bad path' };
       // These two are built of other calls, and which of them fails first is Node's own affair.
       return name === 'rm' || name === 'cp' ? { code } : { code, errno, syscall, path, dest, message };
     }
