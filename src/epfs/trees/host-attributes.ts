@@ -20,10 +20,15 @@ export function hasOwnerOf(fd: number, entry: Entry): boolean {
 }
 
 /**
- * Node takes seconds as a double and cuts them toward zero at the microsecond, so aim at the middle of the right one.
- * It reads a negative number as "now", but not a negative numeric string.
+ * A time for `utimes`, cut to the microsecond. Node takes seconds as a double, and cuts them toward zero: at the
+ * microsecond before Node 24, and at the nanosecond since. So this is the least double that is not cut into another
+ * microsecond, which is exact for whole seconds. Node reads a negative number as "now", but not a negative string.
  */
 export function toHostTime(nanoseconds: bigint): number | string {
-  if (nanoseconds >= 0n) return (Number(nanoseconds / 1000n) + 0.5) / 1e6;
-  return String((Number((nanoseconds - 999n) / 1000n) - 0.5) / 1e6);
+  const microseconds = nanoseconds >= 0n ? nanoseconds / 1000n : (999n - nanoseconds) / 1000n;
+  const [whole, fraction] = [Number(microseconds / 1_000_000n), Number(microseconds % 1_000_000n)];
+  let seconds = whole + fraction / 1e6;
+  // This factor adds more than half a step between doubles, and less than one and a half.
+  if (fraction > 0 && (seconds - whole) * 1e9 < fraction * 1000) seconds += seconds * 0.6 * Number.EPSILON;
+  return nanoseconds >= 0n ? seconds : String(-seconds);
 }

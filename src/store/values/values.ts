@@ -1,6 +1,5 @@
 import { WhioError } from '../../errors.js';
 import { copyBytes } from '../../internal/bytes.js';
-import { builtin } from '../../internal/runtime.js';
 import {
   BLOB_HEAD_BYTES,
   BLOCK,
@@ -18,8 +17,6 @@ import type { Tree } from '../tree/index.js';
 import { Blobs } from './blobs.js';
 import type { Packer } from './extent-writer.js';
 import type { ValueSpace } from './value-space.js';
-
-const { constants } = builtin('node:buffer');
 
 /** A part of a value that is not a hole. */
 export interface Span {
@@ -77,10 +74,7 @@ export class Values {
   valueAt(leaf: Page, index: number): Buffer {
     if (leaf.kind(index) === CellKind.inline) return leaf.copyOfValue(index);
     const stored = this.#recordAt(leaf, index);
-    if (stored.size > constants.MAX_LENGTH) {
-      throw new WhioError('EFBIG', `a value of ${stored.size} bytes does not fit in a Buffer; read it in parts`);
-    }
-    const value = Buffer.allocUnsafe(stored.size);
+    const value = bufferForValue(stored.size);
     this.#readStored(stored, value, 0);
     return value;
   }
@@ -259,4 +253,14 @@ export class Values {
 
 function fitsInline(key: Key, value: Uint8Array): boolean {
   return value.length <= MAX_INLINE_BYTES && key.length + value.length <= MAX_CELL_BYTES;
+}
+
+/** Since Node 22, only memory limits a Buffer, so nothing but trying tells whether a large value fits. */
+function bufferForValue(size: number): Buffer {
+  if (size < 2 ** 30) return Buffer.allocUnsafe(size);
+  try {
+    return Buffer.allocUnsafe(size);
+  } catch (cause) {
+    throw new WhioError('EFBIG', `a value of ${size} bytes does not fit in a Buffer; read it in parts`, { cause });
+  }
 }

@@ -195,6 +195,8 @@ function sameAccess(first: Compared, second: Compared): boolean {
   return (first.mode & 0o7777) === second.mode && first.uid === second.uid && first.gid === second.gid;
 }
 
+/** Times count to the microsecond, which is all that `unpack` can give a host's file. */
 function sameAttributes(first: Compared, second: Compared): boolean {
-  return sameAccess(first, second) && first.mtimeNs === second.mtimeNs;
+  const apartNs = first.mtimeNs - second.mtimeNs;
+  return sameAccess(first, second) && apartNs > -1000n && apartNs < 1000n;
 }
