@@ -1,5 +1,6 @@
 import { WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
+import { isBytes } from '../internal/realms.js';
 import type { Bytes } from './engine.js';
 import { checkRange, type RangeOptions } from './range.js';
 import type { Table } from './table.js';
@@ -134,7 +135,7 @@ export class TypedTable<Key, Value> {
   /** The bytes of a key, safe from the next call of a codec. */
   #keptKey(key: unknown): Bytes {
     const bytes = this.#keys.encode(key);
-    return bytes instanceof Uint8Array ? Buffer.from(bytes) : bytes;
+    return isBytes(bytes) ? Buffer.from(bytes) : bytes;
   }
 
   #encodeRange(options: RangeOptions<unknown>): RangeOptions {

@@ -1,3 +1,4 @@
+import { isBytes } from '../../internal/realms.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { type ByteString, toBuffer, toByteString, toText } from '../core/index.js';
 import { coded, outOfRange, wrongType, wrongValue } from './argument-errors.js';
@@ -182,7 +183,7 @@ export function toSeconds(value: unknown, name: string, nowMs: number): number {
 
 /** The bytes of a typed array or DataView, or of `length` of them from `offset`. Copies nothing. */
 export function viewBytes(view: ArrayBufferView, offset = 0, length: number = view.byteLength): Uint8Array {
-  if (view instanceof Uint8Array && length === view.length) return view;
+  if (isBytes(view) && length === view.length) return view;
   return new Uint8Array(view.buffer, view.byteOffset + offset, length);
 }
 

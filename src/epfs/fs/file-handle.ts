@@ -1,4 +1,3 @@
-import { EventEmitter } from 'node:events';
 import type nodeFs from 'node:fs';
 import type { Interface } from 'node:readline';
 import { lazy } from '../../internal/lazy.js';
@@ -11,6 +10,8 @@ import { readArguments } from './descriptor-calls.js';
 import { abortError } from './errors.js';
 import type { BatchWriter, Lease } from './handle-batches.js';
 import { webStreamOf } from './web-stream.js';
+
+const { EventEmitter } = builtin('node:events');
 
 /** Data that arrives in pieces. */
 export type Chunks = Iterable<unknown> | AsyncIterable<unknown>;

@@ -1,4 +1,5 @@
 import { WhioError } from '../../errors.js';
+import { isError } from '../../internal/realms.js';
 import { hostFs } from '../../internal/runtime.js';
 import { isWebUrl, type OpenSource, openSource } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
@@ -70,7 +71,7 @@ function open(file: string, isLocal: boolean, options: MountOptions): OpenSource
     const volume = Volume.open(file, { shared: true, readOnly, compress, waitMs: Number.POSITIVE_INFINITY });
     return { volume, close: () => volume.close() };
   } catch (error) {
-    if (readOnly || !(error instanceof Error) || !/^(EACCES|EROFS):/.test(error.message)) throw error;
+    if (readOnly || !isError(error) || !/^(EACCES|EROFS):/.test(error.message)) throw error;
     const code = error.message.slice(0, error.message.indexOf(':'));
     throw new WhioError(code, `${error.message.slice(code.length + 2)}; it may be mounted read-only`, { cause: error });
   }

@@ -1,5 +1,6 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { unlessDamaged } from '../../internal/damage.js';
+import { isError } from '../../internal/realms.js';
 import { type ByteString, type Core, toByteString } from '../core/index.js';
 import { quote } from '../trees/index.js';
 import type { Channel } from './channel.js';
@@ -116,8 +117,7 @@ export class Server {
     const { writable, shared, readOnly } = this.#context.core.store;
     // While the container is sound, `ESTALE` is about a file that another process has removed.
     const isOrdinary = code === 'ESTALE' ? writable || (shared && readOnly) : ORDINARY.has(code);
-    if (!isOrdinary)
-      this.#reportOnce(`${this.#describe(operation, request)}${error instanceof Error ? error.message : error}`);
+    if (!isOrdinary) this.#reportOnce(`${this.#describe(operation, request)}${isError(error) ? error.message : error}`);
     if (!operation.silent) this.#send(request, errnoOf(code));
   }
 
