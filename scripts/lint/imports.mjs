@@ -7,9 +7,8 @@ const isWithin = (path, entry) => path === entry || path.startsWith(`${entry}/`)
 
 /** The place of a file in `FLOORS`, or -1. */
 function floorOf(path) {
-  const entries = FLOORS.flatMap((floor, index) => [floor].flat().map((entry) => ({ entry, index })));
-  const matches = entries.filter(({ entry }) => isWithin(path, entry));
-  return matches.sort((a, b) => b.entry.length - a.entry.length)[0]?.index ?? -1;
+  const matches = FLOORS.filter((entry) => isWithin(path, entry) || entry === `${posix.dirname(path)}/*`);
+  return FLOORS.indexOf(matches.sort((a, b) => b.length - a.length)[0]);
 }
 
 /** The source files that `file` names, be it for values, for types or to load them late. */

@@ -1,6 +1,6 @@
 /**
  * The floors of src. A file imports only from its own floor and from those listed before it. It belongs to the longest
- * entry that matches: a folder with all that is in it, or a file. Entries in one array are one floor.
+ * entry that matches: a folder with all that is in it, a file, or `*` for the files that lie loose in a folder.
  */
 export const FLOORS = [
   'errors.ts',
@@ -20,11 +20,11 @@ export const FLOORS = [
   'store/upkeep',
   'store/engine.ts',
   'store/handle',
-  ['store/table.ts', 'store/store.ts', 'store/index.ts'],
+  'store/*',
 
   'epfs/core',
   'epfs/fs',
-  ['epfs/volume-device.ts', 'epfs/volume-engine.ts', 'epfs/volume-handle.ts', 'epfs/volume.ts'],
+  'epfs/*',
   'epfs/trees',
   'epfs/transfer',
   'epfs/upkeep',
