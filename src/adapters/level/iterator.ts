@@ -1,7 +1,7 @@
 import { AbstractIterator, type AbstractIteratorOptions } from 'abstract-level';
 import { nextTurn } from '../../internal/runtime.js';
-import type { Bounds, Bytes, EngineTable } from '../../store/engine.js';
-import type { Moment } from './moments.js';
+import type { Bounds, Bytes } from '../../store/engine.js';
+import { type Item, isWithin, type Moment } from './moment.js';
 
 /** The forms in which abstract-level hands over and takes back keys and values. */
 export type Format = 'utf8' | 'buffer' | 'view';
@@ -35,11 +35,11 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
   readonly #moment: Moment;
   readonly #options: IteratorOptions;
   readonly #whole: Bounds;
-  /** What was left of the range when `#items` began, or undefined after a seek that left it. */
+  /** The range from the start or the last seek on, or undefined after a seek that left it. */
   #rest: Bounds | undefined;
-  #items: Iterator<Buffer | [Buffer, Buffer]> | undefined;
-  /** The table that `#items` goes through. */
-  #table: EngineTable | undefined;
+  #items: Iterator<Item> | undefined;
+  /** The version of the moment that `#items` is valid for. */
+  #version: number | undefined;
   /** The last key that was handed out since the start or a seek. */
   #lastKey: Bytes | undefined;
 
@@ -64,11 +64,12 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
   _seek(target: Bytes): void {
     const key = Buffer.from(target);
     const { gt, gte, lt, lte, reverse } = this.#whole;
-    const order = (bound: Bytes | undefined, without: number): number =>
-      bound === undefined ? without : key.compare(bound as Uint8Array);
-    const isInside = order(gt, 1) > 0 && order(gte, 1) >= 0 && order(lt, -1) < 0 && order(lte, -1) <= 0;
-    this.#rest = isInside ? (reverse ? { gt, gte, lte: key, reverse } : { gte: key, lt, lte }) : undefined;
-    this.#table = this.#lastKey = undefined;
+    this.#rest = isWithin(key, this.#whole)
+      ? reverse
+        ? { gt, gte, lte: key, reverse }
+        : { gte: key, lt, lte }
+      : undefined;
+    this.#version = this.#lastKey = undefined;
   }
 
   async _close(): Promise<void> {
@@ -84,8 +85,8 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
       for (let bytes = 0; items && entries.length < size && bytes < MAX_BATCH_BYTES; ) {
         const { done, value: item } = items.next();
         if (done) break;
-        const value = Array.isArray(item) ? item[1] : undefined;
-        key = (value ? item[0] : item) as Buffer;
+        const value = item[1];
+        key = item[0] as Buffer;
         bytes += key.length + (value?.length ?? 0);
         entries.push([
           keys === false ? undefined : inFormat(key, keyEncoding),
@@ -94,7 +95,7 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
       }
     } catch (error) {
       // A generator that has thrown is done, and the next call must not take that for the end of the range.
-      this.#table = undefined;
+      this.#version = undefined;
       throw error;
     }
     // The caller may alter a Buffer that it was given.
@@ -102,15 +103,15 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
     return entries;
   }
 
-  /** They start anew after a seek, and after the moment was frozen. */
-  #currentItems(): Iterator<Buffer | [Buffer, Buffer]> | undefined {
-    const { table } = this.#moment;
-    if (table === this.#table) return this.#items;
+  /** They start anew after a seek, and after a write. */
+  #currentItems(): Iterator<Item> | undefined {
+    const moment = this.#moment;
+    if (moment.version === this.#version) return this.#items;
     const [rest, last] = [this.#rest, this.#lastKey];
     const after = rest?.reverse ? { lt: last, lte: undefined } : { gt: last, gte: undefined };
     const bounds = last === undefined ? rest : { ...rest, ...after };
-    this.#items = bounds && (this.#options.values === false ? table.keys(bounds) : table.range(bounds));
-    this.#table = table;
+    this.#items = bounds && moment.items(bounds, this.#options.values !== false);
+    this.#version = moment.version;
     return this.#items;
   }
 }

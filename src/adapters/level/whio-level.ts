@@ -3,12 +3,12 @@ import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { checkOptionNames } from '../../internal/options.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
-import type { Bounds, Bytes, EngineTable } from '../../store/engine.js';
+import type { Bounds, Bytes } from '../../store/engine.js';
 import { Handle } from '../../store/handle/index.js';
 import type { StoreOptions } from '../../store/index.js';
-import { select } from '../../store/range.js';
+import { Database } from './database.js';
 import { boundsOf, EntryIterator, type Format, type IteratorOptions, inFormat } from './iterator.js';
-import { type Moment, Moments } from './moments.js';
+import type { Moment } from './moment.js';
 
 /** Options of {@link WhioLevel}: those of every Level database, and some of a store's. */
 export interface WhioLevelOptions<Key, Value>
@@ -58,7 +58,7 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
   /** The path of the file. */
   readonly location: string;
   /** Set while it is open, and abstract-level calls the methods that use it only then. */
-  #moments!: Moments;
+  #database!: Database;
 
   /** The file and its folders are created if they are missing, unless `createIfMissing` is false. */
   constructor(path: string | URL, options?: WhioLevelOptions<Key, Value>) {
@@ -81,7 +81,7 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
     if (!exists && !create) throw new WhioError('ENOENT', `'${location}' does not exist`);
     if (!exists) hostFs.mkdirSync(hostPath.dirname(location), { recursive: true });
     try {
-      this.#moments = new Moments(Handle.open(location, { create, readOnly, maxSize, cacheSize, compress }));
+      this.#database = new Database(Handle.open(location, { create, readOnly, maxSize, cacheSize, compress }));
     } catch (cause) {
       if (errorCode(cause) !== 'EBUSY') throw cause;
       throw Object.assign(new Error((cause as Error).message, { cause }), { code: 'LEVEL_LOCKED' });
@@ -90,12 +90,12 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
 
   /** @internal */
   async _close(): Promise<void> {
-    this.#moments?.engine.close();
+    this.#database?.engine.close();
   }
 
   /** @internal */
   _getSync(key: Bytes, options: ReadOptions): Bytes | undefined {
-    const value = this.#momentOf(options).table.get(key);
+    const value = this.#momentOf(options).get(key);
     return value && inFormat(value, options.valueEncoding);
   }
 
@@ -111,31 +111,32 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
 
   /** @internal */
   async _has(key: Bytes, options: ReadOptions): Promise<boolean> {
-    return this.#momentOf(options).table.has(key);
+    return this.#momentOf(options).has(key);
   }
 
   /** @internal */
   async _hasMany(keys: Bytes[], options: ReadOptions): Promise<boolean[]> {
-    const { table } = this.#momentOf(options);
-    return keys.map((key) => table.has(key));
+    const moment = this.#momentOf(options);
+    return keys.map((key) => moment.has(key));
   }
 
   /** @internal */
   async _put(key: Bytes, value: Bytes, options: WriteOptions): Promise<void> {
-    this.#moments.forWriting().put(key, value);
-    if (options.sync) this.#moments.engine.sync();
+    this.#database.forWriting([key]).put(key, value);
+    if (options.sync) this.#database.engine.sync();
   }
 
   /** @internal */
   async _del(key: Bytes, options: WriteOptions): Promise<void> {
-    this.#moments.forWriting().delete(key);
-    if (options.sync) this.#moments.engine.sync();
+    this.#database.forWriting([key]).delete(key);
+    if (options.sync) this.#database.engine.sync();
   }
 
   /** @internal */
   async _batch(changes: Change[], options: WriteOptions): Promise<void> {
     const onlyDeletes = changes.every(({ type }) => type === 'del');
-    this.#change(options, onlyDeletes, (table) => {
+    const table = this.#database.forWriting(changes.map(({ key }) => key));
+    this.#change(options, onlyDeletes, () => {
       for (const change of changes) {
         if (change.type === 'put') table.put(change.key, change.value);
         else table.delete(change.key);
@@ -146,10 +147,13 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
   /** @internal */
   async _clear(options: Bounds & ReadOptions & WriteOptions & { limit: number }): Promise<void> {
     checkLevelRange(options);
-    const range = { ...boundsOf(options), limit: options.limit };
-    this.#change(options, true, (table) => {
-      const listed = options.snapshot?.moment.table ?? table;
-      for (const key of select(range, (bounds) => listed.keys(bounds))) table.delete(key);
+    const table = this.#database.forWriting();
+    this.#change(options, true, () => {
+      let left = options.limit;
+      for (const [key] of this.#momentOf(options).items(boundsOf(options), false)) {
+        if (left-- === 0) break;
+        table.delete(key);
+      }
     });
   }
 
@@ -161,17 +165,16 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
 
   /** @internal */
   _snapshot(options: object): AbstractSnapshot {
-    return new Snapshot(options, this.#moments.present);
+    return new Snapshot(options, this.#database.present);
   }
 
   #momentOf({ snapshot }: ReadOptions): Moment {
-    return snapshot?.moment ?? this.#moments.present;
+    return snapshot?.moment ?? this.#database.present;
   }
 
-  #change(options: WriteOptions, frees: boolean, work: (table: EngineTable) => void): void {
-    const { engine } = this.#moments;
-    const table = this.#moments.forWriting();
-    engine.atomically(() => work(table), frees);
+  #change(options: WriteOptions, frees: boolean, work: () => void): void {
+    const { engine } = this.#database;
+    engine.atomically(work, frees);
     if (options.sync) engine.sync();
   }
 }

@@ -1,0 +1,120 @@
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { WhioLevel } from 'whio/level';
+import { Store } from 'whio/store';
+import { runManual } from '../support/manual.js';
+import { projectRoot, scratchFolder } from '../support/scratch.js';
+
+const newPath = () => join(scratchFolder(), 'db.whio');
+
+test("it passes abstract-level's whole suite, with every optional feature", () => {
+  const script = join(projectRoot, 'tests/adapters/level-conformance.cjs');
+  const { stdout, stderr, status } = spawnSync(process.execPath, [script, scratchFolder()], { encoding: 'utf8' });
+  expect([stdout.match(/^not ok.*/gm), stderr, status]).toEqual([null, '', 0]);
+  expect(Number(/^# pass +(\d+)/m.exec(stdout)[1])).toBeGreaterThan(5000);
+  expect(new WhioLevel(newPath(), { createIfMissing: false }).supports).toMatchObject({
+    implicitSnapshots: true,
+    explicitSnapshots: true,
+    has: true,
+    getSync: true,
+    signals: { iterators: true },
+  });
+});
+
+test('iterators and snapshots keep their moment, through few writes and through many', async () => {
+  const db = new WhioLevel(newPath());
+  await db.open();
+  const key = fc.nat(11).map((n) => n.toString(12));
+  const step = fc.record({
+    kind: fc.constantFrom(...'put put put del del start start next next seek bulk big clear'.split(' ')),
+    key,
+    flag: fc.boolean(),
+  });
+  const agree = async (steps) => {
+    await db.clear();
+    const model = new Map();
+    const views = [];
+    for (const [index, { kind, key, flag }] of steps.entries()) {
+      const view = views[index % views.length];
+      if (kind === 'put' || kind === 'big') {
+        model.set(key, `${index}`.padEnd(kind === 'big' && flag ? 600_000 : 0));
+        await db.put(key, model.get(key));
+      } else if (kind === 'del' || kind === 'bulk') {
+        model.delete(key);
+        await db.batch(Array(kind === 'bulk' && flag ? 300 : 1).fill({ type: 'del', key }));
+      } else if (kind === 'clear' && flag) {
+        for (const each of model.keys()) if (each >= key) model.delete(each);
+        await db.clear({ gte: key });
+      } else if (kind === 'start') {
+        const entries = [...model].filter(([each]) => each < 'b').sort(([a], [b]) => (a < b === flag ? 1 : -1));
+        const iterator = db.iterator({ reverse: flag, lt: 'b' });
+        views.push({
+          iterator,
+          snapshot: db.snapshot(),
+          held: new Map(model),
+          entries,
+          left: [...entries],
+          reverse: flag,
+        });
+      } else if (view && kind === 'seek') {
+        view.iterator.seek(key);
+        view.left = view.entries.filter(([each]) => key < 'b' && (view.reverse ? each <= key : each >= key));
+      } else if (view) {
+        const { snapshot, held } = view;
+        expect(await view.iterator.next()).toEqual(view.left.shift());
+        expect([db.getSync(key, { snapshot }), await db.has(key, { snapshot })]).toEqual([
+          held.get(key),
+          held.has(key),
+        ]);
+      }
+    }
+    for (const { iterator, snapshot, left, held } of views) {
+      if (left.length > 0) expect(await iterator.all()).toEqual(left);
+      expect(await db.keys({ snapshot }).all()).toEqual([...held.keys()].sort());
+      await Promise.all([iterator.close(), snapshot.close()]);
+    }
+  };
+  await fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 60, size: 'max' }), agree), {
+    numRuns: Number(process.env.RUNS ?? 60),
+  });
+  await db.close();
+  using store = Store.open(db.location);
+  expect(store.check().problems).toEqual([]);
+});
+
+test('a write with sync is committed, and others can read the store beside its one writer', async () => {
+  const path = join(scratchFolder(), 'new/folder/db.whio');
+  const db = new WhioLevel(path);
+  await db.put('a', 'durable', { sync: true });
+  using reader = Store.open(path, { readOnly: true });
+  expect(String(reader.table('level').get('a'))).toBe('durable');
+  await expect(new WhioLevel(path).open()).rejects.toMatchObject({ cause: { code: 'LEVEL_LOCKED' } });
+  await db.close();
+});
+
+test('a batch that fails, and a range with a prefix, change nothing', async () => {
+  const db = new WhioLevel(newPath(), { maxSize: 1 << 20 });
+  await db.put('a', '1');
+  const failing = (key, value) => db.batch().del('a').put(key, value).write();
+  await expect(failing('k'.repeat(1025), '')).rejects.toThrow('at most 1024 bytes');
+  await expect(failing('k', 'v'.repeat(2 << 20))).rejects.toMatchObject({ code: 'ENOSPC' });
+  await expect(db.clear({ prefix: 'b' })).rejects.toThrow('use gte and lt');
+  await expect(db.clear({ start: 'b' })).rejects.toThrow('did you mean gte?');
+  expect(await db.iterator().all()).toEqual([['a', '1']]);
+  await db.close();
+});
+
+test('a folder or a file of another kind is left alone', async () => {
+  const path = newPath();
+  fs.writeFileSync(path, 'precious');
+  await expect(new WhioLevel(path).open()).rejects.toMatchObject({ cause: { code: 'EINVAL' } });
+  await expect(new WhioLevel(join(path, '..')).open()).rejects.toMatchObject({ cause: { code: 'EISDIR' } });
+  expect(fs.readFileSync(path, 'utf8')).toBe('precious');
+});
+
+test('the example in the manual runs', () => {
+  expect(runManual('docs/level.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
+});
