@@ -1,4 +1,5 @@
 import { checkBytes } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import type { DeviceControls } from './controls.js';
 import { Device } from './device.js';
 
@@ -24,6 +25,7 @@ export class BoundedDevice extends Device {
   /** The device's bytes are those of `memory`: a change to one is a change to the other. */
   constructor(memory: Uint8Array, options: BoundedDeviceOptions = {}) {
     super();
+    checkOptionNames(options, ['readOnly']);
     checkBytes(memory, 'memory');
     this.#memory = memory;
     this.#writable = !options.readOnly;

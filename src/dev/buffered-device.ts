@@ -1,5 +1,6 @@
 import { checkInteger } from '../internal/arguments.js';
 import { copyBytes } from '../internal/bytes.js';
+import { checkOptionNames } from '../internal/options.js';
 import { isBytes } from '../internal/realms.js';
 import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
@@ -48,6 +49,7 @@ export class BufferedDevice extends Device {
   /** The cursor starts where the inner device's is. `inner` stays open at `close` unless it is `owned`. */
   constructor(inner: Device, options: BufferedDeviceOptions = {}) {
     super();
+    checkOptionNames(options, ['owned', 'bufferSize'], { readOnly: 'open the inner device read-only' });
     const { bufferSize = 64 * 1024 } = options;
     checkIsDevice(inner, 'inner');
     checkInteger(bufferSize, 'bufferSize', 1, 2 ** 30);

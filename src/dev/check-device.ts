@@ -1,5 +1,6 @@
 import { errorCode } from '../errors.js';
 import { checkInteger } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import { isError } from '../internal/realms.js';
 import { ByteBuffer } from '../iobuf/index.js';
 import { checkIsDevice, type Device, type Whence } from './device.js';
@@ -34,6 +35,7 @@ const LENGTH_SCALES = [2, 16, 16, 300, 5000, 70_000];
  * ```
  */
 export function checkDevice(device: Device, options: CheckDeviceOptions = {}): void {
+  checkOptionNames(options, ['seed', 'steps', 'span']);
   const { seed = 1, steps = 1000, span = 128 * 1024 } = options;
   checkIsDevice(device, 'device');
   checkInteger(seed, 'seed');

@@ -1,5 +1,6 @@
 import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
 import { descriptorFlags, openFlags } from '../internal/open-mode.js';
+import { checkOptionNames } from '../internal/options.js';
 import { hostFs } from '../internal/runtime.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls, FileFlags } from './controls.js';
@@ -55,6 +56,7 @@ export class FileDevice extends Device {
    * On Linux the access mode and flags are the descriptor's; elsewhere it is taken to be open for reading and writing.
    */
   static fromDescriptor(fd: number, options: WrapperOptions = {}): FileDevice {
+    checkOptionNames(options, ['owned'], { readOnly: 'open the descriptor read-only' });
     checkInteger(fd, 'fd', 0, 2 ** 31 - 1);
     return new FileDevice(new OpenFile(fd, descriptorFlags(fd), options.owned ?? false));
   }

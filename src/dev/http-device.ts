@@ -1,6 +1,7 @@
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { BlockingWorker } from '../internal/blocking.js';
+import { checkOptionNames } from '../internal/options.js';
 import { builtin } from '../internal/runtime.js';
 import { Device } from './device.js';
 import { RangeCache } from './http-cache.js';
@@ -49,6 +50,10 @@ export class HttpDevice extends Device {
 
   /** Opens an `http:` or `https:` URL with one GET. A user name and password in it are sent as Basic authentication. */
   static open(url: string | URL, options: HttpDeviceOptions = {}): HttpDevice {
+    checkOptionNames(options, ['headers', 'timeoutMs', 'retries', 'cacheSize'], {
+      auth: 'give an Authorization in headers',
+      snapshot: 'open the volume, and call openSnapshot',
+    });
     return new HttpDevice(url, options);
   }
 

@@ -1,4 +1,5 @@
 import { checkInteger } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { Bounds, DeviceControls } from './controls.js';
 import { checkIsDevice, Device, type DeviceLocation } from './device.js';
@@ -29,6 +30,7 @@ export class SubDevice extends Device {
   /** `end` defaults to the parent's size now. A fence that leaves a parent of fixed size is a `RangeError`. */
   constructor(parent: Device, start: number, end?: number, options: SubDeviceOptions = {}) {
     super();
+    checkOptionNames(options, ['owned', 'readOnly']);
     checkIsDevice(parent, 'parent');
     this.#parent = parent;
     this.#owned = options.owned ?? false;

@@ -1,4 +1,5 @@
 import { checkInteger } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import { checkFunction, checkSynchronous } from './arguments.js';
 import { SURVIVORS, type Survivors } from './disk-state.js';
 import { enforce } from './invariant-error.js';
@@ -59,6 +60,10 @@ const OUTCOME_WORDS: Record<Survivors, string> = {
  * ```
  */
 export function crashTest<Progress = number>(options: CrashTestOptions<Progress>): CrashTestResult {
+  checkOptionNames(options, ['workload', 'check', 'device', 'seed', 'cutsPerPoint', 'invariant'], {
+    sectorSize: 'give it to the SimDevice in device',
+    garble: 'give it to the SimDevice in device',
+  });
   const { seed = 1, cutsPerPoint = 10, invariant = 'recovery' } = options;
   const random = new Random(seed);
   checkInteger(cutsPerPoint, 'cutsPerPoint', 1);

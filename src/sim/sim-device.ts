@@ -1,6 +1,7 @@
 import { Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
-import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
+import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { checkOptions } from '../internal/options.js';
 import { checkChoice, checkFunction } from './arguments.js';
 import { BLOCK_SIZE, DiskImage } from './disk-image.js';
 import { type Damage, DiskState, SURVIVORS, type Survivors } from './disk-state.js';
@@ -60,7 +61,7 @@ export class SimDevice extends Device {
   /** Starts with nothing unsynced and no failure planned. */
   constructor(options: SimDeviceOptions = {}) {
     super();
-    if (typeof options !== 'object') throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+    checkOptions(options, ['seed', 'bytes', 'sectorSize', 'garble', 'maxSize']);
     const { seed = 1, bytes = new Uint8Array(0), sectorSize = 512, garble = false } = options;
     checkBytes(bytes, 'bytes');
     checkInteger(sectorSize, 'sectorSize', 1);

@@ -1,6 +1,7 @@
 import { Device } from '../dev/index.js';
 import { WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import { checkProbability } from './arguments.js';
 import { Random } from './random.js';
 
@@ -33,6 +34,7 @@ export class SimNetwork {
 
   /** Starts with no partition. */
   constructor(options: SimNetworkOptions = {}) {
+    checkOptionNames(options, ['seed', 'dropRate', 'truncateRate'], { latencyMs: 'give it to the Simulator' });
     this.#random = new Random(options.seed ?? 1);
     this.dropRate = options.dropRate ?? 0;
     this.truncateRate = options.truncateRate ?? 0;

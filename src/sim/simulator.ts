@@ -2,6 +2,7 @@ import { Volume } from '../epfs/index.js';
 import { mirrorAtOnce } from '../epfs/transfer/index.js';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger, describeValue } from '../internal/arguments.js';
+import { checkOptionNames, checkOptions } from '../internal/options.js';
 import { posix } from '../internal/runtime.js';
 import { checkFunction, checkSynchronous, checkTime } from './arguments.js';
 import { FaultPoints } from './fault-points.js';
@@ -78,7 +79,10 @@ export class Simulator {
 
   /** Starts at time 0 with no node and no fault. */
   constructor(options: SimulatorOptions = {}) {
-    if (typeof options !== 'object') throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+    checkOptions(options, ['seed', 'checkEvery', 'latencyMs', 'replicate', 'trace'], {
+      dropRate: 'set network.dropRate',
+      truncateRate: 'set network.truncateRate',
+    });
     const { seed = 1, checkEvery = 10, latencyMs = 0, replicate = mirrorAtOnce, trace = (): void => {} } = options;
     checkInteger(checkEvery, 'checkEvery', 1);
     checkInteger(latencyMs, 'latencyMs');
@@ -107,6 +111,13 @@ export class Simulator {
 
   /** Adds a node with an empty volume. Its sources must have been added by the time that it first polls. */
   addNode(name: string, options: SimNodeOptions = {}): SimNode {
+    checkOptionNames(options, ['sources', 'pollMs', 'device', 'volume'], {
+      sectorSize: 'give it in device',
+      garble: 'give it in device',
+      maxSize: 'give it in device or volume',
+      cacheSize: 'give it in volume',
+      compress: 'give it in volume',
+    });
     const { sources = [], pollMs = 1000 } = options;
     if (typeof name !== 'string') throw new TypeError(`a node's name must be a string, not ${describeValue(name)}`);
     if (this.#machines.has(name)) throw new RangeError(`there is already a node called ${describeValue(name)}`);

@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { checkBytes } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import { builtin, nextTurn, setImmediate } from '../internal/runtime.js';
 import { CHUNK_SIZE, checkIsStream, type Stream, type WrapperOptions } from './stream.js';
 
@@ -26,6 +27,7 @@ function attempt(action: () => unknown, done: Done): void {
 
 /** What a bridge does when it ends, fails or is cancelled. */
 function closerOf(stream: Stream, options: WrapperOptions): () => void {
+  checkOptionNames(options, ['owned'], { encoding: 'a bridge carries bytes, so decode them on its other side' });
   checkIsStream(stream, 'stream');
   return (): void => (options.owned ? stream.close() : undefined);
 }

@@ -1,4 +1,5 @@
 import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import { ReadAhead } from './read-ahead.js';
@@ -36,6 +37,9 @@ export class BufferedStream extends Stream {
   /** `inner` stays open at `close` unless it is `owned`. What was read ahead from it is not put back. */
   constructor(inner: Stream, options: BufferedStreamOptions = {}) {
     super();
+    checkOptionNames(options, ['owned', 'bufferSize', 'maxLineSize'], {
+      position: 'give it to the DeviceStream inside',
+    });
     const { bufferSize = CHUNK_SIZE, maxLineSize = MAX_LINE_SIZE } = options;
     checkIsStream(inner, 'inner');
     checkInteger(bufferSize, 'bufferSize', 1, 2 ** 30);

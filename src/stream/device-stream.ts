@@ -1,4 +1,5 @@
 import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
+import { checkOptions } from '../internal/options.js';
 import { Stream, type WrapperOptions } from './stream.js';
 
 /** What a {@link DeviceStream} needs of a device. Every `Device` has it. */
@@ -34,6 +35,11 @@ export class DeviceStream extends Stream {
   /** The device stays open at `close` unless it is `owned`. */
   constructor(device: RandomAccess, options: DeviceStreamOptions = {}) {
     super();
+    checkOptions(options, ['owned', 'position'], {
+      end: 'give it a SubDevice',
+      length: 'give it a SubDevice',
+      readOnly: 'open the device read-only',
+    });
     if (typeof device?.readAt !== 'function')
       throw new TypeError(`device must be a Device, not ${describeValue(device)}`);
     this.#device = device;

@@ -1,6 +1,7 @@
 import { checkBytes, checkInteger } from '../internal/arguments.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting, descriptorFlags, openFlags } from '../internal/open-mode.js';
+import { checkOptionNames } from '../internal/options.js';
 import { hostFs } from '../internal/runtime.js';
 import { Stream, type WrapperOptions } from './stream.js';
 
@@ -40,6 +41,10 @@ export class FileStream extends Stream {
 
   /** Wraps a descriptor (0 is standard input), which is borrowed unless `owned`. It goes on from where that stands. */
   static fromDescriptor(fd: number, options: WrapperOptions = {}): FileStream {
+    checkOptionNames(options, ['owned'], {
+      position: 'use a DeviceStream on a FileDevice',
+      readOnly: 'open the descriptor read-only',
+    });
     checkInteger(fd, 'fd', 0, 2 ** 31 - 1);
     return new FileStream(fd, descriptorFlags(fd), options.owned ?? false);
   }

@@ -1,6 +1,7 @@
 import type { Gzip } from 'node:zlib';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger } from '../internal/arguments.js';
+import { checkOptionNames } from '../internal/options.js';
 import { builtin, nextTurn } from '../internal/runtime.js';
 import { toNodeWritable } from './bridges.js';
 import { CHUNK_SIZE, checkIsStream, type Stream } from './stream.js';
@@ -28,6 +29,7 @@ export interface GzipOptions extends GunzipOptions {
  * ```
  */
 export async function gzip(source: Stream, destination: Stream, options: GzipOptions = {}): Promise<void> {
+  checkOptionNames(options, ['level', 'signal']);
   const { level = 6, signal } = options;
   checkInteger(level, 'level', 0, 9);
   const { createGzip } = builtin('node:zlib');
@@ -39,6 +41,7 @@ export async function gzip(source: Stream, destination: Stream, options: GzipOpt
  * zeros is `ECORRUPT`; what came before the fault may have been written by then.
  */
 export async function gunzip(source: Stream, destination: Stream, options: GunzipOptions = {}): Promise<void> {
+  checkOptionNames(options, ['signal'], { maxOutputLength: 'write to a destination of fixed size' });
   const { createGunzip } = builtin('node:zlib');
   try {
     await pipeThrough(source, createGunzip({ chunkSize: CHUNK_SIZE }), destination, options.signal);

@@ -1,5 +1,6 @@
 import { checkInteger, describeValue } from '../../internal/arguments.js';
 import type { Clock } from '../../internal/clock.js';
+import { checkOptions as checkNames, type Misplaced } from '../../internal/options.js';
 import { BLOCK, MAX_BLOCKS } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
 
@@ -34,18 +35,19 @@ const DEFAULT_SHARED_WAIT_MS = 5000;
 /** V8's Map holds at most 2^24 entries. */
 const MAX_CACHE_SIZE = 32 * 1024 ** 3;
 
-/** Other libraries spell these in other ways, and a `readonly` that is ignored would allow writing. */
-const NAMES = ['readOnly', 'maxSize', 'cacheSize', 'waitMs'];
+const MISPLACED: Misplaced = {
+  encryptionKey: 'whio does not encrypt',
+  password: 'whio does not encrypt',
+  snapshot: 'call openSnapshot once it is open',
+};
 
 /** Throws unless the options are sound. */
 export function checkOptions(options: StoreOptions): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
-  }
-  for (const given of Object.keys(options)) {
-    const meant = NAMES.find((name) => name.toLowerCase() === given.toLowerCase());
-    if (meant && meant !== given) throw new TypeError(`there is no option ${given}; did you mean ${meant}?`);
-  }
+  checkNames(
+    options,
+    ['create', 'readOnly', 'shared', 'waitMs', 'maxSize', 'cacheSize', 'compress', 'lock', 'clock'],
+    MISPLACED,
+  );
   for (const name of ['create', 'readOnly', 'shared', 'compress', 'lock'] as const) {
     const value = options[name];
     if (value !== undefined && typeof value !== 'boolean') {

@@ -1,5 +1,6 @@
 import type { Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
+import { checkOptionNames } from '../../internal/options.js';
 import type { WorkingState } from '../commit/index.js';
 import { hasNoHeaders, NewFile, OrderedDevice, permissionsOf } from '../file/index.js';
 import type { Pointer } from '../format/index.js';
@@ -22,6 +23,13 @@ export async function backup(
   target: string | URL | Device,
   options: TaskOptions,
 ): Promise<void> {
+  checkOptionNames(options, ['onProgress', 'signal'], {
+    compress: 'data stays as it is stored',
+    dryRun: 'usage() tells how large the copy would be',
+    exclude: 'a backup copies everything',
+    include: 'a backup copies everything',
+    snapshot: 'call it on what openSnapshot returns',
+  });
   options.signal?.throwIfAborted();
   const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'), state.disk.device);
   try {

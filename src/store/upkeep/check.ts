@@ -1,6 +1,7 @@
 import { errorCode } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
+import { checkOptionNames } from '../../internal/options.js';
 import type { CommitControl } from '../commit/index.js';
 import { type OrderedDevice, readHeader } from '../file/index.js';
 import {
@@ -49,6 +50,10 @@ export function check(
   options: CheckOptions,
   describeSystemKey?: (key: Buffer) => string,
 ): CheckResult {
+  checkOptionNames(options, ['onProgress'], {
+    repair: 'check changes nothing, and salvage copies what is left',
+    snapshot: 'call it on what openSnapshot returns',
+  });
   const { health, state } = control;
   const { frozen } = health;
   health.frozen = true;

@@ -1,5 +1,6 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { isDamage } from '../../internal/damage.js';
+import { checkOptionNames } from '../../internal/options.js';
 import { visibleSnapshots, type WorkingState } from '../commit/index.js';
 import { NewFile, type OrderedDevice, quotePath } from '../file/index.js';
 import { firstHeader } from '../format/index.js';
@@ -25,6 +26,11 @@ export interface CompactResult {
 
 /** Replaces a file by a copy without its unused space, unless that is no smaller and the file is sound. */
 export async function compact(path: string, options: CompactOptions): Promise<CompactResult> {
+  checkOptionNames(options, ['onProgress', 'signal', 'lock'], {
+    compress: 'data stays as it is stored',
+    dryRun: 'usage() tells how much is free',
+    maxSize: 'give it when opening',
+  });
   options.signal?.throwIfAborted();
   const file = new NewFile(path, true, options.lock ?? true);
   try {
