@@ -95,7 +95,7 @@ test("check's progress callback cannot change the store", () => {
 });
 
 test('the code in docs/store.md runs, and gives the results in its comments', () => {
-  expect(runManual('docs/store.md')).toEqual({ stderr: '', status: 0, blocks: 2 });
+  expect(runManual('docs/store.md')).toEqual({ stderr: '', status: 0, blocks: 3 });
 });
 
 describe('a process that ends without close', () => {

@@ -1,7 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { type Attributes, FILE, type Inode, MAX_PATH_BYTES } from '../core/index.js';
 import type { Context, Operations } from './operation.js';
-import { Opcode, type Request, refusal } from './protocol.js';
+import { Opcode, type Request, refusal, roundUp } from './protocol.js';
 import { roomOf } from './volume-operations.js';
 
 /** The bits that say which fields of `fuse_setattr_in` count. */
@@ -110,7 +110,7 @@ function seek(context: Context, request: Request): number {
   for (const { position, length } of context.core.contents.spans(ino, offset)) {
     if (wantsData) return position;
     if (position > offset) break;
-    offset += length;
+    offset = Math.min(size, roundUp(position + length));
   }
   if (wantsData) throw refusal('ENXIO');
   return offset;

@@ -67,6 +67,8 @@ export const listingOperations: Operations = {
 function list({ listings, nodes }: Context, request: Request, reply: Reply, withAttributes: boolean): void {
   const listing = listings.get(request.uint64(0));
   if (!listing) throw refusal('EBADF');
+  // Another process may have removed it.
+  nodes.get(request.ino);
   const limit = request.uint32(16) - (withAttributes ? ENTRY_BYTES : 0);
   const introduce = (ino: number): boolean => {
     nodes.introduce(ino, reply);

@@ -1,6 +1,6 @@
 import { unlessDamaged } from '../../internal/damage.js';
 import { type Core, FILE, FOLDER, type Inode, type OpenFile, ROOT } from '../core/index.js';
-import { BLOCK_BYTES, type Reply } from './protocol.js';
+import { BLOCK_BYTES, type Reply, roundDown, roundUp } from './protocol.js';
 
 /** An inode that the kernel knows. */
 interface Node {
@@ -114,12 +114,4 @@ export class Nodes {
     }
     return bytes;
   }
-}
-
-function roundDown(position: number): number {
-  return Math.floor(position / BLOCK_BYTES) * BLOCK_BYTES;
-}
-
-function roundUp(position: number): number {
-  return Math.ceil(position / BLOCK_BYTES) * BLOCK_BYTES;
 }

@@ -248,3 +248,13 @@ export function errnoOf(code = 'EIO'): number {
 export function refusal(code: string): WhioError {
   return new WhioError(code, 'the request is refused');
 }
+
+/** The start of the block that holds `position`. */
+export function roundDown(position: number): number {
+  return Math.floor(position / BLOCK_BYTES) * BLOCK_BYTES;
+}
+
+/** The first start of a block from `position` on. */
+export function roundUp(position: number): number {
+  return Math.ceil(position / BLOCK_BYTES) * BLOCK_BYTES;
+}

@@ -1,6 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
+import { checkOptions } from '../../internal/options.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import { checkPlatform, ownPath } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
@@ -19,21 +20,9 @@ export interface Word {
   failure?: { name: string; message: string; code: string | undefined };
 }
 
-/**
- * Mounts a container on a folder, on Linux, and resolves once any program can use it there. `source` is a path or a URL.
- *
- * A process of its own serves the mount, so this one may use it too, even with synchronous calls and `import`. The mount
- * keeps this process alive, and ends cleanly when this process ends in any way.
- *
- * @example
- * ```ts
- * const mounted = await mount('site.epfs', 'site');
- * execFileSync('git', ['init'], { cwd: 'site' });
- * await mounted.close();
- * ```
- */
-export async function mount(source: string | URL, folder: string | URL, options: MountOptions = {}): Promise<Mount> {
-  checkOptions(options);
+/** Does the work of `mount`. */
+export async function mountInChild(source: string | URL, folder: string | URL, options: MountOptions): Promise<Mount> {
+  checkMountOptions(options);
   const { snapshot, headers, readOnly, compress, allowOther, onWarning = warn } = options;
   const order: Order = {
     file: source instanceof URL && source.protocol !== 'file:' ? source.href : toPath(source, 'source'),
@@ -60,9 +49,12 @@ export async function mount(source: string | URL, folder: string | URL, options:
   return { closed, close, [Symbol.asyncDispose]: close };
 }
 
-function checkOptions(options: MountOptions): void {
-  if (typeof options !== 'object' || !options)
-    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+function checkMountOptions(options: MountOptions): void {
+  checkOptions(options, ['readOnly', 'snapshot', 'compress', 'allowOther', 'headers', 'onWarning'], {
+    create: 'create the container first',
+    maxSize: 'give it when creating the container',
+    signal: 'call close',
+  });
   const types = { readOnly: 'boolean', compress: 'boolean', allowOther: 'boolean', onWarning: 'function' };
   for (const [name, type] of Object.entries(types)) {
     const value = options[name as keyof MountOptions];
