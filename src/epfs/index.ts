@@ -6,6 +6,10 @@ export type { FileSystem } from './fs/index.js';
 export {
   type CopyOptions,
   copy,
+  type ExportOptions,
+  exportArchive,
+  type ImportOptions,
+  importArchive,
   type MirrorOptions,
   type MirrorResult,
   mirror,

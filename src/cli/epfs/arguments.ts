@@ -53,6 +53,11 @@ export function headerOption(): Option {
   return repeatable('-H, --header <LINE>', "send 'Name: value' when reading from a URL");
 }
 
+/** A flag that users of tar or ls type from habit, and that asks for what happens anyway. */
+export function ignored(flag: string): Option {
+  return new Option(flag).hideHelp();
+}
+
 /** An option that may be given several times. */
 export function repeatable(flags: string, description: string): Option {
   return new Option(flags, `${description} (repeatable)`).argParser(
@@ -83,6 +88,14 @@ export function parseSize(text: string): number {
 export function pathArgument(text: string): Buffer {
   if (text === '') throw new UsageError('a path cannot be empty');
   return encodeLosslessly(text);
+}
+
+/** Whether the argument stands for bytes alone: `-`, a FIFO such as the shell's `<(command)`, or a character device. */
+export function isStream(text: string): boolean {
+  if (text === '-') return true;
+  const path = pathArgument(text);
+  const stats = hostFs.existsSync(path) ? hostFs.statSync(path) : undefined;
+  return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
 }
 
 /** `box://a` may also be a path in the container `box`, or in the host folder `box:`. */

@@ -2,7 +2,15 @@ import { copy, type Place, type Volume } from '../../epfs/index.js';
 import { isWebUrl, openSource } from '../../epfs/trees/index.js';
 import { hostFs } from '../../internal/runtime.js';
 import { FileStream } from '../../stream/index.js';
-import { pathArgument, type ReadFlags, readableFile, sourceOptions, splitInside, UsageError } from './arguments.js';
+import {
+  isStream,
+  pathArgument,
+  type ReadFlags,
+  readableFile,
+  sourceOptions,
+  splitInside,
+  UsageError,
+} from './arguments.js';
 import { writing } from './containers.js';
 import { standardOutput } from './output.js';
 import { withCleanup, withProgress } from './progress.js';
@@ -52,14 +60,6 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
 async function copyToStream(sources: Place[], target: string): Promise<void> {
   const stream = target === '-' ? standardOutput() : FileStream.open(pathArgument(target), hostFs.constants.O_WRONLY);
   await copy(sources, stream).finally(() => stream.close());
-}
-
-/** Whether the argument stands for bytes alone: `-`, a FIFO such as the shell's `<(command)`, or a character device. */
-function isStream(text: string): boolean {
-  if (text === '-') return true;
-  const path = pathArgument(text);
-  const stats = hostFs.existsSync(path) ? hostFs.statSync(path) : undefined;
-  return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
 }
 
 /** Runs `work` on the places that the arguments name. A container is opened once, as a second writer would be refused. */

@@ -4,7 +4,7 @@ import { engineOf } from '../../epfs/volume.js';
 import { addCommand, fileAndPaths, headerOption, parseSize, snapshotOption, writableFile } from './arguments.js';
 import { writing } from './containers.js';
 import { runCopy } from './copy-command.js';
-import { suggestForce } from './tree-commands.js';
+import { suggestForce } from './tree-flags.js';
 
 /** Adds the commands that change a container, each in one transaction. */
 export function addEditCommands(program: Command): void {
@@ -26,7 +26,7 @@ export function addEditCommands(program: Command): void {
     .usage('[options] <SOURCE...> <TARGET>')
     .option('-r, --recursive', 'copy folders, and symlinks as symlinks')
     .addOption(new Option('-R').implies({ recursive: true }).hideHelp())
-    .option('--compress', 'compress the data that is written')
+    .option('-z, --compress', 'compress the data that is written')
     .addOption(snapshotOption())
     .addOption(headerOption())
     .action(runCopy);

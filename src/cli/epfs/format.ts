@@ -13,6 +13,16 @@ export function formatSize(bytes: number): string {
   return unit === 0 ? `${bytes} B` : `${(bytes / 1024 ** unit).toFixed(1)} ${UNITS[unit]}`;
 }
 
+/** A number of bytes as `ls -h` has it: rounded up, with one decimal below 10. */
+export function formatShortSize(bytes: number): string {
+  let unit = 0;
+  while (Math.ceil(bytes / 1024 ** unit) >= 1024) unit++;
+  const tenths = Math.ceil((10 * bytes) / 1024 ** unit);
+  return unit === 0
+    ? `${bytes}`
+    : `${tenths < 100 ? (tenths / 10).toFixed(1) : Math.ceil(tenths / 10)}${UNITS[unit][0]}`;
+}
+
 /** `1 file`, `2 files`. */
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;

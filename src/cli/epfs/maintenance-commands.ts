@@ -42,7 +42,7 @@ export function addMaintenanceCommands(program: Command): void {
     'copy what is still readable, and list what was lost',
     'salvage damaged.epfs saved.epfs',
   )
-    .option('--compress', 'compress the data in NEW')
+    .option('-z, --compress', 'compress the data in NEW')
     .addOption(snapshotOption())
     .addOption(headerOption())
     .addOption(jsonOption())

@@ -63,9 +63,35 @@ export function writeError(text: string): void {
   }
 }
 
-/** Prints one line on standard error, without control characters and without the secrets that a URL can hold. */
+/** A line for standard error, without control characters and without the secrets that a URL can hold. */
+export function complaint(message: string): string {
+  return `epfs: ${printable(message.replace(WEB_URL, '$1$2'))}\n`;
+}
+
+/** Prints a {@link complaint}. */
 export function complain(message: string): void {
-  writeError(`epfs: ${printable(message.replace(WEB_URL, '$1$2'))}\n`);
+  writeError(complaint(message));
+}
+
+/**
+ * Remarks on work that is under way. They wait in memory while a pipe is full, as a blocked thread would not notice a
+ * signal, and are dropped once nobody reads them, as that is no reason to leave the work undone.
+ */
+export class Commentary {
+  #stream: NodeJS.WriteStream | undefined;
+
+  constructor(private readonly name: 'stdout' | 'stderr') {}
+
+  write(text: string): void {
+    this.#stream ??= process[this.name].on('error', () => {});
+    this.#stream.write(text);
+  }
+
+  /** Settles once all is written or dropped. */
+  async drain(): Promise<void> {
+    const stream = this.#stream;
+    if (stream) await new Promise((resolve) => stream.write('', resolve));
+  }
 }
 
 function toJson(value: unknown): string {

@@ -12,6 +12,17 @@ import { addTreeCommands } from './tree-commands.js';
 const FAILURE = 1;
 const BAD_USAGE = 2;
 
+/** What users of other programs try, and which commands do that. */
+const OTHER_NAMES = new Map([
+  ['extract', 'unpack, or import for a tar or zip'],
+  ['x', 'unpack'],
+  ['untar', 'import'],
+  ['unzip', 'import'],
+  ['tar', 'export'],
+  ['zip', 'export'],
+  ['list', 'ls'],
+]);
+
 const EPILOGUE = `
 FILE is a container. Commands that only read it also take an http(s) URL.
 Exit status: 0 for success, 1 for failure, 2 for bad usage.
@@ -53,8 +64,10 @@ export function buildProgram(): Command {
 }
 
 function complainOfUsage(message: string): void {
+  const unknown = /^error: unknown command '(\w+)'/.exec(message)?.[1] ?? '';
+  const meant = OTHER_NAMES.get(unknown);
   complain(
-    `${message
+    `${(meant && commandLine()[0] === unknown ? `unknown command '${unknown}' (Did you mean ${meant}?)` : message)
       .trim()
       .replace(/^error: |\.$/g, '')
       .replace('\n(Did', ' (Did')}; see --help`,

@@ -1,8 +1,9 @@
 import type { TransferOptions } from '../../epfs/index.js';
+import { type Entry, printable, toBytes } from '../../epfs/trees/index.js';
 import { builtin, hostFs, monotonicMs } from '../../internal/runtime.js';
 import type { Progress } from '../../store/index.js';
 import { formatBar, formatSize } from './format.js';
-import { complain, writeError } from './output.js';
+import { Commentary, complaint, writeError } from './output.js';
 
 /** Work that ends sooner than this shows no bar. */
 const FIRST_DRAW_MS = 200;
@@ -54,20 +55,34 @@ class ProgressBar {
   }
 }
 
-/** Runs `work` with a progress bar if a person watches, and prints its warnings. A signal ends the process at once. */
+/** Where the names that are moved are listed, if they are. */
+export type Listing = 'stdout' | 'stderr' | undefined;
+
+/**
+ * Runs `work` with a progress bar if a person watches, prints its warnings and lists its names. A signal ends the
+ * process at once.
+ */
 export async function withProgress<Result>(
   verb: string,
   work: (options: TransferOptions) => Result | Promise<Result>,
+  listing?: Listing,
 ): Promise<Result> {
   const bar = isWatched() && process.env.TERM !== 'dumb' ? new ProgressBar(verb) : undefined;
-  const onWarning = (message: string): void => {
+  const outputs = { stdout: new Commentary('stdout'), stderr: new Commentary('stderr') };
+  const say = (where: keyof typeof outputs, text: string): void => {
     bar?.erase();
-    complain(`warning: ${message}`);
+    outputs[where].write(text);
   };
+  const lineOf = ({ path, type }: Entry): string => `${printable(toBytes(path))}${type === 'directory' ? '/' : ''}\n`;
   try {
-    return await work({ onProgress: bar?.draw.bind(bar), onWarning });
+    return await work({
+      onProgress: bar?.draw.bind(bar),
+      onWarning: (message) => say('stderr', complaint(`warning: ${message}`)),
+      onEntry: listing && ((entry): void => say(listing, lineOf(entry))),
+    });
   } finally {
     bar?.erase();
+    await Promise.all([outputs.stdout.drain(), outputs.stderr.drain()]);
   }
 }
 
@@ -75,21 +90,26 @@ export async function withProgress<Result>(
  * {@link withProgress} for work that must clean up. A signal aborts it, and then ends the process as it would have:
  * that is how a shell knows to stop its script too.
  */
-export async function withCleanup<Result>(
+export function withCleanup<Result>(
   verb: string,
   work: (options: TransferOptions) => Promise<Result>,
+  listing?: Listing,
 ): Promise<Result> {
-  const controller = new AbortController();
-  let received: NodeJS.Signals | undefined;
-  const abort = (signal: NodeJS.Signals): void => {
-    received = signal;
-    controller.abort();
+  const abortable = async (options: TransferOptions): Promise<Result> => {
+    const controller = new AbortController();
+    let received: NodeJS.Signals | undefined;
+    const abort = (signal: NodeJS.Signals): void => {
+      received = signal;
+      controller.abort();
+    };
+    for (const signal of SIGNALS) process.on(signal, abort);
+    try {
+      return await work({ ...options, signal: controller.signal });
+    } finally {
+      for (const signal of SIGNALS) process.off(signal, abort);
+      if (received && options.onProgress) writeError(ERASE_LINE);
+      if (received) process.kill(process.pid, received);
+    }
   };
-  for (const signal of SIGNALS) process.on(signal, abort);
-  try {
-    return await withProgress(verb, (options) => work({ ...options, signal: controller.signal }));
-  } finally {
-    for (const signal of SIGNALS) process.off(signal, abort);
-    if (received) process.kill(process.pid, received);
-  }
+  return withProgress(verb, abortable, listing);
 }

@@ -7,28 +7,37 @@ import {
   addCommand,
   fileAndPaths,
   headerOption,
+  ignored,
   jsonOption,
   pathArgument,
   type ReadFlags,
   readableFile,
   snapshotOption,
   sourceOptions,
+  UsageError,
 } from './arguments.js';
 import { reading } from './containers.js';
-import { formatBar, formatLocalTime, formatMode, formatSize, formatTime } from './format.js';
+import { formatBar, formatLocalTime, formatMode, formatShortSize, formatSize, formatTime } from './format.js';
 import { print, printFields, printJson, printJsonArray, standardOutput } from './output.js';
 
 interface ListFlags extends ReadFlags {
   long?: boolean;
   recursive?: boolean;
+  humanReadable?: boolean;
 }
 
 /** Adds the commands that show what a container holds. */
 export function addReadCommands(program: Command): void {
   program.commandsGroup('Looking inside:');
   const commands = [
-    addCommand(program, 'ls <FILE> [PATH]', 'list a folder', 'ls site.epfs', 'ls -lR site.epfs /docs')
+    addCommand(program, 'ls [FILE] [PATH]', 'list a folder', 'ls site.epfs', 'ls -lhR site.epfs /docs')
+      .usage('[options] <FILE> [PATH]')
+      .helpOption('--help')
       .option('-l, --long', 'show mode, links, owner, size and time')
+      .option('-h, --human-readable', 'with -l, show sizes such as 1.5K and 234M')
+      .option('-a, --all', 'accepted for ls users: names that start with a dot are always listed')
+      .addOption(ignored('-A'))
+      .addOption(ignored('-1'))
       .option('-R, --recursive', 'list everything below, by full path')
       .addOption(jsonOption())
       .action(runList),
@@ -46,7 +55,15 @@ export function addReadCommands(program: Command): void {
   for (const command of commands) command.addOption(snapshotOption()).addOption(headerOption());
 }
 
-function runList(first: string, path: string | undefined, flags: ListFlags): Promise<void> {
+function runList(
+  first: string | undefined,
+  path: string | undefined,
+  flags: ListFlags,
+  command: Command,
+): Promise<void> {
+  // By itself, -h asks for help as it does in every other command.
+  if (first === undefined && flags.humanReadable) command.help();
+  if (first === undefined) throw new UsageError("missing required argument 'FILE'");
   const { file, paths } = fileAndPaths(first, path === undefined ? [] : [path], 0, 1);
   return reading(file, flags, (volume) => {
     const listings = list(engineOf(volume), paths[0] ?? pathArgument('/'), flags);
@@ -55,13 +72,13 @@ function runList(first: string, path: string | undefined, flags: ListFlags): Pro
   });
 }
 
-function formatListing(listing: Listing, { long, recursive }: ListFlags): string {
+function formatListing(listing: Listing, { long, recursive, humanReadable }: ListFlags): string {
   const name = printable(recursive ? listing.path : listing.name);
   if (!long) return name;
   const { nlink, uid, gid, size, mtimeNs, target } = listing;
-  const pad = (value: number, width: number): string => String(value).padStart(width);
+  const pad = (value: number | string, width: number): string => String(value).padStart(width);
   const time = formatLocalTime(Number(mtimeNs / 1_000_000n));
-  const figures = `${pad(nlink, 3)} ${pad(uid, 5)} ${pad(gid, 5)} ${pad(size, 11)}`;
+  const figures = `${pad(nlink, 3)} ${pad(uid, 5)} ${pad(gid, 5)} ${humanReadable ? pad(formatShortSize(size), 5) : pad(size, 11)}`;
   return `${formatMode(listing)} ${figures} ${time} ${name}${target ? ` -> ${printable(target)}` : ''}`;
 }
 

@@ -1,34 +1,34 @@
 import type { Command } from 'commander';
-import { type Change, type Counts, type MirrorResult, mirror, pack, unpack, type Volume } from '../../epfs/index.js';
-import { isWebUrl } from '../../epfs/trees/index.js';
-import { errorCode } from '../../errors.js';
+import { type Change, type MirrorResult, mirror, pack, unpack, type Volume } from '../../epfs/index.js';
+import { formatNamed } from '../../epfs/transfer/index.js';
+import { isArchive, isWebUrl } from '../../epfs/trees/index.js';
+import { addArchiveCommands } from './archive-commands.js';
 import {
   addCommand,
   headerOption,
+  ignored,
   jsonOption,
   pathArgument,
   type ReadFlags,
   readableFile,
-  repeatable,
   snapshotOption,
+  UsageError,
   writableFile,
 } from './arguments.js';
-import { reading } from './containers.js';
-import { formatChange, formatCounts, formatSize } from './format.js';
-import { print, printJson } from './output.js';
+import { adviseImport, reading } from './containers.js';
+import { formatChange, formatSize } from './format.js';
+import { complain, print, printJson } from './output.js';
 import { announce, withCleanup } from './progress.js';
-
-interface FilterFlags {
-  include?: string[];
-  exclude?: string[];
-}
-
-interface PackFlags extends FilterFlags {
-  force?: boolean;
-  compress?: boolean;
-  label?: string;
-  json?: boolean;
-}
+import {
+  listingFor,
+  type PackFlags,
+  packOptions,
+  reportCounts,
+  suggestForce,
+  type TreeFlags,
+  withPackOptions,
+  withTreeOptions,
+} from './tree-flags.js';
 
 interface SyncFlags extends ReadFlags {
   dryRun?: boolean;
@@ -38,21 +38,18 @@ interface SyncFlags extends ReadFlags {
 /** Adds the commands that move whole trees. */
 export function addTreeCommands(program: Command): void {
   program.commandsGroup('Whole trees:');
-  withFilters(
+  withPackOptions(
     addCommand(
       program,
-      'pack <DIR> <FILE>',
+      'pack <DIR> [FILE]',
       "make a container of a folder's entries",
       'pack site site.epfs',
       "pack --compress --exclude .git --exclude '*.map' . app.epfs",
     ),
   )
-    .option('-f, --force', 'replace FILE if it exists')
-    .option('--compress', 'compress the data, on all cores')
-    .option('--label <TEXT>', 'give the container a label')
-    .addOption(jsonOption())
+    .usage('[options] <DIR> <FILE>')
     .action(runPack);
-  withFilters(
+  withTreeOptions(
     addCommand(
       program,
       'unpack <FILE> <DIR>',
@@ -63,8 +60,9 @@ export function addTreeCommands(program: Command): void {
   )
     .addOption(snapshotOption())
     .addOption(headerOption())
-    .addOption(jsonOption())
+    .addOption(ignored('-z'))
     .action(runUnpack);
+  addArchiveCommands(program);
   addCommand(
     program,
     'sync <SOURCE> <TARGET>',
@@ -73,30 +71,33 @@ export function addTreeCommands(program: Command): void {
     'sync --dry-run https://example.com/site.epfs copy.epfs',
   )
     .option('-n, --dry-run', 'list the changes and make none')
-    .option('--compress', 'compress the data that is written')
+    .option('-z, --compress', 'compress the data that is written')
     .addOption(snapshotOption())
     .addOption(headerOption())
     .addOption(jsonOption())
     .action(runSync);
 }
 
-function withFilters(command: Command): Command {
-  return command
-    .addOption(repeatable('--include <GLOB>', 'take only what matches'))
-    .addOption(repeatable('--exclude <GLOB>', 'leave out what matches'));
-}
-
-async function runPack(folder: string, file: string, flags: PackFlags): Promise<void> {
-  const counts = await withCleanup('packing', (task) =>
-    pack(pathArgument(folder), writableFile(file), { ...flags, ...task }).catch(suggestForce),
+async function runPack(folder: string, file: string | undefined, flags: PackFlags): Promise<void> {
+  if (isArchive(pathArgument(folder))) throw adviseImport(folder);
+  if (file === undefined) throw new UsageError("missing required argument 'FILE'");
+  if (formatNamed(file)) complain(`warning: '${file}' will be a container, not an archive; epfs export writes those`);
+  const counts = await withCleanup(
+    'packing',
+    (task) => pack(pathArgument(folder), writableFile(file), { ...packOptions(flags), ...task }).catch(suggestForce),
+    listingFor(flags),
   );
   reportCounts('packed', counts, flags);
 }
 
-async function runUnpack(file: string, folder: string, flags: FilterFlags & ReadFlags): Promise<void> {
+async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFlags): Promise<void> {
   const { include, exclude } = flags;
   const counts = await reading(file, flags, (volume) =>
-    withCleanup('unpacking', (task) => unpack(volume, pathArgument(folder), { include, exclude, ...task })),
+    withCleanup(
+      'unpacking',
+      (task) => unpack(volume, pathArgument(folder), { include, exclude, ...task }),
+      listingFor(flags),
+    ),
   );
   reportCounts('unpacked', counts, flags);
 }
@@ -113,15 +114,4 @@ async function runSync(source: string, target: string, flags: SyncFlags): Promis
   for (const change of changes) print(formatChange(change));
   const { added, modified, removed, bytes } = result;
   if (!dryRun) announce(`${added} added, ${modified} modified, ${removed} removed, ${formatSize(bytes)} written`);
-}
-
-/** Adds the way out to the refusal to replace a file. */
-export function suggestForce(error: unknown): never {
-  if (errorCode(error) === 'EEXIST') (error as Error).message += '; --force replaces it';
-  throw error;
-}
-
-function reportCounts(verb: string, counts: Counts, flags: { json?: boolean }): void {
-  if (flags.json) printJson(counts);
-  else announce(`${verb} ${formatCounts(counts)}`);
 }

@@ -43,7 +43,8 @@ class Batch {
     const start = this.#used;
     this.#used += item.bytes.copy(this.#input, start);
     item.bytes = this.#input.subarray(start, this.#used);
-    if (item.bytes.length <= MAX_PLAIN_SIZE) return;
+    // The store itself deflates what starts elsewhere, such as a region of a sparse file in a tar.
+    if (item.bytes.length <= MAX_PLAIN_SIZE || item.position % CHUNK_SIZE !== 0) return;
     item.deflated = [];
     for (let at = start; at < this.#used; at += CHUNK_SIZE) {
       this.#starts.push(at);
@@ -98,7 +99,11 @@ class Thread {
  * Gives `items` to `writer` with their data deflated, on a thread for each core. They keep their order, so the result
  * does not depend on timing or on the number of cores. `pause` is awaited after each batch.
  */
-export async function putDeflated(items: Iterable<Item>, writer: Writer, pause: () => Promise<void>): Promise<void> {
+export async function putDeflated(
+  items: Iterable<Item> | AsyncIterable<Item>,
+  writer: Writer,
+  pause: () => Promise<void>,
+): Promise<void> {
   const cores = builtin('node:os').availableParallelism();
   const threads: Thread[] = [];
   const queue: { batch: Batch; answer: Promise<number[]> }[] = [];
@@ -117,7 +122,7 @@ export async function putDeflated(items: Iterable<Item>, writer: Writer, pause: 
   };
   try {
     let batch = new Batch();
-    for (const item of items) {
+    for await (const item of items) {
       batch.add(item);
       if (!batch.full) continue;
       send(batch);

@@ -18,7 +18,7 @@ export interface FilterOptions {
 }
 
 /** Whether an entry below the root matches. */
-export type Matcher = (entry: Entry) => boolean;
+export type Matcher = (entry: Pick<Entry, 'type' | 'path' | 'name'>) => boolean;
 
 /** The compiled form of {@link FilterOptions}. */
 export interface Filter {
@@ -48,7 +48,7 @@ function compileAll(globs: readonly string[] | undefined, option: string): Match
   if (!Array.isArray(globs)) throw new TypeError(`${option} must be an array of globs, not ${describeValue(globs)}`);
   if (globs.length === 0) return undefined;
   const matchers = globs.map((glob) => compile(glob, option));
-  return (entry: Entry): boolean => matchers.some((matches) => matches(entry));
+  return (entry) => matchers.some((matches) => matches(entry));
 }
 
 function compile(glob: string, option: string): Matcher {
@@ -63,7 +63,7 @@ function compile(glob: string, option: string): Matcher {
   const expression = makeRe(literal, { dot: true, nonegate: true, noextglob: true, posix: true, flags: 's' });
   const foldersOnly = glob.endsWith('/');
   const anchored = glob.slice(0, -1).includes('/');
-  return (entry: Entry): boolean =>
+  return (entry) =>
     (!foldersOnly || entry.type === 'directory') &&
     expression.test(toText(anchored ? entry.path.slice(1) : entry.name));
 }

@@ -4,7 +4,7 @@ import { hasOwnerOf, toHostTime, tryChown } from './host-attributes.js';
 import { type Identity, sameFile } from './host-identity.js';
 import { withPath } from './host-tree.js';
 import { type ByteString, quote, toPath } from './names.js';
-import type { Entry, Item, Writer } from './tree.js';
+import { type Entry, type Item, STARTS, type Writer } from './tree.js';
 
 const { O_CREAT, O_EXCL, O_WRONLY } = hostFs.constants;
 const SET_ID_BITS = 0o6000;
@@ -15,8 +15,6 @@ const LOCAL_FAILURES = new Set(
 );
 /** Windows takes these for a separator and for a drive or stream, so a name with one could lead anywhere. */
 const SEPARATOR_ON_WINDOWS = /[\\:]/;
-
-const STARTS = new Set<Item['kind']>(['enter', 'open', 'symlink', 'link']);
 
 /** How a {@link HostWriter} writes. */
 export interface HostWriterOptions {

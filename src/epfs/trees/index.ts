@@ -1,10 +1,10 @@
 /**
- * Reading and writing a tree of files wherever it lies: on the host, in a volume or in a stream. `tree.ts` has the one
+ * Reading and writing a tree of files wherever it lies: on the host, in a volume, a stream or an archive. `tree.ts` has the one
  * pair of interfaces: `walk` turns any `Tree` into items, from which any `Writer` builds a copy.
  */
 
 export { type Change, compare, toChange, wholly } from './compare.js';
-export { compileFilter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
+export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 export { containerAround, fileBehind, hostFileOf, type Identity, sameFile } from './host-identity.js';
 export { HostTree } from './host-tree.js';
 export { HostWriter, type HostWriterOptions } from './host-writer.js';
@@ -19,7 +19,8 @@ export {
   toBytes,
   toPath,
 } from './names.js';
-export { isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
+export { isArchive } from './signatures.js';
+export { isWebUrl, type OpenSource, openFrozen, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';
 export { type Counts, count, Tally } from './tally.js';
 export { Task, type TransferOptions } from './task.js';

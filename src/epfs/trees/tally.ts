@@ -1,5 +1,5 @@
 import type { Task } from './task.js';
-import type { Item, Tree, Writer } from './tree.js';
+import { type Item, STARTS, type Tree, type Writer } from './tree.js';
 import { walk } from './walk.js';
 
 /** What a tree holds. Each name of a hard-linked file counts, but its bytes count once. */
@@ -32,6 +32,7 @@ export class Tally implements Writer {
       put: (item: Item): void => {
         writer.put(item);
         this.put(item);
+        if (STARTS.has(item.kind)) task.list(item.entry);
         task.report(this.counts.bytes + (item.kind === 'data' ? item.position + item.bytes.length : 0));
       },
     };

@@ -1,11 +1,16 @@
 import { monotonicMs, nextTurn } from '../../internal/runtime.js';
 import type { TaskOptions } from '../../store/index.js';
-import type { Item } from './tree.js';
+import type { Entry, Item } from './tree.js';
 
 /** Options of the calls that move many files. */
 export interface TransferOptions extends TaskOptions {
   /** Told of what does not stop the work, such as a socket that was left out. */
   onWarning?: (message: string) => void;
+  /**
+   * Told of each name below the top as it is reached.
+   * @internal
+   */
+  onEntry?: (entry: Entry) => void;
 }
 
 /** How long asynchronous work keeps the thread before timers and signal handlers get their turn. */
@@ -43,6 +48,28 @@ export class Task {
     this.#options.onWarning?.(message);
   }
 
+  /** Tells the caller that a name is reached. */
+  list(entry: Entry): void {
+    if (entry.path !== '') this.#options.onEntry?.(entry);
+  }
+
+  /** Whether the thread has been kept for so long that it is time to `pause`. */
+  get isDue(): boolean {
+    return monotonicMs() >= this.#sliceEnd;
+  }
+
+  /** Waits for something that may never settle, such as a pipe, but no longer than until the work is cancelled. */
+  unlessAborted<Result>(pending: Promise<Result>): Promise<Result> {
+    const { signal } = this.#options;
+    if (!signal) return pending;
+    return new Promise((resolve, reject) => {
+      const abort = (): void => reject(signal.reason);
+      signal.addEventListener('abort', abort);
+      pending.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+      signal.throwIfAborted();
+    });
+  }
+
   /** Lets the event loop run, and throws if the work was cancelled meanwhile. */
   async pause(): Promise<void> {
     await nextTurn();
@@ -50,11 +77,19 @@ export class Task {
     this.#sliceEnd = monotonicMs() + SLICE_MS;
   }
 
+  /** `forEach` for steps that have to be waited for. */
+  async forEachAwaited<Step>(steps: AsyncIterable<Step>, action: (step: Step) => void): Promise<void> {
+    for await (const step of steps) {
+      action(step);
+      if (this.isDue) await this.pause();
+    }
+  }
+
   /** Calls `action` for each step, pausing between slices. */
   async forEach<Step>(steps: Iterable<Step>, action?: (step: Step) => void): Promise<void> {
     for (const step of steps) {
       action?.(step);
-      if (monotonicMs() >= this.#sliceEnd) await this.pause();
+      if (this.isDue) await this.pause();
     }
   }
 }

@@ -50,6 +50,9 @@ export type Item =
   | { kind: 'symlink'; entry: Entry; target: Buffer }
   | { kind: 'data'; entry: Entry; position: number; bytes: Buffer; deflated?: (Uint8Array | undefined)[] };
 
+/** The kinds of item with which a name starts. */
+export const STARTS = new Set<Item['kind']>(['enter', 'open', 'symlink', 'link']);
+
 /** Builds a tree from items. */
 export interface Writer {
   put(item: Item): void;

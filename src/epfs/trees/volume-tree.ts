@@ -56,8 +56,7 @@ export class VolumeTree implements Tree {
     const ino = file.id as number;
     this.#buffer ??= Buffer.allocUnsafe(PIECE_SIZE);
     try {
-      const spans = file.size > SMALL_FILE_SIZE ? joined(contents.spans(ino)) : [{ position: 0, length: file.size }];
-      for (const span of spans) {
+      for (const span of this.spans(file)) {
         const end = span.position + span.length;
         for (let position = span.position; position < end; position += PIECE_SIZE) {
           const bytes = this.#buffer.subarray(0, Math.min(PIECE_SIZE, end - position));
@@ -70,6 +69,11 @@ export class VolumeTree implements Tree {
     } catch (error) {
       throw this.#locate(error, file);
     }
+  }
+
+  /** The parts of a file that `pieces` gives. */
+  protected spans({ id, size }: Entry): Iterable<{ position: number; length: number }> {
+    return size > SMALL_FILE_SIZE ? joined(this.#volume.contents.spans(id as number)) : [{ position: 0, length: size }];
   }
 
   #read(path: ByteString, name: ByteString, ino: number): Entry {

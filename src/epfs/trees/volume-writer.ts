@@ -6,7 +6,7 @@ import type { Entry, Item, Writer } from './tree.js';
 import { VolumeTree } from './volume-tree.js';
 import { walk } from './walk.js';
 
-/** A folder that is being filled. In one that was `made` here, every name is free. */
+/** A folder that is being filled, and whether it was made here. */
 interface Level {
   ino: number;
   made: boolean;
@@ -19,6 +19,14 @@ export interface Destination {
   name: ByteString;
   /** For messages. */
   path: ByteString;
+}
+
+/** How a {@link VolumeWriter} writes. */
+export interface VolumeWriterOptions {
+  /** Says what is kept of an entry. Default: all. */
+  attributesOf?: (entry: Entry) => Attributes;
+  /** No name comes twice and nothing else can change the volume, so in a new folder every name is free. */
+  alone?: boolean;
 }
 
 /** Removes a name and all below it, by inodes, so at any depth. It yields after each removal. */
@@ -36,6 +44,8 @@ export function* removeTree(volume: VolumeEngine, folder: number, name: ByteStri
 
 /** Builds a tree in a volume, over what is there: folders merge, and files and symlinks are replaced. */
 export class VolumeWriter implements Writer {
+  readonly #attributesOf: (entry: Entry) => Attributes;
+  readonly #alone: boolean;
   readonly #levels: Level[];
   readonly #inodesById = new Map<Entry['id'], number>();
   /** The file that is being written: 0 until it is made, which waits for its first bytes. */
@@ -43,12 +53,13 @@ export class VolumeWriter implements Writer {
   #fileSize = 0;
   #fileTouched = false;
 
-  /** `attributesOf` says what is kept of an entry. */
   constructor(
     private readonly volume: VolumeEngine,
     private readonly destination: Destination,
-    private readonly attributesOf: (entry: Entry) => Attributes = (entry: Entry): Attributes => entry,
+    { attributesOf = (entry) => entry, alone = false }: VolumeWriterOptions = {},
   ) {
+    this.#attributesOf = attributesOf;
+    this.#alone = alone;
     this.#levels = [{ ino: destination.folder, made: false }];
   }
 
@@ -60,16 +71,17 @@ export class VolumeWriter implements Writer {
     else if (item.kind === 'leave') this.#leave(entry);
     else if (item.kind === 'symlink') this.#create(entry, SYMLINK, item.target);
     else if (item.kind === 'link') {
-      this.volume.folders.link(this.#folder, this.#vacate(entry), this.#inodesById.get(entry.id) as number);
+      this.volume.folders.link(this.folder, this.#vacate(entry), this.#inodesById.get(entry.id) as number);
     }
   }
 
-  get #folder(): number {
+  /** The inode of the folder that is being filled. */
+  get folder(): number {
     return this.#levels[this.#levels.length - 1].ino;
   }
 
   #enter(folder: Entry): Level {
-    if (this.#nameOf(folder).length === 0) return { ino: this.#folder, made: false };
+    if (this.#nameOf(folder).length === 0) return { ino: this.folder, made: false };
     const old = this.#existing(folder);
     if (old !== 0 && this.volume.inodes.get(old).type === FOLDER) return { ino: old, made: false };
     return { ino: this.#create(folder, FOLDER), made: true };
@@ -78,7 +90,7 @@ export class VolumeWriter implements Writer {
   #leave(folder: Entry): void {
     const { ino, made } = this.#levels.pop() as Level;
     // A top folder that was there keeps its own mode and owner.
-    if (made || this.#levels.length > 1) this.volume.inodes.setAttributes(ino, this.attributesOf(folder));
+    if (made || this.#levels.length > 1) this.volume.inodes.setAttributes(ino, this.#attributesOf(folder));
   }
 
   #write(file: Entry, bytes: Buffer, position: number, deflated?: (Uint8Array | undefined)[]): void {
@@ -97,14 +109,14 @@ export class VolumeWriter implements Writer {
     const ino = this.#file || this.#create(file, FILE);
     const resized = this.#fileSize !== file.size;
     if (resized) this.volume.contents.truncate(ino, file.size);
-    if (resized || this.#fileTouched) this.volume.inodes.setAttributes(ino, this.attributesOf(file));
+    if (resized || this.#fileTouched) this.volume.inodes.setAttributes(ino, this.#attributesOf(file));
     this.#file = this.#fileSize = 0;
     this.#fileTouched = false;
   }
 
   #create(entry: Entry, type: number, content?: Buffer): number {
     const name = this.#vacate(entry);
-    const ino = this.volume.folders.createUnchecked(this.#folder, name, type, content, this.attributesOf(entry));
+    const ino = this.volume.folders.createUnchecked(this.folder, name, type, content, this.#attributesOf(entry));
     if (entry.nlink > 1 && type !== FOLDER) this.#inodesById.set(entry.id, ino);
     return ino;
   }
@@ -120,13 +132,13 @@ export class VolumeWriter implements Writer {
     if (type === FILE && entry.type === 'directory') {
       throw new WhioError('ENOTDIR', `cannot replace the file ${path} with a folder`);
     }
-    this.volume.folders.unlink(this.#folder, name);
+    this.volume.folders.unlink(this.folder, name);
     return name;
   }
 
   #existing(entry: Entry): number {
     const { ino, made } = this.#levels[this.#levels.length - 1];
-    return made ? 0 : this.volume.folders.lookup(ino, this.#nameOf(entry));
+    return made && this.#alone ? 0 : this.volume.folders.lookup(ino, this.#nameOf(entry));
   }
 
   #nameOf(entry: Entry): Name {

@@ -1,0 +1,118 @@
+import { type Command, Option } from 'commander';
+import { type ExportOptions, exportArchive, importArchive } from '../../epfs/index.js';
+import { formatNamed } from '../../epfs/transfer/index.js';
+import { isWebUrl } from '../../epfs/trees/index.js';
+import { builtin, hostFs } from '../../internal/runtime.js';
+import {
+  addCommand,
+  headerOption,
+  isStream,
+  parseSize,
+  pathArgument,
+  type ReadFlags,
+  snapshotOption,
+  UsageError,
+  writableFile,
+} from './arguments.js';
+import { reading } from './containers.js';
+import { withCleanup, withProgress } from './progress.js';
+import {
+  listingFor,
+  type PackFlags,
+  packOptions,
+  reportCounts,
+  suggestForce,
+  type TreeFlags,
+  withPackOptions,
+  withTreeOptions,
+} from './tree-flags.js';
+
+interface ExportFlags extends TreeFlags, ReadFlags {
+  format?: ExportOptions['format'] | 'tar.gz';
+  gzip?: boolean;
+  force?: boolean;
+}
+
+/** Adds `import` and `export`. */
+export function addArchiveCommands(program: Command): void {
+  withPackOptions(
+    addCommand(
+      program,
+      'import <ARCHIVE> <FILE>',
+      'make a container of a tar, a gzipped tar or a zip',
+      'import site.tar.gz site.epfs',
+      'import --max-size 1G upload.zip upload.epfs',
+      'import - site.epfs < site.tar',
+    ),
+  )
+    .option('--max-size <SIZE>', 'let neither the archive inflate nor FILE ever grow past this', parseSize)
+    .action(runImport);
+  withTreeOptions(
+    addCommand(
+      program,
+      'export <FILE> <ARCHIVE>',
+      "write a container's tree as a tar, a gzipped tar or a zip",
+      'export site.epfs site.zip',
+      'export -z --snapshot monday site.epfs - | ssh host tar -xz',
+    ),
+  )
+    .addOption(
+      new Option('--format <FORMAT>', "instead of going by ARCHIVE's extension").choices([
+        'tar',
+        'tgz',
+        'tar.gz',
+        'zip',
+      ]),
+    )
+    .option('-z, --gzip', 'gzip the tar')
+    .option('-f, --force', 'replace ARCHIVE if it exists')
+    .addOption(snapshotOption())
+    .addOption(headerOption())
+    .action(runExport);
+}
+
+async function runImport(archive: string, file: string, flags: PackFlags & { maxSize?: number }): Promise<void> {
+  if (isWebUrl(archive)) throw new UsageError('an archive cannot be read from a URL: download it, or pipe a tar to -');
+  if (archive === '-' && builtin('node:tty').isatty(0))
+    throw new UsageError('an archive cannot be read from a terminal');
+  const source = archive === '-' ? process.stdin : pathArgument(archive);
+  const options = { ...packOptions(flags), maxSize: flags.maxSize };
+  // A stream has no known length to draw a bar of.
+  const hasLength = !isStream(archive);
+  const counts = await withCleanup(
+    'importing',
+    ({ onProgress, ...task }) =>
+      importArchive(source, writableFile(file), {
+        ...options,
+        ...task,
+        onProgress: hasLength ? onProgress : undefined,
+      }).catch(suggestForce),
+    listingFor(flags),
+  );
+  reportCounts('imported', counts, flags);
+}
+
+async function runExport(file: string, archive: string, flags: ExportFlags): Promise<void> {
+  const { include, exclude, force } = flags;
+  const named = flags.format === 'tar.gz' ? 'tgz' : (flags.format ?? formatNamed(archive));
+  const options = { include, exclude, force, format: flags.gzip && named !== 'zip' ? ('tgz' as const) : named };
+  const toOutput = archive === '-' || archive === '/dev/stdout';
+  if (toOutput && flags.json) throw new UsageError('--json and the archive cannot both go to standard output');
+  if (toOutput && builtin('node:tty').isatty(1)) throw new UsageError('an archive cannot be written to a terminal');
+  const listing = listingFor(flags, toOutput);
+  if (!toOutput && !isStream(archive) && !options.format) {
+    throw new UsageError(`'${archive}' does not end in .tar, .tar.gz, .tgz or .zip: rename it, or give --format`);
+  }
+  const counts = await reading(file, flags, (volume) => {
+    if (!toOutput && !isStream(archive)) {
+      return withCleanup(
+        'exporting',
+        (task) => exportArchive(volume, writableFile(archive), { ...options, ...task }).catch(suggestForce),
+        listing,
+      );
+    }
+    const stream = toOutput ? process.stdout : hostFs.createWriteStream(pathArgument(archive));
+    return withProgress('exporting', (task) => exportArchive(volume, stream, { ...options, ...task }), listing);
+  });
+  reportCounts('exported', counts, flags);
+}

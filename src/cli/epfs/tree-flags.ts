@@ -1,0 +1,62 @@
+// What pack, unpack, import and export share.
+import type { Command } from 'commander';
+import type { Counts, PackOptions } from '../../epfs/index.js';
+import { errorCode } from '../../errors.js';
+import { jsonOption, repeatable } from './arguments.js';
+import { formatCounts } from './format.js';
+import { printJson } from './output.js';
+import { announce, type Listing } from './progress.js';
+
+/** The flags of {@link withTreeOptions}. */
+export interface TreeFlags {
+  include?: string[];
+  exclude?: string[];
+  verbose?: boolean;
+  json?: boolean;
+}
+
+/** The flags of {@link withPackOptions}. */
+export interface PackFlags extends TreeFlags {
+  force?: boolean;
+  compress?: boolean;
+  label?: string;
+}
+
+/** Adds the options of every command that moves a whole tree. */
+export function withTreeOptions(command: Command): Command {
+  return command
+    .addOption(repeatable('--include <GLOB>', 'take only what matches'))
+    .addOption(repeatable('--exclude <GLOB>', 'leave out what matches'))
+    .option('-v, --verbose', 'list each name')
+    .addOption(jsonOption());
+}
+
+/** Adds the options of a command that makes a container of a tree. */
+export function withPackOptions(command: Command): Command {
+  return withTreeOptions(command)
+    .option('-f, --force', 'replace FILE if it exists')
+    .option('-z, --compress', 'compress the data, on all cores')
+    .option('--label <TEXT>', 'give the container a label');
+}
+
+/** What the flags say about a new container. */
+export function packOptions({ include, exclude, force, compress, label }: PackFlags): PackOptions {
+  return { include, exclude, force, compress, label };
+}
+
+/** Where `-v` lists the names: on standard output, unless that carries something else. */
+export function listingFor({ verbose, json }: TreeFlags, outputIsTaken = false): Listing {
+  return verbose ? (json || outputIsTaken ? 'stderr' : 'stdout') : undefined;
+}
+
+/** Adds the way out to the refusal to replace a file. */
+export function suggestForce(error: unknown): never {
+  if (errorCode(error) === 'EEXIST') (error as Error).message += '; --force replaces it';
+  throw error;
+}
+
+/** Tells what was moved. */
+export function reportCounts(verb: string, counts: Counts, flags: TreeFlags): void {
+  if (flags.json) printJson(counts);
+  else announce(`${verb} ${formatCounts(counts)}`);
+}

@@ -1,0 +1,175 @@
+import { WhioError } from '../../errors.js';
+import { describeValue } from '../../internal/arguments.js';
+import { lazy } from '../../internal/lazy.js';
+import { builtin, hostFs } from '../../internal/runtime.js';
+import { NewFile, permissionsOf } from '../../store/file/index.js';
+import { toPath as toHostPath } from '../../store/opening/index.js';
+import type { ArchiveFormat } from '../trees/archive/index.js';
+import {
+  type Counts,
+  compileFilter,
+  type FilterOptions,
+  fileBehind,
+  hostFileOf,
+  type Identity,
+  type Item,
+  openFrozen,
+  type Path,
+  quote,
+  type Source,
+  type SourceOptions,
+  sameFile,
+  Tally,
+  Task,
+  type TransferOptions,
+  toByteString,
+  VolumeTree,
+  walk,
+  warnIfNothingIncluded,
+} from '../trees/index.js';
+import type { VolumeEngine } from '../volume-engine.js';
+import { putDeflated } from './deflater.js';
+import { ContainerPlan, type PackOptions } from './new-container.js';
+
+const archives = lazy<typeof import('../trees/archive/index.js')>(() => require('../trees/archive/index.js'));
+
+/** Options of {@link importArchive}. */
+export interface ImportOptions extends PackOptions {
+  /** The most bytes that the archive may inflate to. It is also the container's own `maxSize`. */
+  maxSize?: number;
+}
+
+/** Options of {@link exportArchive}. */
+export interface ExportOptions extends TransferOptions, FilterOptions, SourceOptions {
+  /** `tgz` is a gzipped tar. Default: as the file's name ends, and `tar` for a stream. */
+  format?: 'tar' | 'tgz' | 'zip';
+  /** Replace the file if it exists. It stays as it is until the new archive is whole. */
+  force?: boolean;
+}
+
+const FORMATS: Record<ArchiveFormat, RegExp> = { tar: /\.tar$/i, tgz: /\.(tgz|tar\.gz)$/i, zip: /\.zip$/i };
+
+/**
+ * Makes a new container of a tar, a gzipped tar or a zip, which is told by its contents. A tar can also be a stream.
+ * What a volume cannot hold is skipped with a warning. An archive that is cut short or damaged is `ECORRUPT`, and one
+ * that is encrypted or compressed in another way `ENOTSUP`. A failure or an abort leaves nothing.
+ *
+ * @example
+ * ```ts
+ * await importArchive('upload.zip', 'site.epfs', { maxSize: 2 ** 30 });
+ * await importArchive(process.stdin, 'site.epfs');
+ * ```
+ */
+export async function importArchive(
+  archive: Path | AsyncIterable<Uint8Array>,
+  file: string | URL,
+  options: ImportOptions = {},
+): Promise<Counts> {
+  const { ArchiveSource, itemsOf, MemberPlacer } = archives();
+  const { compress, maxSize } = options;
+  const task = new Task(options);
+  const filter = compileFilter(options);
+  const plan = new ContainerPlan(options, task);
+  const isStream = typeof (archive as AsyncIterable<Uint8Array>)?.[Symbol.asyncIterator] === 'function';
+  const origin = isStream ? (archive as AsyncIterable<Uint8Array>) : toByteString(archive as Path, 'archive');
+  const source = new ArchiveSource(origin, task, maxSize);
+  try {
+    if (sameFile(fileBehind(source.file?.fd ?? descriptorOf(origin)), fileAt(toHostPath(file, 'file')))) {
+      throw new WhioError('EINVAL', `cannot import ${source.reading.name} into itself`);
+    }
+    return await plan.build(file, { maxSize, ...(source.file && permissionsOf(source.file)) }, async (volume) => {
+      const items = itemsOf(await source.members(), filter, source.reading);
+      const placer = new MemberPlacer(volume, plan.attributesOf, task);
+      const put = (item: Item): void => {
+        placer.put(item);
+        task.report(source.doneBytes);
+      };
+      if (compress) await putDeflated(items, { put }, () => task.pause());
+      else await task.forEachAwaited(items, put);
+      task.report(task.totalBytes);
+      return placer.finish();
+    });
+  } finally {
+    source.close();
+  }
+}
+
+/**
+ * Writes a container's tree, as it is at the call, as a tar, a gzipped tar or a zip. A file appears only once it is whole
+ * and durable; a stream is ended, or destroyed after a failure. What a zip cannot hold is given to `onWarning`.
+ *
+ * @example
+ * ```ts
+ * await exportArchive('site.epfs', 'site.zip', { exclude: ['drafts/'] });
+ * await exportArchive(volume, response, { format: 'tgz' });
+ * ```
+ */
+export async function exportArchive(
+  source: Source,
+  archive: string | URL | NodeJS.WritableStream,
+  options: ExportOptions = {},
+): Promise<Counts> {
+  const task = new Task(options);
+  const filter = compileFilter(options);
+  const isStream = typeof (archive as NodeJS.WritableStream)?.write === 'function';
+  const target = isStream ? (archive as NodeJS.WritableStream) : toHostPath(archive as string | URL, 'archive');
+  const format = formatOf(target, options.format);
+  const { volume, close } = await openFrozen(source, options);
+  try {
+    if (sameFile(hostFileOf(volume), typeof target === 'string' ? fileAt(target) : fileBehind(descriptorOf(target)))) {
+      throw new WhioError('EINVAL', 'cannot export a container over itself');
+    }
+    const tree = new VolumeTree(volume);
+    await task.measure(walk(tree, tree.root, { ...filter, data: false }));
+    const tally = new Tally();
+    const chunks = archives().archiveChunks(volume, format, filter, tally, task);
+    if (typeof target === 'string') await writeFile(chunks, target, volume, options.force ?? false, task);
+    else await task.unlessAborted(builtin('node:stream/promises').pipeline(chunks, target, { signal: options.signal }));
+    warnIfNothingIncluded(tally.counts, options);
+    return tally.counts;
+  } finally {
+    close();
+  }
+}
+
+/** The format that a file of this name has, if the name tells. */
+export function formatNamed(path: string): ArchiveFormat | undefined {
+  return (Object.keys(FORMATS) as ArchiveFormat[]).find((format) => FORMATS[format].test(path));
+}
+
+function formatOf(target: string | object, given: ArchiveFormat | undefined): ArchiveFormat {
+  const format = given ?? (typeof target === 'string' ? formatNamed(target) : 'tar');
+  if (format !== undefined && Object.hasOwn(FORMATS, format)) return format;
+  if (given !== undefined) throw new TypeError(`format must be tar, tgz or zip, not ${describeValue(given)}`);
+  const name = quote(toByteString(target as string, 'archive'));
+  throw new TypeError(
+    `${name} does not end in .tar, .tar.gz, .tgz or .zip, so the format must be given: tar, tgz or zip`,
+  );
+}
+
+async function writeFile(
+  chunks: AsyncIterable<Buffer>,
+  path: string,
+  source: VolumeEngine,
+  force: boolean,
+  task: Task,
+): Promise<void> {
+  const file = new NewFile(path, force, true, permissionsOf(source.store.device));
+  try {
+    await task.forEachAwaited(chunks, (chunk) => file.device.write(chunk));
+    await task.pause();
+    file.publish();
+  } finally {
+    file.discard();
+  }
+}
+
+function fileAt(path: string): Identity | undefined {
+  return hostFs.statSync(path, { bigint: true, throwIfNoEntry: false });
+}
+
+/** The standard streams tell theirs. That of another may belong to a volume. */
+function descriptorOf(stream: unknown): number | undefined {
+  const fd = (stream as { fd?: unknown }).fd;
+  return fd === 0 || fd === 1 ? fd : undefined;
+}

@@ -1,0 +1,99 @@
+import { builtin } from '../../../internal/runtime.js';
+import type { VolumeEngine } from '../../volume-engine.js';
+import type { Filter } from '../filter.js';
+import { type ByteString, quote } from '../names.js';
+import type { Tally } from '../tally.js';
+import type { Task } from '../task.js';
+import type { Entry } from '../tree.js';
+import { VolumeTree } from '../volume-tree.js';
+import { walk } from '../walk.js';
+import type { Region } from './member.js';
+import { Output } from './output.js';
+import { paddingOf } from './tar-header.js';
+import { MAX_REGIONS } from './tar-sparse.js';
+import { TarWriter } from './tar-writer.js';
+import { ZipWriter } from './zip-writer.js';
+import { through } from './zlib-stream.js';
+
+/** A plain tar, a gzipped one, or a zip. */
+export type ArchiveFormat = 'tar' | 'tgz' | 'zip';
+
+/** Fewer holes than this are written as zeros, as many readers of tar do not know sparse files. */
+const SPARSE_FROM_BYTES = 16 * 1024 * 1024;
+
+/** The bytes of an archive of the volume, in chunks that are the caller's. */
+export function archiveChunks(
+  volume: VolumeEngine,
+  format: ArchiveFormat,
+  filter: Filter,
+  tally: Tally,
+  task: Task,
+): AsyncGenerator<Buffer> {
+  const chunks = plainChunks(new ExportedTree(volume, format !== 'zip'), filter, tally, task);
+  return format === 'tgz' ? through(chunks, builtin('node:zlib').createGzip({ chunkSize: 256 * 1024 })) : chunks;
+}
+
+async function* plainChunks(tree: ExportedTree, filter: Filter, tally: Tally, task: Task): AsyncGenerator<Buffer> {
+  const output = new Output();
+  const losses = new Map<string, { first: ByteString; count: number }>();
+  const note = ({ path }: Entry, loss: string): void => {
+    losses.set(loss, { first: losses.get(loss)?.first ?? path, count: (losses.get(loss)?.count ?? 0) + 1 });
+  };
+  const archive = tree.isForTar
+    ? new TarWriter(output, (file) => tree.sparseRegions(file))
+    : new ZipWriter(output, note, (message) => task.warn(message));
+  const writer = tally.through(archive, task);
+  for (const item of walk(tree, tree.root, filter)) {
+    const { kind, entry } = item;
+    if (kind === 'link' && !tree.isForTar) {
+      note(entry, 'hard links, so each name has a copy');
+      for (const again of walk(tree, entry)) {
+        archive.put(again);
+        if (output.full.length > 0) yield* output.full.splice(0);
+        if (task.isDue) await task.pause();
+      }
+      tally.put(item);
+      task.list(entry);
+      continue;
+    }
+    if (kind === 'open' && !tree.isForTar && tree.sparseRegions(entry)) note(entry, 'holes, so they become zeros');
+    writer.put(item);
+    if (output.full.length > 0) yield* output.full.splice(0);
+    if (task.isDue) await task.pause();
+  }
+  archive.finish();
+  output.flush();
+  yield* output.full;
+  for (const [loss, { first, count }] of losses) {
+    task.warn(`a zip cannot hold ${loss}: ${quote(first)}${count > 1 ? ` and ${count - 1} more` : ''}; a tar can`);
+  }
+}
+
+/** A volume whose files are read with their zeros, unless a tar is to have them as sparse files. */
+class ExportedTree extends VolumeTree {
+  constructor(
+    volume: VolumeEngine,
+    readonly isForTar: boolean,
+  ) {
+    super(volume);
+  }
+
+  /** The parts of a file that has enough holes to count as sparse. GNU tar reads each in whole blocks. */
+  sparseRegions(file: Entry): Region[] | undefined {
+    if (file.size < SPARSE_FROM_BYTES) return undefined;
+    const regions: Region[] = [];
+    for (const { position, length } of super.spans(file)) {
+      const end = Math.min(file.size, position + length + paddingOf(position + length));
+      const last = regions.at(-1);
+      if (last && (last.position + last.length >= position || regions.length === MAX_REGIONS - 1))
+        last.length = end - last.position;
+      else regions.push({ position, length: end - position });
+    }
+    const holeBytes = regions.reduce((rest, { length }) => rest - length, file.size);
+    return holeBytes >= SPARSE_FROM_BYTES ? regions : undefined;
+  }
+
+  protected override spans(file: Entry): Iterable<Region> {
+    return (this.isForTar && this.sparseRegions(file)) || [{ position: 0, length: file.size }];
+  }
+}

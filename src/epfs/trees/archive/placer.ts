@@ -1,0 +1,164 @@
+import { errorCode } from '../../../errors.js';
+import { type Attributes, FOLDER, type Name, ROOT, SYMLINK } from '../../core/index.js';
+import type { VolumeEngine } from '../../volume-engine.js';
+import { type ByteString, quote } from '../names.js';
+import { type Counts, count, Tally } from '../tally.js';
+import type { Task } from '../task.js';
+import type { Entry, Item, Writer } from '../tree.js';
+import { find, isFolder } from '../volume-paths.js';
+import { typeName, VolumeTree } from '../volume-tree.js';
+import { VolumeWriter } from '../volume-writer.js';
+
+/** As on Linux. */
+const MAX_SYMLINKS = 40;
+
+/**
+ * Puts the items of `itemsOf` in an empty volume. They come in any order, so it leads a `VolumeWriter` into and out of
+ * the folders, makes those that the archive lacks, and lets a later member replace an earlier one.
+ */
+export class MemberPlacer implements Writer {
+  readonly #writer: VolumeWriter;
+  /** The folders that the writer is in, from the root, with the attributes that they get when it leaves. */
+  readonly #entered: Entry[];
+  /** Folders that the filter takes only if it takes something in them. */
+  readonly #described = new Map<ByteString, Entry>();
+  readonly #tally = new Tally();
+  /** What a folder is like of which the archive says nothing. */
+  readonly #plainFolder: Entry;
+  #hasReplaced = false;
+  #isSkipping = false;
+
+  constructor(
+    private readonly volume: VolumeEngine,
+    private readonly attributesOf: (entry: Entry) => Attributes,
+    private readonly task: Task,
+  ) {
+    this.#plainFolder = new VolumeTree(volume).root;
+    this.#entered = [this.#plainFolder];
+    this.#writer = new VolumeWriter(volume, { folder: ROOT, name: '', path: '' }, { attributesOf });
+    this.#writer.put({ kind: 'enter', entry: this.#plainFolder });
+  }
+
+  put(item: Item): void {
+    const { kind, entry } = item;
+    if (kind === 'data' || kind === 'close') {
+      if (!this.#isSkipping) this.#writer.put(item);
+      if (!this.#isSkipping) this.#tally.put(item);
+      return;
+    }
+    if (kind === 'idle' && this.#lookUp(entry.path) === 0) {
+      this.#described.set(entry.path, entry);
+      return;
+    }
+    const obstacle = entry.type === 'directory' ? this.#placeFolder(entry) : this.#placeLeaf(item);
+    this.#isSkipping = obstacle !== undefined;
+    if (obstacle) this.task.warn(`skipped ${quote(entry.path.slice(1))}: ${obstacle}`);
+    else this.task.list(entry);
+  }
+
+  /** Gives the folders that are still entered their attributes, and counts the tree. */
+  finish(): Counts {
+    this.#leaveTo(1);
+    this.volume.inodes.setAttributes(ROOT, this.attributesOf(this.#entered[0]));
+    return this.#hasReplaced ? count(new VolumeTree(this.volume)) : this.#tally.counts;
+  }
+
+  /** Returns what stands in its way, if anything does. */
+  #placeFolder(entry: Entry): string | undefined {
+    if (entry.path === '') {
+      this.#entered[0] = entry;
+      return undefined;
+    }
+    const obstacle = this.#goTo(entry.path.slice(0, -entry.name.length - 1));
+    if (obstacle) return obstacle;
+    const old = this.#existing(entry.name);
+    if (old !== 0 && !isFolder(this.volume, old)) this.#remove(entry.name);
+    this.#enter(entry, old === 0);
+    return undefined;
+  }
+
+  /** Returns what stands in its way, if anything does. */
+  #placeLeaf(item: Item): string | undefined {
+    const { volume } = this;
+    const { kind, entry } = item;
+    const linked = kind === 'link' ? this.#lookUp(entry.id as ByteString) : 0;
+    if (kind === 'link' && (linked === 0 || isFolder(volume, linked))) {
+      return `it is a hard link to ${quote((entry.id as ByteString).slice(1))}, and no such file was imported`;
+    }
+    const obstacle = this.#goTo(entry.path.slice(0, -entry.name.length - 1));
+    if (obstacle) return obstacle;
+    const old = this.#existing(entry.name);
+    if (old !== 0 && old === linked) return undefined;
+    if (isFolder(volume, old) && !volume.folders.isEmpty(old)) return 'a folder that is not empty has its name';
+    if (old !== 0) this.#remove(entry.name);
+    if (kind === 'link') {
+      volume.folders.link(this.#writer.folder, entry.name as Name, linked);
+      entry.type = typeName(volume.inodes.get(linked).type);
+    } else this.#writer.put(item);
+    this.#tally.put(item);
+    return undefined;
+  }
+
+  /** Leads the writer to the folder at `path`. Returns what stands in the way, if anything does. */
+  #goTo(path: ByteString, symlinks = 0): string | undefined {
+    const entered = this.#entered;
+    if (entered[entered.length - 1].path === path) return undefined;
+    const names = path.split('/');
+    let depth = 1;
+    while (depth < entered.length && entered[depth].name === names[depth]) depth++;
+    this.#leaveTo(depth);
+    for (; depth < names.length; depth++) {
+      const name = names[depth];
+      const at = `${entered[depth - 1].path}/${name}`;
+      const ino = this.#existing(name);
+      const old = ino === 0 ? undefined : this.volume.inodes.get(ino);
+      if (old && old.type !== FOLDER) {
+        // As when tar extracts, a symlink to a folder is followed. Here it cannot lead outside.
+        const real = old.type === SYMLINK && symlinks < MAX_SYMLINKS ? this.#realFolder(at) : undefined;
+        if (real === undefined) return `${quote(at.slice(1))} is not a folder`;
+        return this.#goTo([real, ...names.slice(depth + 1)].join('/'), symlinks + 1);
+      }
+      const described = this.#described.size > 0 ? this.#described.get(at) : undefined;
+      const { mode, uid, gid, atimeNs, mtimeNs } = old ?? described ?? this.#plainFolder;
+      this.#enter({ ...this.#plainFolder, path: at, name, mode, uid, gid, atimeNs, mtimeNs }, !old);
+    }
+    return undefined;
+  }
+
+  #enter(entry: Entry, isNew: boolean): void {
+    const above = this.#entered[this.#entered.length - 1];
+    this.#writer.put({ kind: 'enter', entry });
+    this.#entered.push({ ...entry, path: `${above.path}/${entry.name}` });
+    if (isNew) this.#tally.counts.folders++;
+  }
+
+  #leaveTo(depth: number): void {
+    while (this.#entered.length > depth) this.#writer.put({ kind: 'leave', entry: this.#entered.pop() as Entry });
+  }
+
+  #existing(name: ByteString): number {
+    return this.volume.folders.lookup(this.#writer.folder, name as Name);
+  }
+
+  #remove(name: ByteString): void {
+    this.volume.folders.unlink(this.#writer.folder, name as Name);
+    this.#hasReplaced = true;
+  }
+
+  /** The path without symlinks of the folder that `path` leads to, if it leads to one. */
+  #realFolder(path: ByteString): ByteString | undefined {
+    const ino = this.#lookUp(path, true);
+    if (ino === ROOT) return '';
+    return isFolder(this.volume, ino) ? this.volume.folders.paths(ino)[0].toString('latin1') : undefined;
+  }
+
+  /** 0 if the path leads nowhere, for whatever reason. */
+  #lookUp(path: ByteString, follow = false): number {
+    try {
+      return find(this.volume, path || '/', follow);
+    } catch (error) {
+      if (['ENOTDIR', 'ELOOP', 'ENAMETOOLONG'].includes(errorCode(error) ?? '')) return 0;
+      throw error;
+    }
+  }
+}
