@@ -1,7 +1,13 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
-import { expect, test } from 'vitest';
-import { Volume } from 'whio/epfs';
-import { scratchShell } from '../support/shell.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, onTestFinished, test } from 'vitest';
+import { pack, Volume } from 'whio/epfs';
+import { Store } from 'whio/store';
+import { member } from '../epfs/support/tars.js';
+import { PROGRAM, scratchShell } from '../support/shell.js';
+import { pathsOf, writeTree } from '../support/trees.js';
 
 test('a path over 4,095 bytes can be read and removed, and does not stop unpack', () => {
   const { at, output, sh } = scratchShell();
@@ -22,4 +28,87 @@ test('unpack ends where no folder can be made', () => {
   const { expectFailure } = scratchShell();
   const line = 'epfs create box && box=$PWD/box && mkdir gone && cd gone && rmdir ../gone && epfs unpack "$box" a/b/c';
   expectFailure(line, 1, /ENOENT/);
+});
+
+async function withBox(entries = { '.hidden': '', 'docs/big': 'x'.repeat(1500) }) {
+  const shell = scratchShell();
+  await pack(writeTree(shell.at('site'), entries), shell.at('box'));
+  return shell;
+}
+
+function start(cwd, ...args) {
+  const child = spawn(process.execPath, [PROGRAM, ...args], { cwd });
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return { child, exit: once(child, 'exit') };
+}
+
+test('import and export go through pipes and files, and list names with -v', async () => {
+  const { output, sh, expectFailure } = await withBox();
+  const names = '/.hidden\n/docs/\n/docs/big\n';
+  expect(output('epfs export -z box - | gunzip | epfs import -vz - piped')).toBe(names);
+  const { stdout, stderr } = sh('epfs export -v --json piped out.zip');
+  expect([JSON.parse(stdout).files, stderr]).toEqual([2, names]);
+  expectFailure('epfs import - new < out.zip', 1, /zip.*save it to a file/);
+  expectFailure('epfs export box out.zip', 1, /EEXIST.*--force/);
+  expectFailure('epfs export box out.tar.xz', 2, /--format/);
+  for (const line of ['pack out.zip', 'unpack out.zip out']) expectFailure(`epfs ${line}`, 1, /epfs import/);
+});
+
+test('the habits of tar and ls users are met', async () => {
+  const { output, expectFailure } = await withBox();
+  expect(output('epfs ls -lahR box')).toMatch(/ 0 .* \/\.hidden\n.*\n.* 1\.5K .* \/docs\/big\n$/);
+  expect(output('epfs ls -h')).toMatch(/^Usage: epfs ls/);
+  expectFailure('epfs extract box', 2, /unpack.*import/);
+});
+
+test('a listing that nobody reads does not stop the work', async () => {
+  const { at, top } = await withBox();
+  const { child, exit } = start(top, 'unpack', '-v', 'box', 'out');
+  child.stdout.destroy();
+  expect(await exit).toEqual([0, null]);
+  expect(pathsOf(at('out'))).toEqual(pathsOf(at('site')));
+});
+
+test('SIGTERM ends an import whose input is stalled and whose listing is not read, and leaves nothing', async () => {
+  const { at, top } = scratchShell();
+  const { child, exit } = start(top, 'import', '-v', '-', 'box');
+  child.stdout.pause();
+  const members = Array.from({ length: 5000 }, (_, index) => member(`${index}`.padEnd(100, 'n')));
+  await new Promise((resolve) => child.stdin.write(Buffer.concat(members), resolve));
+  child.kill('SIGTERM');
+  expect(await exit).toEqual([null, 'SIGTERM']);
+  expect(fs.readdirSync(at('.'))).toEqual([]);
+});
+
+test('beside a writer, commands read at once, and wait to write', async () => {
+  const { at, top, output, expectFailure } = await withBox();
+  const volume = Volume.open(at('box'));
+  volume.transaction(() => volume.fs.writeFileSync('/new', 'new'));
+  expect(output('epfs backup box copy && epfs sync box copy && epfs cat copy /new && epfs check box')).toBe('newok\n');
+  expectFailure('epfs sync --wait 0.05 site box', 1, /EBUSY/);
+  expectFailure('epfs rm --wait soon box /new', 2, /seconds/);
+  const waiters = [start(top, 'mkdir', '--wait', '60', 'box', '/made'), start(top, 'compact', '--wait', '60', 'box')];
+  const impatient = start(top, 'sync', '--wait', '60', 'site', 'box');
+  await sleep(500);
+  impatient.child.kill('SIGTERM');
+  expect(await impatient.exit).toEqual([null, 'SIGTERM']);
+  volume.close();
+  expect(await Promise.all(waiters.map(({ exit }) => exit))).toEqual([
+    [0, null],
+    [0, null],
+  ]);
+  expect(output('epfs ls box')).toBe('.hidden\ndocs\nmade\nnew\n');
+});
+
+test('check, info, backup and snapshot work on a store', () => {
+  const { at, output, expectFailure } = scratchShell();
+  const store = Store.open(at('store'), { create: true });
+  store.table('users').put('key', 'then');
+  store.createSnapshot('then');
+  store.table('later').put('key', 'now');
+  store.close();
+  expect(output('epfs snapshot create store now && epfs check store')).toBe('ok\n');
+  expect(JSON.parse(output('epfs info --json store'))).toMatchObject({ tables: ['later', 'users'], snapshots: 2 });
+  expect(output('epfs backup --snapshot then store copy && epfs info copy')).toMatch(/a store\ntables: +users\n/);
+  expectFailure('epfs ls store', 1, /store of tables/);
 });

@@ -14,7 +14,7 @@ import {
   UsageError,
   writableFile,
 } from './arguments.js';
-import { reading } from './containers.js';
+import { reading, waitUntilAlone } from './containers.js';
 import { withCleanup, withProgress } from './progress.js';
 import {
   listingFor,
@@ -77,6 +77,7 @@ async function runImport(archive: string, file: string, flags: PackFlags & { max
     throw new UsageError('an archive cannot be read from a terminal');
   const source = archive === '-' ? process.stdin : pathArgument(archive);
   const options = { ...packOptions(flags), maxSize: flags.maxSize };
+  if (flags.force) waitUntilAlone(file, flags);
   // A stream has no known length to draw a bar of.
   const hasLength = !isStream(archive);
   const counts = await withCleanup(

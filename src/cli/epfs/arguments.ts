@@ -12,6 +12,12 @@ export interface ReadFlags {
   json?: boolean;
 }
 
+/** The flags of every command that writes. */
+export interface WriteFlags {
+  /** In seconds. */
+  wait: number;
+}
+
 /** `FILE:/path`, taken apart. */
 export interface Inside {
   file: string;
@@ -46,6 +52,17 @@ export function jsonOption(): Option {
 /** `--snapshot`. */
 export function snapshotOption(): Option {
   return new Option('--snapshot <NAME>', 'read this snapshot instead of the current tree');
+}
+
+/** `--wait`. */
+export function waitOption(): Option {
+  const parse = (text: string): number => {
+    if (/^(\d+\.?\d*|\.\d+)s?$/.test(text)) return Number.parseFloat(text);
+    throw new InvalidArgumentError('Give a number of seconds, such as 0, 2.5 or 60.');
+  };
+  return new Option('--wait <SECONDS>', 'how long to wait while another program is in the way')
+    .argParser(parse)
+    .default(5);
 }
 
 /** `--header`, for a container on a web server. */

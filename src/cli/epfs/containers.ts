@@ -1,34 +1,68 @@
+import { HttpDevice } from '../../dev/index.js';
 import { Volume, type VolumeOptions } from '../../epfs/index.js';
-import { isArchive, openSource } from '../../epfs/trees/index.js';
+import { isArchive, isWebUrl, openSource } from '../../epfs/trees/index.js';
 import { errorCode, WhioError } from '../../errors.js';
-import { type ReadFlags, readableFile, sourceOptions, writableFile } from './arguments.js';
+import { builtin, hostFs } from '../../internal/runtime.js';
+import { openLocked } from '../../store/file/index.js';
+import { Store } from '../../store/index.js';
+import { type ReadFlags, readableFile, sourceOptions, type WriteFlags, writableFile } from './arguments.js';
+import { complain } from './output.js';
 
-/** Runs `work` on the container, or on the snapshot that the flags name, opened for reading. */
-export async function reading<Result>(
-  file: string,
-  flags: ReadFlags,
-  work: (volume: Volume) => Result | Promise<Result>,
-): Promise<Result> {
-  const { volume, close } = opening(file, () => openSource(readableFile(file), sourceOptions(flags)));
-  try {
-    return await work(volume);
-  } finally {
-    close();
-  }
+/** A container of either kind. */
+export type Container = Volume | Store;
+
+type Work<Opened, Result> = (opened: Opened) => Result | Promise<Result>;
+
+/** Runs `work` on the volume, or on the snapshot that the flags name, opened for reading. */
+export async function reading<Result>(file: string, flags: ReadFlags, work: Work<Volume, Result>): Promise<Result> {
+  const { volume, close } = explained(file, () => openSource(readableFile(file), sourceOptions(flags)));
+  return closing({ close }, () => work(volume));
 }
 
-/** Runs `work` on the container, opened for writing. */
+/** {@link reading} for work that suits a store too. It is also given the container of which a snapshot is one. */
+export async function readingAny<Result>(
+  file: string,
+  flags: ReadFlags,
+  work: (opened: Container, whole: Container) => Result | Promise<Result>,
+): Promise<Result> {
+  const { snapshot, headers } = sourceOptions(flags);
+  const device = isWebUrl(readableFile(file)) ? HttpDevice.open(file, { headers }) : undefined;
+  return closing(device, () =>
+    closing(
+      explained(file, () => openAny(device ?? file, { readOnly: true })),
+      (whole) => work(snapshot === undefined ? whole : whole.openSnapshot(snapshot), whole),
+    ),
+  );
+}
+
+/** Runs `work` on the volume, opened for writing once it is this program's turn. */
 export async function writing<Result>(
   file: string,
-  work: (volume: Volume) => Result | Promise<Result>,
-  options: VolumeOptions = {},
+  flags: WriteFlags & { compress?: boolean },
+  work: Work<Volume, Result>,
 ): Promise<Result> {
-  const volume = opening(file, () => Volume.open(writableFile(file), options));
-  try {
-    return await work(volume);
-  } finally {
-    volume.close();
-  }
+  return closing(
+    inTurn(file, flags, (waitMs) => Volume.open(file, { compress: flags.compress, waitMs })),
+    work,
+  );
+}
+
+/** {@link writing} for work that suits a store too. */
+export async function writingAny<Result>(
+  file: string,
+  flags: WriteFlags,
+  work: Work<Container, Result>,
+): Promise<Result> {
+  return closing(
+    inTurn(file, flags, (waitMs) => openAny(file, { waitMs })),
+    work,
+  );
+}
+
+/** Before a file is replaced: waits until no other program has it open. */
+export function waitUntilAlone(file: string, flags: WriteFlags): void {
+  if (!hostFs.statSync(writableFile(file), { throwIfNoEntry: false })?.isFile()) return;
+  inTurn(file, flags, (waitMs) => openLocked(file, false, 'alone', waitMs)).close();
 }
 
 /** The error for an archive that was given in the place of a container or a folder. */
@@ -36,11 +70,44 @@ export function adviseImport(file: string): Error {
   return new WhioError('EINVAL', `'${file}' is an archive: make a container of it with epfs import ARCHIVE FILE`);
 }
 
+/** The wait blocks, so it has to come before any signal handler is installed. */
+function inTurn<Opened>(file: string, { wait }: WriteFlags, open: (waitMs: number) => Opened): Opened {
+  writableFile(file);
+  try {
+    return explained(file, () => open(0));
+  } catch (error) {
+    if (errorCode(error) !== 'EBUSY' || wait === 0) throw error;
+  }
+  if (builtin('node:tty').isatty(2)) complain(`'${file}' is in use; waiting up to ${wait} s for a turn (see --wait)`);
+  return open(wait * 1000);
+}
+
+/** `Volume.open` refuses a store with `EINVAL`. */
+function openAny(source: string | HttpDevice, options: VolumeOptions): Container {
+  try {
+    return Volume.open(source, options);
+  } catch (error) {
+    if (errorCode(error) !== 'EINVAL') throw error;
+    return Store.open(source, options);
+  }
+}
+
 /** Runs `open`, and explains its failure if `file` is an archive. */
-export function opening<Opened>(file: string, open: () => Opened): Opened {
+function explained<Opened>(file: string, open: () => Opened): Opened {
   try {
     return open();
   } catch (error) {
-    throw errorCode(error) !== undefined && isArchive(file) ? adviseImport(file) : error;
+    throw errorCode(error) === 'EINVAL' && isArchive(file) ? adviseImport(file) : error;
+  }
+}
+
+async function closing<Opened extends { close(): void } | undefined, Result>(
+  opened: Opened,
+  work: Work<Opened, Result>,
+): Promise<Result> {
+  try {
+    return await work(opened);
+  } finally {
+    opened?.close();
   }
 }

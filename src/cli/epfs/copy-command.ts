@@ -10,19 +10,20 @@ import {
   sourceOptions,
   splitInside,
   UsageError,
+  type WriteFlags,
 } from './arguments.js';
 import { writing } from './containers.js';
 import { standardOutput } from './output.js';
 import { withCleanup, withProgress } from './progress.js';
 
-interface CopyFlags extends ReadFlags {
+interface CopyFlags extends ReadFlags, WriteFlags {
   recursive?: boolean;
   compress?: boolean;
 }
 
 /** `epfs cp`. */
 export async function runCopy(places: string[], flags: CopyFlags): Promise<void> {
-  const { recursive, compress } = flags;
+  const { recursive } = flags;
   const [sources, target] = [places.slice(0, -1), places[places.length - 1]];
   const inside = splitInside(target);
   if (sources.length === 0) throw new UsageError('missing the TARGET');
@@ -54,7 +55,7 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
         return copy(opened, { volume, path: pathArgument(inside.path) }, options);
       }),
     );
-  return writing(inside.file, copyIn, { compress });
+  return writing(inside.file, flags, copyIn);
 }
 
 async function copyToStream(sources: Place[], target: string): Promise<void> {

@@ -1,8 +1,17 @@
 import { type Command, Option } from 'commander';
 import { create, makeFolders, move, remove } from '../../epfs/upkeep/index.js';
 import { engineOf } from '../../epfs/volume.js';
-import { addCommand, fileAndPaths, headerOption, parseSize, snapshotOption, writableFile } from './arguments.js';
-import { writing } from './containers.js';
+import {
+  addCommand,
+  fileAndPaths,
+  headerOption,
+  parseSize,
+  snapshotOption,
+  type WriteFlags,
+  waitOption,
+  writableFile,
+} from './arguments.js';
+import { waitUntilAlone, writing } from './containers.js';
 import { runCopy } from './copy-command.js';
 import { suggestForce } from './tree-flags.js';
 
@@ -13,6 +22,7 @@ export function addEditCommands(program: Command): void {
     .option('--label <TEXT>', 'give the container a label')
     .option('--max-size <SIZE>', 'never let the file grow past this, such as 64M or 2G', parseSize)
     .option('-f, --force', 'replace FILE if it exists')
+    .addOption(waitOption())
     .action(runCreate);
   addCommand(
     program,
@@ -29,23 +39,28 @@ export function addEditCommands(program: Command): void {
     .option('-z, --compress', 'compress the data that is written')
     .addOption(snapshotOption())
     .addOption(headerOption())
+    .addOption(waitOption())
     .action(runCopy);
   addCommand(program, 'mv <FILE> [PATH...]', 'move or rename in a container', 'mv site.epfs /draft.html /index.html')
     .usage('[options] <FILE> <FROM...> <TO>')
+    .addOption(waitOption())
     .action(runMove);
   addCommand(program, 'mkdir <FILE> [PATH...]', 'make folders', 'mkdir -p site.epfs /docs/images')
     .usage('[options] <FILE> <PATH...>')
     .option('-p, --parents', 'make missing parents too, and accept a folder that exists')
+    .addOption(waitOption())
     .action(runMakeFolders);
   addCommand(program, 'rm <FILE> [PATH...]', 'remove files or folders', 'rm -r site.epfs /drafts')
     .usage('[options] <FILE> <PATH...>')
     .option('-r, --recursive', 'remove folders and all that is in them')
     .addOption(new Option('-R').implies({ recursive: true }).hideHelp())
     .option('-f, --force', 'accept a path that is missing')
+    .addOption(waitOption())
     .action(runRemove);
 }
 
-function runCreate(file: string, flags: { label?: string; maxSize?: number; force?: boolean }): void {
+function runCreate(file: string, flags: WriteFlags & { label?: string; maxSize?: number; force?: boolean }): void {
+  if (flags.force) waitUntilAlone(file, flags);
   try {
     create(writableFile(file), flags);
   } catch (error) {
@@ -53,17 +68,21 @@ function runCreate(file: string, flags: { label?: string; maxSize?: number; forc
   }
 }
 
-function runMove(first: string, rest: string[]): Promise<void> {
+function runMove(first: string, rest: string[], flags: WriteFlags): Promise<void> {
   const { file, paths } = fileAndPaths(first, rest, 2);
-  return writing(file, (volume) => move(engineOf(volume), paths.slice(0, -1), paths[paths.length - 1]));
+  return writing(file, flags, (volume) => move(engineOf(volume), paths.slice(0, -1), paths[paths.length - 1]));
 }
 
-function runMakeFolders(first: string, rest: string[], flags: { parents?: boolean }): Promise<void> {
+function runMakeFolders(first: string, rest: string[], flags: WriteFlags & { parents?: boolean }): Promise<void> {
   const { file, paths } = fileAndPaths(first, rest, 1);
-  return writing(file, (volume) => makeFolders(engineOf(volume), paths, flags));
+  return writing(file, flags, (volume) => makeFolders(engineOf(volume), paths, flags));
 }
 
-function runRemove(first: string, rest: string[], flags: { recursive?: boolean; force?: boolean }): Promise<void> {
+function runRemove(
+  first: string,
+  rest: string[],
+  flags: WriteFlags & { recursive?: boolean; force?: boolean },
+): Promise<void> {
   const { file, paths } = fileAndPaths(first, rest, 1);
-  return writing(file, (volume) => remove(engineOf(volume), paths, flags));
+  return writing(file, flags, (volume) => remove(engineOf(volume), paths, flags));
 }

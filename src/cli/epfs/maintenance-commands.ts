@@ -9,9 +9,11 @@ import {
   readableFile,
   snapshotOption,
   sourceOptions,
+  type WriteFlags,
+  waitOption,
   writableFile,
 } from './arguments.js';
-import { reading } from './containers.js';
+import { readingAny, waitUntilAlone } from './containers.js';
 import { formatCounts, formatPath, formatSize, plural } from './format.js';
 import { complain, flush, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
@@ -26,6 +28,7 @@ export function addMaintenanceCommands(program: Command): void {
     .action(runCheck);
   addCommand(program, 'compact <FILE>', 'give free space back to the host', 'compact site.epfs')
     .addOption(jsonOption())
+    .addOption(waitOption())
     .action(runCompact);
   addCommand(
     program,
@@ -50,24 +53,31 @@ export function addMaintenanceCommands(program: Command): void {
 }
 
 async function runCheck(file: string, flags: ReadFlags): Promise<void> {
-  const { ok, problems } = await reading(file, flags, (volume) =>
-    withProgress('checking', ({ onProgress }) => volume.check({ onProgress })),
+  const { ok, problems, isVolume } = await readingAny(file, flags, (container) =>
+    withProgress('checking', ({ onProgress }) => ({
+      ...container.check({ onProgress }),
+      isVolume: container instanceof Volume,
+    })),
   );
   if (!ok) process.exitCode = 1;
   if (flags.json) return printJson({ ok, problems });
   for (const line of ok ? ['ok'] : problems) print(printable(line));
   flush();
-  if (!ok) complain(`'${file}' is damaged (${plural(problems.length, 'problem')}); epfs salvage copies what is left`);
+  const advice = isVolume ? '; epfs salvage copies what is left' : '';
+  if (!ok) complain(`'${file}' is damaged (${plural(problems.length, 'problem')})${advice}`);
 }
 
-async function runCompact(file: string, flags: { json?: boolean }): Promise<void> {
+async function runCompact(file: string, flags: WriteFlags & { json?: boolean }): Promise<void> {
+  waitUntilAlone(file, flags);
   const result = await withCleanup('compacting', (task) => Volume.compact(writableFile(file), task));
   if (flags.json) printJson(result);
   else announce(`compacted from ${formatSize(result.sizeBefore)} to ${formatSize(result.sizeAfter)}`);
 }
 
 function runBackup(file: string, target: string, flags: ReadFlags): Promise<void> {
-  return reading(file, flags, (volume) => withCleanup('copying', (task) => volume.backup(writableFile(target), task)));
+  return readingAny(file, flags, (container) =>
+    withCleanup('copying', (task) => container.backup(writableFile(target), task)),
+  );
 }
 
 async function runSalvage(file: string, target: string, flags: ReadFlags & { compress?: boolean }): Promise<void> {

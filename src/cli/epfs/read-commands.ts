@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { copy, type Info, info } from '../../epfs/index.js';
+import { copy } from '../../epfs/index.js';
 import { decodeLosslessly, printable } from '../../epfs/trees/index.js';
 import { describe, type Listing, list } from '../../epfs/upkeep/index.js';
 import { engineOf } from '../../epfs/volume.js';
@@ -11,13 +11,12 @@ import {
   jsonOption,
   pathArgument,
   type ReadFlags,
-  readableFile,
   snapshotOption,
-  sourceOptions,
   UsageError,
 } from './arguments.js';
 import { reading } from './containers.js';
-import { formatBar, formatLocalTime, formatMode, formatShortSize, formatSize, formatTime } from './format.js';
+import { formatLocalTime, formatMode, formatShortSize, formatTime } from './format.js';
+import { runInfo } from './info-command.js';
 import { print, printFields, printJson, printJsonArray, standardOutput } from './output.js';
 
 interface ListFlags extends ReadFlags {
@@ -123,33 +122,4 @@ async function runStat(first: string, path: string | undefined, flags: ReadFlags
     ['changed', formatTime(listing.ctimeNs)],
     ['created', formatTime(listing.birthtimeNs)],
   ]);
-}
-
-function runInfo(file: string, flags: ReadFlags): void {
-  const found = info(readableFile(file), sourceOptions(flags));
-  if (flags.json) printJson({ ...found, maxSize: found.maxSize ?? null });
-  else printInfo(found);
-}
-
-function printInfo({ used, snapshotHeld, free, maxSize, ...found }: Info): void {
-  printFields([
-    ['label', found.label === '' ? '(none)' : printable(found.label)],
-    ['format', `version ${found.formatVersion}`],
-    ['files', `${found.files} (${formatSize(found.bytes)})`],
-    ['folders', found.folders],
-    ['symlinks', found.symlinks],
-    ['snapshots', found.snapshots],
-    ['size', `${formatSize(found.size)}${maxSize === undefined ? '' : ` (at most ${formatSize(maxSize)})`}`],
-  ]);
-  print(
-    formatBar(
-      [
-        ['#', used],
-        ['+', snapshotHeld],
-        ['.', free],
-      ],
-      60,
-    ),
-  );
-  print(`# used ${formatSize(used)}   + held by snapshots ${formatSize(snapshotHeld)}   . free ${formatSize(free)}`);
 }

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { diff, type Volume } from '../../epfs/index.js';
+import { diff } from '../../epfs/index.js';
 import { printable } from '../../epfs/trees/index.js';
-import { addCommand, headerOption, jsonOption, type ReadFlags } from './arguments.js';
-import { reading, writing } from './containers.js';
+import { addCommand, headerOption, jsonOption, type ReadFlags, type WriteFlags, waitOption } from './arguments.js';
+import { type Container, reading, readingAny, writingAny } from './containers.js';
 import { formatChange, formatLocalTime } from './format.js';
 import { print, printJsonArray } from './output.js';
 
@@ -15,17 +15,27 @@ export function addSnapshotCommands(program: Command): void {
     'create, list, restore or delete snapshots',
     'snapshot create site.epfs monday',
   );
-  const addChange = (verb: string, description: string, change: (volume: Volume, name: string) => void): Command =>
-    addCommand(snapshot, `${verb} <FILE> <NAME>`, description, `snapshot ${verb} site.epfs monday`).action(
-      (file: string, name: string): Promise<void> => writing(file, (volume) => change(volume, name)),
-    );
-  addChange('create', 'keep the current tree under a name', (volume, name) => volume.createSnapshot(name));
+  const addChange = (
+    verb: string,
+    description: string,
+    change: (container: Container, name: string) => void,
+  ): Command =>
+    addCommand(snapshot, `${verb} <FILE> <NAME>`, description, `snapshot ${verb} site.epfs monday`)
+      .addOption(waitOption())
+      .action((file: string, name: string, flags: WriteFlags) =>
+        writingAny(file, flags, (container) => change(container, name)),
+      );
+  addChange('create', 'keep the current tree under a name', (container, name) => container.createSnapshot(name));
   addCommand(snapshot, 'list <FILE>', 'list the snapshots, oldest first', 'snapshot list site.epfs')
     .addOption(headerOption())
     .addOption(jsonOption())
     .action(runList);
-  addChange('restore', "replace the current tree with the snapshot's", (volume, name) => volume.restoreSnapshot(name));
-  addChange('delete', 'delete a snapshot, and free what only it held', (volume, name) => volume.deleteSnapshot(name));
+  addChange('restore', "replace the current tree with the snapshot's", (container, name) =>
+    container.restoreSnapshot(name),
+  );
+  addChange('delete', 'delete a snapshot, and free what only it held', (container, name) =>
+    container.deleteSnapshot(name),
+  );
   addCommand(
     program,
     'diff <FILE> <A> [B]',
@@ -39,7 +49,7 @@ export function addSnapshotCommands(program: Command): void {
 }
 
 async function runList(file: string, flags: ReadFlags): Promise<void> {
-  const snapshots = await reading(file, flags, (volume) => volume.snapshots());
+  const snapshots = await readingAny(file, flags, (container) => container.snapshots());
   if (flags.json) printJsonArray(snapshots);
   else for (const { name, created } of snapshots) print(`${formatLocalTime(created.getTime())}  ${printable(name)}`);
 }

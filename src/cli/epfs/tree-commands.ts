@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { type Change, type MirrorResult, mirror, pack, unpack, type Volume } from '../../epfs/index.js';
 import { formatNamed } from '../../epfs/transfer/index.js';
 import { isArchive, isWebUrl } from '../../epfs/trees/index.js';
+import { hostFs } from '../../internal/runtime.js';
 import { addArchiveCommands } from './archive-commands.js';
 import {
   addCommand,
@@ -13,12 +14,14 @@ import {
   readableFile,
   snapshotOption,
   UsageError,
+  type WriteFlags,
+  waitOption,
   writableFile,
 } from './arguments.js';
-import { adviseImport, reading } from './containers.js';
+import { adviseImport, reading, waitUntilAlone, writing } from './containers.js';
 import { formatChange, formatSize } from './format.js';
 import { complain, print, printJson } from './output.js';
-import { announce, withCleanup } from './progress.js';
+import { announce, withCleanup, withProgress } from './progress.js';
 import {
   listingFor,
   type PackFlags,
@@ -30,7 +33,7 @@ import {
   withTreeOptions,
 } from './tree-flags.js';
 
-interface SyncFlags extends ReadFlags {
+interface SyncFlags extends ReadFlags, WriteFlags {
   dryRun?: boolean;
   compress?: boolean;
 }
@@ -75,6 +78,7 @@ export function addTreeCommands(program: Command): void {
     .addOption(snapshotOption())
     .addOption(headerOption())
     .addOption(jsonOption())
+    .addOption(waitOption())
     .action(runSync);
 }
 
@@ -82,6 +86,7 @@ async function runPack(folder: string, file: string | undefined, flags: PackFlag
   if (isArchive(pathArgument(folder))) throw adviseImport(folder);
   if (file === undefined) throw new UsageError("missing required argument 'FILE'");
   if (formatNamed(file)) complain(`warning: '${file}' will be a container, not an archive; epfs export writes those`);
+  if (flags.force) waitUntilAlone(file, flags);
   const counts = await withCleanup(
     'packing',
     (task) => pack(pathArgument(folder), writableFile(file), { ...packOptions(flags), ...task }).catch(suggestForce),
@@ -106,12 +111,24 @@ async function runSync(source: string, target: string, flags: SyncFlags): Promis
   const { dryRun, compress, json } = flags;
   const changes: Change[] = [];
   const onChange = dryRun ? (change: Change): void => void changes.push(change) : undefined;
+  const options = { dryRun, compress, onChange };
+  // Only a new file leaves anything to clean up. The rest is a transaction, or changes nothing.
   const from = (opened: string | Volume): Promise<MirrorResult> =>
-    withCleanup('syncing', (task) => mirror(opened, writableFile(target), { dryRun, compress, onChange, ...task }));
+    dryRun || !holdsAnything(target)
+      ? withCleanup('syncing', (task) => mirror(opened, writableFile(target), { ...options, ...task }))
+      : writing(target, flags, (volume) =>
+          withProgress('syncing', (task) => mirror(opened, volume, { ...options, ...task })),
+        );
+  if (isArchive(source)) throw adviseImport(source);
   const needsOpening = isWebUrl(source) || flags.snapshot !== undefined;
   const result = await (needsOpening ? reading(source, flags, from) : from(readableFile(source)));
   if (json) return printJson(dryRun ? { ...result, changes } : result);
   for (const change of changes) print(formatChange(change));
   const { added, modified, removed, bytes } = result;
   if (!dryRun) announce(`${added} added, ${modified} modified, ${removed} removed, ${formatSize(bytes)} written`);
+}
+
+function holdsAnything(file: string): boolean {
+  const stats = hostFs.statSync(writableFile(file), { throwIfNoEntry: false });
+  return stats !== undefined && (stats.isBlockDevice() || (stats.isFile() && stats.size > 0));
 }

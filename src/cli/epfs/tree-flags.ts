@@ -2,7 +2,7 @@
 import type { Command } from 'commander';
 import type { Counts, PackOptions } from '../../epfs/index.js';
 import { errorCode } from '../../errors.js';
-import { jsonOption, repeatable } from './arguments.js';
+import { jsonOption, repeatable, type WriteFlags, waitOption } from './arguments.js';
 import { formatCounts } from './format.js';
 import { printJson } from './output.js';
 import { announce, type Listing } from './progress.js';
@@ -16,7 +16,7 @@ export interface TreeFlags {
 }
 
 /** The flags of {@link withPackOptions}. */
-export interface PackFlags extends TreeFlags {
+export interface PackFlags extends TreeFlags, WriteFlags {
   force?: boolean;
   compress?: boolean;
   label?: string;
@@ -36,7 +36,8 @@ export function withPackOptions(command: Command): Command {
   return withTreeOptions(command)
     .option('-f, --force', 'replace FILE if it exists')
     .option('-z, --compress', 'compress the data, on all cores')
-    .option('--label <TEXT>', 'give the container a label');
+    .option('--label <TEXT>', 'give the container a label')
+    .addOption(waitOption());
 }
 
 /** What the flags say about a new container. */

@@ -21,6 +21,8 @@ export class Inodes {
   readonly creator = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
   shapeVersion = 0;
+  /** Grows with each `change`, which tells a long job that a callback has made one. */
+  changeCount = 0;
   readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
   readonly #record = new Uint8Array(RECORD_BYTES);
   readonly #recordView = new DataView(this.#record.buffer);
@@ -78,6 +80,7 @@ export class Inodes {
    * With `frees`, it may use the room that is held back for deleting.
    */
   change<T>(work: () => T, frees = false): T {
+    this.changeCount++;
     return this.store.atomically(work, frees);
   }
 

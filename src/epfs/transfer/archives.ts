@@ -114,7 +114,7 @@ export async function exportArchive(
   const isStream = typeof (archive as NodeJS.WritableStream)?.write === 'function';
   const target = isStream ? (archive as NodeJS.WritableStream) : toHostPath(archive as string | URL, 'archive');
   const format = formatOf(target, options.format);
-  const { volume, close } = await openFrozen(source, options);
+  const { volume, close } = openFrozen(source, options);
   try {
     if (sameFile(hostFileOf(volume), typeof target === 'string' ? fileAt(target) : fileBehind(descriptorOf(target)))) {
       throw new WhioError('EINVAL', 'cannot export a container over itself');

@@ -6,11 +6,14 @@ import {
   type Counts,
   type Destination,
   destinationsOf,
+  type Frozen,
   fileBehind,
   find,
+  freeze,
   HostTree,
   hostFileOf,
   type Identity,
+  inTurn,
   isFolder,
   lastName,
   type Path,
@@ -61,6 +64,7 @@ interface Origin {
 /**
  * Copies into, out of or between volumes as `cp -p` does: into the target if that is a folder, otherwise to its name.
  * Folders merge, and files are replaced. A copy into a volume is one transaction, which keeps the thread until it ends.
+ * A source in a volume is copied as it is at the call.
  *
  * @example
  * ```ts
@@ -76,10 +80,26 @@ export async function copy(
   const task = new Task(options);
   const places: readonly Place[] = Array.isArray(sources) ? sources : [sources];
   if (!inVolume(target) && !places.every(inVolume)) throw new TypeError('the source or the target must be in a volume');
-  const origins = places.map((place) => openOrigin(place, target, options));
+  const views = new Map<VolumeEngine, Frozen>();
+  const viewOf = (volume: VolumeEngine): VolumeEngine => {
+    if (!views.has(volume)) views.set(volume, freeze(volume));
+    return (views.get(volume) as Frozen).volume;
+  };
+  try {
+    return await copyAll(
+      places.map((place) => openOrigin(place, target, options, viewOf)),
+      target,
+      task,
+    );
+  } finally {
+    for (const { close } of views.values()) close();
+  }
+}
+
+async function copyAll(origins: Origin[], target: Place, task: Task): Promise<Counts> {
   for (const { tree } of origins) await task.measure(walk(tree, tree.root, { data: false }));
   const tally = new Tally();
-  if (inVolume(target)) copyIn(origins, target, tally, task);
+  if (inVolume(target)) await inTurn(engineOf(target.volume), () => copyIn(origins, target, tally, task));
   else if (target instanceof Stream) await copyToStream(origins, target, tally, task);
   else await copyOut(origins, toByteString(target, 'target'), tally, task);
   return tally.counts;
@@ -89,7 +109,12 @@ function inVolume(place: Place): place is VolumePath {
   return (place as VolumePath | undefined)?.volume instanceof Volume;
 }
 
-function openOrigin(place: Place, target: Place, { recursive, onWarning }: CopyOptions): Origin {
+function openOrigin(
+  place: Place,
+  target: Place,
+  { recursive, onWarning }: CopyOptions,
+  viewOf: (volume: VolumeEngine) => VolumeEngine,
+): Origin {
   if (place instanceof Stream) {
     if (inVolume(target)) refuseOwnFile(place, engineOf(target.volume));
     return { tree: new StreamTree(place), path: '' };
@@ -103,8 +128,9 @@ function openOrigin(place: Place, target: Place, { recursive, onWarning }: CopyO
   if (!volume && omit((follow ? hostFs.statSync : hostFs.lstatSync)(toPath(path), { bigint: true }))) {
     throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
   }
-  const tree = volume
-    ? new VolumeTree(volume, resolve(volume, path, follow), path)
+  const view = volume && viewOf(volume);
+  const tree = view
+    ? new VolumeTree(view, resolve(view, path, follow), path)
     : new HostTree(path, { follow, omit, onWarning });
   if (tree.root.type === 'directory' && follow) {
     throw new WhioError(

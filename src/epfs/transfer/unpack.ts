@@ -3,7 +3,7 @@ import {
   compileFilter,
   type FilterOptions,
   hostFileOf,
-  openSource,
+  openFrozen,
   type Path,
   type Source,
   type SourceOptions,
@@ -15,14 +15,13 @@ import {
   walk,
   warnIfNothingIncluded,
 } from '../trees/index.js';
-import { engineOf } from '../volume.js';
 import { HostOutput } from './to-host.js';
 
 /** Options of {@link unpack}. */
 export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOptions {}
 
 /**
- * Writes a container's tree into a host folder, which is made if it is missing. Files that are there already are
+ * Writes a container's tree, as it is at the call, into a host folder, which is made if it is missing. Files that are there already are
  * replaced, each only once the new one is whole. Nothing is written outside the folder or through a symlink. After a
  * failure or an abort the finished files stay, and no partial one does. A name that cannot be written does not stop the
  * others: the call ends by throwing the first such failure, and gives the rest to `onWarning`.
@@ -36,13 +35,13 @@ export async function unpack(source: Source, folder: Path, options: UnpackOption
   const task = new Task(options);
   const filter = compileFilter(options);
   const path = toByteString(folder, 'folder');
-  const { volume, close } = openSource(source, options);
+  const { volume, close } = openFrozen(source, options);
   try {
-    const tree = new VolumeTree(engineOf(volume));
+    const tree = new VolumeTree(volume);
     await task.measure(walk(tree, tree.root, { ...filter, data: false }));
     const tally = new Tally();
     const output = new HostOutput(tally, task);
-    await output.write(tree, path, { ...filter, container: hostFileOf(engineOf(volume)) });
+    await output.write(tree, path, { ...filter, container: hostFileOf(volume) });
     output.finish();
     warnIfNothingIncluded(tally.counts, options);
     return tally.counts;

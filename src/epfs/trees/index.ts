@@ -5,6 +5,7 @@
 
 export { type Change, compare, toChange, wholly } from './compare.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
+export { commitPending, type Frozen, freeze, inTurn, isInTransaction, openFrozen } from './frozen.js';
 export { containerAround, fileBehind, hostFileOf, type Identity, sameFile } from './host-identity.js';
 export { HostTree } from './host-tree.js';
 export { HostWriter, type HostWriterOptions } from './host-writer.js';
@@ -20,7 +21,7 @@ export {
   toPath,
 } from './names.js';
 export { isArchive } from './signatures.js';
-export { isWebUrl, type OpenSource, openFrozen, openSource, type Source, type SourceOptions } from './source.js';
+export { isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';
 export { type Counts, count, Tally } from './tally.js';
 export { Task, type TransferOptions } from './task.js';

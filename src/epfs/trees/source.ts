@@ -1,6 +1,5 @@
 import { type Device, HttpDevice } from '../../dev/index.js';
-import { engineOf, Volume, type VolumeOptions } from '../volume.js';
-import type { VolumeEngine } from '../volume-engine.js';
+import { Volume, type VolumeOptions } from '../volume.js';
 
 /** A container to read: an open volume, a device, a path, or a `file:`, `http:` or `https:` URL. */
 export type Source = Volume | Device | string | URL;
@@ -44,13 +43,4 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
     close();
     throw error;
   }
-}
-
-/** Opens `source` for reading across awaits. */
-export async function openFrozen(
-  source: Source,
-  options: SourceOptions,
-): Promise<{ volume: VolumeEngine; close(): void }> {
-  const { volume, close } = openSource(source, options);
-  return { volume: engineOf(volume), close };
 }

@@ -65,6 +65,7 @@ export class VolumeWriter implements Writer {
 
   put(item: Item): void {
     const { entry } = item;
+    if (!this.#alone) this.#checkStillThere(entry);
     if (item.kind === 'data') this.#write(entry, item.bytes, item.position, item.deflated);
     else if (item.kind === 'close') this.#close(entry);
     else if (item.kind === 'enter') this.#levels.push(this.#enter(entry));
@@ -78,6 +79,12 @@ export class VolumeWriter implements Writer {
   /** The inode of the folder that is being filled. */
   get folder(): number {
     return this.#levels[this.#levels.length - 1].ino;
+  }
+
+  #checkStillThere(entry: Entry): void {
+    const { inodes } = this.volume;
+    if (inodes.find(this.folder)?.nlink && (this.#file === 0 || inodes.find(this.#file))) return;
+    throw new WhioError('ENOENT', `${quote(this.destination.path + entry.path)} was removed while it was written`);
   }
 
   #enter(folder: Entry): Level {

@@ -1,5 +1,13 @@
 import type { Usage } from '../../store/index.js';
-import { type Counts, count, openSource, type Source, type SourceOptions, VolumeTree } from '../trees/index.js';
+import {
+  type Counts,
+  commitPending,
+  count,
+  openSource,
+  type Source,
+  type SourceOptions,
+  VolumeTree,
+} from '../trees/index.js';
 import { engineOf } from '../volume.js';
 
 /** What {@link info} tells. The counts are those of the tree that was asked for, the space that of the whole file. */
@@ -23,6 +31,7 @@ export interface Info extends Counts, Usage {
 export function info(source: Source, options: SourceOptions = {}): Info {
   const whole = openSource(source, { headers: options.headers });
   try {
+    commitPending(engineOf(whole.volume));
     const { volume, close } = openSource(whole.volume, options);
     try {
       const counts = count(new VolumeTree(engineOf(volume)));

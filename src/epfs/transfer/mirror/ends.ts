@@ -9,6 +9,7 @@ import type { Permissions } from '../../../store/file/index.js';
 import {
   containerAround,
   fileBehind,
+  freeze,
   type Identity,
   isWebUrl,
   quote,
@@ -52,6 +53,7 @@ export function openTarget(
   { dryRun, ...settings }: { dryRun: boolean; compress?: boolean; label?: string } & Permissions,
 ): OpenTarget {
   const nothing = (): void => {};
+  if (target instanceof Volume && dryRun) return { ...freeze(engineOf(target)), keep: nothing };
   if (target instanceof Volume) return { volume: engineOf(target), keep: nothing, close: nothing };
   const owning = (volume: VolumeEngine): OpenTarget => ({
     volume,

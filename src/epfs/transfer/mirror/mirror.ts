@@ -4,10 +4,12 @@ import { describeValue } from '../../../internal/arguments.js';
 import { permissionsOf } from '../../../store/file/index.js';
 import {
   type Change,
+  commitPending,
   HostTree,
   hostFileOf,
-  type Identity,
-  openSource,
+  inTurn,
+  isInTransaction,
+  openFrozen,
   type Source,
   type SourceOptions,
   sameFile,
@@ -28,9 +30,12 @@ export interface MirrorOptions extends TransferOptions, SourceOptions {
   dryRun?: boolean;
   /** Compress what is written, unless the target is an open volume, which has its own setting. */
   compress?: boolean;
-  /** Told of each change, in the order of `diff`, before the commit. It must not change either volume. */
+  /** Told of each change, in the order of `diff`, before the commit. Like `onProgress`, it must not change the target. */
   onChange?: (change: Change) => void;
 }
+
+/** What a mirror reads: a frozen volume, or a folder of the host. */
+type Origin = VolumeEngine | HostTree;
 
 /** What a {@link mirror} has changed, or in a dry run would. */
 export interface MirrorResult {
@@ -49,7 +54,8 @@ export interface MirrorResult {
  * It is one transaction: a failure, an abort or a crash leaves the old tree. A missing target is created. Between two
  * containers, a mirror after the first reads only what either has changed since.
  *
- * Others could change a volume that is given open and writable, so then all is done at once, without yielding.
+ * With a volume that is given open and writable, all is done at once, without yielding, but for a shared target's wait
+ * for its turn. A source that is a container is taken as it is at the call.
  *
  * @example
  * ```ts
@@ -66,30 +72,34 @@ export async function mirror(
   const task = new Task(options);
   const { sourceIsFolder } = checkEnds(source, target);
   if (sourceIsFolder && options.snapshot !== undefined) throw new WhioError('EINVAL', 'a folder has no snapshots');
-  const from = sourceIsFolder ? undefined : openSource(source, options);
+  if (source instanceof Volume) refuseTransaction(engineOf(source), 'source');
+  const from = sourceIsFolder ? undefined : openFrozen(source, options);
   try {
-    const permissions = from && permissionsOf(engineOf(from.volume).store.device);
+    const permissions = from && permissionsOf(from.volume.store.device);
     const to = openTarget(target, { dryRun, compress, label: from?.volume.label, ...permissions });
     try {
+      checkTarget(to.volume, dryRun);
       const counts = { added: 0, modified: 0, removed: 0 };
       const report = (change: Change): void => {
         counts[change.kind]++;
-        onChange?.(change);
+        call(() => onChange?.(change));
       };
       const job: Job = { target: to.volume, dryRun, written: 0, report };
-      const work = from ? fromVolume(engineOf(from.volume), job) : fromFolder(source as string | URL, job, options);
-      const measuring = options.onProgress ? work.measure() : [];
+      const call = from ? forbidChanges(to.volume) : (callback: () => void): void => callback();
+      const origin = from?.volume ?? folderTree(source as string | URL, job, options);
+      const measuring = options.onProgress ? workFor(origin, job).measure() : [];
       const measured = (bytes: number): void => {
         task.totalBytes = bytes;
         task.report(0);
       };
-      const done = (bytes: number): void => task.report(bytes);
       if ([source, target].some((end) => end instanceof Volume && !end.readOnly)) {
         for (const bytes of measuring) measured(bytes);
-        runAtOnce(work.steps(), job, done);
+        const run = (): void => runAtOnce(origin, job, (bytes) => call(() => task.report(bytes)));
+        if (to.volume.store.changeable) to.volume.store.changing(run);
+        else await inTurn(to.volume, run);
       } else {
         await task.forEach(measuring, measured);
-        await runInSlices(work.steps(), job, task);
+        await runInSlices(workFor(origin, job).steps(), job, task);
       }
       to.keep();
       return { ...counts, bytes: job.written };
@@ -103,16 +113,22 @@ export async function mirror(
 
 /** `mirror` between open volumes, for callers that cannot await. */
 export function mirrorAtOnce(source: Volume, target: Volume): void {
-  const job = { target: engineOf(target), dryRun: false, written: 0 };
-  runAtOnce(fromVolume(engineOf(source), job).steps(), job);
+  const [from, to] = [engineOf(source), engineOf(target)];
+  refuseTransaction(from, 'source');
+  checkTarget(to, false);
+  commitPending(from);
+  to.store.changing(() => runAtOnce(from, { target: to, dryRun: false, written: 0 }));
 }
 
-function runAtOnce(steps: Steps, { target, dryRun }: Job, onStep?: (doneBytes: number) => void): void {
+/** The work is planned from the target's last commit, so no callback may come between the two. */
+function runAtOnce(origin: Origin, job: Job, onStep?: (doneBytes: number) => void): void {
+  commitPending(job.target);
+  const steps = workFor(origin, job).steps();
   const run = (): void => {
     for (const doneBytes of steps) onStep?.(doneBytes);
   };
-  if (dryRun) run();
-  else target.transaction(run);
+  if (job.dryRun) run();
+  else job.target.transaction(run);
 }
 
 /** For a target that nobody else has open. */
@@ -136,26 +152,31 @@ function checkOptions(options: MirrorOptions): void {
   if (typeof dryRun !== 'boolean') throw new TypeError(`dryRun must be true or false, not ${describeValue(dryRun)}`);
 }
 
-function fromVolume(source: VolumeEngine, job: Job): Work {
-  commitPending(source, 'source');
-  prepareTarget(job);
-  return new VolumeMirror(source, job);
+function workFor(origin: Origin, job: Job): Work {
+  return origin instanceof HostTree ? new FolderMirror(origin, job) : new VolumeMirror(origin, job);
 }
 
-function fromFolder(folder: string | URL, job: Job, { onWarning }: MirrorOptions): Work {
-  prepareTarget(job);
-  const container = hostFileOf(job.target);
-  const omit = (found: Identity): boolean => sameFile(found, container);
-  return new FolderMirror(new HostTree(toByteString(folder, 'source'), { omit, onWarning }), job);
+function folderTree(folder: string | URL, { target }: Job, { onWarning }: MirrorOptions): HostTree {
+  const container = hostFileOf(target);
+  return new HostTree(toByteString(folder, 'source'), { omit: (found) => sameFile(found, container), onWarning });
 }
 
-function prepareTarget({ target, dryRun }: Job): void {
+function checkTarget(target: VolumeEngine, dryRun: boolean): void {
   if (target.store.readOnly && !dryRun) throw new WhioError('EROFS', 'cannot mirror into a volume that is read-only');
-  commitPending(target, 'target');
+  refuseTransaction(target, 'target');
 }
 
 /** A mirror knows a tree by the commit that holds it. */
-function commitPending(volume: VolumeEngine, role: string): void {
-  if (volume.store.inTransaction) throw new WhioError('EBUSY', `cannot mirror during a transaction of the ${role}`);
-  if (!volume.store.readOnly) volume.store.sync();
+function refuseTransaction(volume: VolumeEngine, role: string): void {
+  if (isInTransaction(volume)) throw new WhioError('EBUSY', `cannot mirror during a transaction of the ${role}`);
+}
+
+/** Between containers, the target is no sound tree until the last key is copied, so a change to it undoes the mirror. */
+function forbidChanges({ inodes }: VolumeEngine): (callback: () => void) => void {
+  return (callback) => {
+    const { changeCount } = inodes;
+    callback();
+    if (inodes.changeCount === changeCount) return;
+    throw new WhioError('EBUSY', 'a callback changed the target in the middle of the mirror, so both are undone');
+  };
 }
