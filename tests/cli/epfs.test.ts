@@ -1,39 +1,19 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, expect, test } from 'vitest';
 import { pack, Volume } from 'whio/epfs';
-import { projectRoot, scratchFolder } from '../support/scratch.js';
+import { projectRoot } from '../support/scratch.js';
+import { PROGRAM, scratchShell } from '../support/shell.js';
 import { damage, noise, pathsOf, readTree, writeTree } from '../support/trees.js';
 import { serveFolder } from '../support/web-server.js';
 
-const PROGRAM = join(projectRoot, 'dist/cli/epfs.js');
-const env = { ...process.env, TZ: 'UTC', SOURCE_DATE_EPOCH: '', NODE: process.execPath, PROGRAM };
 const BIG = noise(300_000);
 let top = '';
+let [sh, output, expectFailure] = [];
 const at = (name) => join(top, name);
-
-/** Runs a line of bash in which `epfs` is the program. */
-function sh(line) {
-  const script = `set -o pipefail; epfs() { "$NODE" "$PROGRAM" "$@"; }; ${line}`;
-  const { status, stdout, stderr } = spawnSync('bash', ['-c', script], { cwd: top, env, encoding: 'utf8' });
-  return { status, stdout, stderr };
-}
-
-/** The output of a line that must succeed without a word on standard error. */
-function output(line) {
-  const { stdout, ...rest } = sh(line);
-  expect(rest).toEqual({ status: 0, stderr: '' });
-  return stdout;
-}
-
-function expectFailure(line, status, message) {
-  const result = sh(line);
-  expect(result).toEqual({ status, stdout: '', stderr: expect.stringMatching(/^epfs: [^\n]+\n$/) });
-  expect(result.stderr).toMatch(message);
-}
 
 function inside(work, name = 'box') {
   const volume = Volume.open(at(name));
@@ -45,7 +25,7 @@ function inside(work, name = 'box') {
 }
 
 beforeEach(async () => {
-  top = scratchFolder();
+  ({ top, sh, output, expectFailure } = scratchShell());
   writeTree(at('site'), { 'index.html': 'home', 'docs/guide.md': 'guide', 'docs/big': BIG });
   await pack(at('site'), at('box'));
 });
@@ -157,7 +137,7 @@ test('a file that cannot be opened gets one line that says why, and is left unto
   }
   expectFailure('epfs cp site/index.html missing:/', 1, /ENOENT.*missing/);
   expect(fs.existsSync(at('missing'))).toBe(false);
-  inside(() => expectFailure('epfs compact box', 1, /EBUSY/));
+  inside(() => expectFailure('epfs compact --wait 0 box', 1, /EBUSY/));
 });
 
 test.each([
@@ -207,7 +187,7 @@ test('the commands that read take a URL, with headers', async () => {
 test('Ctrl-C during pack leaves no partial container', async () => {
   fs.truncateSync(at('site/index.html'), 2 ** 38);
   fs.mkdirSync(at('out'));
-  const child = spawn(process.execPath, [PROGRAM, 'pack', at('site'), at('out/box')], { env, stdio: 'ignore' });
+  const child = spawn(process.execPath, [PROGRAM, 'pack', at('site'), at('out/box')], { stdio: 'ignore' });
   const exit = once(child, 'exit');
   while (fs.readdirSync(at('out')).length === 0 && child.exitCode === null) await sleep(10);
   child.kill('SIGINT');
