@@ -54,6 +54,13 @@ const BOOT = `import('node:worker_threads').then(({ workerData: { port, pulse, h
   import(host).catch(die);
 });`;
 
+let interruption: Int32Array | undefined;
+
+/** Has this thread's calls fail with `EINTR`, within a pulse, once another thread sets `flag[0]`. */
+export function interruptOn(flag: Int32Array): void {
+  interruption = flag;
+}
+
 /**
  * Calls the exported functions of a module in a worker thread, and blocks until they settle. The worker's event loop
  * keeps running between calls, and never keeps the process alive. What it prints is discarded.
@@ -116,6 +123,7 @@ export class BlockingWorker<Module> {
       }
       if (reply?.fatal !== undefined) this.#stop(reply.fatal);
       if (reply) continue;
+      if (interruption?.[0]) throw new WhioError('EINTR', 'the wait was interrupted');
       missed = atomics.wait(this.#pulse, 0, seen, this.#pulseMs) === 'timed-out' ? missed + 1 : 0;
       if (missed === MISSED_PULSES) this.#stop('it no longer answers');
     }

@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { pack, Volume } from 'whio/epfs';
 import { Store } from 'whio/store';
 import { member } from '../epfs/support/tars.js';
 import { PROGRAM, scratchShell } from '../support/shell.js';
-import { pathsOf, writeTree } from '../support/trees.js';
+import { noise, pathsOf, writeTree } from '../support/trees.js';
+import { serveFolder } from '../support/web-server.js';
 
 test('a path over 4,095 bytes can be read and removed, and does not stop unpack', () => {
   const { at, output, sh } = scratchShell();
@@ -112,3 +114,22 @@ test('check, info, backup and snapshot work on a store', () => {
   expect(output('epfs backup --snapshot then store copy && epfs info copy')).toMatch(/a store\ntables: +users\n/);
   expectFailure('epfs ls store', 1, /store of tables/);
 });
+
+test.each(['unpack', 'sync'])(
+  'SIGTERM ends %s while its server is stalled, and leaves no partial file',
+  async (name) => {
+    const { at, top } = await withBox({ big: noise(3_000_000) });
+    const { origin } = await serveFolder(top, ({ request, serve }) => {
+      const first = Number(/\d+/.exec(request.headers.range)[0]);
+      if (first < 1_000_000 || first > 2_900_000) serve();
+    });
+    fs.mkdirSync(at('out'));
+    const { child, exit } = start(top, name, `${origin}/box`, name === 'sync' ? 'out/copy' : 'out');
+    const errors = text(child.stderr);
+  while (fs.readdirSync(at('out')).length === 0 && child.exitCode === null) await sleep(10);
+    await sleep(200);
+    child.kill('SIGTERM');
+    expect(await exit).toEqual([null, 'SIGTERM']);
+    expect([fs.readdirSync(at('out')), await errors]).toEqual([[], '']);
+  },
+);

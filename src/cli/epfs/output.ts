@@ -1,6 +1,7 @@
 import { printable } from '../../epfs/trees/index.js';
 import { errorCode } from '../../errors.js';
 import { FileStream } from '../../stream/index.js';
+import { supervisor } from './signals.js';
 
 /** Text is written once this much has gathered. */
 const FLUSH_LENGTH = 32768;
@@ -56,8 +57,12 @@ export function printFields(fields: [name: string, value: string | number | unde
 
 /** Writes to standard error. If that is closed, there is nobody to tell. */
 export function writeError(text: string): void {
+  writeIfOpen(2, text);
+}
+
+function writeIfOpen(fd: number, text: string): void {
   try {
-    FileStream.fromDescriptor(2).writeText(text);
+    FileStream.fromDescriptor(fd).writeText(text);
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
   }
@@ -74,7 +79,7 @@ export function complain(message: string): void {
 }
 
 /**
- * Remarks on work that is under way. They wait in memory while a pipe is full, as a blocked thread would not notice a
+ * Remarks on work that is under way. They wait in memory while a pipe is full, as a blocked main thread would not notice a
  * signal, and are dropped once nobody reads them, as that is no reason to leave the work undone.
  */
 export class Commentary {
@@ -83,6 +88,10 @@ export class Commentary {
   constructor(private readonly name: 'stdout' | 'stderr') {}
 
   write(text: string): void {
+    if (supervisor()) {
+      writeIfOpen(this.name === 'stdout' ? 1 : 2, text);
+      return;
+    }
     this.#stream ??= process[this.name].on('error', () => {});
     this.#stream.write(text);
   }

@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { isWebUrl } from '../../epfs/trees/index.js';
 import { errorCode } from '../../errors.js';
 import { manifest } from '../../internal/lazy.js';
 import { commandLine, UsageError } from './arguments.js';
@@ -6,6 +7,7 @@ import { addEditCommands } from './edit-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
 import { complain, flush, write, writeError } from './output.js';
 import { addReadCommands } from './read-commands.js';
+import { inWorker, supervisor } from './signals.js';
 import { addSnapshotCommands } from './snapshot-commands.js';
 import { addTreeCommands } from './tree-commands.js';
 
@@ -23,6 +25,9 @@ const OTHER_NAMES = new Map([
   ['list', 'ls'],
 ]);
 
+/** The commands that can read from a server while they have a file of the host to clean up. */
+const WRITES_HOST_FILES = ['unpack', 'export', 'cp', 'sync', 'backup', 'salvage'];
+
 const EPILOGUE = `
 FILE is a container. Commands that only read it also take an http(s) URL.
 Exit status: 0 for success, 1 for failure, 2 for bad usage.
@@ -34,6 +39,13 @@ Examples:
 
 /** Runs the command line, and leaves the exit status in `process.exitCode`. */
 export async function run(): Promise<void> {
+  const [name, ...rest] = process.argv.slice(2);
+  const toOutput = rest.includes('-') || rest.includes('/dev/stdout');
+  const needsWorker = WRITES_HOST_FILES.includes(name) && rest.some(isWebUrl) && !toOutput;
+  await (needsWorker ? inWorker(runHere) : runHere());
+}
+
+async function runHere(): Promise<void> {
   try {
     try {
       await buildProgram().parseAsync(commandLine(), { from: 'user' });
@@ -42,7 +54,7 @@ export async function run(): Promise<void> {
     }
   } catch (error) {
     // A reader that has had enough is no failure, and leaves the status as the command set it.
-    if (errorCode(error) !== 'EPIPE') process.exitCode = report(error);
+    if (errorCode(error) !== 'EPIPE' && !supervisor()?.signalled[0]) process.exitCode = report(error);
   }
 }
 

@@ -4,12 +4,12 @@ import { builtin, hostFs, monotonicMs } from '../../internal/runtime.js';
 import type { Progress } from '../../store/index.js';
 import { formatBar, formatSize } from './format.js';
 import { Commentary, complaint, writeError } from './output.js';
+import { abortable, supervisor } from './signals.js';
 
 /** Work that ends sooner than this shows no bar. */
 const FIRST_DRAW_MS = 200;
 const REDRAW_MS = 100;
 const ERASE_LINE = '\r\x1b[K';
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** Whether a person watches: standard error is a terminal, and standard output feeds no other program. */
 function isWatched(): boolean {
@@ -34,7 +34,7 @@ class ProgressBar {
     if (monotonicMs() < this.#nextDrawMs) return;
     this.#nextDrawMs = monotonicMs() + REDRAW_MS;
     // The last column stays empty, as some terminals wrap on it.
-    const columns = (process.stderr.columns || 80) - 1;
+    const columns = ((supervisor() ?? process.stderr).columns || 80) - 1;
     const percent = `${Math.floor((100 * doneBytes) / (totalBytes || 1))}%`.padStart(4);
     const figures = `${percent}  ${formatSize(doneBytes).padStart(10)} of ${formatSize(totalBytes).padEnd(10)}`;
     const width = Math.min(40, columns - this.verb.length - figures.length - 4);
@@ -86,30 +86,16 @@ export async function withProgress<Result>(
   }
 }
 
-/**
- * {@link withProgress} for work that must clean up. A signal aborts it, and then ends the process as it would have:
- * that is how a shell knows to stop its script too.
- */
+/** {@link withProgress} for work that must clean up, which a signal aborts. */
 export function withCleanup<Result>(
   verb: string,
   work: (options: TransferOptions) => Promise<Result>,
   listing?: Listing,
 ): Promise<Result> {
-  const abortable = async (options: TransferOptions): Promise<Result> => {
-    const controller = new AbortController();
-    let received: NodeJS.Signals | undefined;
-    const abort = (signal: NodeJS.Signals): void => {
-      received = signal;
-      controller.abort();
-    };
-    for (const signal of SIGNALS) process.on(signal, abort);
-    try {
-      return await work({ ...options, signal: controller.signal });
-    } finally {
-      for (const signal of SIGNALS) process.off(signal, abort);
-      if (received && options.onProgress) writeError(ERASE_LINE);
-      if (received) process.kill(process.pid, received);
-    }
-  };
-  return withProgress(verb, abortable, listing);
+  const run = (options: TransferOptions): Promise<Result> =>
+    abortable(
+      (signal) => work({ ...options, signal }),
+      () => options.onProgress && writeError(ERASE_LINE),
+    );
+  return withProgress(verb, run, listing);
 }
