@@ -22,6 +22,8 @@ export const FLOORS = [
   'store/handle',
   'store/*',
 
+  'bucket',
+
   'epfs/core',
   'epfs/fs',
   'epfs/*',
@@ -31,7 +33,6 @@ export const FLOORS = [
   'epfs/mount',
   'epfs/index.ts',
 
-  'bucket',
   'sim',
 
   'lang/errors',

@@ -1,5 +1,6 @@
 import type { Device } from '../dev/index.js';
 import type { OpenTransaction } from './commit/index.js';
+import type { StoredCommit } from './upkeep/blocks/index.js';
 import type { CheckOptions, CheckResult, TaskOptions, Usage } from './upkeep/index.js';
 
 /** A key or a value. A string stands for its UTF-8 bytes. */
@@ -129,6 +130,8 @@ export interface Engine {
 
   check(options: CheckOptions): CheckResult;
   usage(): Usage;
+  /** The last commit, for `upkeep/blocks`. It stays readable until a read-only engine that is not shared closes. */
+  storedCommit(): StoredCommit;
   /** The limit and what is left of it, which are Infinity without a limit, and the blocks in use. All in bytes. */
   room(): { total: number; free: number; used: number };
   backup(target: string | URL | Device, options: TaskOptions): Promise<void>;

@@ -29,6 +29,7 @@ import {
   toPath,
   waitMsOf,
 } from '../opening/index.js';
+import type { StoredCommit } from '../upkeep/blocks/index.js';
 import {
   backup,
   type CheckOptions,
@@ -235,6 +236,12 @@ export class Handle implements Engine {
   check(options: CheckOptions): CheckResult {
     this.#commitIfPossible();
     return check(this.#control, options, this.#layer?.describeKey.bind(this.#layer));
+  }
+
+  storedCommit(): StoredCommit {
+    this.#view.poll();
+    const { disk, header } = this.#control.state;
+    return { disk, header };
   }
 
   usage(): Usage {

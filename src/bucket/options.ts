@@ -1,0 +1,79 @@
+import { describeValue } from '../internal/arguments.js';
+import type { Misplaced } from '../internal/options.js';
+import type { Sizes, Surroundings } from './s3/surroundings.js';
+
+/** The keys that requests are signed with. */
+export interface Credentials {
+  /** As in `AWS_ACCESS_KEY_ID`. */
+  accessKeyId: string;
+  /** As in `AWS_SECRET_ACCESS_KEY`. */
+  secretAccessKey: string;
+  /** As in `AWS_SESSION_TOKEN`, for keys that expire. */
+  sessionToken?: string;
+}
+
+/** How to reach a bucket. */
+export interface BucketOptions {
+  /** The server's URL. Default: `AWS_ENDPOINT_URL_S3`, `AWS_ENDPOINT_URL`, or else Amazon's. */
+  endpoint?: string | URL;
+  /** Default: `AWS_REGION`, `AWS_DEFAULT_REGION`, or else `us-east-1`. */
+  region?: string;
+  /**
+   * A function is asked before each request, and so should remember its answer. Default: the `AWS_*` variables, and
+   * without those, requests are not signed.
+   */
+  credentials?: Credentials | (() => Credentials | Promise<Credentials>);
+  /** The longest wait for a reply to begin, and for each further 64 KiB in either direction. Default 30,000. */
+  timeoutMs?: number;
+  /** How often to try a request again after a passing fault. Default 4, and 10 once a large upload is under way. */
+  retries?: number;
+  /**
+   * For the simulation.
+   * @internal
+   */
+  simulated?: Partial<Surroundings> & { sizes?: Partial<Sizes> };
+}
+
+/** Which version to read. With neither, it is the newest. */
+export interface VersionChoice {
+  /** The version with this number. */
+  number?: number;
+  /** The last version that was pushed by this time. */
+  at?: Date;
+}
+
+/** One state of a container in a bucket. */
+export interface Version {
+  /** It counts from 1. */
+  number: number;
+  /** When it was pushed, by the pusher's clock. */
+  time: Date;
+  /** How many bytes its push uploaded. */
+  bytes: number;
+}
+
+/** The names of the {@link BucketOptions}. */
+export const BUCKET_OPTIONS = ['endpoint', 'region', 'credentials', 'timeoutMs', 'retries', 'simulated'] as const;
+
+/** What no call that lacks it may ignore. */
+export const MISPLACED: Misplaced = {
+  accessKeyId: 'keys go in credentials',
+  secretAccessKey: 'keys go in credentials',
+  endpointUrl: 'use endpoint',
+  dryRun: 'this call has no dry run',
+  follow: 'call follow instead of push',
+  snapshot: 'a version has all the snapshots',
+  version: 'pull and BucketDevice choose a version by number or at',
+  time: 'pull and BucketDevice choose a version by number or at',
+  number: 'only pull and BucketDevice choose a version',
+  at: 'only pull and BucketDevice choose a version',
+  keep: 'that is for prune',
+  keepFor: 'prune takes keepForMs',
+  grace: 'prune takes graceMs',
+};
+
+/** The option `force`, which no other value than true may turn on. */
+export function isForced({ force = false }: { force?: boolean }): boolean {
+  if (typeof force !== 'boolean') throw new TypeError(`force must be true or false, not ${describeValue(force)}`);
+  return force;
+}
