@@ -9,11 +9,9 @@ import { scratchFolder } from '../support/scratch.js';
 import { memoryVolume } from './support/volumes.js';
 
 describe('the fs object', () => {
-  test('has every member that Node 20 documents, as an own and enumerable property', () => {
+  test('has every member of the running Node, as an own and enumerable property', () => {
     const { fs } = memoryVolume();
-    const later = /^(_|glob|lchmod|mkdtempDisposable|Utf8Stream)/;
-    const missing = (ours, node) =>
-      Object.keys(node).filter((name) => !later.test(name) && !Object.keys(ours).includes(name));
+    const missing = (ours, node) => Object.keys(node).filter((name) => !Object.keys(ours).includes(name));
     expect(missing(fs, hostFs)).toEqual([]);
     expect(missing(fs.promises, hostFs.promises)).toEqual([]);
     expect(fs.constants).toBe(hostFs.constants);

@@ -2,7 +2,7 @@ import { errorCode, WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { builtin } from '../../internal/runtime.js';
 import { type ByteString, toText } from '../core/index.js';
-import { coded } from './argument-errors.js';
+import { coded, isArgumentError } from './argument-errors.js';
 
 /** Codes that Node's own words explain fully. For the others, the cause is added to the message. */
 const SELF_EXPLANATORY = /^E(NOENT|EXIST|NOTDIR|ISDIR|NOTEMPTY|LOOP|NAMETOOLONG|INVAL|PERM|ROFS|FBIG)$/;
@@ -97,7 +97,11 @@ export function leadsNowhere(error: unknown): boolean {
  * What a caller's own function threw keeps its stack.
  */
 export function throwToCaller(error: unknown): never {
-  if (error instanceof WhioError || /^(ERR_FS_|ERR_DIR_|ABORT_ERR)/.test(errorCode(error) ?? '')) {
+  if (
+    error instanceof WhioError ||
+    isArgumentError(error) ||
+    /^(ERR_FS_|ERR_DIR_|ABORT_ERR)/.test(errorCode(error) ?? '')
+  ) {
     Error.captureStackTrace(error as Error, throwToCaller);
   }
   throw error;

@@ -113,7 +113,7 @@ function putFile(context: Context, file: unknown, data: unknown, options: unknow
     if (durable) fsync(context, fd);
   };
   if (isDescriptor(file)) {
-    writeTo(toFd(file));
+    writeTo(file);
     return;
   }
   const path = toPath(file);
@@ -147,7 +147,8 @@ function writeByPath(
 export function truncate(context: Context, file: unknown, length: unknown = 0): void {
   toInteger(length, 'len');
   // Newer Nodes take no descriptor here, but programs written for a volume may pass one.
-  if (isDescriptor(file) && file >= 0) ftruncate(context, file, length);
+  const isOpenFile = NODE.truncatesOnlyPaths ? isDescriptor(file) && file >= 0 : typeof file === 'number';
+  if (isOpenFile) ftruncate(context, file, length);
   else whileOpen(context, open(context, file, 'r+'), (fd: number): void => ftruncate(context, fd, length));
 }
 

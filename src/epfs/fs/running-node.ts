@@ -27,6 +27,8 @@ export const NODE = {
   checksIdlePosition: since([24, 16], [26, 1]),
   /** `symlink` checks a type that is no string, and has the usual code for a bad one. */
   checksSymlinkType: since([23, 0]),
+  /** `truncate` takes no descriptor, so a bad one is a bad path. */
+  truncatesOnlyPaths: since([24, 0]),
   /** `existsSync` warns of an argument that is no path. */
   warnsOfBadExists: since([24, 0]),
   /** `dir.read()` on a closed `Dir` rejects rather than throws. */
