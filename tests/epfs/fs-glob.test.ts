@@ -2,7 +2,7 @@ import hostFs from 'node:fs';
 import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { globSync } from 'glob';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Volume } from 'whio/epfs';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -62,4 +62,11 @@ test('a volume that cannot be read is no empty result', () => {
   const volume = volumeAt('/');
   volume.close();
   expect(() => volume.fs.globSync('**')).toThrow(/^EBADF/);
+});
+
+test('a pattern that matches in very many ways looks at each folder a few times', () => {
+  const { fs } = Volume.inMemory({ [`${'a/'.repeat(60)}x`]: '' });
+  const exclude = vi.fn(() => false);
+  expect(fs.globSync(`${'**/a/a/'.repeat(10)}x`, { exclude })).toHaveLength(1);
+  expect(exclude.mock.calls.length).toBeLessThan(10_000);
 });

@@ -7,7 +7,7 @@ import { runManual } from '../support/manual.js';
 import { projectRoot } from '../support/scratch.js';
 
 test('the code in docs/filesystem.md runs, and gives the results in its comments', () => {
-  expect(runManual('docs/filesystem.md')).toEqual({ stderr: '', status: 0, blocks: 4 });
+  expect(runManual('docs/filesystem.md')).toEqual({ stderr: '', status: 0, blocks: 5 });
 });
 
 test('a container holds the keys and values of the example in docs/format-volume.md', () => {

@@ -26,7 +26,7 @@ import { glob } from './glob.js';
 import { readdir } from './listing.js';
 import { link, mkdir, readlink, rename, symlink, unlink } from './name-calls.js';
 import { realpath, realpathNative } from './realpath.js';
-import { rm, rmdir } from './remove.js';
+import { rm, rmdir, rmSync } from './remove.js';
 import { NODE } from './running-node.js';
 import { type Done, promised, runAll, runAndReport, runInSlices, type Steps } from './steps.js';
 import { mkdtemp, mkstemp } from './temporary.js';
@@ -113,7 +113,7 @@ export const PATH_CALLS = {
   readlink: short(readlink),
   realpath: short(realpath),
   rename: changing(short(rename)),
-  rm: changing(long(rm)),
+  rm: changing(long(rm, rmSync)),
   rmdir: changing(long(rmdir)),
   stat: statCall(stat, NODE.asyncStatMayFindNothing),
   statfs: short(statfs),

@@ -76,7 +76,12 @@ export class Dir {
   }
 
   close(callback?: unknown): Promise<void> | undefined {
-    return withCallback(callback, (done) => runAndReport(() => this.#close(), done));
+    return withCallback(callback, (done) =>
+      runAndReport(
+        () => this.#close(),
+        (error) => done(error),
+      ),
+    );
   }
 
   async *entries(): AsyncGenerator<Dirent, void> {

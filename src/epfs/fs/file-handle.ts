@@ -3,7 +3,7 @@ import type { Interface } from 'node:readline';
 import { lazy } from '../../internal/lazy.js';
 import { builtin } from '../../internal/runtime.js';
 import { wrongState } from './argument-errors.js';
-import { type Options, toBoolean, toData, toEncodingOptions, toStatOptions } from './arguments.js';
+import { type Options, toBoolean, toEncodingOptions, toStatOptions, viewBytes } from './arguments.js';
 import { type Call, DESCRIPTOR_CALLS, PATH_CALLS, promiseOf } from './calls.js';
 import type { Context } from './context.js';
 import { readArguments } from './descriptor-calls.js';
@@ -33,9 +33,9 @@ export function isChunks(data: unknown): data is Chunks {
 
 /** Beside strings and views, Node takes whatever `Buffer.from` does. */
 function toChunk(chunk: unknown, encoding: unknown): Uint8Array {
-  return typeof chunk === 'object' && !ArrayBuffer.isView(chunk)
-    ? Buffer.from(chunk as number[])
-    : toData(chunk, 'data', encoding);
+  return ArrayBuffer.isView(chunk)
+    ? viewBytes(chunk)
+    : Buffer.from(chunk as string, (encoding || 'utf8') as BufferEncoding);
 }
 
 /** Node gives these results no prototype. */

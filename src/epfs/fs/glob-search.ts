@@ -80,12 +80,15 @@ class Search {
     if (!start || this.#isExcludedByGlob(start.path)) return;
     if (first === ANY_DEPTH && segments.length === 1) this.#match(start);
     this.#pending = [{ folder: start, indexes: new Set([isAbsolute ? 1 : 0]), from: undefined }];
-    // Only `..` can lead to one path twice.
-    const seen = segments.includes('..') ? new Set<string>() : undefined;
+    // Only these patterns can come to one segment at one path in several ways.
+    const mayRepeat = segments.includes('..') || segments.indexOf(ANY_DEPTH) !== segments.lastIndexOf(ANY_DEPTH);
+    const seen = new Set<string>();
     for (let visit = this.#pending.pop(); visit; visit = this.#pending.pop()) {
-      const key = `${[...visit.indexes]}/${visit.folder.path}`;
-      if (seen?.has(key)) continue;
-      seen?.add(key);
+      for (const index of mayRepeat ? visit.indexes : []) {
+        const key = `${index}/${visit.folder.path}`;
+        if (seen.has(key)) visit.indexes.delete(index);
+        seen.add(key);
+      }
       yield* this.#search(visit);
     }
   }

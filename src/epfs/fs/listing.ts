@@ -1,6 +1,6 @@
 import type { Dirent } from 'node:fs';
 import { hostFs, posix } from '../../internal/runtime.js';
-import { type ByteString, type Entry, FILE, FOLDER, SYMLINK, toByteString, toText } from '../core/index.js';
+import { type ByteString, type Entry, FILE, FOLDER, SYMLINK, toBuffer, toByteString, toText } from '../core/index.js';
 import { type EncodingOptions, encodeName, toBoolean, toEncodingOptions, toPath } from './arguments.js';
 import type { Context } from './context.js';
 import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
@@ -65,11 +65,14 @@ export function* readdir(context: Context, path: unknown, options?: unknown): St
   const top = toPath(path);
   const descends = toBoolean(recursive ?? false, 'options.recursive');
   const follows = !withFileTypes || NODE.direntsFollowSymlinks;
+  const inBuffers = NODE.keepsBufferParents && (ArrayBuffer.isView(path) || encoding === 'buffer');
+  const showBelow = (folder: { path: ByteString; prefix: string }): unknown =>
+    inBuffers ? toBuffer(`${top.replace(/\/$/, '')}/${folder.prefix.slice(0, -1)}` as ByteString) : toText(folder.path);
   const results: unknown[] = [];
   const folders = [{ path: top, prefix: '' }];
   const passes = new Map<number, number>();
   for (const folder of folders) {
-    const shown = folder === folders[0] ? echoPath(path, top) : toText(folder.path);
+    const shown = folder === folders[0] ? echoPath(path, top) : showBelow(folder);
     for (const entry of entriesAt(context, folder.path, 'scandir')) {
       const relative = descends ? ((folder.prefix + toByteString(entry.name)) as ByteString) : undefined;
       if (withFileTypes) results.push(toDirent(entry, shown, encoding));

@@ -1,5 +1,6 @@
 import { hostFs } from '../../internal/runtime.js';
 import type { Core } from '../core/index.js';
+import { isArgumentError } from './argument-errors.js';
 import { toEncodingOptions, toSeconds } from './arguments.js';
 import { existsSync } from './attribute-calls.js';
 import { callbackForm, irregularCallbacks, type Member } from './callbacks.js';
@@ -73,8 +74,14 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
     existsSync: existsSync.bind(undefined, context),
     createReadStream: (path: unknown, options: unknown): unknown => Reflect.construct(fs.ReadStream, [path, options]),
     createWriteStream: (path: unknown, options: unknown): unknown => Reflect.construct(fs.WriteStream, [path, options]),
-    openAsBlob: (path: unknown, options: unknown): Promise<Blob> =>
-      new Promise((resolve) => resolve(OPEN_AS_BLOB.now(context, path, options) as Blob)),
+    openAsBlob(path: unknown, options: unknown): Promise<unknown> {
+      try {
+        return Promise.resolve(OPEN_AS_BLOB.now(context, path, options));
+      } catch (error) {
+        if (isArgumentError(error)) throw error;
+        return Promise.reject(error);
+      }
+    },
     openAsBlobSync: OPEN_AS_BLOB.now.bind(undefined, context),
     mkdtempDisposableSync(prefix: unknown, options: unknown): object {
       const { encoding } = toEncodingOptions(options);

@@ -1,11 +1,12 @@
 import { errorCode } from '../../errors.js';
 import { type ByteString, type Entry, FOLDER, toByteString } from '../core/index.js';
 import { MAX_INT32, MAX_UINT32, type Options, toBoolean, toInteger, toOptions, toPath } from './arguments.js';
-import { findInode, inodeAt } from './attribute-calls.js';
+import { findInode, inodeAt, inodeOrNothing } from './attribute-calls.js';
 import type { Context } from './context.js';
 import { toolError } from './errors.js';
 import { entriesAt } from './listing.js';
 import { removeFile, removeFolder } from './name-calls.js';
+import { NODE } from './running-node.js';
 import type { Steps } from './steps.js';
 
 /** `fs.rm`. Each entry is removed by a call of its own, so that it works on a full volume. */
@@ -19,7 +20,18 @@ export function* rm(context: Context, path: unknown, options?: unknown): Steps {
   else throw toolError('ERR_FS_EISDIR', 'rm', 'is a directory', bytes);
 }
 
-/** `fs.rmdir`, with the `recursive` option that Node 20 still has. */
+/** The steps of `fs.rmSync`. */
+export function* rmSync(context: Context, path: unknown, options?: unknown): Steps {
+  try {
+    yield* rm(context, path, options);
+  } catch (error) {
+    const { force, recursive } = (options ?? {}) as Options;
+    const isAbsent = errorCode(error) === 'ENOTDIR' && !inodeOrNothing(context, toPath(path), false);
+    if (!(NODE.rmSyncForgivesNotFolder && force && recursive && isAbsent)) throw error;
+  }
+}
+
+/** `fs.rmdir`, with the `recursive` option that newer Nodes have removed. */
 export function* rmdir(context: Context, path: unknown, options?: unknown): Steps {
   const bytes = toPath(path);
   if (removalOptions(options).recursive && inodeAt(context, bytes, false).type === FOLDER)

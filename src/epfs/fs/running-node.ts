@@ -21,6 +21,12 @@ export const NODE = {
   checksStatOptions: since([26, 8]),
   /** A recursive `readdir` enters symlinks to folders with `withFileTypes` too. */
   direntsFollowSymlinks: since([22, 0]),
+  /** Below the top, a recursive `readdir` in Buffers gives a `parentPath` as a Buffer too. */
+  keepsBufferParents: since([26, 8]),
+  /** With `force` and `recursive`, `rmSync` takes a file on the way for absence. */
+  rmSyncForgivesNotFolder: since([23, 0]),
+  /** `openAsBlob` refuses a `type` of null. */
+  checksBlobType: since([26, 11]),
   /** `realpath` follows a symlink before it applies a `..` after it. */
   realpathFollowsFirst: since([26, 14]),
   /** `read` checks its position even when it is to read nothing. */

@@ -33,7 +33,8 @@ export function streamConstructor(base: StreamClass, fs: object): Member {
     return stream;
   }
   Stream.prototype = base.prototype;
-  return Stream;
+  Object.defineProperty(Stream, 'name', { value: base.name });
+  return Object.setPrototypeOf(Stream, base);
 }
 
 /** Closing either closes the other. What a stream has yet to write keeps the handle's descriptor open. */

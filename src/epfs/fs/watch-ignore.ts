@@ -16,7 +16,8 @@ export function toIgnores(value: unknown): Ignores | undefined {
 function toRule(rule: unknown, option: string): Ignores {
   if (typeof rule === 'function') return rule as Ignores;
   if (builtin('node:util').types.isRegExp(rule)) return (name) => String(name).search(rule) >= 0;
-  if (typeof rule !== 'string') throw wrongType(option, 'of type string or function or an instance of RegExp', rule);
+  if (typeof rule !== 'string')
+    throw wrongType(option, 'one of type string or function or an instance of RegExp', rule);
   if (rule === '') throw wrongValue(option, 'must be a non-empty string', rule);
   const glob = compileGlob(rule, { matchBase: true });
   return (name) => glob.match(String(name));
