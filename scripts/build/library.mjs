@@ -13,11 +13,7 @@ const isPackage = (specifier) => !/^[.\0]/.test(specifier) && !isAbsolute(specif
 /** Leaves each `require` of a file to run time, and adds the source files that are loaded late to `roots`. */
 const keepLazyLoads = (roots, workers) => ({
   name: 'keep-lazy-loads',
-  transform: (code, id) =>
-    rewriteWorkerUrls(code, id, (worker) => workers.add(worker)).replaceAll(
-      'import.meta.url',
-      `new URL('../${moduleName(id)}.js', import.meta.url)`,
-    ),
+  transform: (code, id) => rewriteWorkerUrls(code, id, (worker) => workers.add(worker)),
   resolveId(specifier, importer, { kind }) {
     if (isPackage(specifier) || !['require-call', 'dynamic-import'].includes(kind)) return null;
     const source = sourceOf(specifier, importer);

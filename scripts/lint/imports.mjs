@@ -11,10 +11,15 @@ function floorOf(path) {
   return FLOORS.indexOf(matches.sort((a, b) => b.length - a.length)[0]);
 }
 
+function isSpecifier({ parent }) {
+  if (parent.arguments) return ['require', 'import', 'URL'].includes(parent.expression.getText());
+  return ts.isImportDeclaration(parent) || ts.isExportDeclaration(parent) || ts.isImportTypeNode(parent.parent);
+}
+
 /** The source files that `file` names, be it for values, for types or to load them late. */
 function importsOf(file) {
   return nodesOf(file)
-    .filter((node) => ts.isStringLiteral(node) && /^\.\.?\/.*\.js$/.test(node.text))
+    .filter((node) => ts.isStringLiteral(node) && /^\.\.?\/.*\.js$/.test(node.text) && isSpecifier(node))
     .map((node) => ({ node, target: posix.join(posix.dirname(file.fileName), node.text).replace(/\.js$/, '.ts') }));
 }
 
@@ -37,7 +42,7 @@ export function* circleProblems(files) {
     const name = trail.at(-1);
     visited.add(name);
     for (const { node, target } of importsOf(byName.get(name))) {
-      if (!byName.has(target) || /-(worker|host)\.ts$/.test(target)) continue;
+      if (!byName.has(target) || /(-worker|blocking-host)\.ts$/.test(target)) continue;
       if (!visited.has(target)) yield* visit([...trail, target]);
       if (!trail.includes(target)) continue;
       const circle = trail.slice(trail.indexOf(target));

@@ -1,6 +1,6 @@
 import { unlessDamaged } from '../../internal/damage.js';
 import { type ByteString, type Core, FOLDER, ROOT, toByteString } from '../core/index.js';
-import type { Context, Operations } from './operation.js';
+import type { Nodes } from './nodes.js';
 import { ENTRY_BYTES, listedBytes, Opcode, type Reply, type Request, refusal } from './protocol.js';
 
 /** An entry, with the offset at which the listing goes on after it. */
@@ -50,8 +50,16 @@ export class Listing {
   }
 }
 
+/** The part of a mount that reading folders works on. */
+interface Context {
+  readonly core: Core;
+  readonly nodes: Nodes;
+  readonly listings: Map<number, Listing>;
+  lastHandle: number;
+}
+
 /** The requests that read a folder. */
-export const listingOperations: Operations = {
+export const listingOperations: Record<number, { run(context: Context, request: Request, reply: Reply): void }> = {
   [Opcode.opendir]: {
     run(context, { ino }, reply): void {
       context.nodes.get(ino);

@@ -1,10 +1,12 @@
 import type picomatch from 'picomatch';
 import { describeValue } from '../../internal/arguments.js';
-import { builtin } from '../../internal/runtime.js';
+import { lazy } from '../../internal/lazy.js';
 import { toText } from './names.js';
-import type { Counts } from './tally.js';
 import type { TransferOptions } from './task.js';
 import type { Entry } from './tree.js';
+
+// Loading it takes as long as packing a few hundred files.
+const loadPicomatch = lazy<typeof picomatch>(() => require('picomatch'));
 
 /**
  * Globs with `*`, `**`, `?`, `[a-z]` and `{a,b}`. One without a slash matches a name at any depth, one with a slash a
@@ -35,7 +37,7 @@ export function compileFilter(options: FilterOptions): Filter {
 
 /** An `include` that takes nothing is most likely a mistake, and would otherwise look like success. */
 export function warnIfNothingIncluded(
-  { files, folders, symlinks }: Counts,
+  { files, folders, symlinks }: { files: number; folders: number; symlinks: number },
   { include = [], onWarning }: FilterOptions & TransferOptions,
 ): void {
   if (include.length > 0 && files + folders + symlinks === 0) {
@@ -56,8 +58,7 @@ function compile(glob: string, option: string): Matcher {
   if (pattern === '' || pattern.length > MAX_GLOB_LENGTH) {
     throw new TypeError(`${option} takes globs of 1 to ${MAX_GLOB_LENGTH} characters, not ${describeValue(glob)}`);
   }
-  // Loaded only here, as it takes as long as packing a few hundred files.
-  const { makeRe }: typeof picomatch = builtin('node:module').createRequire(import.meta.url)('picomatch');
+  const { makeRe } = loadPicomatch();
   // Parentheses and bars are common in names, and would be taken for groups. The flag lets `**` cross a newline.
   const literal = pattern.replace(/\\.|[()|]/gs, (found) => (found.length === 1 ? `\\${found}` : found));
   const expression = makeRe(literal, { dot: true, nonegate: true, noextglob: true, posix: true, flags: 's' });
