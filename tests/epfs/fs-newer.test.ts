@@ -147,6 +147,7 @@ test('stat can be aborted, and gives instants to the nanosecond where there is a
 test('statfs has frsize, and a Blob can be had at once', async () => {
   const { fs } = memoryVolume();
   fs.writeFileSync('/a', 'text');
+  expect(fs.statfsSync('/')).toBeInstanceOf(fs.StatsFs);
   const blob = fs.openAsBlobSync('/a', { type: 'text/plain' });
   expect([fs.statfsSync('/').frsize, blob.type, await blob.text()]).toEqual([4096, 'text/plain', 'text']);
 });

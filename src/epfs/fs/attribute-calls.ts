@@ -17,7 +17,7 @@ import {
 import { type Context, requireWritable } from './context.js';
 import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
 import { NODE } from './running-node.js';
-import { BLOCK_BYTES, statsOf } from './stats.js';
+import { BLOCK_BYTES, StatsFs, statsOf } from './stats.js';
 
 const { W_OK, X_OK } = hostFs.constants;
 const SET_USER_ID = 0o4000;
@@ -93,7 +93,7 @@ export function statfs({ paths, store }: Context, path: unknown, options?: unkno
   const number = (options as Options | undefined)?.bigint === true ? BigInt : Number;
   const blocks = (size: number): number | bigint =>
     number(Math.floor(Math.min(size, Number.MAX_SAFE_INTEGER) / BLOCK_BYTES));
-  return {
+  return Object.assign(new StatsFs(), {
     type: number(FILESYSTEM_TYPE),
     bsize: number(BLOCK_BYTES),
     frsize: number(BLOCK_BYTES),
@@ -102,7 +102,7 @@ export function statfs({ paths, store }: Context, path: unknown, options?: unkno
     bavail: blocks(free),
     files: number(0),
     ffree: number(0),
-  };
+  });
 }
 
 /** `fs.access`, with the answers that root gets. */

@@ -11,6 +11,7 @@ import { Dir } from './dir.js';
 import { flushing, flushingSync } from './flushing.js';
 import { Pollers } from './pollers.js';
 import { HAS_LCHMOD, makePromises } from './promises.js';
+import { StatsFs } from './stats.js';
 import { streamConstructor } from './streams.js';
 import { REMOVE_ALL, showPath } from './temporary.js';
 import { defineUtf8Stream } from './utf8-stream.js';
@@ -98,6 +99,7 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
     Dir,
     Dirent: hostFs.Dirent,
     Stats: hostFs.Stats,
+    StatsFs,
     ReadStream,
     WriteStream,
     FileReadStream: ReadStream,

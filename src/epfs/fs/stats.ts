@@ -121,3 +121,6 @@ export function statsOf(inode: Inode, deviceNumber: number, options: unknown): o
   const wantsBigints = (options as { bigint?: unknown } | undefined)?.bigint === true;
   return wantsBigints ? new BigIntStats(inode, deviceNumber) : new Stats(inode, deviceNumber);
 }
+
+/** The class of what `statfs` gives. Node does not export it, but its types do. */
+export class StatsFs {}
