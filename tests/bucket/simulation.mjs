@@ -15,7 +15,7 @@ import { changeAtRandom, contentsOf } from './support/histories.mjs';
 const URL = 's3://bucket/app';
 const HOUR_MS = 3_600_000;
 /** So small that a few kilobytes make many packs, a deep map and pages of pages. */
-const SIZES = { packBytes: 32_768, leafRuns: 4, fanout: 3, pageEntries: 2 };
+export const SIZES = { packBytes: 32_768, leafRuns: 4, fanout: 3, pageEntries: 2 };
 /** What a call may fail with when the network does, or when others win. */
 const EXCUSES = ['ETIMEDOUT', 'EIO', 'ECONFLICT', 'EBUSY'];
 
@@ -89,7 +89,7 @@ export class World {
     if (!this.s3.objects.has('app/HEAD')) return read;
     const exchange = (request, readReply) => {
       read.add(request.url.pathname.slice('/bucket/'.length));
-      return readReply(asReply(this.s3.handle(asArrived(request))));
+      return direct(this.s3)(request, readReply);
     };
     const options = this.#options({ exchange });
     const listed = await versions(URL, options);
@@ -201,6 +201,9 @@ export class World {
 const firstIn = (head) => (head ? Number(/"first":(\d+)/.exec(gunzipSync(head).toString('latin1', 0, 100))[1]) : 1);
 const commitOf = (bytes) =>
   Buffer.from(bytes.subarray(32, 38)).toString('hex') + Buffer.from(bytes.subarray(160, 176)).toString('hex');
+
+/** A network without faults or delays. */
+export const direct = (s3) => (request, readReply) => readReply(asReply(s3.handle(asArrived(request))));
 
 function asArrived({ method, url, headers, body }) {
   const lowered = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]);

@@ -145,8 +145,8 @@ test.each([
   ['epfs cat box', /PATH/],
   ['epfs create --max-size lots new', /64M/],
   ['epfs cp site/index.html box', /FILE:\/path/],
-  ['epfs ls s3://bucket/box', /URL must start with http/],
-  ['epfs check s3://bucket/box', /URL must start with http/],
+  ['epfs ls ftp://host/box', /URL must start with http/],
+  ['epfs check ftp://host/box', /URL must start with http/],
   ['epfs mv box:/a other:/b', /one container/],
   ['epfs rm "http://me:secret@127.0.0.1:1/box?key=secret" /a', /^(?!.*secret).*URL/],
 ])('%s is bad usage', (line, message) => expectFailure(line, 2, message));

@@ -119,7 +119,7 @@ export function isStream(text: string): boolean {
 function refuseOtherUrl(text: string): void {
   const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(text)?.[1];
   if (scheme === undefined || isWebUrl(text) || hostFs.existsSync(scheme) || hostFs.existsSync(`${scheme}:`)) return;
-  throw new UsageError(`there is no container '${scheme}', and a URL must start with http:// or https://`);
+  throw new UsageError(`there is no container '${scheme}', and a URL must start with http://, https:// or s3://`);
 }
 
 /** The name or URL of a container to read. */
@@ -132,6 +132,7 @@ export function readableFile(text: string): string {
 
 /** The name of a container to write. */
 export function writableFile(text: string): string {
+  if (/^s3:\/\//i.test(text)) throw new UsageError('cannot write in a bucket: change a file, and epfs push that');
   if (isWebUrl(text)) throw new UsageError(`cannot write to a URL: '${text}'`);
   return readableFile(text);
 }

@@ -1,7 +1,8 @@
 import { type Device, HttpDevice } from '../../dev/index.js';
+import { lazy } from '../../internal/lazy.js';
 import { Volume, type VolumeOptions } from '../volume.js';
 
-/** A container to read: an open volume, a device, a path, or a `file:`, `http:` or `https:` URL. */
+/** A container to read: an open volume, a device, a path, or a `file:`, `http:`, `https:` or `s3:` URL. */
 export type Source = Volume | Device | string | URL;
 
 /** How to open a {@link Source}. */
@@ -18,9 +19,11 @@ export interface OpenSource {
   close(): void;
 }
 
-/** Whether `source` names a file on a web server. */
+const bucketDevice = lazy<typeof import('../../bucket/device.js')>(() => require('../../bucket/device.js'));
+
+/** Whether `source` names a file on a web server, or a place in a bucket. */
 export function isWebUrl(source: Source): source is string | URL {
-  return (typeof source === 'string' || source instanceof URL) && /^https?:\/\//i.test(String(source));
+  return (typeof source === 'string' || source instanceof URL) && /^(https?|s3):\/\//i.test(String(source));
 }
 
 /** Opens `source` for reading. With `salvage`, damage is skipped where that is possible. */
@@ -35,7 +38,7 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
   };
   try {
     const { headers, salvage, snapshot } = options;
-    const local: Source = isWebUrl(source) ? own(HttpDevice.open(source, { headers })) : source;
+    const local: Source = isWebUrl(source) ? own(openRemote(source, headers)) : source;
     const whole =
       local instanceof Volume ? local : own(Volume.open(local, { readOnly: true, salvage } as VolumeOptions));
     return { volume: snapshot === undefined ? whole : own(whole.openSnapshot(snapshot)), close };
@@ -43,4 +46,10 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
     close();
     throw error;
   }
+}
+
+function openRemote(url: string | URL, headers: SourceOptions['headers']): Device {
+  if (!/^s3:/i.test(String(url))) return HttpDevice.open(url, { headers });
+  if (Object.keys(headers ?? {}).length === 0) return bucketDevice().BucketDevice.open(url);
+  throw new TypeError('headers are for web servers; a bucket takes its keys from the AWS_* variables');
 }
