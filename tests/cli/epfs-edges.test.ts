@@ -126,7 +126,7 @@ test.each(['unpack', 'sync'])(
     fs.mkdirSync(at('out'));
     const { child, exit } = start(top, name, `${origin}/box`, name === 'sync' ? 'out/copy' : 'out');
     const errors = text(child.stderr);
-  while (fs.readdirSync(at('out')).length === 0 && child.exitCode === null) await sleep(10);
+    while (fs.readdirSync(at('out')).length === 0 && child.exitCode === null) await sleep(10);
     await sleep(200);
     child.kill('SIGTERM');
     expect(await exit).toEqual([null, 'SIGTERM']);

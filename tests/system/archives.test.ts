@@ -86,7 +86,10 @@ describe('import reads', () => {
     expect(boxTree('small')).toEqual(site());
   });
 
-  test.each([['gnu', 2 ** 20], ['pax', 2 ** 33]])('the format %s with large owners, and an entry of over %i bytes', (format, size) => {
+  test.each([
+    ['gnu', 2 ** 20],
+    ['pax', 2 ** 33],
+  ])('the format %s with large owners, and an entry of over %i bytes', (format, size) => {
     const { at, output } = scratchShell();
     output(`truncate -s ${size} huge && echo end >> huge && echo next > next &&
       tar --format=${format} --owner=:3000000000 --group=:2097152 -b 2048 -cf - huge next | epfs import - box`);

@@ -99,7 +99,7 @@ export async function mirror(
         else await inTurn(to.volume, run);
       } else {
         await task.forEach(measuring, measured);
-        await runInSlices(workFor(origin, job).steps(), job, task);
+        await runInSlices(origin, job, task);
       }
       to.keep();
       return { ...counts, bytes: job.written };
@@ -120,10 +120,8 @@ export function mirrorAtOnce(source: Volume, target: Volume): void {
   to.store.changing(() => runAtOnce(from, { target: to, dryRun: false, written: 0 }));
 }
 
-/** The work is planned from the target's last commit, so no callback may come between the two. */
 function runAtOnce(origin: Origin, job: Job, onStep?: (doneBytes: number) => void): void {
-  commitPending(job.target);
-  const steps = workFor(origin, job).steps();
+  const steps = plan(origin, job);
   const run = (): void => {
     for (const doneBytes of steps) onStep?.(doneBytes);
   };
@@ -132,8 +130,9 @@ function runAtOnce(origin: Origin, job: Job, onStep?: (doneBytes: number) => voi
 }
 
 /** For a target that nobody else has open. */
-async function runInSlices(steps: Steps, { target, dryRun }: Job, task: Task): Promise<void> {
-  const transaction = dryRun ? undefined : target.store.begin();
+async function runInSlices(origin: Origin, job: Job, task: Task): Promise<void> {
+  const steps = plan(origin, job);
+  const transaction = job.dryRun ? undefined : job.target.store.begin();
   try {
     await task.forEach(steps, (doneBytes) => task.report(doneBytes));
     // A signal that came during the last slice is seen only after a turn of the event loop.
@@ -150,6 +149,12 @@ function checkOptions(options: MirrorOptions): void {
   }
   const { dryRun = false } = options;
   if (typeof dryRun !== 'boolean') throw new TypeError(`dryRun must be true or false, not ${describeValue(dryRun)}`);
+}
+
+/** The steps start from the target's last commit, so no callback may come between this and the transaction. */
+function plan(origin: Origin, job: Job): Steps {
+  commitPending(job.target);
+  return workFor(origin, job).steps();
 }
 
 function workFor(origin: Origin, job: Job): Work {
