@@ -59,6 +59,16 @@ const CALLS = {
   'Volume.open': [(o) => epfs.Volume.open(memory(), o), { craete: 'create', share: 'shared' }],
   'volume.check': [(o) => volume().check(o), { snapshot: 'openSnapshot' }],
   'volume.backup': [(o) => volume().backup(memory(), o), { compress: 'as it is stored' }],
+  'Volume.inMemory': [(o) => epfs.Volume.inMemory({}, o), { CWD: 'cwd', lable: 'label' }],
+  pack: [(o) => epfs.pack(fresh(), fresh(), o), { overwrite: 'force', ignore: 'exclude', dryRun: 'mirror' }],
+  unpack: [(o) => epfs.unpack(volume(), fresh(), o), { excludes: 'exclude', dryRun: 'mirror', keep: 'replaced' }],
+  importArchive: [(o) => epfs.importArchive(fresh(), fresh(), o), { maxsize: 'maxSize' }],
+  exportArchive: [(o) => epfs.exportArchive(fresh(), `${fresh()}.tar`, o), { gzip: 'format' }],
+  copy: [(o) => epfs.copy(fresh(), { volume: volume(), path: '/' }, o), { recursve: 'recursive', exclude: 'pack' }],
+  mirror: [(o) => epfs.mirror(volume(), volume(), o), { dryrun: 'dryRun', exclude: 'pack' }],
+  info: [(o) => epfs.info(volume(), o), { snapshots: 'snapshot' }],
+  salvage: [(o) => epfs.salvage(fresh(), fresh(), o), { compression: 'compress', include: 'pack' }],
+  mount: [(o) => epfs.mount(fresh(), fresh(), o), { readonly: 'readOnly', allow_other: 'allowOther' }],
   WhioLevel: [(o) => new WhioLevel(fresh(), o).close(), { readonly: 'readOnly', shared: 'one writer' }],
   SimDevice: [(o) => new sim.SimDevice(o), { sectorsize: 'sectorSize' }],
   SimNetwork: [(o) => new sim.SimNetwork(o), { droprate: 'dropRate', latencyMs: 'Simulator' }],
@@ -103,6 +113,14 @@ test('beside the right name, a similar one is harmless unless it contradicts it'
   const open = (options) => () => Store.open(memory(), { create: true, ...options });
   expect(open({ created: new Date(), maxSize: 1 << 20, maxsize: 1 << 20 })).not.toThrow();
   expect(open({ readOnly: false, readonly: true })).toThrow('did you mean readOnly?');
+});
+
+test('an option whose meaning lies in being false is refused only then', async () => {
+  const copy = (options) => complaintOf(() => CALLS.copy[0](options));
+  expect([await copy({ force: true }), await copy({ exclude: [] })]).toEqual([undefined, undefined]);
+  expect(await copy({ force: false })).toBe(
+    'there is no option force: false here; files that exist are always replaced',
+  );
 });
 
 test('a call can still be handed to map', () => {

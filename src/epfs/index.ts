@@ -3,6 +3,7 @@
  * @module whio/epfs
  */
 export type { FileSystem } from './fs/index.js';
+export { type Mount, type MountOptions, mount } from './mount/index.js';
 export {
   type CopyOptions,
   copy,

@@ -5,6 +5,7 @@ import { describeValue } from '../internal/arguments.js';
 import { type Clock, systemClock } from '../internal/clock.js';
 import { unlessDamaged } from '../internal/damage.js';
 import { openFlags } from '../internal/open-mode.js';
+import { checkOptions } from '../internal/options.js';
 import { hostFs, posix } from '../internal/runtime.js';
 import type { Engine, EngineTable } from '../store/engine.js';
 import { Handle } from '../store/handle/index.js';
@@ -70,8 +71,8 @@ function start(
   options: VolumeOptions,
   openStore: (settings: StoreOptions & { kind: 'volume' }) => Engine,
 ): VolumeEngine {
-  if (typeof options !== 'object' || !options)
-    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+  // The store checks the others.
+  checkOptions(options as Omit<VolumeOptions, keyof StoreOptions>, ['label', 'cwd']);
   const { label = '', cwd = '/', ...settings } = options;
   checkLabel(label);
   if (typeof cwd !== 'string') throw new TypeError(`cwd must be a string, not ${describeValue(cwd)}`);

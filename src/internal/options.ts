@@ -6,7 +6,10 @@ import { describeValue } from './arguments.js';
 type AllNames<Options, Names extends readonly unknown[]> = Names &
   ([keyof Options] extends [Names[number]] ? unknown : { leftOut: Exclude<keyof Options, Names[number]> });
 
-/** Options that a call lacks and must not ignore, each with what to do instead. */
+/**
+ * Options that a call lacks and must not ignore, each with what to do instead. Being false, 0 or empty, one asks for
+ * nothing, unless it is listed as `name: false`.
+ */
 export type Misplaced = Readonly<Record<string, string>>;
 
 /** For each of whio's options, what other libraries call it. */
@@ -68,10 +71,9 @@ export function checkOptionNames<Options extends object, const Names extends rea
   for (const given in values) {
     const value = known.includes(given) ? undefined : values[given];
     if (value === undefined || value === null) continue;
-    if (Object.hasOwn(misplaced, given)) {
-      const asksNothing = value === false || value === 0 || (Array.isArray(value) && value.length === 0);
-      if (!asksNothing) throw new TypeError(`there is no option ${given} here; ${misplaced[given]}`);
-      continue;
+    const asked = value === false ? `${given}: false` : given;
+    if (Object.hasOwn(misplaced, asked) && value !== 0 && !(Array.isArray(value) && value.length === 0)) {
+      throw new TypeError(`there is no option ${asked} here; ${misplaced[asked]}`);
     }
     // Beside the right name, a similar one is something else of the program's own.
     const meant = known.find((name) =>

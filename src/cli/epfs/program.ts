@@ -5,6 +5,7 @@ import { manifest } from '../../internal/lazy.js';
 import { commandLine, UsageError } from './arguments.js';
 import { addEditCommands } from './edit-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
+import { addMountCommand } from './mount-command.js';
 import { complain, flush, write, writeError } from './output.js';
 import { addReadCommands } from './read-commands.js';
 import { inWorker, supervisor } from './signals.js';
@@ -70,6 +71,7 @@ export function buildProgram(): Command {
   addTreeCommands(program);
   addReadCommands(program);
   addEditCommands(program);
+  addMountCommand(program);
   addSnapshotCommands(program);
   addMaintenanceCommands(program);
   return program;

@@ -1,6 +1,6 @@
 // The process that `mount` starts. It serves one mount, and unmounts when its parent asks, or ends in any way.
 import { errorCode } from '../../errors.js';
-import type { Order, Word } from './parent.js';
+import type { Order, Word } from './orders.js';
 import { serve } from './serve.js';
 
 function tell(word: Word): Promise<void> {

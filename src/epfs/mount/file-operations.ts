@@ -2,7 +2,6 @@ import { WhioError } from '../../errors.js';
 import { type Attributes, FILE, type Inode, MAX_PATH_BYTES } from '../core/index.js';
 import type { Context, Operations } from './operation.js';
 import { Opcode, type Request, refusal, roundUp } from './protocol.js';
-import { roomOf } from './volume-operations.js';
 
 /** The bits that say which fields of `fuse_setattr_in` count. */
 const Field = { mode: 1, uid: 2, gid: 4, size: 8, atime: 16, mtime: 32, atimeNow: 128, mtimeNow: 256 } as const;
@@ -15,6 +14,7 @@ export const fileOperations: Operations = {
   [Opcode.getattr]: { run: ({ nodes }, { ino }, reply) => nodes.describe(ino, reply) },
   [Opcode.setattr]: {
     changes: true,
+    frees: (request) => (request.uint32(0) & Field.size) !== 0,
     run(context, request, reply): void {
       setAttributes(context, request);
       context.nodes.describe(request.ino, reply);
@@ -46,7 +46,11 @@ export const fileOperations: Operations = {
       reply.uint32(source.length).uint32(0);
     },
   },
-  [Opcode.fallocate]: { changes: true, run: allocate },
+  [Opcode.fallocate]: {
+    changes: true,
+    frees: (request) => (request.uint32(24) & Allocate.punchHole) !== 0,
+    run: allocate,
+  },
   [Opcode.lseek]: { run: (context, request, reply) => void reply.uint64(seek(context, request)) },
   [Opcode.release]: { run(): void {} },
 };
@@ -90,7 +94,8 @@ function allocate(context: Context, request: Request): void {
   const end = start + length;
   if (!(mode & Allocate.punchHole)) {
     if (end > Number.MAX_SAFE_INTEGER) throw refusal('EFBIG');
-    if (end - Math.max(start, size) > roomOf(context).free) throw new WhioError('ENOSPC', 'the volume lacks the room');
+    if (end - Math.max(start, size) > context.room.measure().free)
+      throw new WhioError('ENOSPC', 'the volume lacks the room');
   }
   const grows = end > size && !(mode & Allocate.keepSize);
   context.nodes.recount(ino);

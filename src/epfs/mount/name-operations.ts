@@ -59,8 +59,8 @@ export const nameOperations: Operations = {
     context.core.folders.link(liveFolder(context, request.ino), name, ino);
     context.nodes.introduce(ino, reply);
   }),
-  [Opcode.unlink]: changing(0, (context, request, _, name) => remove(context, request.ino, name, false)),
-  [Opcode.rmdir]: changing(0, (context, request, _, name) => remove(context, request.ino, name, true)),
+  [Opcode.unlink]: removing(false),
+  [Opcode.rmdir]: removing(true),
   [Opcode.rename]: changing(8, (context, request, _, name) =>
     rename(context, request, name, request.name(8 + name.length + 1), 0),
   ),
@@ -108,6 +108,10 @@ function create(
 /** `fuse_open_out`. Files need no handles. */
 function addOpened(reply: Reply): void {
   reply.uint64(0).uint32(FOPEN_KEEP_CACHE).uint32(0);
+}
+
+function removing(isFolder: boolean): Operation {
+  return { ...changing(0, (context, { ino }, _, name) => remove(context, ino, name, isFolder)), frees: () => true };
 }
 
 function remove({ core }: Context, folder: number, name: ByteString, isFolder: boolean): void {

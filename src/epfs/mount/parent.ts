@@ -5,20 +5,7 @@ import { checkOptions } from '../../internal/options.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import { checkPlatform, ownPath } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
-
-/** The first message to the serving process. Any later one asks it to unmount. */
-export interface Order {
-  file: string;
-  folder: string;
-  options: Omit<MountOptions, 'onWarning'>;
-}
-
-/** A message from the serving process. */
-export interface Word {
-  ready?: true;
-  warning?: string;
-  failure?: { name: string; message: string; code: string | undefined };
-}
+import type { Order, Word } from './orders.js';
 
 /** Does the work of `mount`. */
 export async function mountInChild(source: string | URL, folder: string | URL, options: MountOptions): Promise<Mount> {

@@ -60,6 +60,11 @@ export class Request {
     this.#view = new DataView(message.buffer, message.byteOffset, message.length);
   }
 
+  /** Its length in bytes. */
+  get length(): number {
+    return this.#view.getUint32(0, true);
+  }
+
   get opcode(): number {
     return this.#view.getUint32(4, true);
   }
@@ -110,7 +115,7 @@ export class Request {
 
   /** A copy that outlives the buffer which the next request is read into. */
   copy(): Request {
-    return new Request(Buffer.from(this.message.subarray(0, this.#view.getUint32(0, true))));
+    return new Request(Buffer.from(this.message.subarray(0, this.length)));
   }
 }
 

@@ -34,7 +34,7 @@ export async function serve(
       libc,
     );
     const channel = new Channel(attached.fd, libc);
-    const closed = new Server(engineOf(opened.volume), hostPath, channel, options.onWarning).run().finally(() => {
+    const closed = new Server(engineOf(opened.volume), channel, options.onWarning).run().finally(() => {
       // Committing comes first: it matters more, and whoever sees the mount go may read the container at once.
       try {
         opened.close();

@@ -6,11 +6,12 @@ import { quote } from '../trees/index.js';
 import type { Channel } from './channel.js';
 import { fileOperations } from './file-operations.js';
 import { Invalidator } from './invalidator.js';
-import { listingOperations } from './listing.js';
+import { listingOperations } from './listing-operations.js';
 import { nameOperations } from './name-operations.js';
 import { Nodes } from './nodes.js';
 import type { Context, Operation, Operations } from './operation.js';
 import { errnoOf, Opcode, Reply, type Request } from './protocol.js';
+import { Room } from './room.js';
 import { volumeOperations } from './volume-operations.js';
 
 const OPERATIONS: Operations = { ...volumeOperations, ...nameOperations, ...listingOperations, ...fileOperations };
@@ -44,14 +45,13 @@ export class Server {
   readonly #waiting = new Map<bigint, Request>();
   #lastReport = '';
 
-  /** `hostPath` is as in `Context`. `report` takes a line about each failure that is no ordinary one. */
+  /** `report` takes a line about each failure that is no ordinary one. */
   constructor(
     core: Core,
-    hostPath: string | undefined,
     private readonly channel: Channel,
     private readonly report: (message: string) => void,
   ) {
-    this.#context = { core, nodes: new Nodes(core), listings: new Map(), lastHandle: 0, hostPath };
+    this.#context = { core, nodes: new Nodes(core), room: new Room(core.store), listings: new Map(), lastHandle: 0 };
     this.#reply = new Reply(core.store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
   }
 
@@ -100,11 +100,15 @@ export class Server {
   }
 
   #serve(operation: Operation, request: Request): void {
-    const run = (): void => operation.run(this.#context, request, this.#reply);
+    const context = this.#context;
+    const change = (): void => {
+      context.room.prepare(request.length, operation.frees?.(request) ?? false);
+      operation.run(context, request, this.#reply);
+    };
     this.#reply.clear();
     try {
-      if (operation.changes) this.#context.core.store.changing(run);
-      else run();
+      if (operation.changes) context.core.store.changing(change);
+      else operation.run(context, request, this.#reply);
     } catch (error) {
       this.#fail(operation, request, error);
       return;

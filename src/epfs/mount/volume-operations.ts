@@ -1,7 +1,6 @@
 import { WhioError } from '../../errors.js';
-import { hostFs } from '../../internal/runtime.js';
 import { MAX_NAME_BYTES } from '../core/index.js';
-import type { Context, Operation, Operations } from './operation.js';
+import type { Operation, Operations } from './operation.js';
 import { BLOCK_BYTES, MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
 
 const VERSION = { major: 7, minor: 31 };
@@ -40,8 +39,8 @@ export const volumeOperations: Operations = {
     },
   },
   [Opcode.statfs]: {
-    run(context, _, reply): void {
-      const { total, free } = roomOf(context);
+    run({ room }, _, reply): void {
+      const { total, free } = room.measure();
       const freeBlocks = Math.floor(free / BLOCK_BYTES);
       reply
         .uint64(Math.ceil(total / BLOCK_BYTES))
@@ -54,12 +53,3 @@ export const volumeOperations: Operations = {
   [Opcode.fsync]: sync,
   [Opcode.fsyncdir]: sync,
 };
-
-/** The size and the free bytes of the volume: by its own limit, or by the room that it has to grow on the host. */
-export function roomOf({ core, hostPath }: Context): { total: number; free: number } {
-  const { total, free, used } = core.store.room();
-  if (hostPath === undefined) return { total: used, free: 0 };
-  const { bavail, bsize } = hostFs.statfsSync(hostPath);
-  const reach = Math.max(used, core.store.device.size + bavail * bsize);
-  return total <= reach ? { total, free } : { total: reach, free: Math.min(free, reach - used) };
-}

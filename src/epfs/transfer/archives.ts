@@ -1,6 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { lazy } from '../../internal/lazy.js';
+import { checkOptionNames } from '../../internal/options.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { NewFile, permissionsOf } from '../../store/file/index.js';
 import { toPath as toHostPath } from '../../store/opening/index.js';
@@ -27,6 +28,7 @@ import {
   walk,
   warnIfNothingIncluded,
 } from '../trees/index.js';
+import { FILTER, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING } from '../trees/option-names.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { putDeflated } from './deflater.js';
 import { ContainerPlan, type PackOptions } from './new-container.js';
@@ -65,6 +67,9 @@ export async function importArchive(
   file: string | URL,
   options: ImportOptions = {},
 ): Promise<Counts> {
+  checkOptionNames(options, [...TRANSFER, ...FILTER, 'force', 'compress', 'label', 'sourceDateEpoch', 'maxSize'], {
+    ...WITHOUT_DRY_RUN,
+  });
   const { ArchiveSource, itemsOf, MemberPlacer } = archives();
   const { compress, maxSize } = options;
   const task = new Task(options);
@@ -109,6 +114,12 @@ export async function exportArchive(
   archive: string | URL | NodeJS.WritableStream,
   options: ExportOptions = {},
 ): Promise<Counts> {
+  checkOptionNames(options, [...TRANSFER, ...FILTER, ...SOURCE, 'format', 'force'], {
+    ...WITHOUT_DRY_RUN,
+    ...WITHOUT_FOLLOWING,
+    compress: "give format: 'tgz' or 'zip'",
+    gzip: "give format: 'tgz'",
+  });
   const task = new Task(options);
   const filter = compileFilter(options);
   const isStream = typeof (archive as NodeJS.WritableStream)?.write === 'function';

@@ -1,4 +1,5 @@
 import { WhioError } from '../../errors.js';
+import { checkOptionNames } from '../../internal/options.js';
 import { hostFs, hostPath } from '../../internal/runtime.js';
 import { FileStream, Stream } from '../../stream/index.js';
 import {
@@ -33,6 +34,13 @@ import {
   VolumeWriter,
   walk,
 } from '../trees/index.js';
+import {
+  TRANSFER,
+  WITHOUT_DRY_RUN,
+  WITHOUT_FILTER,
+  WITHOUT_FOLLOWING,
+  WITHOUT_SPARING,
+} from '../trees/option-names.js';
 import { engineOf, Volume } from '../volume.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { HostOutput } from './to-host.js';
@@ -77,6 +85,15 @@ export async function copy(
   target: Place,
   options: CopyOptions = {},
 ): Promise<Counts> {
+  checkOptionNames(options, [...TRANSFER, 'recursive'], {
+    ...WITHOUT_DRY_RUN,
+    ...WITHOUT_FILTER,
+    ...WITHOUT_SPARING,
+    ...WITHOUT_FOLLOWING,
+    'force: false': 'files that exist are always replaced',
+    compress: 'give it when opening the target',
+    snapshot: 'copy from what openSnapshot returns',
+  });
   const task = new Task(options);
   const places: readonly Place[] = Array.isArray(sources) ? sources : [sources];
   if (!inVolume(target) && !places.every(inVolume)) throw new TypeError('the source or the target must be in a volume');

@@ -1,4 +1,5 @@
 import { WhioError } from '../../errors.js';
+import { checkOptionNames } from '../../internal/options.js';
 import { hostFs } from '../../internal/runtime.js';
 import { ROOT } from '../core/index.js';
 import {
@@ -19,6 +20,7 @@ import {
   VolumeWriter,
   walk,
 } from '../trees/index.js';
+import { FILTER, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING, WITHOUT_LIMIT } from '../trees/option-names.js';
 import { CHUNK_SIZE, putDeflated } from './deflater.js';
 import { ContainerPlan, type PackOptions } from './new-container.js';
 
@@ -32,6 +34,11 @@ import { ContainerPlan, type PackOptions } from './new-container.js';
  * ```
  */
 export async function pack(folder: Path, file: string | URL, options: PackOptions = {}): Promise<Counts> {
+  checkOptionNames(options, [...TRANSFER, ...FILTER, 'force', 'compress', 'label', 'sourceDateEpoch'], {
+    ...WITHOUT_DRY_RUN,
+    ...WITHOUT_LIMIT,
+    ...WITHOUT_FOLLOWING,
+  });
   const { compress, onWarning } = options;
   const task = new Task(options);
   const filter = compileFilter(options);

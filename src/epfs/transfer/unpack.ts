@@ -1,3 +1,4 @@
+import { checkOptionNames } from '../../internal/options.js';
 import {
   type Counts,
   compileFilter,
@@ -15,6 +16,7 @@ import {
   walk,
   warnIfNothingIncluded,
 } from '../trees/index.js';
+import { FILTER, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_SPARING } from '../trees/option-names.js';
 import { HostOutput } from './to-host.js';
 
 /** Options of {@link unpack}. */
@@ -32,6 +34,7 @@ export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOpt
  * ```
  */
 export async function unpack(source: Source, folder: Path, options: UnpackOptions = {}): Promise<Counts> {
+  checkOptionNames(options, [...TRANSFER, ...FILTER, ...SOURCE], { ...WITHOUT_DRY_RUN, ...WITHOUT_SPARING });
   const task = new Task(options);
   const filter = compileFilter(options);
   const path = toByteString(folder, 'folder');

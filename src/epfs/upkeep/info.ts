@@ -1,3 +1,4 @@
+import { checkOptionNames } from '../../internal/options.js';
 import type { Usage } from '../../store/index.js';
 import {
   type Counts,
@@ -8,6 +9,7 @@ import {
   type SourceOptions,
   VolumeTree,
 } from '../trees/index.js';
+import { SOURCE, WITHOUT_FILTER } from '../trees/option-names.js';
 import { engineOf } from '../volume.js';
 
 /** What {@link info} tells. The counts are those of the tree that was asked for, the space that of the whole file. */
@@ -29,6 +31,7 @@ export interface Info extends Counts, Usage {
  * ```
  */
 export function info(source: Source, options: SourceOptions = {}): Info {
+  checkOptionNames(options, [...SOURCE], { ...WITHOUT_FILTER });
   const whole = openSource(source, { headers: options.headers });
   try {
     commitPending(engineOf(whole.volume));

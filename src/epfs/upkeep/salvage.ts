@@ -1,5 +1,6 @@
 import { errorCode } from '../../errors.js';
 import { systemClock } from '../../internal/clock.js';
+import { checkOptionNames } from '../../internal/options.js';
 import { nowMs, random } from '../../internal/runtime.js';
 import type { EngineTable } from '../../store/engine.js';
 import { permissionsOf } from '../../store/file/index.js';
@@ -16,6 +17,7 @@ import {
   Task,
   VolumeTree,
 } from '../trees/index.js';
+import { SOURCE, WITHOUT_DRY_RUN, WITHOUT_FILTER, WITHOUT_LIMIT } from '../trees/option-names.js';
 import { engineOf, Volume } from '../volume.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { draftVolume } from '../volume-handle.js';
@@ -51,6 +53,11 @@ export async function salvage(
   file: string | URL,
   options: SalvageOptions = {},
 ): Promise<SalvageResult> {
+  checkOptionNames(options, [...SOURCE, 'onProgress', 'signal', 'compress'], {
+    ...WITHOUT_DRY_RUN,
+    ...WITHOUT_FILTER,
+    ...WITHOUT_LIMIT,
+  });
   if (source instanceof Volume) throw new TypeError('salvage takes a path, a URL or a device, not an open volume');
   const task = new Task(options);
   const { volume, close } = openSource(source, { ...options, salvage: true });

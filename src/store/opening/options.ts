@@ -39,6 +39,7 @@ const MISPLACED: Misplaced = {
   encryptionKey: 'whio does not encrypt',
   password: 'whio does not encrypt',
   snapshot: 'call openSnapshot once it is open',
+  'writable: false': 'give readOnly: true',
 };
 
 /** Throws unless the options are sound. */

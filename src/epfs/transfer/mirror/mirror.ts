@@ -1,6 +1,7 @@
 import type { Device } from '../../../dev/index.js';
 import { WhioError } from '../../../errors.js';
 import { describeValue } from '../../../internal/arguments.js';
+import { checkOptions } from '../../../internal/options.js';
 import { permissionsOf } from '../../../store/file/index.js';
 import {
   type Change,
@@ -17,6 +18,14 @@ import {
   type TransferOptions,
   toByteString,
 } from '../../trees/index.js';
+import {
+  SOURCE,
+  TRANSFER,
+  WITHOUT_FILTER,
+  WITHOUT_FOLLOWING,
+  WITHOUT_LIMIT,
+  WITHOUT_SPARING,
+} from '../../trees/option-names.js';
 import { engineOf, Volume } from '../../volume.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 import { checkEnds, openTarget } from './ends.js';
@@ -67,7 +76,7 @@ export async function mirror(
   target: Volume | Device | string | URL,
   options: MirrorOptions = {},
 ): Promise<MirrorResult> {
-  checkOptions(options);
+  checkMirrorOptions(options);
   const { dryRun = false, compress, onChange } = options;
   const task = new Task(options);
   const { sourceIsFolder } = checkEnds(source, target);
@@ -143,10 +152,14 @@ async function runInSlices(origin: Origin, job: Job, task: Task): Promise<void> 
   }
 }
 
-function checkOptions(options: MirrorOptions): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
-  }
+function checkMirrorOptions(options: MirrorOptions): void {
+  checkOptions(options, [...TRANSFER, ...SOURCE, 'dryRun', 'compress', 'onChange'], {
+    ...WITHOUT_FILTER,
+    ...WITHOUT_SPARING,
+    ...WITHOUT_LIMIT,
+    ...WITHOUT_FOLLOWING,
+    'delete: false': 'copy leaves the other files alone',
+  });
   const { dryRun = false } = options;
   if (typeof dryRun !== 'boolean') throw new TypeError(`dryRun must be true or false, not ${describeValue(dryRun)}`);
 }

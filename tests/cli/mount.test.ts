@@ -1,0 +1,26 @@
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { Volume } from 'whio/epfs';
+import { projectRoot, scratchFolder } from '../support/scratch.js';
+
+// What really mounts is in tests/system/mount.
+test('mount says in one line why it will not start', () => {
+  const cwd = scratchFolder();
+  fs.mkdirSync(join(cwd, 'folder'));
+  Volume.open(join(cwd, 'box'), { create: true }).close();
+  fs.writeFileSync(join(cwd, 'elsewhere.cjs'), "Object.defineProperty(process, 'platform', { value: 'darwin' });");
+  const expectRefusal = (flags, parameters, cause) => {
+    const command = [...flags, join(projectRoot, 'dist/cli/epfs.js'), 'mount', ...parameters];
+    const { status, stdout, stderr } = spawnSync(process.execPath, command, { cwd, encoding: 'utf8' });
+    const line = new RegExp(`^epfs: .*${process.platform === 'linux' ? cause : 'only on Linux'}.*\n$`);
+    expect([status, stdout, stderr]).toEqual([1, '', expect.stringMatching(line)]);
+  };
+  expectRefusal(['-r', './elsewhere.cjs'], ['box', 'folder'], 'only on Linux');
+  expectRefusal([], ['box', 'missing'], "the folder 'missing' does not exist");
+  expectRefusal([], ['box', 'box'], 'is not a folder');
+  expectRefusal([], ['box', '.'], 'the container lies inside');
+  expectRefusal([], ['missing', 'folder'], "'missing' does not exist");
+  expectRefusal([], ['box', 'folder', '--snapshot', 'none'], 'none');
+});

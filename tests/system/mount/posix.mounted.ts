@@ -1,0 +1,100 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Volume } from 'whio/epfs';
+import { fsCall } from '../../epfs/support/fs-calls.js';
+import { FURNISH, isComparable, isFolder, Side, treeOf } from '../../epfs/support/fs-sides.js';
+import { projectRoot } from '../../support/scratch.js';
+import { program } from '../tools.js';
+import { epfs, prepare, shell, whileMounted } from './support.js';
+
+const RUNS = Number(process.env.RUNS ?? 150);
+const python = (cwd, script, ...parameters) =>
+  shell(cwd, '"$@"', program('python3'), join(projectRoot, 'tests/system/mount', script), ...parameters);
+
+/** The two folders have paths of one length, which is all that may show in a result. */
+function compare(tops, calls) {
+  const sides = tops.map((top) => new Side(fs, `${top}/up/base`, 'synchronous'));
+  const neutral = (value, top) =>
+    JSON.stringify(value, (_, each) => (typeof each === 'bigint' ? `${each}n` : each))
+      .replaceAll(top, '')
+      .replaceAll(Buffer.from(top).toString('hex'), '');
+  const agree = async (label, read) => {
+    const [expected, actual] = [await read(sides[0]), await read(sides[1])];
+    expect(neutral(actual, tops[1]), label).toBe(neutral(expected, tops[0]));
+  };
+  const run = async () => {
+    for (const { base } of sides) fs.mkdirSync(base, { recursive: true });
+    for (const call of calls) {
+      // What a failed copy of a folder leaves depends on the order of its entries.
+      const copiesFolder = () => call[0] === 'cp' && isFolder(`${sides[0].base}/${call[1].path}`);
+      if (isComparable(sides[0].base, call) && !copiesFolder()) await agree(call[0], (side) => side.run(call));
+    }
+    await agree('the tree', ({ base }) => treeOf(fs, join(base, '..')));
+  };
+  return run().finally(() => {
+    for (const fd of sides.flatMap(({ fds }) => fds)) fs.closeSync(fd);
+    for (const top of tops) fs.rmSync(`${top}/up`, { recursive: true });
+  });
+}
+
+test("random calls give the results, errors and tree that they give on the kernel's own filesystem", async () => {
+  const place = prepare();
+  const tops = [join(place.top, 'own'), place.folder];
+  const sequences = fc.array(fsCall, { maxLength: 160, size: 'max' });
+  const agree = (start, calls) => compare(tops, [...start, ...calls]);
+  await whileMounted(place, [], () =>
+    fc.assert(fc.asyncProperty(fc.constantFrom([], FURNISH), sequences, agree), { numRuns: RUNS }),
+  );
+});
+
+test('so do the calls that Node lacks, and those of other users', async () => {
+  const place = prepare();
+  const own = join(place.top, 'own');
+  fs.mkdirSync(own);
+  const expected = python(own, 'corners.py');
+  await whileMounted(place, ['--allow-other'], () => expect(python(place.folder, 'corners.py')).toBe(expected));
+});
+
+test.each([[[]], [['--compress']]])(
+  'writes, maps and holes at random follow a model, and spare a snapshot: %j',
+  async (flags) => {
+    const place = prepare();
+    const copy = join(place.top, 'copy.epfs');
+    const model = (round) => join(place.top, `model${round}`);
+    await whileMounted(place, flags, () => {
+      for (const round of ['0', '1']) {
+        python(place.folder, 'exercise.py', 'file', model(round), `${process.env.SEED}${round}`);
+        shell(place.folder, 'sync file');
+        expect(epfs('snapshot', 'create', place.file, round).stderr).toBe('');
+        expect(epfs('sync', place.file, copy).stderr).toBe('');
+      }
+    });
+    const [volume, mirrored] = [place.file, copy].map((file) => Volume.open(file, { readOnly: true }));
+    for (const [round, each] of [
+      [0, volume.openSnapshot('0')],
+      [1, volume],
+      [1, mirrored],
+    ]) {
+      expect(each.fs.readFileSync('/file').equals(fs.readFileSync(model(round)))).toBe(true);
+    }
+    volume.close();
+    mirrored.close();
+  },
+);
+
+test('special files and extended attributes are refused, and cp and rsync take it calmly', async () => {
+  const place = prepare();
+  const attribute = (path) => `python3 -c 'import os; os.setxattr("${path}", "user.a", b"b")'`;
+  shell(place.top, `mkdir tree; echo text >tree/file; ln tree/file tree/link; ${attribute('tree/file')}`);
+  await whileMounted(place, [], () => {
+    expect(shell(place.top, 'cp -a tree mnt/cp 2>&1; rsync -aH tree/ mnt/rsync 2>&1; rsync -aHni tree/ mnt/cp')).toBe(
+      '',
+    );
+    expect(() => shell(place.folder, 'mkfifo pipe')).toThrow('Operation not permitted');
+    expect(() => shell(place.folder, attribute('cp/file'))).toThrow('Operation not supported');
+    expect(() => fs.truncateSync(`${place.folder}/cp/file`, 2 ** 53 - 1)).not.toThrow();
+    expect(() => shell(place.folder, 'truncate -s +1 cp/file')).toThrow('File too large');
+  });
+});
