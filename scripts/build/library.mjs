@@ -2,7 +2,8 @@
 // loaded together share one. Each module keeps a small file under its own name, which passes on its exports.
 import { isAbsolute, posix } from 'node:path';
 import { build } from 'rolldown';
-import { DIST, moduleName, sourceFiles, sourceOf } from './paths.mjs';
+import { builtinsWithoutRequire, copyLicences, INLINED } from './inlined.mjs';
+import { DIST, moduleName, SRC, sourceFiles, sourceOf } from './paths.mjs';
 import { buildWorker, rewriteWorkerUrls } from './workers.mjs';
 
 /** Stands for the way from a file of the output up to dist, until that file's place is known. */
@@ -10,12 +11,14 @@ const UP_TO_DIST = 'whio-dist:';
 
 const isPackage = (specifier) => !/^[.\0]/.test(specifier) && !isAbsolute(specifier);
 
-/** Leaves each `require` of a file to run time, and adds the source files that are loaded late to `roots`. */
+/** Leaves packages and each `require` of a file to run time, and adds the source files that are loaded late to `roots`. */
 const keepLazyLoads = (roots, workers) => ({
   name: 'keep-lazy-loads',
   transform: (code, id) => rewriteWorkerUrls(code, id, (worker) => workers.add(worker)),
   resolveId(specifier, importer, { kind }) {
-    if (isPackage(specifier) || !['require-call', 'dynamic-import'].includes(kind)) return null;
+    if (!importer?.startsWith(SRC) || INLINED.includes(specifier)) return null;
+    if (isPackage(specifier)) return { id: specifier, external: true };
+    if (!['require-call', 'dynamic-import'].includes(kind)) return null;
     const source = sourceOf(specifier, importer);
     if (!/\.(json|url\.js)$/.test(specifier)) roots.add(source);
     return { id: UP_TO_DIST + moduleName(source) + (source.endsWith('.ts') ? '.js' : ''), external: true };
@@ -28,7 +31,7 @@ const keepLazyLoads = (roots, workers) => ({
 function partsByModule(roots, graph) {
   const users = new Map();
   const visit = (id, root) => {
-    if (!isAbsolute(id) || users.get(id)?.has(root)) return;
+    if (isPackage(id) || users.get(id)?.has(root)) return;
     users.set(id, (users.get(id) ?? new Set()).add(root));
     for (const imported of graph.getModuleInfo(id).importedIds) visit(imported, root);
   };
@@ -40,7 +43,7 @@ function partsByModule(roots, graph) {
   }
   const parts = new Map();
   for (const [index, ids] of [...groups.values()].entries()) {
-    const layers = new Set(ids.map((id) => moduleName(id).split('/')[0]));
+    const layers = new Set(ids.filter((id) => id.startsWith(SRC)).map((id) => moduleName(id).split('/')[0]));
     for (const id of ids) parts.set(id, `${[...layers].sort().join('-')}.${index}`);
   }
   return parts;
@@ -57,9 +60,8 @@ export async function buildLibrary(entries) {
   const { output } = await build({
     input: Object.fromEntries(sourceFiles().map((source) => [moduleName(source), source])),
     platform: 'node',
-    external: isPackage,
     preserveEntrySignatures: 'allow-extension',
-    plugins: [keepLazyLoads(roots, workers)],
+    plugins: [keepLazyLoads(roots, workers), builtinsWithoutRequire],
     output: {
       dir: DIST,
       format: 'cjs',
@@ -71,6 +73,7 @@ export async function buildLibrary(entries) {
       codeSplitting: { includeDependenciesRecursively: false, groups: [{ name: partOf, debugName: 'parts' }] },
     },
   });
+  copyLicences();
   await Promise.all([...workers].map(buildWorker));
   return new Map(output.map((chunk) => [chunk.fileName, chunk.exports]));
 }

@@ -1,9 +1,9 @@
 // A bundler does not carry a worker's file along. So `new URL('./x.js', import.meta.url)` is built into a data URL of
 // that module with all that it imports. The URL lies in a module of its own, x.url.js, which is loaded when it is used.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { isBuiltin } from 'node:module';
 import { dirname, join, posix } from 'node:path';
 import { build } from 'rolldown';
+import { builtinsWithoutRequire } from './inlined.mjs';
 import { DIST, moduleName, sourceOf } from './paths.mjs';
 
 const WORKER_URL = /^(?!\s*(?:\*|\/\/))(.*)new URL\('(\.[^']+)\.js', import\.meta\.url\)/gm;
@@ -18,16 +18,6 @@ export function rewriteWorkerUrls(code, importer, found = () => {}) {
   const runtime = posix.relative(posix.dirname(moduleName(importer)), 'internal/runtime.js');
   return `${rewritten}\nimport { withHostFs as withHostFsForUrl } from './${runtime}';\n`;
 }
-
-/** A data URL has no `require`, through which a dependency may ask for a built-in module. */
-const builtinsWithoutRequire = {
-  name: 'builtins-without-require',
-  resolveId(id, _, { kind }) {
-    if (!isBuiltin(id)) return null;
-    return kind === 'require-call' ? `\0builtin ${id}` : { id, external: true };
-  },
-  load: (id) => (id.startsWith('\0builtin ') ? `module.exports = process.getBuiltinModule('${id.slice(9)}');` : null),
-};
 
 /** Writes the module that holds the data URL of the worker `source`. */
 export async function buildWorker(source) {

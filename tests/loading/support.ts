@@ -19,6 +19,7 @@ export const ALL_WORKS = {
   backup: 'kept',
   pack: '2 100000',
   http: 'short',
+  bucket: 'ENOENT ENOENT',
   gzip: 'zipped',
   whcl: '3 hi\nkept',
   oneDevice: true,

@@ -1,6 +1,7 @@
 // A short use of each part of whio that needs something of its surroundings: the addon, a worker, a lazily loaded
 // module, a timer, the host's files. It imports only whio, so that it can be bundled and run anywhere.
 import { Device, FileDevice, MemoryDevice, mirror, pack, Store, unpack, Volume } from 'whio';
+import { BucketDevice, versions } from 'whio/bucket';
 import { HttpDevice } from 'whio/dev';
 import { salvage } from 'whio/epfs';
 import { Interpreter } from 'whio/lang';
@@ -75,6 +76,11 @@ const steps = ({ folder, origin, volume }) => {
     },
     http: () =>
       closing(HttpDevice.open(`${origin}/tree/short.txt`), (device) => `${Buffer.from(readExactly(device, 5))}`),
+    async bucket() {
+      const options = { endpoint: origin, region: 'here', credentials: { accessKeyId: 'a', secretAccessKey: 'b' } };
+      const listed = await versions('s3://tree/none', options).catch((error) => error.code ?? error.stack);
+      return `${listed} ${failureOf(() => BucketDevice.open('s3://tree/none', options)).code}`;
+    },
     async gzip() {
       const [zipped, plain] = [new MemoryDevice(), new MemoryDevice()];
       await gzip(new MemoryDevice(Buffer.from('zipped')), zipped);

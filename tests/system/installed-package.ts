@@ -16,7 +16,8 @@ export async function run(cwd, command, args, env = {}) {
   }
 }
 
-const REPORT = '(...process.argv.slice(-2)).then((results) => console.log(JSON.stringify(results)));\n';
+const REPORT =
+  '(...process.argv.slice(-2)).then((results) => console.log(JSON.stringify(results)), (error) => { console.error(error.message); process.exitCode = 1; });\n';
 
 /**
  * A user's CommonJS project, for the tests of one file, with whio installed from its tarball, whio.tgz. It has the
@@ -36,7 +37,14 @@ export function installedProject() {
     ]);
     fs.renameSync(join(folder, packed.trim().split('\n').at(-1)), join(folder, 'whio.tgz'));
     write('package.json', '{ "name": "user" }');
-    await run(folder, 'npm', ['install', '--prefer-offline', '--ignore-scripts', '--no-audit', './whio.tgz']);
+    await run(folder, 'npm', [
+      'install',
+      '--prefer-offline',
+      '--ignore-scripts',
+      '--no-audit',
+      './whio.tgz',
+      'abstract-level@3',
+    ]);
     const trial = fs.readFileSync(join(projectRoot, 'tests/loading/trial.mjs'), 'utf8');
     write('trial.mjs', trial);
     write('main.mjs', `import { trial } from './trial.mjs';\ntrial${REPORT}`);
