@@ -32,4 +32,4 @@ export type {
   TransferOptions,
 } from './trees/index.js';
 export { diff, type Info, info, type Loss, type SalvageOptions, type SalvageResult, salvage } from './upkeep/index.js';
-export { Volume, type VolumeOptions } from './volume.js';
+export { type FileTree, Volume, type VolumeOptions } from './volume.js';
