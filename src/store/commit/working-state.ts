@@ -29,6 +29,7 @@ import {
   ExtentWriter,
   type Packer,
   type Repackable,
+  ValueCache,
   type ValueSpace,
 } from '../values/index.js';
 
@@ -58,6 +59,7 @@ const HELD_AHEAD_SHARE = 1 / 16;
 /** An open container: its last commit, the changes since, and the steps that keep or drop them. `CommitControl` says when. */
 export class WorkingState implements ValueSpace, Repackable {
   readonly cache: PageCache;
+  readonly valueCache: ValueCache | undefined;
   readonly tree: Tree;
   readonly snapshots: SnapshotList;
   readonly reader: ExtentReader;
@@ -93,6 +95,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.#past = header.past;
     this.space = this.#newSpace();
     this.cache = new PageCache(disk, settings.cacheSize);
+    this.valueCache = ValueCache.within(settings.cacheSize, (bytes) => this.cache.cede(bytes));
     this.tree = new Tree(this.cache, TreeId.data, header.root, (page, key): void => this.#releasePage(page, key));
     const freePage = (page: Page): void => this.space.free(page.pointer.block * BLOCK, BLOCK);
     this.snapshots = new SnapshotList(disk, new Tree(this.cache, TreeId.snapshots, header.snapshotRoot, freePage));
@@ -207,6 +210,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.tree.root = root;
     this.#branch = this.birth;
     this.cache.version++;
+    this.valueCache?.clear();
   }
 
   /** Starts a savepoint. It covers the data tree and its values. */
@@ -234,6 +238,7 @@ export class WorkingState implements ValueSpace, Repackable {
   /** Ends the innermost savepoint and drops its changes. */
   rollBack(): void {
     const { outer, root, undoMark, takenMark, freedMark } = this.savepoint as Savepoint;
+    this.valueCache?.clear();
     this.cache.rollBack(undoMark, outer?.id ?? 0);
     this.tree.root = root;
     this.space.taken.unwind(takenMark, this.space.map);
@@ -245,6 +250,7 @@ export class WorkingState implements ValueSpace, Repackable {
   revert(): void {
     const { header } = this;
     this.savepoint = undefined;
+    this.valueCache?.clear();
     this.cache.revert();
     this.disk.discard();
     this.tree.root = header.root;

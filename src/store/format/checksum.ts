@@ -1,7 +1,34 @@
+import { requireNative } from '../../internal/native.js';
 import { builtin } from '../../internal/runtime.js';
 import { BLOCK } from './layout.js';
 
-const { crc32 } = builtin('node:zlib');
+type Crc32 = (bytes: Uint8Array, carried?: number) => number;
+
+/** The vector instructions of @node-rs/crc32 save the 25 ms that it takes to load in about this many bytes. */
+const BYTES_THAT_REPAY_LOADING = 64 * 1024 * 1024;
+
+let compute: Crc32 = builtin('node:zlib').crc32;
+let bytesUntilLoading = BYTES_THAT_REPAY_LOADING;
+
+/** zlib's CRC-32 of `bytes`, after other bytes whose sum is `carried`. */
+export function crc32(bytes: Uint8Array, carried = 0): number {
+  if (bytesUntilLoading > 0) {
+    bytesUntilLoading -= bytes.length;
+    if (bytesUntilLoading <= 0) compute = loadFaster() ?? compute;
+  }
+  return compute(bytes, carried);
+}
+
+/** It is optional, so whatever keeps it from loading, or from giving zlib's sum, only costs speed. */
+function loadFaster(): Crc32 | undefined {
+  try {
+    const faster = (requireNative('@node-rs/crc32') as { crc32: Crc32 }).crc32;
+    const sample = Uint8Array.from({ length: BLOCK + 3 }, (_, at) => at * 7).subarray(1);
+    return faster(sample, 0xfedcba98) === compute(sample, 0xfedcba98) ? faster : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 /** What 4 KiB more do to a CRC-32 is linear, so it is the XOR of one entry for each of its four bytes. */
 let shifts: Int32Array | undefined;

@@ -1,5 +1,5 @@
 import { WhioError } from '../../errors.js';
-import { builtin } from '../../internal/runtime.js';
+import { crc32 } from './checksum.js';
 import {
   BLOCK,
   FIRST_BLOCK,
@@ -19,8 +19,6 @@ import {
 import { type Epoch, MAX_EPOCHS, newEpochId } from './lineage.js';
 import { EMPTY_MAP, getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
 import { getPastCommits, NO_PAST_COMMITS, type PastCommits, setPastCommits } from './past-commits.js';
-
-const { crc32 } = builtin('node:zlib');
 
 /** The format that this release writes. docs/format.md describes it. */
 export const FORMAT_VERSION = 1;

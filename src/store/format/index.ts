@@ -16,7 +16,7 @@ export {
   TableId,
   writeBlobHead,
 } from './cell.js';
-export { joinChecksums } from './checksum.js';
+export { crc32, joinChecksums } from './checksum.js';
 export type { BlockSource, DamageReporter } from './damage.js';
 export {
   type ChosenHeader,
@@ -34,12 +34,13 @@ export {
   newerFormat,
   SECTOR,
 } from './header.js';
-export { Key, MAX_KEY_BYTES } from './key.js';
+export { Key, MAX_KEY_BYTES, MAX_TREE_KEY_BYTES } from './key.js';
 export {
   alignUp,
   BLOCK,
   blocksFor,
   FIRST_BLOCK,
+  get16,
   get24,
   get48,
   getRoot,
@@ -48,6 +49,7 @@ export {
   POINTER_BYTES,
   type Pointer,
   roundDown,
+  set16,
   set24,
   set32,
   set48,

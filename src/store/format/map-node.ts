@@ -1,8 +1,6 @@
-import { builtin } from '../../internal/runtime.js';
+import { crc32 } from './checksum.js';
 import type { BlockSource } from './damage.js';
 import { BLOCK, get16, get32, get48, set16, set32, set48 } from './layout.js';
-
-const { crc32 } = builtin('node:zlib');
 
 /** How many blocks a leaf of the space map counts. */
 export const LEAF_BLOCKS = BLOCK / 2;

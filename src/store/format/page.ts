@@ -1,5 +1,5 @@
 import { copyBytes } from '../../internal/bytes.js';
-import { builtin } from '../../internal/runtime.js';
+import { crc32 } from './checksum.js';
 import { Key, MAX_TREE_KEY_BYTES } from './key.js';
 import {
   BLOCK,
@@ -14,8 +14,6 @@ import {
   set32,
   set48,
 } from './layout.js';
-
-const { crc32 } = builtin('node:zlib');
 
 /** Which tree a page belongs to. Only salvage needs the page to say so. */
 export const TreeId = { data: 1, snapshots: 2 } as const;
@@ -51,8 +49,12 @@ const tidied = workbench.subarray(BLOCK);
 export class Page {
   /** Its place among the dirty pages, or -1 if it is as stored. */
   slot = -1;
-  /** It was used since eviction last looked at it. */
+  /** It was used again since it was read, or since eviction last looked at it. */
   used = false;
+  /** Whether it has been used again at all, and its neighbours in the cache's queue of such pages or of the others. */
+  proven = false;
+  older: Page | undefined;
+  newer: Page | undefined;
   /** The block under which the cache has it, or -1. */
   cachedAt = -1;
   /** The cache's generation in which it was last known to be what its block holds. */

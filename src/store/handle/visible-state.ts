@@ -105,7 +105,8 @@ export class VisibleState implements TreeState {
 
   #show(tree: Tree): void {
     this.tree = tree;
-    this.values = new Values(this.control.state, tree);
+    const { state } = this.control;
+    this.values = new Values(state, tree, tree === state.tree ? state.valueCache : undefined);
     this.catalog = new Catalog(this.disk, tree);
   }
 }

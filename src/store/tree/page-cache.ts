@@ -1,8 +1,12 @@
 import type { OrderedDevice } from '../file/index.js';
 import { BLOCK, get48, Page, type Pointer, setPointer } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
+import { PageQueue } from './page-queue.js';
 
 const PAGES_PER_SLAB = 16;
+const MIN_PAGES = 16;
+/** The part of the cache that is left to pages on trial, however many have proven themselves. */
+const TRIAL_SHARE = 1 / 4;
 /** The part of the cache that dirty pages may fill before they are written ahead of the commit. */
 const DIRTY_SHARE = 3 / 4;
 /** The part of the cache that is left after making room in it. */
@@ -41,19 +45,25 @@ export class PageCache {
   substitutes: Map<number, Page> | undefined;
 
   readonly #disk: OrderedDevice;
-  readonly #capacity: number;
+  #capacity: number;
   readonly #cache = new Map<number, Page>();
-  readonly #spare: Page[] = [];
+  /** Pages wait on trial until they are used again, so one pass over the tree does not push out those in use. */
+  readonly #onTrial = new PageQueue();
+  readonly #proven = new PageQueue();
+  #spare: Page[] = [];
   readonly #dirty: (Page | undefined)[] = [];
   /** For each dirty slot, the last savepoint that recorded it in the undo log. */
   readonly #stamps: number[] = [];
   readonly #undo: Undo[] = [];
   #dirtyCount = 0;
   #generation = 0;
+  /** The pages of each piece of memory, which can be let go of only as a whole. */
+  #slabs: Page[][] = [];
+  #hasCeded = false;
 
   constructor(disk: OrderedDevice, cacheSize: number) {
     this.#disk = disk;
-    this.#capacity = Math.max(16, Math.floor(cacheSize / BLOCK));
+    this.#capacity = Math.max(MIN_PAGES, Math.floor(cacheSize / BLOCK));
   }
 
   /** How many blocks a flush would take. */
@@ -75,9 +85,9 @@ export class PageCache {
   root(pointer: Pointer): Page {
     if (pointer.birth === 0) return this.#dirty[pointer.block] as Page;
     const cached = this.#cache.get(pointer.block);
-    const page = cached?.checkedIn === this.#generation ? cached : this.#load(pointer, cached);
-    page.used = true;
-    return page;
+    if (cached?.checkedIn !== this.#generation) return this.#load(pointer, cached);
+    cached.used = true;
+    return cached;
   }
 
   /** A child of a branch. */
@@ -89,11 +99,13 @@ export class PageCache {
     let page = parent.lastChildren[index];
     if (page === undefined || page.cachedAt !== block || page.checkedIn !== this.#generation) {
       page = this.#cache.get(block);
-      if (page?.checkedIn !== this.#generation) page = this.#load(parent.child(index), page);
+      if (page?.checkedIn === this.#generation) page.used = true;
+      else page = this.#load(parent.child(index), page);
       parent.lastChildren[index] = page;
+    } else {
+      page.used = true;
     }
     if (page.level !== parent.level - 1) throw this.#disk.damage(`the page at byte ${block * BLOCK} is out of place`);
-    page.used = true;
     return page;
   }
 
@@ -118,16 +130,28 @@ export class PageCache {
   /** Evicts pages if there are too many. Call it only while holding none. */
   trim(): void {
     const cache = this.#cache;
+    if (this.#hasCeded) this.#dropSlabs();
     if (cache.size + this.#dirtyCount <= this.#capacity) return;
     const goal = this.#capacity * KEPT_SHARE - this.#dirtyCount;
-    for (const [block, page] of cache) {
-      if (cache.size <= goal) break;
-      cache.delete(block);
-      if (page.used) cache.set(block, page);
-      else this.#retire(page);
+    while (cache.size > Math.max(0, goal)) {
+      const queue = this.#onTrial.size > cache.size * TRIAL_SHARE ? this.#onTrial : this.#proven;
+      const page = queue.first as Page;
+      if (!page.used) {
+        this.#retire(page);
+        continue;
+      }
+      queue.remove(page);
       page.used = false;
+      page.proven = true;
+      this.#proven.push(page);
     }
     this.version++;
+  }
+
+  /** Leaves some of the cache's bytes to another cache. */
+  cede(bytes: number): void {
+    this.#capacity = Math.max(MIN_PAGES, this.#capacity - bytes / BLOCK);
+    this.#hasCeded = true;
   }
 
   /** A new, empty, dirty page. */
@@ -139,8 +163,7 @@ export class PageCache {
 
   /** Turns a stored page, whose block the caller has released, into a dirty one. */
   adopt(page: Page): void {
-    this.#cache.delete(page.cachedAt);
-    page.cachedAt = -1;
+    this.#uncache(page);
     this.#addDirty(page);
   }
 
@@ -242,8 +265,9 @@ export class PageCache {
   /** Lets go of all memory. */
   close(): void {
     this.revert();
-    this.#cache.clear();
-    this.#spare.length = 0;
+    for (const page of this.#cache.values()) this.#uncache(page);
+    this.#spare = [];
+    this.#slabs = [];
   }
 
   /** `doubtful` is what the cache has had for the block since before `distrust`. */
@@ -254,7 +278,6 @@ export class PageCache {
         doubtful.checkedIn = this.#generation;
         return doubtful;
       }
-      this.#cache.delete(pointer.block);
       this.#retire(doubtful);
     }
     const page = this.read(pointer, this.#take());
@@ -266,19 +289,49 @@ export class PageCache {
   #cacheAt(block: number, page: Page): void {
     this.#cache.set(block, page);
     page.cachedAt = block;
+    page.used = false;
+    page.proven = false;
+    this.#onTrial.push(page);
     page.checkedIn = this.#generation;
   }
 
-  #retire(page: Page): void {
+  #uncache(page: Page): void {
+    if (page.cachedAt < 0) return;
+    this.#cache.delete(page.cachedAt);
+    (page.proven ? this.#proven : this.#onTrial).remove(page);
     page.cachedAt = -1;
+    page.older = page.newer = undefined;
+  }
+
+  #retire(page: Page): void {
+    this.#uncache(page);
     this.#spare.push(page);
     this.shape++;
+  }
+
+  /** Lets go of the memory beyond the capacity, as far as no dirty page or savepoint has a part of it. */
+  #dropSlabs(): void {
+    this.#hasCeded = false;
+    let excess = this.#slabs.length - Math.ceil(this.#capacity / PAGES_PER_SLAB);
+    if (excess <= 0) return;
+    const spare = new Set(this.#spare);
+    this.#slabs = this.#slabs.filter((slab) => {
+      if (excess <= 0 || !slab.every((page) => page.cachedAt >= 0 || spare.has(page))) return true;
+      for (const page of slab) if (!spare.delete(page)) this.#uncache(page);
+      excess--;
+      return false;
+    });
+    this.#spare = [...spare];
+    for (const page of this.#slabs.flat()) page.lastChildren = undefined;
+    this.shape++;
+    this.version++;
   }
 
   #take(): Page {
     if (this.#spare.length === 0) {
       const slab = Buffer.allocUnsafeSlow(PAGES_PER_SLAB * BLOCK);
       for (let at = 0; at < slab.length; at += BLOCK) this.#spare.push(new Page(slab.subarray(at, at + BLOCK)));
+      this.#slabs.push([...this.#spare]);
     }
     const page = this.#spare.pop() as Page;
     page.slot = -1;

@@ -4,13 +4,14 @@ import {
   alignUp,
   BLOCK,
   type BlockSource,
+  crc32,
   type Extent,
   joinChecksums,
   MAX_EXTENT_BYTES,
   roundDown,
 } from '../format/index.js';
 
-const { crc32, inflateRawSync } = builtin('node:zlib');
+const { inflateRawSync } = builtin('node:zlib');
 
 /** Reads extents. No byte leaves here before its checksum is verified. */
 export class ExtentReader {

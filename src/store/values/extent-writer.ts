@@ -1,11 +1,11 @@
 import { viewOf } from '../../internal/bytes.js';
 import { builtin } from '../../internal/runtime.js';
 import type { OrderedDevice } from '../file/index.js';
-import { BLOCK, EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES, roundDown, set32 } from '../format/index.js';
+import { BLOCK, crc32, EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES, roundDown, set32 } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
 import type { ExtentReader } from './extent-reader.js';
 
-const { crc32, deflateRawSync } = builtin('node:zlib');
+const { deflateRawSync } = builtin('node:zlib');
 
 /** What writing an extent needs of the commit in progress. */
 export interface ExtentTarget {

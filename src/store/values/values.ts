@@ -1,5 +1,6 @@
 import { WhioError } from '../../errors.js';
 import { copyBytes } from '../../internal/bytes.js';
+import { SharedMemory } from '../../internal/runtime.js';
 import {
   BLOB_HEAD_BYTES,
   BLOCK,
@@ -11,11 +12,13 @@ import {
   type Key,
   MAX_CELL_BYTES,
   type Page,
+  TableId,
   writeBlobHead,
 } from '../format/index.js';
 import type { Tree } from '../tree/index.js';
 import { Blobs } from './blobs.js';
 import type { Packer } from './extent-writer.js';
+import type { ValueCache } from './value-cache.js';
 import type { ValueSpace } from './value-space.js';
 
 /** A part of a value that is not a hole. */
@@ -30,6 +33,7 @@ export interface Span {
 const MAX_INLINE_BYTES = 1024;
 /** The most bytes of a value that is one extent. */
 const MAX_PACKED_BYTES = DEFLATE_BYTES;
+const MAX_RECORD_BYTES = 64;
 /** Up to this size, a change to part of a value writes all of it again. */
 const MAX_REWRITTEN_BYTES = 2 * BLOCK;
 
@@ -42,17 +46,27 @@ export class Values {
   readonly #blobs: Blobs;
   readonly #headRecord = Buffer.allocUnsafe(BLOB_HEAD_BYTES);
 
+  /** `cache` belongs to the state that `tree` has. Every change to a value must go through here. */
   constructor(
     state: ValueSpace,
     readonly tree: Tree,
+    private readonly cache: ValueCache | undefined,
   ) {
     this.#state = state;
     this.#blobs = new Blobs(state, tree);
   }
 
   get(key: Key): Buffer | undefined {
-    const { tree } = this;
-    return tree.find(key) ? this.valueAt(tree.leaf, tree.index) : undefined;
+    const { tree, cache } = this;
+    if (cache?.find(key)) {
+      const copy = Buffer.allocUnsafe(cache.length);
+      copyBytes(cache.bytes, cache.start, copy, 0, copy.length);
+      return copy;
+    }
+    if (!tree.find(key)) return undefined;
+    const value = this.valueAt(tree.leaf, tree.index);
+    cache?.offer(key, value, 0, value.length, isRecord(key, value.length));
+    return value;
   }
 
   size(key: Key): number | undefined {
@@ -62,12 +76,20 @@ export class Values {
 
   /** Fills `target` from `position` and returns the count. */
   read(key: Key, target: Uint8Array, position: number): number {
-    if (!this.tree.find(key)) return 0;
-    const { leaf, index } = this.tree;
-    if (leaf.kind(index) !== CellKind.inline) return this.#readStored(this.#recordAt(leaf, index), target, position);
-    const length = Math.max(0, Math.min(target.length, leaf.valueLength(index) - position));
-    copyBytes(leaf.bytes, leaf.valueStart(index) + position, target, 0, length);
-    return length;
+    const { tree, cache } = this;
+    if (cache?.find(key)) return copyFrom(cache.bytes, cache.start, cache.length, target, position);
+    if (!tree.find(key)) return 0;
+    const { leaf, index } = tree;
+    if (leaf.kind(index) === CellKind.inline) {
+      const [start, length] = [leaf.valueStart(index), leaf.valueLength(index)];
+      cache?.offer(key, leaf.bytes, start, length, isRecord(key, length));
+      return copyFrom(leaf.bytes, start, length, target, position);
+    }
+    const stored = this.#recordAt(leaf, index);
+    const count = this.#readStored(stored, target, position);
+    // Another thread could change memory that is shared, after it was verified.
+    if (count === stored.size && !(target.buffer instanceof SharedMemory)) cache?.offer(key, target, 0, count, false);
+    return count;
   }
 
   /** A copy of the value of an entry. */
@@ -116,6 +138,7 @@ export class Values {
   tryPutInline(key: Key, value: Uint8Array): boolean {
     const { tree } = this;
     if (!fitsInline(key, value) || (tree.find(key) && tree.leaf.kind(tree.index) !== CellKind.inline)) return false;
+    this.cache?.forget(key);
     tree.putHere(key, CellKind.inline, value, value.length);
     return true;
   }
@@ -135,6 +158,7 @@ export class Values {
     const { tree } = this;
     if (!tree.find(key)) return false;
     const former = this.#outOfLine();
+    this.cache?.forget(key);
     tree.deleteHere(key);
     if (former) this.#release(key, former);
     return true;
@@ -164,6 +188,7 @@ export class Values {
     if (found === size) return;
     const kept = size > 0 && size < (found ?? 0) ? this.#outOfLine() : undefined;
     if (kept instanceof Extent && !kept.deflated) {
+      this.cache?.forget(key);
       this.#state.shortenHere(key, size);
       return;
     }
@@ -218,6 +243,7 @@ export class Values {
 
   #replace(key: Key, kind: number, record: Uint8Array, length: number): void {
     const former = this.tree.find(key) ? this.#outOfLine() : undefined;
+    this.cache?.forget(key);
     this.tree.putHere(key, kind, record, length);
     if (former) this.#release(key, former);
   }
@@ -245,10 +271,23 @@ export class Values {
 
   #changeHead(key: Key, head: BlobHead, size: number): void {
     const { birth } = this.#state;
+    this.cache?.forget(key);
     if (head.size === size && head.birth === birth) return;
     writeBlobHead(this.#headRecord, { id: head.id, size, birth });
     this.tree.put(key, CellKind.blob, this.#headRecord);
   }
+}
+
+/** A volume's names and records are small, and a look at a file is so often followed by another that all are kept. */
+function isRecord(key: Key, length: number): boolean {
+  return key.bytes[0] === TableId.system && length <= MAX_RECORD_BYTES;
+}
+
+/** Fills `target` from `position` in the value at `start`, and returns the count. */
+function copyFrom(source: Uint8Array, start: number, length: number, target: Uint8Array, position: number): number {
+  const count = Math.max(0, Math.min(target.length, length - position));
+  copyBytes(source, start + position, target, 0, count);
+  return count;
 }
 
 function fitsInline(key: Key, value: Uint8Array): boolean {
