@@ -2,23 +2,26 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { Volume } from '../dist/epfs/index.js';
-import { Random } from '../dist/sim/index.js';
-import { noise, race, scale, shuffled, syncFilesystem } from './measure.mjs';
+import { race, scale, syncFilesystem } from './measure.mjs';
 import { newMemfs, openLmdb, openSqlite } from './peers.mjs';
+import { contents, createAll, FILES, FOLDERS, folders, order, paths, sizes } from './small-files.mjs';
 
-const [FILES, FOLDERS, REPLACEMENTS] = [20_000 * scale, 200 * scale, 1000 * scale];
-const random = new Random(3);
-const pool = noise(1 << 20);
-const folders = Array.from({ length: FOLDERS }, (_, n) => `/folder${n}`);
-const paths = Array.from({ length: FILES }, (_, n) => `${folders[n % FOLDERS]}/file${n}.bin`);
-const sizes = Uint32Array.from(paths, () => Math.round(100 * 200 ** (random.integer(0, 1e6) / 1e6)));
+const [REPLACEMENTS, REREAD] = [1000 * scale, 5000];
 const payload = sizes.reduce((sum, size) => sum + size, 0);
-const order = shuffled(FILES);
-const startOf = (n) => (n * 4099) % 1_000_000;
-const contents = (n, size = sizes[n]) => pool.subarray(startOf(n), startOf(n) + size);
 
-function readAll(read) {
-  for (const n of order) if (!contents(n).equals(read(paths[n]))) assert.fail(`wrong bytes in ${paths[n]}`);
+function readAll(read, chosen = order) {
+  for (const n of chosen) if (!contents(n).equals(read(paths[n]))) assert.fail(`wrong bytes in ${paths[n]}`);
+}
+
+function readAgain(read) {
+  for (let pass = 0; pass < 4; pass++) readAll(read, order.subarray(0, REREAD));
+}
+
+/** The rows that follow a reading of all files, on the same handle. */
+function afterReading(time, read, sizeOf) {
+  readAll(read);
+  if (sizeOf) time('statAfter', () => statAll(sizeOf));
+  time('again', () => readAgain(read));
 }
 
 function statAll(sizeOf) {
@@ -30,11 +33,6 @@ function replaceOften(replace) {
 }
 
 const checkReplaced = (read) => assert(contents(REPLACEMENTS - 1, 2000).equals(read(paths[order[0]])));
-
-function createAll(target, root = '') {
-  for (const folder of folders) target.mkdirSync(root + folder);
-  for (const [n, path] of paths.entries()) target.writeFileSync(root + path, contents(n));
-}
 
 function whio(folder, time, record) {
   const file = `${folder}/files.epfs`;
@@ -48,6 +46,9 @@ function whio(folder, time, record) {
   record('space', fs.statSync(file).size / payload);
   opened('read', (source) => readAll(source.readFileSync));
   opened('stat', (source) => statAll((path) => source.statSync(path).size));
+  const reader = Volume.open(file);
+  afterReading(time, reader.fs.readFileSync, (path) => reader.fs.statSync(path).size);
+  reader.close();
   opened('replace', (target, volume) => {
     replaceOften((path, bytes) => volume.transaction(() => target.writeFileSync(path, bytes)));
     checkReplaced(target.readFileSync);
@@ -81,6 +82,9 @@ function sqlite(folder, time, record) {
   record('space', fs.statSync(file).size / payload);
   opened('read', (database) => readAll(reader(database, 'data')));
   opened('stat', (database) => statAll(reader(database, 'sz')));
+  const again = openSqlite(file);
+  afterReading(time, reader(again, 'data'), reader(again, 'sz'));
+  again.close();
   opened('replace', (database) => {
     replaceOften(writer(database));
     checkReplaced(reader(database, 'data'));
@@ -104,6 +108,9 @@ async function lmdb(folder, time, record) {
   );
   record('space', fs.statSync(file).size / payload);
   await opened('read', (database) => readAll((path) => database.get(path)));
+  const again = openLmdb(file);
+  afterReading(time, (path) => again.get(path));
+  await again.close();
   await opened('replace', (database) => {
     replaceOften((path, bytes) => database.transactionSync(() => void database.putSync(path, bytes)));
     checkReplaced((path) => database.get(path));
@@ -118,6 +125,7 @@ function host(root, time) {
   });
   time('read', () => readAll(read));
   time('stat', () => statAll((path) => fs.statSync(root + path).size));
+  afterReading(time, read, (path) => fs.statSync(root + path).size);
   const parent = fs.openSync(root + folders[order[0] % FOLDERS], 'r');
   time('replace', () =>
     replaceOften((path, bytes) => {
@@ -136,16 +144,19 @@ function memfs(_, time) {
   time('create', () => createAll(memory));
   time('read', () => readAll(memory.readFileSync));
   time('stat', () => statAll((path) => memory.statSync(path).size));
+  afterReading(time, memory.readFileSync, (path) => memory.statSync(path).size);
 }
 
 const count = (n) => n.toLocaleString('en');
 await race(
   { whio, SQLite: sqlite, lmdb, host, memfs },
   {
-    create: { name: `Create ${count(FILES)} small files`, targets: { SQLite: 2, host: 3 } },
-    read: { name: 'Reopen, read them in random order', targets: { SQLite: 1.2, host: 1.2 } },
-    stat: { name: 'Reopen, stat them', targets: { host: 1.5 } },
-    replace: { name: `${count(REPLACEMENTS)} durable replacements`, targets: { lmdb: 1 } },
+    create: { name: `Create ${count(FILES)} small files`, targets: { SQLite: 2, lmdb: 0.8 } },
+    read: { name: 'Reopen, read them in random order', targets: { lmdb: 0.65, host: 1.5 } },
+    again: { name: `Read ${count(REREAD)} of them again, four times`, targets: { lmdb: 1.2 } },
+    statAfter: { name: 'Stat them after reading them', targets: { host: 2 } },
+    stat: { name: 'Reopen, stat them' },
+    replace: { name: `${count(REPLACEMENTS)} durable replacements`, targets: { lmdb: 1.2, SQLite: 0.75 } },
     space: { name: 'Space for those files', unit: 'x payload', targets: { SQLite: 1 } },
   },
 );

@@ -73,9 +73,9 @@ const count = (n) => n.toLocaleString('en');
 await race(
   { whio, host },
   {
-    write: { name: `Write ${count(SIZE / CALL)} MiB in 1 MiB calls`, targets: { host: 0.7 } },
-    read: { name: 'Read it in 1 MiB calls', targets: { host: 0.8 } },
-    overwrite: { name: `${count(OVERWRITES)} random 4 KiB overwrites`, targets: { host: 0.7 } },
-    randomRead: { name: `${count(READS)} random 4 KiB reads`, targets: { host: 0.7 } },
+    write: { name: `Write ${count(SIZE / CALL)} MiB in 1 MiB calls`, targets: { host: 0.8 } },
+    read: { name: 'Read it in 1 MiB calls', targets: { host: 1.2 } },
+    overwrite: { name: `${count(OVERWRITES)} random 4 KiB overwrites`, targets: { host: 1 } },
+    randomRead: { name: `${count(READS)} random 4 KiB reads`, targets: { host: 0.8 } },
   },
 );

@@ -13,7 +13,6 @@ const { values } = parseArgs({
 
 /** `--scale N` multiplies the size of the storage workloads. */
 export const scale = Number(values.scale ?? 1);
-const rounds = Number(values.rounds ?? (scale > 1 ? 3 : 7));
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
@@ -67,7 +66,8 @@ export function report({ name, unit, figures, targets = {}, ratios = {} }) {
  * Runs each side several times, in turns and each time in an empty folder, and reports the medians. A side is called
  * with the folder, `time(row, work)` and `record(row, figure)`. With `--only whio` the peak memory is whio's own.
  */
-export async function race(sides, rows) {
+export async function race(sides, rows, usualRounds = scale > 1 ? 3 : 7) {
+  const rounds = Number(values.rounds ?? usualRounds);
   const names = Object.keys(sides).filter(
     (name) => name === 'whio' || (values.only?.split(',').includes(name) ?? true),
   );

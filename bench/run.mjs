@@ -8,7 +8,19 @@ import { drawChart } from './chart.mjs';
 import { inScratchFolder } from './measure.mjs';
 
 const SCALABLE = ['files', 'large-file', 'store'];
-const ALL = [...SCALABLE, 'sharing', 'pack', 'scale', 'devices', 'whcl', 'level', 'mount'];
+const ALL = [
+  ...SCALABLE,
+  'aged',
+  'bundler',
+  'agentfs',
+  'sharing',
+  'pack',
+  'scale',
+  'devices',
+  'whcl',
+  'level',
+  'mount',
+];
 const here = fileURLToPath(new URL('.', import.meta.url));
 
 function fail(message, status) {

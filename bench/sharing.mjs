@@ -103,9 +103,9 @@ if (process.env.JOB) {
   process.send('done', () => process.exit());
 } else {
   await race(sides, {
-    writes: { name: 'Awaited small writes, with prompt commits' },
-    follower: { name: 'Reads by a shared reader' },
-    readers: { name: 'Reads by two processes, for each' },
-    writers: { name: 'Commits by two shared writers' },
+    writes: { name: 'Awaited small writes, with prompt commits', targets: { 'each second': 0.9 } },
+    follower: { name: 'Reads by a shared reader', targets: { 'one, lone': 0.9 } },
+    readers: { name: 'Reads by two processes, for each', targets: { 'one, lone': 1.7 } },
+    writers: { name: 'Commits by two shared writers', targets: { lmdb: 1 } },
   });
 }

@@ -103,12 +103,12 @@ const lmdb = (folder, time) =>
     };
   });
 
-const targets = { SQLite: 1.5, lmdb: 0.8 };
+const targets = (large) => ({ lmdb: scale >= 10 ? large : 1 });
 await race(
   { whio, SQLite: sqlite, lmdb },
   {
-    put: { name: `Store: put ${ENTRIES.toLocaleString('en')} random keys`, targets },
-    get: { name: 'Store: reopen, get them', targets },
-    scan: { name: 'Store: reopen, scan them', targets },
+    put: { name: `Store: put ${ENTRIES.toLocaleString('en')} random keys`, targets: targets(1.2) },
+    get: { name: 'Store: reopen, get them', targets: targets(0.65) },
+    scan: { name: 'Store: reopen, scan them', targets: targets(1) },
   },
 );

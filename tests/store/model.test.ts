@@ -6,7 +6,7 @@ import { Store } from 'whio/store';
 import { calls, matches, Pair } from './model.js';
 
 const numRuns = Number(process.env.RUNS ?? 40);
-const cacheSize = fc.constantFrom(0, 200_000, 64 << 20);
+const cacheSize = fc.constantFrom(0, 200_000, 300_000, 64 << 20);
 const clean = { ok: true, problems: [] };
 
 function pairOn(device, options) {

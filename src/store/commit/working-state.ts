@@ -147,8 +147,10 @@ export class WorkingState implements ValueSpace, Repackable {
 
   /** Sets the limit. There must be no changes. */
   setMaxSize(maxSize: number): void {
+    const { usualBlocks } = this.space;
     this.maxSize = maxSize;
     this.space = this.#newSpace();
+    this.space.usualBlocks = usualBlocks;
   }
 
   /** Looks which earlier commits readers still need, so that the blocks of the others can be used again. */
@@ -267,7 +269,7 @@ export class WorkingState implements ValueSpace, Repackable {
     disk.beginCommit();
     this.#flushPages();
     const map = space.map.write(() => space.allocateBlock());
-    const blockCount = space.map.blockCount();
+    const blockCount = space.map.blockCount(space.end);
     const least = this.#lengthFor(space.purpose, blockCount);
     const ahead = least > blockCount ? Math.min(HELD_AHEAD_BLOCKS, Math.floor(blockCount * HELD_AHEAD_SHARE)) : 0;
     disk.fillUp(least * BLOCK, Math.min(space.limit, least + ahead) * BLOCK);

@@ -55,6 +55,8 @@ export class Page {
   proven = false;
   older: Page | undefined;
   newer: Page | undefined;
+  /** How many pages had come into the cache, with this one. */
+  arrival = 0;
   /** The block under which the cache has it, or -1. */
   cachedAt = -1;
   /** The cache's generation in which it was last known to be what its block holds. */

@@ -10,6 +10,14 @@ const PREFERRED_RUN = 64;
 const SHORTEST_GOOD_RUN = 16;
 /** The part of the file that may lie unused before short runs are filled. */
 const SLACK_SHARE = 1 / 32;
+/**
+ * A commit of up to this many blocks waits for the disk once for each run that it writes, and for little else. So it
+ * looks for one run that holds all of it, and for that the file may grow until this part of it lies unused.
+ */
+const LONGEST_SMALL_COMMIT = 32;
+const SMALL_COMMIT_SLACK_SHARE = 1 / 3;
+/** How fast the expected size of a commit falls after a larger one. */
+const FADING_BLOCKS = 1 / 4;
 
 /** Byte ranges in the order in which they were added. */
 class RangeLog {
@@ -52,6 +60,8 @@ export class Allocator {
   readonly freed = new RangeLog();
   /** Of the calls since the last commit, the purpose that must leave the most room. */
   purpose: Purpose = 'unpin';
+  /** How many blocks recent commits have taken, which the next one probably takes too. */
+  usualBlocks = 0;
 
   readonly #disk: OrderedDevice;
   /** Where the last allocation ended, or 0. */
@@ -91,8 +101,9 @@ export class Allocator {
   allocate(length: number, aligned: boolean): number {
     let position = aligned ? alignUp(this.#cursor) : this.#cursor;
     const follows = this.#cursor > 0 && this.#isAvailable(position, length);
-    if (!follows || (position + length > this.end * BLOCK && this.#avoidsGrowing())) {
-      const block = this.#search(blocksFor(length));
+    const run = this.#restOfSmallCommit(blocksFor(length));
+    if (!follows || (position + length > this.end * BLOCK && this.#avoidsGrowing(run))) {
+      const block = this.#search(blocksFor(length), run);
       if (block >= 0) position = block * BLOCK;
       else if (!follows) {
         position = this.#startOfTail() * BLOCK;
@@ -139,6 +150,8 @@ export class Allocator {
 
   /** Starts the next commit, in a block of its own. Returns what `SpaceMap.committed` does. */
   committed(): number[] {
+    const blocks = blocksFor(this.takenBytes);
+    this.usualBlocks = blocks > LONGEST_SMALL_COMMIT ? 0 : Math.max(blocks, this.usualBlocks - FADING_BLOCKS);
     this.startAfresh();
     return this.map.committed();
   }
@@ -176,17 +189,25 @@ export class Allocator {
     return true;
   }
 
-  #avoidsGrowing(): boolean {
+  /** How many blocks this commit probably still takes, or 0 if it is not known to be a small one. */
+  #restOfSmallCommit(needed: number): number {
+    const rest = Math.ceil(this.usualBlocks) - blocksFor(this.takenBytes);
+    return this.usualBlocks > 0 && rest > 0 ? Math.max(needed, rest) : 0;
+  }
+
+  #avoidsGrowing(run: number): boolean {
     const free = this.end - FIRST_BLOCK - this.map.heldBlocks;
+    if (run > 0 && !this.#deleting) return free > Math.max(SHORTEST_GOOD_RUN, this.end * SMALL_COMMIT_SLACK_SHARE);
     return free > (this.#deleting ? 0 : Math.max(SHORTEST_GOOD_RUN, this.end * SLACK_SHARE));
   }
 
-  #search(needed: number): number {
-    const mayGrow = !this.#avoidsGrowing() && this.end + needed <= this.limit;
-    const shortest = mayGrow ? Math.max(needed, SHORTEST_GOOD_RUN) : needed;
+  #search(needed: number, run: number): number {
+    const mayGrow = !this.#avoidsGrowing(run) && this.end + needed <= this.limit;
+    const shortest = mayGrow ? run || Math.max(needed, SHORTEST_GOOD_RUN) : needed;
     for (let wanted = PREFERRED_RUN; ; wanted /= 2) {
-      const block = this.map.findRun(Math.max(wanted, shortest), this.end);
-      if (block >= 0 || wanted <= shortest) return block;
+      const length = wanted < run && run < 2 * wanted ? run : Math.max(wanted, shortest);
+      const block = this.map.findRun(length, this.end);
+      if (block >= 0 || length <= shortest) return block;
     }
   }
 

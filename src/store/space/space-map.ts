@@ -151,9 +151,9 @@ export class SpaceMap {
     return { level, block, crc, longestRun };
   }
 
-  /** After `write`: the number of the block after the last one in use. */
-  blockCount(): number {
-    return Math.max(FIRST_BLOCK, this.#endOfUse(this.#root));
+  /** After `write`: the number of the block after the last one in use, which is at most `end`. */
+  blockCount(end: number): number {
+    return Math.max(FIRST_BLOCK, this.#endOfUse(this.#root, end));
   }
 
   /** Makes what the commit freed available. Returns a block below each leaf that the commit wrote. */
@@ -199,11 +199,16 @@ export class SpaceMap {
   }
 
   /** 0 if nothing below the node is in use, which can happen to one that already has its place. */
-  #endOfUse(node: MapNode): number {
+  #endOfUse(node: MapNode, limit: number): number {
     if (node.block === 0) return 0;
     const { level, children, counts, firstBlock } = this.#load(node);
-    for (let index = (level > 0 ? children : counts).length - 1; index >= 0; index--) {
-      const end = level > 0 ? this.#endOfUse(children[index]) : counts[index] && firstBlock + index + 1;
+    const { length } = level > 0 ? children : counts;
+    for (
+      let index = Math.min(length, Math.ceil(((limit - firstBlock) * length) / node.span)) - 1;
+      index >= 0;
+      index--
+    ) {
+      const end = level > 0 ? this.#endOfUse(children[index], limit) : counts[index] && firstBlock + index + 1;
       if (end > 0) return end;
     }
     return 0;

@@ -4,6 +4,8 @@ import type { Allocator } from '../space/index.js';
 import { PageQueue } from './page-queue.js';
 
 const PAGES_PER_SLAB = 16;
+/** With a stride of exactly a block, the heads of all pages would compete for the same lines of the processor's cache. */
+const PAGE_STRIDE = BLOCK + 64;
 const MIN_PAGES = 16;
 /** The part of the cache that is left to pages on trial, however many have proven themselves. */
 const TRIAL_SHARE = 1 / 4;
@@ -57,6 +59,7 @@ export class PageCache {
   readonly #undo: Undo[] = [];
   #dirtyCount = 0;
   #generation = 0;
+  #arrivals = 0;
   /** The pages of each piece of memory, which can be let go of only as a whole. */
   #slabs: Page[][] = [];
   #hasCeded = false;
@@ -86,7 +89,7 @@ export class PageCache {
     if (pointer.birth === 0) return this.#dirty[pointer.block] as Page;
     const cached = this.#cache.get(pointer.block);
     if (cached?.checkedIn !== this.#generation) return this.#load(pointer, cached);
-    cached.used = true;
+    this.#noteUse(cached);
     return cached;
   }
 
@@ -99,11 +102,11 @@ export class PageCache {
     let page = parent.lastChildren[index];
     if (page === undefined || page.cachedAt !== block || page.checkedIn !== this.#generation) {
       page = this.#cache.get(block);
-      if (page?.checkedIn === this.#generation) page.used = true;
+      if (page?.checkedIn === this.#generation) this.#noteUse(page);
       else page = this.#load(parent.child(index), page);
       parent.lastChildren[index] = page;
     } else {
-      page.used = true;
+      this.#noteUse(page);
     }
     if (page.level !== parent.level - 1) throw this.#disk.damage(`the page at byte ${block * BLOCK} is out of place`);
     return page;
@@ -290,9 +293,15 @@ export class PageCache {
     this.#cache.set(block, page);
     page.cachedAt = block;
     page.used = false;
+    page.arrival = ++this.#arrivals;
     page.proven = false;
     this.#onTrial.push(page);
     page.checkedIn = this.#generation;
+  }
+
+  /** A scan comes back to the leaf that it has just read, which says nothing of later. */
+  #noteUse(page: Page): void {
+    if (page.arrival !== this.#arrivals) page.used = true;
   }
 
   #uncache(page: Page): void {
@@ -329,8 +338,8 @@ export class PageCache {
 
   #take(): Page {
     if (this.#spare.length === 0) {
-      const slab = Buffer.allocUnsafeSlow(PAGES_PER_SLAB * BLOCK);
-      for (let at = 0; at < slab.length; at += BLOCK) this.#spare.push(new Page(slab.subarray(at, at + BLOCK)));
+      const slab = Buffer.allocUnsafeSlow(PAGES_PER_SLAB * PAGE_STRIDE);
+      for (let at = 0; at < slab.length; at += PAGE_STRIDE) this.#spare.push(new Page(slab.subarray(at, at + BLOCK)));
       this.#slabs.push([...this.#spare]);
     }
     const page = this.#spare.pop() as Page;
