@@ -113,7 +113,9 @@ async function runExport(file: string, archive: string, flags: ExportFlags): Pro
       );
     }
     // Opened here, so that a refusal is thrown and not emitted before anything listens.
-    const stream = toOutput ? process.stdout : hostFs.createWriteStream('', { fd: hostFs.openSync(pathArgument(archive), 'w') });
+    const stream = toOutput
+      ? process.stdout
+      : hostFs.createWriteStream('', { fd: hostFs.openSync(pathArgument(archive), 'w') });
     return withProgress('exporting', (task) => exportArchive(volume, stream, { ...options, ...task }), listing);
   });
   reportCounts('exported', counts, flags);
