@@ -1,6 +1,6 @@
-import { HttpDevice } from '../../dev/index.js';
+import type { Device } from '../../dev/index.js';
 import { Volume, type VolumeOptions } from '../../epfs/index.js';
-import { isArchive, isWebUrl, openSource } from '../../epfs/trees/index.js';
+import { isArchive, isWebUrl, openRemote, openSource } from '../../epfs/trees/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { openLocked } from '../../store/file/index.js';
@@ -26,7 +26,7 @@ export async function readingAny<Result>(
   work: (opened: Container, whole: Container) => Result | Promise<Result>,
 ): Promise<Result> {
   const { snapshot, headers } = sourceOptions(flags);
-  const device = isWebUrl(readableFile(file)) ? HttpDevice.open(file, { headers }) : undefined;
+  const device = isWebUrl(readableFile(file)) ? openRemote(file, headers) : undefined;
   return closing(device, () =>
     closing(
       explained(file, () => openAny(device ?? file, { readOnly: true })),
@@ -83,7 +83,7 @@ function inTurn<Opened>(file: string, { wait }: WriteFlags, open: (waitMs: numbe
 }
 
 /** `Volume.open` refuses a store with `EINVAL`. */
-function openAny(source: string | HttpDevice, options: VolumeOptions): Container {
+function openAny(source: string | Device, options: VolumeOptions): Container {
   try {
     return Volume.open(source, options);
   } catch (error) {

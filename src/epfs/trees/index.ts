@@ -21,7 +21,7 @@ export {
   toPath,
 } from './names.js';
 export { isArchive } from './signatures.js';
-export { isWebUrl, type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
+export { isWebUrl, type OpenSource, openRemote, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';
 export { type Counts, count, Tally } from './tally.js';
 export { Task, type TransferOptions } from './task.js';

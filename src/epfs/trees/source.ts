@@ -48,7 +48,8 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
   }
 }
 
-function openRemote(url: string | URL, headers: SourceOptions['headers']): Device {
+/** A file on a web server, or the newest version in a bucket. */
+export function openRemote(url: string | URL, headers: SourceOptions['headers']): Device {
   if (!/^s3:/i.test(String(url))) return HttpDevice.open(url, { headers });
   if (Object.keys(headers ?? {}).length === 0) return bucketDevice().BucketDevice.open(url);
   throw new TypeError('headers are for web servers; a bucket takes its keys from the AWS_* variables');

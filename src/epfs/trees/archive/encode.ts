@@ -61,7 +61,7 @@ async function* plainChunks(tree: ExportedTree, filter: Filter, tally: Tally, ta
     if (output.full.length > 0) yield* output.full.splice(0);
     if (task.isDue) await task.pause();
   }
-  archive.finish();
+  for (const _ of archive.finish() ?? []) yield* output.full.splice(0);
   output.flush();
   yield* output.full;
   for (const [loss, { first, count }] of losses) {

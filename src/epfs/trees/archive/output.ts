@@ -25,12 +25,4 @@ export class Output {
     if (this.#used > 0) this.full.push(this.#chunk.subarray(0, this.#used));
     [this.#chunk, this.#used] = [Buffer.alloc(0), 0];
   }
-
-  /** Adds all that `other` has gathered, without copying it. */
-  append(other: Output): void {
-    this.flush();
-    other.flush();
-    this.full.push(...other.full.splice(0));
-    this.position += other.position;
-  }
 }

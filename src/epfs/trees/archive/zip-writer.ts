@@ -49,6 +49,8 @@ const END_OF_DEFLATE = Buffer.of(3, 0);
 export class ZipWriter implements Writer {
   readonly #zlib = builtin('node:zlib');
   readonly #directory = new Output();
+  /** Its full chunks, deflated: it has over 100 bytes for each entry, most of them the same. */
+  readonly #shelved: Buffer[] = [];
   #count = 0;
   /** The file that is being written in pieces. */
   #large: Header | undefined;
@@ -75,11 +77,13 @@ export class ZipWriter implements Writer {
     else if (kind === 'close' && this.#large) this.#endLarge(this.#large);
   }
 
-  /** Writes the central directory. */
-  finish(): void {
+  /** Writes the central directory, and yields whenever the output should be taken. */
+  *finish(): Generator<void> {
     const { output } = this;
     const [count, length, start] = [this.#count, this.#directory.position, output.position];
-    output.append(this.#directory);
+    for (const chunk of this.#shelved) yield output.write(this.#zlib.inflateRawSync(chunk));
+    this.#directory.flush();
+    for (const chunk of this.#directory.full) output.write(chunk);
     if (count >= 0xffff || output.position >= IN_ZIP64) {
       const end = output.position;
       output.write(
@@ -162,6 +166,8 @@ export class ZipWriter implements Writer {
       [4, Math.min(offset, IN_ZIP64)],
     );
     for (const part of [start, rest, name, extras]) this.#directory.write(part);
+    for (const chunk of this.#directory.full.splice(0))
+      this.#shelved.push(this.#zlib.deflateRawSync(chunk, { level: 1 }));
     this.#count++;
   }
 
