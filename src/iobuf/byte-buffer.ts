@@ -33,6 +33,11 @@ export class ByteBuffer implements Iterable<number> {
     return this.#size;
   }
 
+  /** Whether no bytes are in use. */
+  get empty(): boolean {
+    return this.#size === 0;
+  }
+
   /** The size that can be reached without allocating. */
   get capacity(): number {
     return this.#memory.length;
@@ -168,11 +173,13 @@ export class ByteBuffer implements Iterable<number> {
 }
 
 /**
- * Formats values printf-style. A conversion is `%N$[+][-][0][width][.precision]type`, where `N` numbers the value from
- * 1; docs/devices.md lists the types. A malformed template is a `RangeError` or a `TypeError`.
+ * Formats values printf-style. A conversion is `%[N$][+][-][0][width][.precision]type`. It takes the next value, or
+ * the one that `N` numbers from 1; docs/devices.md lists the types. A malformed template is a `RangeError` or a
+ * `TypeError`.
  *
  * @example
  * ```ts
+ * format('%s has %d files', 'docs', 3); // 'docs has 3 files'
  * format('%1$-6s|%2$8.2f|%3$04x', 'pi', Math.PI, 255); // 'pi    |    3.14|00ff'
  * ```
  */

@@ -8,6 +8,8 @@ export type Output = string | Uint8Array;
 export interface Conversion {
   source: string;
   argument: number;
+  /** Whether it has no `N$`. It then follows C's `printf` where the two differ. */
+  isPlain: boolean;
   plus: boolean;
   left: boolean;
   zero: boolean;
@@ -18,6 +20,8 @@ export interface Conversion {
 
 /** Every double is a whole multiple of 2^-1074, so its decimals end there. */
 const MAX_DECIMALS = 1074;
+const PIECE_LENGTH = 1 << 16;
+const [PERCENT, PLUS, SPACE] = [0x25, 0x2b, 0x20];
 
 /** What one conversion gives for one value. */
 export function convert<Value>(conversion: Conversion, value: Value, view: FormatValues<Value>): Output {
@@ -31,7 +35,7 @@ export function convert<Value>(conversion: Conversion, value: Value, view: Forma
     case 'f':
       return fixed(view.double(value), conversion);
     case 's':
-      return clipped(view.text(value) ?? '(nil)', conversion);
+      return clipped(view.text(value) ?? (conversion.isPlain ? String(value) : '(nil)'), conversion);
     case 'c':
       return repeated(view.text(value) ?? view.integer(value), conversion, view);
     case 'B':
@@ -50,12 +54,12 @@ export function convert<Value>(conversion: Conversion, value: Value, view: Forma
       return view.json(value, conversion.left ? 0 - conversion.width : conversion.width);
     case 'q':
     case 'Q':
-      return sqlQuoted(view.text(value), conversion.type === 'Q');
+      return sqlQuoted(view.text(value), conversion.type === 'Q', view);
     default: {
       const text = view.text(value);
       if (text === undefined)
         throw view.error('TYPE', `'${conversion.source}' needs a string, not ${view.typeName(value)}`);
-      return conversion.type === 'r' ? urlEncoded(text) : urlDecoded(text);
+      return conversion.type === 'r' ? urlEncoded(text, view) : urlDecoded(text, view);
     }
   }
 }
@@ -70,28 +74,40 @@ function padded(output: string, length: number, { width, left, zero }: Conversio
 
 function signOf(value: number | bigint, conversion: Conversion): string {
   if (value < 0) return '-';
-  return conversion.plus && value > 0 ? '+' : '';
+  return conversion.plus && (value > 0 || conversion.isPlain) ? '+' : '';
+}
+
+/** A precision is the least number of digits. In C it also ends the padding with zeros, and at 0 leaves out a zero. */
+function integerDigits(shortest: string, conversion: Conversion, sign = ''): string {
+  const { isPlain, precision } = conversion;
+  const digits = isPlain && precision === 0 && shortest === '0' ? '' : shortest.padStart(precision ?? 0, '0');
+  const layout = isPlain && precision !== undefined ? { ...conversion, zero: false } : conversion;
+  return padded(digits, digits.length, layout, sign);
 }
 
 function decimal(value: number | bigint, conversion: Conversion): string {
   const magnitude = value < 0 ? -value : value;
-  const digits = String(magnitude > Number.MAX_SAFE_INTEGER ? BigInt(magnitude) : magnitude);
-  return padded(digits, digits.length, conversion, signOf(value, conversion));
+  return integerDigits(
+    String(magnitude > Number.MAX_SAFE_INTEGER ? BigInt(magnitude) : magnitude),
+    conversion,
+    signOf(value, conversion),
+  );
 }
 
 function unsigned(value: number | bigint, conversion: Conversion): string {
   const bits = value < 0 ? BigInt.asUintN(64, BigInt(value)) : value;
-  const digits = bits.toString(conversion.type === 'o' ? 8 : 16).padStart(conversion.precision ?? 0, '0');
-  return padded(conversion.type === 'X' ? digits.toUpperCase() : digits, digits.length, conversion);
+  const digits = bits.toString(conversion.type === 'o' ? 8 : 16);
+  return integerDigits(conversion.type === 'X' ? digits.toUpperCase() : digits, conversion);
 }
 
 function fixed(value: number, conversion: Conversion): string {
   const sign = signOf(value, conversion);
   if (!Number.isFinite(value))
     return padded(Number.isNaN(value) ? 'NaN' : 'Inf', 3, { ...conversion, zero: false }, sign);
-  const digits = fixedDigits(Math.abs(value), conversion.precision || 6);
+  const decimals = conversion.isPlain ? (conversion.precision ?? 6) : conversion.precision || 6;
+  const digits = decimals === 0 ? String(BigInt(Math.round(Math.abs(value)))) : fixedDigits(Math.abs(value), decimals);
   const output = padded(digits, digits.length, conversion, sign);
-  if (conversion.precision) return output;
+  if (conversion.precision || conversion.isPlain) return output;
   let end = output.length;
   while (output[end - 1] === '0' && output[end - 2] !== '.') end--;
   return output.slice(0, end);
@@ -121,8 +137,11 @@ function leadingCharacters(text: Output, limit: number): { head: Output; count: 
 }
 
 function clipped(text: Output, conversion: Conversion): Output {
-  if (!conversion.width && !conversion.precision) return text;
-  const { head, count } = leadingCharacters(text, conversion.precision || Number.POSITIVE_INFINITY);
+  const limit = conversion.isPlain ? conversion.precision : conversion.precision || undefined;
+  if (!conversion.width && limit === undefined) return text;
+  // Without a limit, only whether it fills the width matters.
+  const { head, count } = leadingCharacters(text, limit ?? conversion.width);
+  if (count >= conversion.width) return limit === undefined ? text : head;
   return editBytes(head, (each) => padded(each, count, conversion));
 }
 
@@ -145,25 +164,44 @@ function hexPairs(text: Output, conversion: Conversion): string {
   return padded(bytes.toString('hex').toUpperCase(), bytes.length, conversion);
 }
 
-function sqlQuoted(text: Output | undefined, enclosed: boolean): Output {
+/** Edits long text in pieces, as one replacement with very many matches ends the process. */
+function inPieces<Value>(text: string, view: FormatValues<Value>, edit: (piece: string) => string): string {
+  let result = '';
+  for (let start = 0; start < text.length; start += PIECE_LENGTH) {
+    result += edit(text.slice(start, start + PIECE_LENGTH));
+    view.grow?.(result.length);
+  }
+  return result;
+}
+
+function sqlQuoted<Value>(text: Output | undefined, enclosed: boolean, view: FormatValues<Value>): Output {
   if (text === undefined) return enclosed ? 'NULL' : '(NULL)';
   const quote = enclosed ? "'" : '';
-  return editBytes(text, (each) => quote + each.replaceAll("'", "''") + quote);
+  return editBytes(text, (each) => quote + inPieces(each, view, (piece) => piece.split("'").join("''")) + quote);
 }
 
-function urlEncoded(text: Output): string {
+function urlEncoded<Value>(text: Output, view: FormatValues<Value>): string {
   const escaped = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-  return bytesOf(text)
-    .toString('latin1')
-    .replace(/[^A-Za-z0-9]/g, escaped);
+  return inPieces(bytesOf(text).toString('latin1'), view, (piece) => piece.replace(/[^A-Za-z0-9]/g, escaped));
 }
 
-function urlDecoded(text: Output): Output {
-  const unescaped = (found: string, hex: string | undefined): string => {
-    if (hex !== undefined) return String.fromCharCode(Number.parseInt(hex, 16));
-    return found === '+' ? ' ' : found;
-  };
-  return editBytes(bytesOf(text), (each) => each.replace(/\+|%([0-9a-f]{2})|%.{0,2}/gis, unescaped));
+function urlDecoded<Value>(text: Output, view: FormatValues<Value>): Output {
+  const source = bytesOf(text);
+  const decoded = Buffer.alloc(source.length);
+  let size = 0;
+  for (let offset = 0, told = 0; offset < source.length; ) {
+    // A `%` takes the next two bytes with it, whether or not they are hex digits.
+    const end = Math.min(source.length, offset + (source[offset] === PERCENT ? 3 : 1));
+    const hex = end - offset === 3 ? source.toString('latin1', offset + 1, end) : '';
+    if (hex !== '' && /^[0-9a-f]{2}$/i.test(hex)) decoded[size++] = Number.parseInt(hex, 16);
+    else if (source[offset] === PLUS) decoded[size++] = SPACE;
+    else for (let index = offset; index < end; index++) decoded[size++] = source[index];
+    offset = end;
+    if (size < told + PIECE_LENGTH) continue;
+    told = size;
+    view.grow?.(size);
+  }
+  return decoded.subarray(0, size);
 }
 
 function bytesOf(text: Output): Buffer {

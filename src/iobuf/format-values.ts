@@ -12,6 +12,10 @@ export interface FormatValues<Value> {
   typeName(value: Value): string;
   /** `indent` is a count of spaces, or of tabs if negative. */
   json(value: Value, indent: number): string;
+  /** Is told, again and again, a length that the result has reached. It may throw. */
+  grow?(length: number): void;
+  /** Whether a conversion may leave out its `N$`, and take the next value. */
+  readonly takesInOrder?: boolean;
   /** Makes the exception that the formatter throws. */
   error(kind: 'RANGE' | 'TYPE' | 'MISUSE', message: string): unknown;
 }
@@ -30,6 +34,7 @@ export const plainValues: FormatValues<unknown> = {
     return Number.isFinite(double) ? Math.trunc(double) : 0;
   },
   double: plainDouble,
+  takesInOrder: true,
   text: (value: unknown): string | Uint8Array | undefined =>
     typeof value === 'string' || isBytes(value) ? value : undefined,
   truthy: Boolean,

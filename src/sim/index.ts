@@ -13,6 +13,6 @@ export type { SimNode, SimNodeOptions } from './machine.js';
 export { Random } from './random.js';
 export type { Invariant } from './referee.js';
 export { type DeviceCall, SimDevice, type SimDeviceOptions } from './sim-device.js';
-export { SimNetwork, type SimNetworkOptions } from './sim-network.js';
+export { SimNetwork, type SimNetworkOptions, type SimNetworkStats } from './sim-network.js';
 export { Simulator, type SimulatorOptions, type SimulatorStats } from './simulator.js';
 export { VirtualClock } from './virtual-clock.js';

@@ -15,6 +15,16 @@ export interface SimNetworkOptions {
   truncateRate?: number;
 }
 
+/** What has become of the calls over a {@link SimNetwork}. Each is in one count. */
+export interface SimNetworkStats {
+  /** Calls whose reply arrived whole, even if that was the far device's error. */
+  delivered: number;
+  /** Calls that were lost, lost their reply, or met a partition. */
+  dropped: number;
+  /** Reads whose reply was cut short. */
+  truncated: number;
+}
+
 /**
  * An unreliable network between named nodes, over which one node uses another's device.
  *
@@ -29,6 +39,8 @@ export interface SimNetworkOptions {
 export class SimNetwork {
   readonly #random: Random;
   readonly #partitions = new Set<string>();
+  readonly #isolated = new Set<string>();
+  readonly #stats: SimNetworkStats = { delivered: 0, dropped: 0, truncated: 0 };
   #dropRate = 0;
   #truncateRate = 0;
 
@@ -62,18 +74,28 @@ export class SimNetwork {
     this.#truncateRate = rate;
   }
 
+  /** The counts so far, as a copy. */
+  get stats(): SimNetworkStats {
+    return { ...this.#stats };
+  }
+
   /** `device`, which is on the node `to`, as the node `from` sees it. No lock crosses the network, nor does `close`. */
   connect(from: string, to: string, device: Device): Device {
     const link = linkName(from, to);
     if (!(device instanceof Device)) throw new TypeError(`device must be a Device, not ${describeValue(device)}`);
     const send = <Result>(call: () => Result): Result => {
-      if (this.#partitions.has(link)) throw new WhioError('EHOSTUNREACH', `${from} is cut off from ${to}`);
-      if (!this.#random.chance(this.#dropRate)) return call();
+      const isCut = this.#partitions.has(link) || (from !== to && (this.#isolated.has(from) || this.#isolated.has(to)));
+      const isLost = isCut || this.#random.chance(this.#dropRate);
+      this.#stats[isLost ? 'dropped' : 'delivered']++;
+      if (isCut) throw new WhioError('EHOSTUNREACH', `${from} is cut off from ${to}`);
+      if (!isLost) return call();
       if (this.#random.chance(0.5)) call();
       throw new WhioError('ETIMEDOUT', `a message between ${from} and ${to} was lost`);
     };
     const delivered = (length: number): number => {
       if (length === 0 || !this.#random.chance(this.#truncateRate)) return length;
+      this.#stats.delivered--;
+      this.#stats.truncated++;
       return this.#random.integer(0, length - 1);
     };
     return new RemoteDevice(device, { send, delivered });
@@ -89,17 +111,30 @@ export class SimNetwork {
     this.#partitions.delete(linkName(a, b));
   }
 
-  /** Ends every partition. The rates stay. */
+  /** Cuts one node off from all others, those that come later too. */
+  isolate(node: string): void {
+    this.#isolated.add(checkedName(node));
+  }
+
+  /** Ends a node's isolation. Its partitions stay. */
+  rejoin(node: string): void {
+    this.#isolated.delete(checkedName(node));
+  }
+
+  /** Ends every partition and isolation. The rates stay. */
   healAll(): void {
     this.#partitions.clear();
+    this.#isolated.clear();
   }
 }
 
+function checkedName(node: string): string {
+  if (typeof node !== 'string') throw new TypeError(`a node's name must be a string, not ${describeValue(node)}`);
+  return node;
+}
+
 function linkName(...nodes: string[]): string {
-  for (const node of nodes) {
-    if (typeof node !== 'string') throw new TypeError(`a node's name must be a string, not ${describeValue(node)}`);
-  }
-  return JSON.stringify(nodes.sort());
+  return JSON.stringify(nodes.map(checkedName).sort());
 }
 
 interface Link {

@@ -109,6 +109,16 @@ export class Simulator {
     return trees.size <= 1 && !trees.has(undefined);
   }
 
+  /** The nodes, in the order in which they were added. */
+  get nodes(): SimNode[] {
+    return [...this.#machines.values()];
+  }
+
+  /** The node of that name. If there is none, a `RangeError`. */
+  node(name: string): SimNode {
+    return this.#machine(name);
+  }
+
   /** Adds a node with an empty volume. Its sources must have been added by the time that it first polls. */
   addNode(name: string, options: SimNodeOptions = {}): SimNode {
     checkOptionNames(options, ['sources', 'pollMs', 'device', 'volume'], {

@@ -85,3 +85,8 @@ test('a refused call changes nothing', () => {
   expect(() => buffer.reserve(-1)).toThrow(RangeError);
   expect(buffer.text()).toBe('kept');
 });
+
+test('empty says whether any byte is in use', () => {
+  const buffer = new ByteBuffer(8);
+  expect([buffer.empty, buffer.append('a').empty, buffer.reset().empty]).toEqual([true, false, true]);
+});

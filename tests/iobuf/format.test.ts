@@ -22,13 +22,15 @@ test.each([
   ['%1$J %2$-1J', [{ a: [1] }, [1]], '{"a":[1]} [\n\t1\n]'],
   ['%1$r %2$R', ['a b/é', 'a+b%2f%C3%A9%z+%'], 'a%20b%2F%C3%A9 a b/é%z+%'],
   ['%1$p', ['a'], 'string@1'],
+  ['%s has %d, %s %s %1$s%%', ['a', 2, 3.5, null], 'a has 2, 3.5 null a%'],
 ])('%s', (template, values, expected) => {
   expect(format(template, ...values)).toBe(expected);
 });
 
 test.each([
   ['%', RangeError, /argument number/],
-  ['%d', RangeError, /argument number/],
+  ['%d %d %d', RangeError, /names no argument/],
+  ['50% off', RangeError, /needs a type/],
   ['%0$d', RangeError, /names no argument/],
   ['%3$d', RangeError, /names no argument/],
   ['%1$.f', RangeError, /no digits/],
@@ -55,6 +57,29 @@ test("integers come out as the system's printf gives them", () => {
   const template = cases.map(([parts]) => `%${parts.join('')}|`).join('');
   const expected = execFileSync('printf', [template, ...cases.map(([, value]) => String(value))], { encoding: 'utf8' });
   expect(cases.map(([parts, value]) => format(`%1$${parts.join('')}|`, value)).join('')).toBe(expected);
+});
+
+test("conversions without a number take the values in order, as the system's printf does", () => {
+  const flags = fc.constantFrom('', '-', '+', '0', '-+', '+0', '0-');
+  const layout = fc
+    .tuple(fc.constantFrom('', '3', '12'), fc.constantFrom('', '.0', '.2', '.9'))
+    .map((parts) => parts.join(''));
+  const conversion = fc.oneof(
+    fc.tuple(flags, layout, fc.constantFrom(...'dixXo'), fc.integer({ min: -20, max: 999 })),
+    fc.tuple(
+      flags,
+      layout,
+      fc.constant('f'),
+      fc.integer({ min: 0, max: 999 }).map((n) => n + 3 / 1024 + 2 ** -20),
+    ),
+    fc.tuple(fc.constantFrom('', '-'), layout, fc.constant('s'), fc.constantFrom('', 'some text', 42)),
+  );
+  const cases = fc.sample(conversion, 400);
+  const template = cases.map((parts) => `%${parts.slice(0, 3).join('')}|`).join('');
+  const values = cases.map((parts) => parts[3]);
+  expect(format(template, ...values)).toBe(
+    execFileSync('printf', [template, ...values.map(String)], { encoding: 'utf8' }),
+  );
 });
 
 test('many decimals are exact', () => {

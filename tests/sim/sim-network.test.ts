@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
 import { Volume } from 'whio/epfs';
-import { SimDevice, SimNetwork } from 'whio/sim';
+import { SimDevice, SimNetwork, Simulator } from 'whio/sim';
 
 function outcome(action) {
   try {
@@ -22,6 +22,40 @@ test('a partition cuts one pair of nodes both ways, until it is healed', () => {
   expect(cut()).toEqual([false, false, false, true]);
   network.healAll();
   expect(cut()).toEqual([false, false, false, false]);
+});
+
+test('an isolated node reaches no other and none reaches it, until it rejoins', () => {
+  const network = new SimNetwork();
+  network.isolate('a');
+  network.partition('a', 'c');
+  const links = ['ab', 'ba', 'ac', 'bc', 'aa'].map(([from, to]) => network.connect(from, to, new MemoryDevice()));
+  const cut = () => links.map((link) => outcome(() => link.sync()) === 'EHOSTUNREACH');
+  expect(cut()).toEqual([true, true, true, false, false]);
+  network.rejoin('a');
+  expect(cut()).toEqual([false, false, true, false, false]);
+  network.isolate('b');
+  network.healAll();
+  expect(cut()).not.toContain(true);
+  expect(network.stats).toEqual({ delivered: 11, dropped: 4, truncated: 0 });
+});
+
+test('the counts agree with what callers saw', () => {
+  const network = new SimNetwork({ dropRate: 0.3, truncateRate: 0.3 });
+  const remote = network.connect('a', 'b', new MemoryDevice(Buffer.from('abc')));
+  const seen = { delivered: 0, dropped: 0, truncated: 0 };
+  for (let call = 0; call < 200; call++) {
+    const result = outcome(() => remote.readAt(Buffer.alloc(3), 0));
+    seen[{ 3: 'delivered', ETIMEDOUT: 'dropped' }[result] ?? 'truncated']++;
+  }
+  expect(network.stats).toEqual(seen);
+});
+
+test('a simulator lists its nodes, and finds one by name', () => {
+  using simulator = new Simulator();
+  const nodes = ['b', 'a'].map((name) => simulator.addNode(name));
+  expect(simulator.nodes.map(({ name }) => name)).toEqual(['b', 'a']);
+  expect(simulator.node('a')).toBe(nodes[1]);
+  expect(() => simulator.node('c')).toThrow('no node called "c"');
 });
 
 test('calls are dropped at the given rate, and half of the dropped writes took effect', () => {
