@@ -36,6 +36,7 @@ export const FLOORS = [
   'sim',
 
   'lang/errors',
+  'lang/limits',
   'lang/syntax',
   'lang/runtime',
   'lang/compiler',

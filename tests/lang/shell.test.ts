@@ -80,7 +80,7 @@ test('a walk of a tree nests 1,000 deep', () => {
 
 test('the REPL continues lines, shows results, survives errors and keeps history', () => {
   const cwd = scratchFolder();
-  const input = 'decl a array (1\n2)\nnope\nexit\nwhcl.shell.readline "? "\nhi\nexit-shell\necho no\n';
+  const input = 'decl a array (1\n2)\nnope\nif {1} {exit}\nwhcl.shell.readline "? "\nhi\nexit-shell\necho no\n';
   const { status, stdout, stderr } = whclsh(['-i', '-h', 'history'], { cwd, input });
   expect(stdout.split('whclsh> ').slice(1)).toEqual(['   ...> [1, 2]\n', '', '', '? "hi"\n', '']);
   expect([status, stderr.split('\n')[0]]).toEqual([

@@ -56,7 +56,7 @@ async function runShell(options: Options, root: Volume | undefined): Promise<num
   } finally {
     succeeded = shell.close() && succeeded;
   }
-  return succeeded ? (shell.interpreter.exitStatus ?? 0) : 1;
+  return succeeded ? (shell.interpreter.exitStatus ?? shell.typedStatus) : 1;
 }
 
 /** Runs `whclsh` with these words, and returns its exit status. */
@@ -70,8 +70,12 @@ export async function main(words: readonly string[]): Promise<number> {
       return 0;
     }
     checkOutputFile(options);
-    const readOnly = options.switches.has('readOnly');
-    const root = options.root === undefined ? undefined : load('epfs').Volume.open(options.root, { readOnly });
+    const opening = {
+      readOnly: options.switches.has('readOnly'),
+      shared: options.switches.has('shared'),
+      waitMs: options.waitMs,
+    };
+    const root = options.root === undefined ? undefined : load('epfs').Volume.open(options.root, opening);
     try {
       return await runShell(options, root);
     } finally {

@@ -1,4 +1,5 @@
 // The command line. Parsed here, as options such as -norv and -cap-ta are beyond the usual parsers.
+import { sizeFromText } from '../size.js';
 
 /** A script to run: code, or the name of a file. */
 export type Job = { code: string } | { file: string };
@@ -12,6 +13,9 @@ export interface Options {
   outputFile?: string;
   historyFile?: string;
   root?: string;
+  waitMs?: number;
+  timeoutMs?: number;
+  maxMemory?: number;
   switches: Set<Switch>;
 }
 
@@ -26,6 +30,7 @@ const SWITCHES = {
   noInitScript: ['-I', '--no-init-script'],
   noHistory: ['--no-history'],
   readOnly: ['--read-only'],
+  shared: ['--shared'],
   help: ['-?', '--help'],
   version: ['--version'],
 };
@@ -33,6 +38,22 @@ type Switch = keyof typeof SWITCHES;
 
 const IGNORED = '-rv -norv -rc -norc -si -nosi -m -z --fast --trace-cwal'.split(' ');
 const IGNORED_WITH_VALUE = '-is -iv -cap-ta -cap-tb -cap-ca -cap-cb -cap-sb'.split(' ');
+
+function millisecondsOf(name: string, text: string, least: number): number {
+  if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+  throw new UsageError(`${name} takes a number of milliseconds from ${least} up, not '${text}'`);
+}
+
+function bytesOf(text: string): number {
+  const size = sizeFromText(text);
+  if (size) return size;
+  throw new UsageError(`--max-memory takes a number of bytes, such as 500000 or 64M, not '${text}'`);
+}
+
+function adviceFor(name: string): string {
+  if (/^--?(?:max-?)?time/i.test(name)) return 'did you mean --timeout-ms?';
+  return /^--?(?:max-?)?mem/i.test(name) ? 'did you mean --max-memory?' : 'arguments for the script go after --';
+}
 
 function applyOption(options: Options, name: string, takeValue: () => string): void {
   const named = (Object.keys(SWITCHES) as Switch[]).find((key) => SWITCHES[key].includes(name));
@@ -42,11 +63,13 @@ function applyOption(options: Options, name: string, takeValue: () => string): v
   else if (name === '-o' || name === '--output') options.outputFile = takeValue();
   else if (name === '-h') options.historyFile = takeValue();
   else if (name === '--root') options.root = takeValue();
+  else if (name === '--timeout-ms') options.timeoutMs = millisecondsOf(name, takeValue(), 1);
+  else if (name === '--wait-ms') options.waitMs = millisecondsOf(name, takeValue(), 0);
+  else if (name === '--max-memory') options.maxMemory = bytesOf(takeValue());
   else if (name === '-v' || name === '--verbose') options.verbosity++;
   else if (name === '-A' || name === '--assert') options.assertLevel++;
   else if (IGNORED_WITH_VALUE.includes(name)) takeValue();
-  else if (!IGNORED.includes(name))
-    throw new UsageError(`unknown option '${name}'; arguments for the script go after --`);
+  else if (!IGNORED.includes(name)) throw new UsageError(`unknown option '${name}'; ${adviceFor(name)}`);
 }
 
 /** Reads the words after the program's name. */
@@ -72,6 +95,8 @@ export function parseOptions(words: readonly string[]): Options {
     if (!isUsed) throw new UsageError(`the option ${name} takes no value`);
   }
   if (options.switches.has('readOnly') && options.root === undefined) throw new UsageError('--read-only needs --root');
+  if ((options.switches.has('shared') || options.waitMs !== undefined) && options.root === undefined)
+    throw new UsageError('--shared and --wait-ms need --root');
   if (file !== undefined) options.jobs.push({ file });
   return { ...options, args: rest };
 }
@@ -87,6 +112,10 @@ Runs whcl scripts. With nothing to run, it reads standard input, or starts the R
   --root CONTAINER    confine the scripts: their only files are in CONTAINER, and
                       they get no processes, modules or environment
   --read-only         with --root: do not let them change it
+  --shared            with --root: take turns with other writers, and see their commits
+  --wait-ms N         with --root: wait N milliseconds for a turn to write
+  --timeout-ms N      stop a script that takes more than N milliseconds
+  --max-memory SIZE   stop a script that takes more memory than SIZE, such as 64M
   -v, --verbose       on a terminal, show each result with its type
   -?, --help          show this help; with -v, rarer options too
   --version           show the version

@@ -35,6 +35,13 @@ function readScript({ lines, interpreter }: Shell, historyFile: string | undefin
   }
 }
 
+function obey(shell: Shell, text: string): void {
+  const command = shell.interpreter.shellCommand(text);
+  if (command === undefined) shell.run(text, 'shell input', 'plain');
+  else if ('help' in command) shell.screen.write(command.help);
+  else [shell.wantsToEnd, shell.typedStatus] = [true, command.status];
+}
+
 /** Reads, runs and shows until the input ends or a script asks to stop. */
 export async function repl(shell: Shell): Promise<void> {
   const { interpreter, lines, screen, keyboard, options } = shell;
@@ -46,17 +53,17 @@ export async function repl(shell: Shell): Promise<void> {
       ),
     );
   const apis = options.switches.has('cleanroom') ? '' : `APIs, as whcl.NAME: ${interpreter.apiNames.join(' ')}\n`;
-  screen.write(`whclsh. Tab completes, Ctrl-C interrupts, Ctrl-D ends.\n${apis}`);
+  screen.write(`whclsh. Type help for help. Tab completes, Ctrl-C interrupts, exit ends.\n${apis}`);
   // On Windows, looking for a key would wait for one; there Ctrl-C ends the shell.
   const watchesKeys = lines.isInteractive && process.platform !== 'win32';
   for (shell.wantsToEnd = false; !shell.wantsToEnd && !shell.isOver; ) {
     shell.reporting(() => interpreter.settle());
+    // Lets Node notice a new window size, and shared containers let go of their commits.
+    await new Promise(setImmediate);
     keyboard.inMode(watchesKeys, () => {
       const text = readScript(shell, historyFile);
       if (text === undefined) shell.wantsToEnd = true;
-      else shell.reporting(() => shell.run(text, 'shell input', 'plain'));
+      else shell.reporting(() => obey(shell, text));
     });
-    // Lets Node notice a new window size.
-    await new Promise(setImmediate);
   }
 }

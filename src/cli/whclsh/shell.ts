@@ -35,6 +35,8 @@ export class Shell {
   readonly interpreter: ShellInterpreter;
   /** Whether the REPL should end after this line. */
   wantsToEnd = false;
+  /** The status that `exit` or `quit` was given at the prompt. */
+  typedStatus = 0;
   /** Where scripts print. */
   readonly #output: Output;
   #wasCancelled = false;
@@ -47,8 +49,12 @@ export class Shell {
     const { outputFile = '-', switches } = options;
     this.#output = outputFile === '-' ? this.screen : new Output(fs.openSync(outputFile, 'w'), false);
     this.interpreter = new ShellInterpreter({
-      ...(root ? { root, fs: root.fs } : { fs, env: process.env, allowProcesses: true, allowModules: true }),
+      ...(root
+        ? { root, sharesRoot: switches.has('shared'), fs: root.fs }
+        : { fs, env: process.env, allowProcesses: true, allowModules: true }),
       args: options.args,
+      timeoutMs: options.timeoutMs,
+      maxMemory: options.maxMemory,
       input: this.keyboard,
       output: (chunk) => this.#output.write(chunk),
       stdout: (chunk) => this.screen.write(chunk),
@@ -86,6 +92,7 @@ export class Shell {
       source,
       name,
       this.options.verbosity > 0 && this.screen.isTerminal ? 'verbose' : display,
+      display === 'plain',
     );
     if (shown !== undefined)
       this.screen.write(`${this.screen.atLineStart || !this.screen.isTerminal ? '' : '\n'}${shown}\n`);

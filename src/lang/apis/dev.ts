@@ -41,7 +41,7 @@ function countArgument(value: Value): number {
 
 function readAt(runtime: Runtime, device: Device, position: number, count: number): Buf {
   const size = Math.max(0, Math.min(count, device.size - position));
-  runtime.checkSize(size);
+  runtime.claimBytes(size);
   const buffer = runtime.buffer('');
   buffer.bytes.resize(device.readAt(buffer.bytes.resize(size).view(), position));
   return buffer;
@@ -139,6 +139,16 @@ export function deviceHandle(host: Host, device: Device, tenure: Tenure): Handle
   return new Handle(host.shared(devicePrototype), host, DEVICE, device, tenure);
 }
 
+/** The arguments `PATH [MODE]`. A mode such as `r+` is two words without quotes, and means the same. */
+export function pathAndMode(files: Files, args: readonly Value[], call: string): [name: Value, mode: string] {
+  const [name, mode = 'r', plus] = args;
+  files.checkCount(args, plus === '+' ? 3 : 2, `${call} PATH [MODE]`);
+  const text = stringArgument(mode, 'the mode');
+  return /^[rwaxs+]{1,3}$/.test(text)
+    ? [name, text + (plus === '+' ? plus : '')]
+    : refuse('a quoted path, and then a mode such as r, "r+" or w', mode);
+}
+
 /** Opens a file of the host, of a container or of any other filesystem as a device. */
 export function openFile(files: Files, name: Value, mode: string): Device {
   const path = files.path(name);
@@ -153,15 +163,20 @@ export function devApi(host: Host): Obj {
   const { runtime, files } = host;
   const sizeArgument = (value: Value): number => {
     const size = integerArgument(value, 'the size');
-    runtime.checkSize(size);
+    runtime.claimBytes(size);
     return size;
   };
   return namespace(runtime, {
-    file: (_, [name, mode = 'r']) =>
-      deviceHandle(host, openFile(files, name, stringArgument(mode, 'the mode')), {}).tracked(),
+    file: (_, args) => deviceHandle(host, openFile(files, ...pathAndMode(files, args, 'file')), {}).tracked(),
     memory(_, [content]) {
       const initial = content === undefined ? undefined : bytesArgument(content, 'the content');
-      return deviceHandle(host, new (load('devices').LimitedMemoryDevice)(initial, runtime.maxValueSize), {});
+      return deviceHandle(
+        host,
+        new (load('devices').LimitedMemoryDevice)(initial, () =>
+          Math.min(runtime.greatest('bytes'), runtime.budget.maxMemory),
+        ),
+        {},
+      );
     },
     bounded(_, args) {
       const [flags, [content]] = takeFlags(args, ['-read-only']);

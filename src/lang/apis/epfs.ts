@@ -4,26 +4,29 @@ import { WhioError } from '../../errors.js';
 import type { StoreOptions } from '../../store/index.js';
 import { fail } from '../errors/index.js';
 import { Files, type Host, load } from '../host/index.js';
-import { classPrototype, expectCount, namespace, stringArgument, takeFlags } from '../methods/index.js';
-import { constSlot, describe, type Method, type Obj, type Value } from '../runtime/index.js';
-import { deviceHandle, isDeviceHandle, openFile } from './dev.js';
+import { classPrototype, expectCount, namespace, refuse, stringArgument, takeFlags } from '../methods/index.js';
+import { constSlot, describe, type Method, type Obj, type Runtime, type Value } from '../runtime/index.js';
+import { deviceHandle, isDeviceHandle, openFile, pathAndMode } from './dev.js';
 import { fsApi } from './fs.js';
-import { type Closable, type Handle, type Tenure, thisHandle } from './handles.js';
+import { type Closable, Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
 import { storeHandle } from './store.js';
 import { StorageHandle, storageMethods } from './transactions.js';
 
 const CONTAINER = 'container';
 const SCAN_SIZE = 1 << 20;
 
+/** The names that `fs.stat` gives. */
+const DIFF_TYPES = { file: 'file', directory: 'dir', symlink: 'link' };
 const filesOf = new WeakMap<Handle<Volume>, Files>();
 
 function containerPrototype(host: Host): Obj {
   return classPrototype(host.runtime, CONTAINER, {
-    ...storageMethods(CONTAINER),
-    'open-device'(self, [name, mode = 'r']) {
+    ...storageMethods<Volume>(CONTAINER, (snapshot, parent) => containerHandle(host, snapshot, { parent })),
+    'open-device'(self, args) {
       const parent = thisHandle<Volume>(self, CONTAINER);
-      const path = (filesOf.get(parent) as Files).path(name);
-      return deviceHandle(host, parent.open.openDevice(path, stringArgument(mode, 'the mode')), { parent }).tracked();
+      const files = filesOf.get(parent) as Files;
+      const [name, mode] = pathAndMode(files, args, 'open-device');
+      return deviceHandle(host, parent.open.openDevice(files.path(name), mode), { parent }).tracked();
     },
   });
 }
@@ -57,6 +60,12 @@ function isBlank({ runtime }: Host, device: Device): boolean {
   return true;
 }
 
+function reformatted<Target extends Closable>(kind: Kind<Target>, device: Device, options: StoreOptions): Target {
+  if (!options.shared) return kind.maker().format(device, { waitMs: options.waitMs });
+  kind.maker().format(device, { waitMs: options.waitMs })[Symbol.dispose]();
+  return kind.maker().open(device, options);
+}
+
 function onDevice<Target extends Closable>(
   host: Host,
   kind: Kind<Target>,
@@ -65,7 +74,7 @@ function onDevice<Target extends Closable>(
   mustBeNew: boolean,
 ): Target {
   if (options.create && isBlank(host, device))
-    return device.size === 0 ? kind.maker().open(device, options) : kind.maker().format(device);
+    return device.size === 0 ? kind.maker().open(device, options) : reformatted(kind, device, options);
   if (mustBeNew) throw new WhioError('EEXIST', 'the file or device already holds data, which is never overwritten');
   return kind.maker().open(device, options);
 }
@@ -78,38 +87,83 @@ function open<Target extends Closable>(
   mustBeNew: boolean,
 ): Value {
   const { files } = host;
+  const { shared } = options;
   if (isDeviceHandle(source))
-    return kind.hold(host, onDevice(host, kind, source.open, options, mustBeNew), { parent: source });
+    return kind.hold(host, onDevice(host, kind, source.open, options, mustBeNew), { parent: source, shared });
   const name = stringArgument(source, 'the path, or else a device');
   const size = files.status(name)?.size;
   if (mustBeNew && size) throw new WhioError('EEXIST', `${describe(name)} already exists`);
   host.runtime.checkHeadroom();
-  if (files.isHost) return kind.hold(host, kind.maker().open(files.path(name) as string, options), {});
+  if (files.isHost) return kind.hold(host, kind.maker().open(files.path(name) as string, options), { shared });
   const readOnly = options.readOnly || (size !== undefined && !files.isAccessible(name, true));
   const device = openFile(files, name, readOnly ? 'r' : size === undefined && options.create ? 'wx+' : 'r+');
   const file = deviceHandle(host, device, {}).tracked();
   try {
-    return kind.hold(host, kind.maker().open(device, options), { parent: file, ownsParent: true });
+    return kind.hold(host, kind.maker().open(device, options), { parent: file, ownsParent: true, shared });
   } catch (error) {
     host.resources.close(file);
     throw error;
   }
 }
 
+/** The options that the flags of a call give, and its one operand. */
+function optionsAndSource({ files }: Host, args: Value[], known: string[], usage: string): [StoreOptions, Value] {
+  const [before, afterFlags] = takeFlags(args, [...known, '-shared']);
+  const waits = afterFlags[0] === '-wait-ms' && afterFlags.length > 1;
+  const [after, rest] = takeFlags(afterFlags.slice(waits ? 2 : 0), [...known, '-shared']);
+  files.checkCount(rest, 1, usage);
+  expectCount(rest, 1, 1, usage);
+  const [create, readOnly, shared] = ['-create', '-read-only', '-shared'].map(
+    (flag) => before.has(flag) || after.has(flag),
+  );
+  if (create && readOnly) fail('MISUSE', '-create and -read-only exclude each other');
+  const waitMs = waits ? integerArgument(afterFlags[1], 'the milliseconds after -wait-ms') : undefined;
+  return [{ create, readOnly, shared, waitMs }, rest[0]];
+}
+
 /** The functions that create one, and open one. */
 function openers<Target extends Closable>(host: Host, kind: Kind<Target>): [create: Method, open: Method] {
+  const usage = '[-shared] [-wait-ms N] PATH|DEVICE';
   return [
     (_, args) => {
-      expectCount(args, 1, 1, 'a path or a device');
-      return open(host, kind, args[0], { create: true }, true);
+      const [options, source] = optionsAndSource(host, args, [], usage);
+      return open(host, kind, source, { ...options, create: true }, true);
     },
     (_, args) => {
-      const [flags, rest] = takeFlags(args, ['-create', '-read-only']);
-      expectCount(rest, 1, 1, '[-create|-read-only] PATH|DEVICE');
-      if (flags.size > 1) fail('MISUSE', '-create and -read-only exclude each other');
-      return open(host, kind, rest[0], { create: flags.has('-create'), readOnly: flags.has('-read-only') }, false);
+      const [options, source] = optionsAndSource(
+        host,
+        args,
+        ['-create', '-read-only'],
+        `[-create|-read-only] ${usage}`,
+      );
+      return open(host, kind, source, options, false);
     },
   ];
+}
+
+/** A path as `diff` gives it: text, or the bytes for which it has escapes. */
+function pathValue(runtime: Runtime, path: string): Value {
+  const parts = path.split(/([\udc80-\udcff])/u);
+  if (parts.length === 1) return path;
+  const bytes = parts.map((part, index) => Buffer.from(part, index % 2 === 1 ? 'latin1' : 'utf8'));
+  return runtime.buffer(Buffer.concat(bytes));
+}
+
+function diff(_: Value, args: Value[], runtime: Runtime): Value {
+  expectCount(args, 2, 2, 'diff BEFORE AFTER');
+  const [before, after] = args.map(
+    (value): Volume =>
+      value instanceof Handle && value.kind === CONTAINER
+        ? value.open
+        : refuse('a container, or an opened snapshot of one', value),
+  );
+  const changes: Value[] = [];
+  for (const { kind, path, type } of load('epfs').diff(before, after)) {
+    // Only the budget is checked, since a poll may commit, and neither side may change meanwhile.
+    runtime.budget.check();
+    runtime.checkLength(changes.push(runtime.object({ kind, path: pathValue(runtime, path), type: DIFF_TYPES[type] })));
+  }
+  return runtime.array(changes);
 }
 
 /** `whcl.epfs` */
@@ -119,5 +173,11 @@ export function epfsApi(host: Host): Obj {
     hold: containerHandle,
   });
   const [createStore, openStore] = openers(host, { maker: () => load('store').Store, hold: storeHandle });
-  return namespace(host.runtime, { create, open: openContainer, 'create-store': createStore, 'open-store': openStore });
+  return namespace(host.runtime, {
+    create,
+    open: openContainer,
+    'create-store': createStore,
+    'open-store': openStore,
+    diff,
+  });
 }

@@ -1,8 +1,8 @@
 // How scripts hold whio's devices, ring buffers, containers and stores.
 import { fail } from '../errors/index.js';
-import type { Host, Resource } from '../host/index.js';
-import { wrongThis } from '../methods/index.js';
-import { describe, isInteger, type Method, Native, type Obj, type Value } from '../runtime/index.js';
+import { checkWhole, type Host, type Resource } from '../host/index.js';
+import { stringArgument, wrongThis } from '../methods/index.js';
+import { describe, isInteger, type Method, Native, type Obj, type Runtime, type Value } from '../runtime/index.js';
 
 /** What a handle holds. */
 export interface Closable {
@@ -18,6 +18,8 @@ export interface Tenure {
   parent?: Handle | undefined;
   /** Whether the parent was opened for this alone, and closes with it. */
   ownsParent?: boolean;
+  /** Whether the script opened it with `-shared`. */
+  shared?: boolean | undefined;
 }
 
 /** A script's hold on one of whio's objects. */
@@ -40,6 +42,17 @@ export class Handle<Target extends Closable = Closable> extends Native implement
   /** Whether it, or something that it is built on, has been closed. */
   get closed(): boolean {
     return this.#closed || this.held.closed === true || this.parent?.closed === true;
+  }
+
+  /** That of a ring, or of a device in memory. */
+  override get hiddenBytes(): number {
+    if (this.closed || this.tenure.borrowed) return 0;
+    const { capacity, bytes } = this.held as { capacity?: number; bytes?: () => Uint8Array };
+    return capacity ?? bytes?.call(this.held).length ?? 0;
+  }
+
+  override get hiddenObject(): Obj | undefined {
+    return this.parent;
   }
 
   /** What it holds, for use. */
@@ -80,4 +93,10 @@ export function closeMethod(kind: string): Method {
 export function integerArgument(value: Value, name: string, least = 0): number {
   if (!isInteger(value)) fail('MISUSE', `expected an integer for ${name}, not ${describe(value)}`);
   return typeof value === 'number' && value >= least ? value : fail('RANGE', `${name} cannot be ${value}`);
+}
+
+/** The one argument of a call that takes the name of a table or snapshot. */
+export function nameArgument(runtime: Runtime, args: readonly Value[], call: string): string {
+  checkWhole(runtime, args, 1, `${call} NAME`, 'name');
+  return stringArgument(args[0], 'the name');
 }

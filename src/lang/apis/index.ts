@@ -3,6 +3,7 @@
 export { APIS, installApis } from './catalog.js';
 export { deviceHandle } from './dev.js';
 export { containerHandle } from './epfs.js';
+export { filesBehind } from './fs.js';
 export { Handle } from './handles.js';
 export { ringHandle } from './iobuf.js';
 export { loadExtension } from './modules.js';

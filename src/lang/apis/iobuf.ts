@@ -1,6 +1,7 @@
 import type { IOBuf } from '../../iobuf/index.js';
 import { fail } from '../errors/index.js';
 import type { Host } from '../host/index.js';
+import { claim } from '../limits/index.js';
 import { bytesArgument, classPrototype, type Methods } from '../methods/index.js';
 import type { Obj, Value } from '../runtime/index.js';
 import { decodeNumber, encodeNumber, sizeOf, typeArgument } from './binary.js';
@@ -14,7 +15,9 @@ function thisRing(self: Value): IOBuf {
 }
 
 function take(ring: IOBuf, count: number): Uint8Array {
-  const bytes = new Uint8Array(Math.min(count, ring.available));
+  const size = Math.min(count, ring.available);
+  claim(size);
+  const bytes = new Uint8Array(size);
   ring.read(bytes);
   return bytes;
 }

@@ -1,4 +1,5 @@
 import { type CodeName, fail } from '../errors/index.js';
+import { spend } from '../limits/index.js';
 import { Double, fromBigInt, Obj, type Runtime, type Value } from '../runtime/index.js';
 import { Source } from '../syntax/index.js';
 
@@ -57,13 +58,14 @@ class JsonParser {
 
   /** The next character after any blanks. */
   #peek(): string | undefined {
-    for (; ; this.#offset++) {
+    for (; ; this.#offset++, spend()) {
       const character = this.text[this.#offset];
       if (character !== ' ' && character !== '\n' && character !== '\r' && character !== '\t') return character;
     }
   }
 
   #value(depth: number): Value {
+    spend(2);
     const first = this.#peek() ?? '';
     if (first === '"') return this.#string();
     if (first === '-' || (first >= '0' && first <= '9')) return this.#number();
@@ -140,6 +142,7 @@ class JsonParser {
   }
 
   #escape(): string {
+    spend();
     if (this.text[this.#offset + 1] !== 'u') {
       this.#offset++;
       const character =

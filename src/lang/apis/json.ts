@@ -21,7 +21,10 @@ export function jsonApi({ runtime, files }: Host): Obj {
       const name = 'the JSON text';
       return parseJson(runtime, textArgument(text, name), name);
     },
-    'parse-file': (_, [name]) => parseJsonFile(runtime, files.load(name), name),
+    'parse-file'(_, args) {
+      files.checkCount(args, 1, 'parse-file PATH');
+      return parseJsonFile(runtime, files.load(args[0]), args[0]);
+    },
     clone(_, args) {
       expectCount(args, 1, Infinity, 'clone VALUE');
       return parseJson(runtime, stringify(runtime, args[0]), 'the JSON of the value');

@@ -28,7 +28,7 @@ function push(runtime: Runtime): void {
 /** A string for a negative mode, the buffer for a positive one, and else `otherwise`. */
 function byMode(content: Buf, mode: number, otherwise: Value): Value {
   if (mode === 0) return otherwise;
-  return mode < 0 ? content.bytes.text() : content;
+  return mode < 0 ? content.text() : content;
 }
 
 function capture(self: Value, [code, mode]: Value[], runtime: Runtime): Value {
@@ -67,8 +67,8 @@ const OPERATIONS: Methods = {
     top(runtime).bytes.reset();
     return self;
   },
-  'get-string': (_, __, runtime) => top(runtime).bytes.text(),
-  'take-string': (_, __, runtime) => take(runtime).bytes.text(),
+  'get-string': (_, __, runtime) => top(runtime).text(),
+  'take-string': (_, __, runtime) => take(runtime).text(),
   'take-buffer': (_, __, runtime) => take(runtime),
   capture,
 };

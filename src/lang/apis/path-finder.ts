@@ -1,5 +1,6 @@
 import { fail } from '../errors/index.js';
 import { environmentValue, type Files, type Host } from '../host/index.js';
+import { spend } from '../limits/index.js';
 import {
   constructorFor,
   defineMethods,
@@ -14,6 +15,7 @@ import {
   Arr,
   constSlot,
   getNamed,
+  isNumericText,
   isTruthy,
   List,
   type Method,
@@ -30,11 +32,14 @@ import { accessibleMethod } from './fs.js';
 class PathFinder extends Native {}
 
 /** On Windows a colon belongs to the drive letter. */
-const LIST_SEPARATOR = process.platform === 'win32' ? /;/ : /[:;]/;
+const LIST_ENTRY = process.platform === 'win32' ? /[^;]+/g : /[^:;]+/g;
 
 /** The entries of a search path. */
 export function splitPath(text: string | undefined): string[] {
-  return (text ?? '').split(LIST_SEPARATOR).filter((part) => part !== '');
+  return Array.from((text ?? '').matchAll(LIST_ENTRY), ([entry]) => {
+    spend(4);
+    return entry;
+  });
 }
 
 /** The strings in a list. */
@@ -57,13 +62,17 @@ export function search(
   name: string,
   { folders, extensions, separator = '/', policy = 0 }: Search,
 ): string | undefined {
-  const stems = (folders.length > 0 ? folders : ['']).map((folder) =>
-    folder === '' ? name : folder + separator + name,
-  );
-  const candidates = [name, ...stems.flatMap((stem) => ['', ...extensions].map((extension) => stem + extension))];
-  return candidates.find(
-    (path) => files.isAccessible(path) && (policy > 0 || files.status(path)?.isDirectory() === policy < 0),
-  );
+  const suits = (path: string): boolean => {
+    spend(1024);
+    return files.isAccessible(path) && (policy > 0 || files.status(path)?.isDirectory() === policy < 0);
+  };
+  if (suits(name)) return name;
+  for (const folder of folders.length > 0 ? folders : ['']) {
+    const stem = folder === '' ? name : folder + separator + name;
+    const found = ['', ...extensions].find((extension) => suits(stem + extension));
+    if (found !== undefined) return stem + found;
+  }
+  return undefined;
 }
 
 /** The script's flag or else the environment variable, as a search path. */
@@ -88,9 +97,10 @@ function appendAll(runtime: Runtime, list: Arr, values: Value[]): Arr {
   return list;
 }
 
-function adder(property: string): Method {
+function adder(files: Files, property: string): Method {
   return (self, args, runtime) => {
     const finder = thisFinder(self);
+    files.checkCount(args, Infinity, 'one or more strings');
     expectCount(args, 1, Infinity, 'one or more strings');
     const list = listArgument(runtime, getNamed(runtime, finder, property));
     setProperty(runtime, finder, property, appendAll(runtime, list, args));
@@ -104,9 +114,12 @@ export function pathFinderApi(host: Host): Obj {
   const policies = { SEARCH_FILES: constSlot(0), SEARCH_ANY: constSlot(1), SEARCH_DIRS: constSlot(-1) };
   const property = (self: Value, name: string): Value => getNamed(runtime, thisFinder(self), name);
   const prototype = defineMethods(runtime, runtime.object(policies), {
-    'add-dir': adder('path'),
-    'add-ext': adder('extensions'),
-    search(self, [name, policy]) {
+    'add-dir': adder(files, 'path'),
+    'add-ext': adder(files, 'extensions'),
+    search(self, args) {
+      const [name, policy] = args;
+      files.checkCount(args, 2, 'search NAME [POLICY]');
+      if (typeof policy === 'string' && !isNumericText(policy)) refuse('a quoted path, and then a policy', policy);
       const [folders, extensions] = ['path', 'extensions'].map((key) =>
         stringsOf(listArgument(runtime, property(self, key))),
       );
@@ -115,7 +128,9 @@ export function pathFinderApi(host: Host): Obj {
       return search(files, wanted, { folders, extensions, separator, policy: optionalInteger(policy, 0) });
     },
     'to-jsonable': (self) => runtime.object({ path: property(self, 'path'), extensions: property(self, 'extensions') }),
-    'tokenize-path'(_, [text, list = runtime.array([])]) {
+    'tokenize-path'(_, args) {
+      const [text, list = runtime.array([])] = args;
+      files.checkCount(args, 2, 'tokenize-path TEXT [ARRAY]');
       return appendAll(
         runtime,
         list instanceof Arr ? list : refuse('an array', list),
@@ -128,9 +143,10 @@ export function pathFinderApi(host: Host): Obj {
     },
     'is-accessible': accessibleMethod(files),
   });
-  return constructorFor(runtime, prototype, ([folders, extensions]) =>
-    new PathFinder(prototype)
-      .define('path', listArgument(runtime, folders))
-      .define('extensions', listArgument(runtime, extensions)),
-  );
+  return constructorFor(runtime, prototype, (args) => {
+    files.checkCount(args, 2, 'whcl.PathFinder [FOLDERS [EXTENSIONS]]');
+    return new PathFinder(prototype)
+      .define('path', listArgument(runtime, args[0]))
+      .define('extensions', listArgument(runtime, args[1]));
+  });
 }

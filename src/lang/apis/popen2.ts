@@ -1,5 +1,5 @@
 import { fail } from '../errors/index.js';
-import { type Host, load, type ProcessWorker, type Resource } from '../host/index.js';
+import { checkWhole, type Host, load, type ProcessWorker, type Resource } from '../host/index.js';
 import {
   bytesArgument,
   classPrototype,
@@ -45,7 +45,7 @@ class Process extends Native implements Resource {
       for (let done = false; !done; piece = undefined) {
         runtime.poll();
         const progress: { done: boolean; unread: number } = this.#worker.call('write', this.#id, piece, SLICE_MS);
-        runtime.checkSize(progress.unread);
+        runtime.claimBytes(progress.unread);
         done = progress.done;
       }
     }
@@ -128,8 +128,10 @@ const METHODS: Methods = {
 export function popen2Api(host: Host): Obj {
   const { runtime } = host;
   const prototype = classPrototype(runtime, 'popen2', METHODS);
-  return new NativeFunc(runtime, (_, [given]) => {
+  return new NativeFunc(runtime, (_, args) => {
     if (!host.allowProcesses) fail('ACCESS', 'this script may not start processes');
+    checkWhole(runtime, args, 1, 'whcl.popen2 COMMAND', 'command');
+    const [given] = args;
     const command =
       given instanceof List
         ? given.slice().map((slot) => toText(runtime, plain(slot)))

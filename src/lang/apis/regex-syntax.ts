@@ -12,6 +12,8 @@ export interface Dialect {
 }
 
 const MAX_REPEAT = 32767;
+/** Nothing can interrupt the compiling of a pattern. */
+const MAX_PATTERN_LENGTH = 1 << 18;
 const CLASSES = new Map(
   Object.entries({
     alpha: 'A-Za-z',
@@ -44,6 +46,8 @@ function bad(problem: string): never {
 
 /** The source of a JavaScript regular expression with the flags `su`, and its number of groups. */
 export function translateRegex(pattern: string, dialect: Dialect): { source: string; groupCount: number } {
+  if (pattern.length > MAX_PATTERN_LENGTH)
+    fail('RANGE', `a regular expression cannot be longer than ${MAX_PATTERN_LENGTH}`);
   const translator = new Translator(pattern, dialect);
   return { source: translator.alternatives(0), groupCount: translator.groupCount };
 }

@@ -1,6 +1,7 @@
 import { type Program, programFor, programFromBytes } from '../compiler/index.js';
 import { fail } from '../errors/index.js';
 import { environmentValue, type Host } from '../host/index.js';
+import { spend } from '../limits/index.js';
 import { defineMethods, expectCount, functionArgument, refuse, stringArgument } from '../methods/index.js';
 import {
   Arr,
@@ -98,7 +99,10 @@ class Modules {
 
   #options(query: string): Obj {
     const options = this.host.runtime.object();
-    for (const [, key, value] of query.matchAll(/([^&=]+)(?:=([^&]*))?/g)) options.define(key, value ?? true);
+    for (const [, key, value] of query.matchAll(/([^&=]+)(?:=([^&]*))?/g)) {
+      spend(4);
+      options.define(key, value ?? true);
+    }
     return options;
   }
 
@@ -120,8 +124,10 @@ function pluginArgument(value: Value): Obj {
   return isContainer(value) ? value : refuse('an object for the plugin', value);
 }
 
-function requireAll(modules: Modules, [wanted, callback]: Value[]): Value {
-  const { runtime } = modules.host;
+function requireAll(modules: Modules, args: Value[]): Value {
+  const [wanted, callback] = args;
+  const { runtime, files } = modules.host;
+  files.checkCount(args, 2, 'whcl.require NAMES [CALLBACK]');
   const names = wanted instanceof Arr ? stringsOf(wanted) : [stringArgument(wanted, 'the name of a module')];
   if (wanted instanceof Arr && (names.length === 0 || names.length < wanted.length))
     fail('MISUSE', 'expected an array of one or more names');
@@ -141,8 +147,12 @@ export function requireApi(host: Host): Obj {
   const modules = new Modules(host);
   const api = new Obj(new NativeFunc(host.runtime, (_, args) => requireAll(modules, args)));
   return defineMethods(host.runtime, api.define('plugins', modules.plugins).define('home', modules.home), {
-    import: (_, [name]) => modules.import(stringArgument(name, 'the name of a module')),
+    import(_, args) {
+      host.files.checkCount(args, 1, 'import NAME');
+      return modules.import(stringArgument(args[0], 'the name of a module'));
+    },
     'install-module'(self, args) {
+      host.files.checkCount(args, Infinity, 'install-module NAME VALUE');
       expectCount(args, 2, Infinity, 'install-module NAME VALUE');
       modules.installed.set(stringArgument(args[0], 'the name of the module'), args[1]);
       return self;

@@ -87,7 +87,7 @@ function compile({ files }: Host, content: Value, isFileName: boolean, name: str
   if (typeof content === 'string') return programFromBytes(files.load(content), name ?? content);
   if (!(content instanceof Buf)) refuse('a string or buffer for the source', content, 'TYPE');
   const program = programFromBytes(content.view(), name ?? DEFAULT_NAME);
-  content.bytes.clear();
+  content.clear();
   return program;
 }
 
@@ -102,6 +102,7 @@ export function scriptApi(host: Host): Obj {
   });
   return constructorFor(host.runtime, prototype, (allArgs) => {
     const [flags, args] = takeFlags(allArgs, ['-f']);
+    if (flags.size > 0) host.files.checkCount(args, 4, 'whcl.Script -f [NAME [LINE [COLUMN]]] PATH');
     expectCount(args, 1, 4, 'whcl.Script [-f] [NAME [LINE [COLUMN]]] SOURCE');
     const [, line, column] = args.slice(0, -1);
     const name = args.length > 1 ? stringArgument(args[0], 'the name', 'TYPE') : undefined;

@@ -1,13 +1,12 @@
 import type { RangeOptions, Store, Table } from '../../store/index.js';
 import { fail } from '../errors/index.js';
-import type { Host } from '../host/index.js';
+import { checkWhole, type Host } from '../host/index.js';
 import {
   bytesArgument,
   classPrototype,
   expectCount,
   type Methods,
   refuse,
-  stringArgument,
   takeFlags,
   wrongThis,
 } from '../methods/index.js';
@@ -23,7 +22,7 @@ import {
   type Value,
 } from '../runtime/index.js';
 import { contentValue } from './fs.js';
-import { type Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
+import { type Handle, integerArgument, nameArgument, type Tenure, thisHandle } from './handles.js';
 import { StorageHandle, storageMethods } from './transactions.js';
 
 const STORE = 'store';
@@ -46,6 +45,11 @@ function keyArgument(value: Value): Buffer {
   return bytesArgument(value, 'the key');
 }
 
+function onlyKey(runtime: Runtime, args: Value[], call: string): Buffer {
+  checkWhole(runtime, args, 1, `${call} KEY`, 'key');
+  return keyArgument(args[0]);
+}
+
 function rangeArgument(given: Value): RangeOptions & { limit: number } {
   const options: RangeOptions & { limit: number } = { limit: Infinity };
   if (given === undefined) return options;
@@ -61,7 +65,7 @@ function rangeArgument(given: Value): RangeOptions & { limit: number } {
 }
 
 function valueAt(runtime: Runtime, table: Table, key: Buffer, asBuffer: boolean): Value {
-  if (runtime.maxValueSize !== Infinity) runtime.checkSize(table.size(key) ?? 0);
+  runtime.claimBytes(table.size(key) ?? 0);
   const bytes = table.get(key);
   return bytes && contentValue(runtime, bytes, asBuffer, 'the value');
 }
@@ -69,7 +73,8 @@ function valueAt(runtime: Runtime, table: Table, key: Buffer, asBuffer: boolean)
 /** `keys` or `range` */
 function list(self: Value, args: Value[], runtime: Runtime, withValues: boolean): Value {
   const table = thisTable(self);
-  const [flags, [options]] = takeFlags(args, ['-buffer']);
+  const [flags, [options, ...extra]] = takeFlags(args, ['-buffer']);
+  expectCount(extra, 0, 0, '[-buffer] [OPTIONS]');
   const { limit, ...range } = rangeArgument(options);
   const found: Value[] = [];
   for (const bytes of table.keys(range)) {
@@ -86,33 +91,34 @@ function list(self: Value, args: Value[], runtime: Runtime, withValues: boolean)
 const TABLE_METHODS: Methods = {
   get(self, args, runtime) {
     const [flags, rest] = args.length > 1 ? takeFlags(args, ['-buffer']) : [new Set(), args];
-    expectCount(rest, 1, 1, 'get [-buffer] KEY');
-    return valueAt(runtime, thisTable(self), keyArgument(rest[0]), flags.size > 0);
+    return valueAt(runtime, thisTable(self), onlyKey(runtime, rest, 'get [-buffer]'), flags.size > 0);
   },
-  put(self, args) {
+  put(self, args, runtime) {
+    checkWhole(runtime, args, 2, 'put KEY VALUE', 'key');
     expectCount(args, 2, 2, 'put KEY VALUE');
     thisTable(self).put(keyArgument(args[0]), bytesArgument(args[1], 'the value'));
     return self;
   },
-  has: (self, [key]) => thisTable(self).has(keyArgument(key)),
-  delete: (self, [key]) => thisTable(self).delete(keyArgument(key)),
+  has: (self, args, runtime) => thisTable(self).has(onlyKey(runtime, args, 'has')),
+  delete: (self, args, runtime) => thisTable(self).delete(onlyKey(runtime, args, 'delete')),
   keys: (self, args, runtime) => list(self, args, runtime, false),
   range: (self, args, runtime) => list(self, args, runtime, true),
 };
 
-function storePrototype({ runtime }: Host): Obj {
+function storePrototype(host: Host): Obj {
+  const { runtime } = host;
   const tablePrototype = classPrototype(runtime, 'table', TABLE_METHODS);
   return classPrototype(runtime, STORE, {
-    ...storageMethods(STORE),
-    table(self, [given]) {
+    ...storageMethods<Store>(STORE, (snapshot, parent) => storeHandle(host, snapshot, { parent })),
+    table(self, args) {
       const store = thisHandle<Store>(self, STORE);
-      const name = stringArgument(given, 'the name of the table');
+      const name = nameArgument(runtime, args, 'table');
       store.open.table(name);
       return new TableHandle(tablePrototype, store, name);
     },
     tables: (self) => runtime.array(thisHandle<Store>(self, STORE).open.tables()),
-    'drop-table': (self, [name]) =>
-      thisHandle<Store>(self, STORE).open.dropTable(stringArgument(name, 'the name of the table')),
+    'drop-table': (self, args) =>
+      thisHandle<Store>(self, STORE).open.dropTable(nameArgument(runtime, args, 'drop-table')),
   });
 }
 

@@ -1,6 +1,7 @@
 import { monotonicMs, nowMs, sleepSync } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
 import type { Host } from '../host/index.js';
+import { replaceEach } from '../limits/index.js';
 import { namespace, optionalInteger, sizeArgument, stringArgument } from '../methods/index.js';
 import { isTruthy, type Obj } from '../runtime/index.js';
 
@@ -48,13 +49,13 @@ function fieldsOf(date: Date): Record<string, string | number> {
 }
 
 function expand(template: string, fields: Record<string, string | number>): string {
-  return template.replace(/%[EO]?(.)/gs, (whole, letter) =>
+  return replaceEach(template, /%[EO]?(.)/gs, (whole, letter) =>
     letter in COMPOSITES ? expand(COMPOSITES[letter], fields) : `${fields[letter] ?? whole}`,
   );
 }
 
 /** Each millisecond counts as a step, so that a limit on steps bounds sleeping too. */
-function sleep({ runtime }: Host, durationMs: number): void {
+function block({ runtime }: Host, durationMs: number): void {
   const end = monotonicMs() + durationMs;
   const before = nowMs();
 
@@ -62,8 +63,13 @@ function sleep({ runtime }: Host, durationMs: number): void {
     const sliceMs = Math.min(Math.max(left, 0.1), SLICE_MS);
     for (let spent = 0; spent < sliceMs; spent++) runtime.step();
     runtime.poll();
-    sleepSync(sliceMs);
+    sleepSync(Math.min(sliceMs, runtime.budget.leftMs));
   }
+}
+
+function sleep(host: Host, durationMs: number): void {
+  host.runtime.checkHeadroom();
+  host.resources.pause(durationMs, () => block(host, durationMs));
 }
 
 /** `whcl.time` */

@@ -1,10 +1,13 @@
 import { Program, printable } from '../compiler/index.js';
 import { fail } from '../errors/index.js';
 import type { Host } from '../host/index.js';
+import { findText, replaceEach, spend, TextBuilder } from '../limits/index.js';
 import { defineMethods, optionalString, takeFlags, textArgument } from '../methods/index.js';
 import { getNamed, isContainer, NativeFunc, type Obj, type Runtime, type Value } from '../runtime/index.js';
 import { Source } from '../syntax/index.js';
 import { scriptOf } from './script.js';
+
+const MAX_TAG_LENGTH = 1024;
 
 type Tags = [open: string, close: string];
 
@@ -24,6 +27,8 @@ function syntaxOf(runtime: Runtime, options: Value): Syntax {
   const [code, expr] = [pair('code', ['<?', '?>']), pair('expr', ['<%', '%>'])];
   const tags = [...code, ...expr];
   if (tags.includes('')) fail('RANGE', 'a template tag cannot be empty');
+  if (tags.some((tag) => tag.length > MAX_TAG_LENGTH))
+    fail('RANGE', `a template tag cannot be longer than ${MAX_TAG_LENGTH}`);
   if ([code[0], expr[0]].some((open) => tags.indexOf(open) !== tags.lastIndexOf(open))) {
     fail('RANGE', 'an opening tag of a template must differ from the other tags');
   }
@@ -35,26 +40,30 @@ function translate(template: string, { code, expr, command }: Syntax): string {
     .sort((a, b) => b.length - a.length)
     .map((tag) => tag.replace(/[^\w]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`));
   const nextTag = new RegExp(openers.join('|'), 'g');
-  const lines: string[] = [];
+  const lines = new TextBuilder();
+  const addLine = (line: string): void => lines.add(`${line}\n`);
   for (let offset = 0; offset < template.length; ) {
+    spend(8);
     nextTag.lastIndex = offset;
     const tag = nextTag.exec(template);
     const text = template.slice(offset, tag?.index);
     if (offset > 0 || !tag || /[^ \t-\r]/.test(text))
-      lines.push(`${command} "${text.replace(/["\\]/g, '\\$&').replaceAll('\r', '\\r')}"`);
+      addLine(
+        `${command} "${replaceEach(text, /["\\\r]/g, (special) => (special === '\r' ? '\\r' : `\\${special}`))}"`,
+      );
     if (!tag) break;
     const [open, close] = tag[0] === code[0] ? code : expr;
-    const end = template.indexOf(close, nextTag.lastIndex);
+    const end = findText(template, close, nextTag.lastIndex);
     if (end < 0 && open === expr[0])
       fail(
         'RANGE',
-        `the ${open} on line ${template.slice(0, tag.index).split('\n').length} of the template has no ${close}`,
+        `the ${open} on line ${new Source(template, '').position(tag.index).line} of the template has no ${close}`,
       );
     const inside = template.slice(nextTag.lastIndex, end < 0 ? undefined : end);
-    lines.push(open === code[0] ? inside : `${command} ( ${inside} )`);
+    addLine(open === code[0] ? inside : `${command} ( ${inside} )`);
     offset = end < 0 ? template.length : end + close.length;
   }
-  return `${lines.join('\n')}\n`;
+  return lines.text() || '\n';
 }
 
 /** `whcl.tmpl` */

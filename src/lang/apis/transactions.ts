@@ -2,15 +2,16 @@
 import type { Volume } from '../../epfs/index.js';
 import type { Store } from '../../store/index.js';
 import { Program, Script } from '../compiler/index.js';
-import { settler } from '../host/index.js';
+import { refresher, settler } from '../host/index.js';
 import { type Methods, stringArgument } from '../methods/index.js';
-import { functionOf, Jump, type Runtime, type Value } from '../runtime/index.js';
+import { functionOf, Jump, type Method, type Runtime, type Value } from '../runtime/index.js';
 import { Source } from '../syntax/index.js';
-import { closeMethod, Handle, thisHandle } from './handles.js';
+import { closeMethod, Handle, nameArgument, thisHandle } from './handles.js';
 
 /** A script's hold on a container or a store. */
 export class StorageHandle<Target extends Volume | Store> extends Handle<Target> {
   readonly settle = settler(this.held);
+  readonly refresh = refresher(this.held, this.tenure.shared === true);
 }
 
 const blocks = new WeakMap<object, Program>();
@@ -47,17 +48,43 @@ function transaction(self: Value, storage: Volume | Store, work: Value, runtime:
   return result;
 }
 
-/** The methods that a container and a store both have. */
-export function storageMethods(kind: string): Methods {
-  const storageOf = (self: Value): Volume | Store => thisHandle<Volume | Store>(self, kind).open;
+/** The methods that a container and a store both have. `hold` makes the handle of one's snapshot. */
+export function storageMethods<Target extends Volume | Store>(
+  kind: string,
+  hold: (snapshot: Target, parent: Handle) => Handle<Target>,
+): Methods {
+  const storageOf = (self: Value): Target => thisHandle<Target>(self, kind).open;
+  const onSnapshot =
+    (verb: 'create' | 'restore' | 'delete'): Method =>
+    (self, args, runtime) => {
+      storageOf(self)[`${verb}Snapshot`](nameArgument(runtime, args, `${verb}-snapshot`));
+      return self;
+    };
   return {
     transaction: (self, [work], runtime) => transaction(self, storageOf(self), work, runtime),
+    'create-snapshot': onSnapshot('create'),
+    'restore-snapshot': onSnapshot('restore'),
+    'delete-snapshot': onSnapshot('delete'),
+    'open-snapshot'(self, args, runtime) {
+      const snapshot = storageOf(self).openSnapshot(nameArgument(runtime, args, 'open-snapshot'));
+      return hold(snapshot as Target, thisHandle(self, kind));
+    },
+    snapshots: (self, _, runtime) =>
+      runtime.array(
+        storageOf(self)
+          .snapshots()
+          .map(({ name, created }) => runtime.object({ name, created: Math.floor(created.getTime() / 1000) })),
+      ),
     check(self, _, runtime) {
-      const { ok, problems } = storageOf(self).check();
+      const { ok, problems } = storageOf(self).check({ onProgress: () => runtime.budget.check() });
       return runtime.object({ ok, problems: runtime.array([...problems]) });
     },
     sync(self) {
       storageOf(self).sync();
+      return self;
+    },
+    refresh(self) {
+      storageOf(self).refresh();
       return self;
     },
     'is-writable': (self) => !storageOf(self).readOnly,

@@ -31,6 +31,7 @@ import {
 import { isValueName, type Token } from '../syntax/index.js';
 import { compileTail, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation, pairsOf, withoutNewlines } from './context.js';
+import { withFlatResult } from './flat.js';
 import { compileAssignment, compileConstDeclaration, compileDeclaration } from './names.js';
 import { compileAccess, compileOperand, literalText } from './operands.js';
 
@@ -56,11 +57,15 @@ function declaration(
   const name = context.identifier(target) ?? fail(code, `${context.quote(target)} cannot be the name of a variable`);
   const value = compileValue();
   const declare = (makesConst ? compileConstDeclaration : compileDeclaration)(context, target, name);
-  return (frame) => {
+  const direct: Code = (frame) => {
     const result = value(frame);
     declare(frame, result);
     return result;
   };
+  return withFlatResult(direct, value, (frame, result) => {
+    declare(frame, result as Value);
+    return result;
+  });
 }
 
 /** `decl` and `const` */

@@ -1,4 +1,5 @@
 // Commands that call a function.
+
 import { fail } from '../errors/index.js';
 import {
   type Code,
@@ -9,6 +10,7 @@ import {
   methodOf,
   Name,
   PROTOTYPE_KEY,
+  type Runtime,
   type Site,
   type Value,
 } from '../runtime/index.js';
@@ -24,6 +26,7 @@ import {
   namedMember,
   spread,
 } from './operands.js';
+import { splitWord } from './split-words.js';
 
 /** Evaluates the arguments of a function call, in a scope of their own, into a new array. */
 export function compileArguments(outer: Context, tokens: readonly Token[]): (frame: Frame) => Value[] {
@@ -75,16 +78,23 @@ class Dispatch {
   }
 }
 
-const CALLABLE = new Set(['word', 'variable', 'path', 'call']);
+/** The kinds of token that can start a command. */
+export const CALLABLE = new Set(['word', 'variable', 'path', 'call']);
 
-/** A command that does not start with the name of a builtin. */
-export function compileCall(context: Context, head: Token, tokens: readonly Token[]): Code {
+/** A command that does not start with the name of a builtin. Given `runs`, it gives a head that fails that test. */
+export function compileCall(
+  context: Context,
+  head: Token,
+  tokens: readonly Token[],
+  runs?: (runtime: Runtime, value: Value) => boolean,
+): Code {
   if (!CALLABLE.has(head.kind)) fail('NOT_FOUND', `a command cannot start with ${context.quote(head)}`);
   const access = head.kind === 'path' ? compileAccess(context, head) : undefined;
   const first = access?.holder ?? compileHead(context, head);
   // V8 never inlines a closure directly into another of the same literal, as a chain of calls would have it.
   const holder: Code = (access ? head.items[0] : head).kind === 'call' ? (frame) => first(frame) : first;
   const site = context.site();
+  site.splitWord = splitWord(site.source, tokens);
   const text = context.identifier(tokens[0]);
   const word = text === undefined || text === PROTOTYPE_KEY ? undefined : new Name(text);
   const others = compileArguments(context, word ? tokens.slice(1) : tokens);
@@ -94,6 +104,7 @@ export function compileCall(context: Context, head: Token, tokens: readonly Toke
     let self = holder(frame);
     let callee = member === undefined ? self : member(frame, self);
     if (!(callee instanceof Func)) {
+      if (runs !== undefined && !runs(frame.runtime, callee)) return callee;
       const inherited = functionOf(callee);
       if (inherited === undefined) self = callee;
       callee = inherited ?? dispatch.commandOf(frame, self);

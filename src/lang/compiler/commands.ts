@@ -1,23 +1,33 @@
 import { fail } from '../errors/index.js';
+import { spend } from '../limits/index.js';
 import type { Code, Signal, Statement, Value } from '../runtime/index.js';
 import { isCommandName, type Token } from '../syntax/index.js';
 import { compileBuiltin } from './builtins.js';
 import { compileCall } from './calls.js';
 import type { Context } from './context.js';
 import { constant } from './context.js';
+import { inTurn, withFlatForm } from './flat.js';
 import { Warmer } from './hot.js';
 import { compileOperand, compileValue } from './operands.js';
 
 /** Bounds a chain of tails, which needs no brackets. */
 const MAX_COMMAND_DEPTH = 512;
 
+function compileStatement(context: Context, tokens: readonly Token[], end: number): Statement {
+  return compileCommand(context, tokens, false, end);
+}
+
 /** The commands among `tokens`, whose text ends at `end`. */
-export function compileCommands(context: Context, tokens: readonly Token[], end: number): Statement[] {
+export function compileCommands(
+  context: Context,
+  tokens: readonly Token[],
+  end: number,
+  compile = compileStatement,
+): Statement[] {
   const statements: Statement[] = [];
   for (let first = 0, index = 0; index <= tokens.length; index++) {
     if (index < tokens.length && tokens[index].kind !== 'newline' && tokens[index].kind !== 'semicolon') continue;
-    if (index > first)
-      statements.push(compileCommand(context, tokens.slice(first, index), false, tokens[index]?.start ?? end));
+    if (index > first) statements.push(compile(context, tokens.slice(first, index), tokens[index]?.start ?? end));
     first = index + 1;
   }
   return statements;
@@ -30,9 +40,13 @@ export function compileBody(context: Context, block: Token): Statement[] {
 }
 
 /** Runs statements until one jumps, and gives the last result. */
-export function sequence(statements: Statement[]): Statement {
+export function sequence(statements: readonly Statement[]): Statement {
+  if (statements.length <= 1) return statements[0] ?? constant(undefined);
+  return withFlatForm(directSequence([...statements]), statements, () => inTurn(statements));
+}
+
+function directSequence(statements: Statement[]): Statement {
   const [first, second] = statements;
-  if (statements.length <= 1) return first ?? constant(undefined);
   if (statements.length === 2) {
     return (frame) => {
       const result = first(frame);
@@ -57,6 +71,7 @@ export function compileBlock(context: Context, block: Token): Statement {
 
 /** One command. */
 export function compileCommand(outer: Context, tokens: readonly Token[], nested: boolean, end: number): Statement {
+  spend(8 * tokens.length);
   const [head, ...args] = tokens;
   const context = outer.inCommand(head);
   const name = context.word(head);

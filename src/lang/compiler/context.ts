@@ -11,6 +11,7 @@ import {
   type Value,
 } from '../runtime/index.js';
 import { type CommandName, isCommandName, isValueName, type Source, type Token } from '../syntax/index.js';
+import { withFlatForm } from './flat.js';
 
 /** One use of a builtin command. */
 export interface Invocation {
@@ -73,7 +74,7 @@ export class Context {
   /** The site of the command being compiled, or of one of its tokens. */
   site(token?: Token): Site {
     const offset = token?.start ?? this.command?.offset ?? 0;
-    return { source: this.unit.source, offset, scope: this.scope, parent: this.command?.parent };
+    return { source: this.unit.source, offset, scope: this.scope, parent: this.command?.parent, splitWord: undefined };
   }
 
   /** How many commands are running here, one inside the other. */
@@ -85,7 +86,13 @@ export class Context {
 
   /** The context of a command that starts with `head`. */
   inCommand(head: Token): Context {
-    const site = { source: this.unit.source, offset: head.start, scope: this.scope, parent: this.command };
+    const site = {
+      source: this.unit.source,
+      offset: head.start,
+      scope: this.scope,
+      parent: this.command,
+      splitWord: undefined,
+    };
     return new Context(this.unit, this.scope, site);
   }
 
@@ -104,10 +111,16 @@ export class Context {
   entering<Result>(code: (frame: Frame) => Result): (frame: Frame) => Result {
     const { scope } = this;
     if (!scope.isOpen) return code;
-    return (frame) => {
+    const entered = (frame: Frame): Result => {
       frame.enter(scope);
       return code(frame);
     };
+    // Only statements are ever run flat, so the form goes unused if this is other code.
+    withFlatForm(entered as Statement, [code as Statement], function* (frame) {
+      frame.enter(scope);
+      return yield code as Statement;
+    });
+    return entered;
   }
 
   /** Compiles code whose errors must wait until execution reaches it. */

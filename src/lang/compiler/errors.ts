@@ -7,6 +7,7 @@ import {
   createException,
   Exception,
   exceptionCode,
+  type Frame,
   Halt,
   halt,
   isTruthy,
@@ -17,6 +18,7 @@ import { compileStore } from './assignments.js';
 import { compileBlock, compileTail } from './commands.js';
 import { type Context, checkCount, constant, type Invocation } from './context.js';
 import { compileExpression } from './expressions.js';
+import { withFlatForm } from './flat.js';
 import { compileDeclaration } from './names.js';
 import { compileOperand, compileValue } from './operands.js';
 
@@ -47,17 +49,29 @@ export function throwCommand(context: Context, { args, end }: Invocation): State
   };
 }
 
+function caught(frame: Frame, thrown: unknown): Exception {
+  const exception = toException(frame.runtime, thrown);
+  frame.runtime.frame = frame;
+  return exception;
+}
+
 function catching(body: Statement): Statement {
-  return (frame) => {
+  const direct: Statement = (frame) => {
     try {
       const result = body(frame);
       return typeof result === 'symbol' ? result : undefined;
     } catch (thrown) {
-      const exception = toException(frame.runtime, thrown);
-      frame.runtime.frame = frame;
-      return exception;
+      return caught(frame, thrown);
     }
   };
+  return withFlatForm(direct, [body], function* (frame) {
+    try {
+      const result = yield body;
+      return typeof result === 'symbol' ? result : undefined;
+    } catch (thrown) {
+      return caught(frame, thrown);
+    }
+  });
 }
 
 /** `catch` */
@@ -76,13 +90,20 @@ export function catchCommand(context: Context, invocation: Invocation): Statemen
   const site = context.site(target);
   const attempt = compileAttempt();
   const declare = compileDeclaration(context, target, name);
-  return (frame) => {
+  const direct: Statement = (frame) => {
     frame.site = site;
     checkUndeclared(frame, site.scope, name);
     const result = attempt(frame);
     if (typeof result !== 'symbol') declare(frame, result);
     return result;
   };
+  return withFlatForm(direct, [attempt], function* (frame) {
+    frame.site = site;
+    checkUndeclared(frame, site.scope, name);
+    const result = yield attempt;
+    if (typeof result !== 'symbol') declare(frame, result);
+    return result;
+  });
 }
 
 /** `assert` and `affirm` */

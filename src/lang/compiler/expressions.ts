@@ -79,6 +79,11 @@ const UNARY: Record<string, (operand: Code) => Code> = {
   '~': (operand) => (frame) => bitXor(operand(frame), -1),
 };
 
+/** Whether some punctuation can stand between two values. */
+export function isBinaryOperator(text: string): boolean {
+  return Object.hasOwn(BINARY, text);
+}
+
 /** Evaluates tokens as an expression. */
 export function compileExpression(context: Context, tokens: readonly Token[]): Code {
   let next = 0;

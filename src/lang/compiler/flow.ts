@@ -16,6 +16,7 @@ import type { Token } from '../syntax/index.js';
 import { compileBlock, compileBody, compileTail, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation, withoutNewlines } from './context.js';
 import { compileExpression } from './expressions.js';
+import { type Run, withFlatForm } from './flat.js';
 import { Warmer } from './hot.js';
 import { compileOperand, compileValue } from './operands.js';
 import { programFor, Script } from './program.js';
@@ -35,6 +36,8 @@ interface Branch {
   readonly test: Code;
   readonly scope: Scope;
   readonly body: Statement[];
+  /** The same as one statement. */
+  readonly block: Statement;
   /** What `if` gives after running it. */
   readonly result: boolean;
 }
@@ -43,7 +46,8 @@ function compileBranches(context: Context, args: readonly Token[]): Branch[] {
   const branches: Branch[] = [];
   const addBranch = (test: Code, block: Token, result: boolean): void => {
     const inner = context.inScope();
-    branches.push({ test, scope: inner.scope, body: compileBody(inner, block), result });
+    const body = compileBody(inner, block);
+    branches.push({ test, scope: inner.scope, body, block: sequence([...body]), result });
   };
   // A malformed branch is an error only once every test before it has failed.
   const otherwise = context.deferring(() => {
@@ -64,7 +68,8 @@ function compileBranches(context: Context, args: readonly Token[]): Branch[] {
       return NOTHING_LEFT;
     }
   });
-  if (otherwise !== NOTHING_LEFT) branches.push({ test: otherwise, scope: context.scope, body: [], result: false });
+  if (otherwise !== NOTHING_LEFT)
+    branches.push({ test: otherwise, scope: context.scope, body: [], block: NOTHING_LEFT, result: false });
   return branches;
 }
 
@@ -72,9 +77,8 @@ const NOTHING_LEFT: Code = () => false;
 const ALWAYS: Code = () => true;
 
 /** The commonest `if`: one test, and perhaps an `else`. */
-function choice([{ test, scope, body }, otherwise]: Branch[]): Statement {
-  const yes = sequence(body);
-  const no = otherwise && sequence(otherwise.body);
+function choice([{ test, scope, block: yes }, otherwise]: Branch[]): Statement {
+  const no = otherwise?.block;
   const yesScope = scope.isOpen ? scope : undefined;
   const noScope = otherwise?.scope.isOpen ? otherwise.scope : undefined;
   return (frame) => {
@@ -111,13 +115,24 @@ function branching(branches: Branch[]): Statement {
   };
 }
 
+function* flatBranching(frame: Frame, branches: readonly Branch[]): Run {
+  for (const { test, scope, block, result } of branches) {
+    if (!isTruthy((yield test) as Value)) continue;
+    if (scope.isOpen) frame.enter(scope);
+    const outcome = yield block;
+    return typeof outcome === 'symbol' ? outcome : result;
+  }
+  return false;
+}
+
 /** `if` */
 export function ifCommand(outer: Context, { args }: Invocation): Statement {
   return outer.scoped('plain', (context) => {
     const branches = compileBranches(context, args);
     const isChoice =
       branches.length <= 2 && branches[0].result && (branches.length === 1 || branches[1].test === ALWAYS);
-    return isChoice ? choice(branches) : branching(branches);
+    const blocks = branches.flatMap(({ test, block }) => [test, block]);
+    return withFlatForm((isChoice ? choice : branching)(branches), blocks, (frame) => flatBranching(frame, branches));
   });
 }
 
@@ -162,12 +177,18 @@ export function withCommand(context: Context, { args }: Invocation): Statement {
     inner.scope.withSlot = index;
     return compileBlock(inner, args[1]);
   });
-  return (frame) => {
+  const direct: Statement = (frame) => {
     const subject = value(frame);
     frame.slots[index] = subject;
     const result = body(frame);
     return typeof result === 'symbol' ? result : subject;
   };
+  return withFlatForm(direct, [body], function* (frame) {
+    const subject = (yield value) as Value;
+    frame.slots[index] = subject;
+    const result = yield body;
+    return typeof result === 'symbol' ? result : subject;
+  });
 }
 
 /** `eval` */

@@ -18,6 +18,7 @@ import {
 } from '../runtime/index.js';
 import { compileBlock } from './commands.js';
 import { type Context, checkCount, type Invocation } from './context.js';
+import { withFlatForm } from './flat.js';
 import { Passes } from './hot.js';
 import { type End, endOf, FINISHED, landing, resultOf } from './loops.js';
 import { compileOperand } from './operands.js';
@@ -103,19 +104,24 @@ export function foreachCommand(outer: Context, invocation: Invocation): Statemen
   const body = landing(context, () => compileBlock(context, args[args.length - 1]));
   const { scope } = context;
   const declaresMore = scope.slots.length > names.length;
-  const passes = new Passes((frame: Frame, cursor: Cursor): End | undefined => {
+  const startPass = (frame: Frame, cursor: Cursor): boolean => {
     const value = cursor.next();
-    if (value === EMPTY) return FINISHED;
+    if (value === EMPTY) return false;
     frame.step(site);
     if (declaresMore || frame.tables !== undefined) frame.enter(scope);
     frame.slots[valueSlot] = value;
     if (keySlot >= 0) frame.slots[keySlot] = cursor.key();
-    return endOf(body(frame));
-  });
-  return (frame) => {
-    const collection = subject(frame);
+    return true;
+  };
+  const open = (frame: Frame, collection: Value): Cursor => {
     frame.site = site;
-    const cursor = cursorOver(collection, wantsProperties, keySlot < 0);
+    return cursorOver(collection, wantsProperties, keySlot < 0);
+  };
+  const passes = new Passes((frame: Frame, cursor: Cursor): End | undefined =>
+    startPass(frame, cursor) ? endOf(body(frame)) : FINISHED,
+  );
+  const direct: Statement = (frame) => {
+    const cursor = open(frame, subject(frame));
     try {
       for (;;) {
         const end = passes.next()(frame, cursor);
@@ -125,4 +131,15 @@ export function foreachCommand(outer: Context, invocation: Invocation): Statemen
       cursor.close();
     }
   };
+  return withFlatForm(direct, [body], function* (frame) {
+    const cursor = open(frame, (yield subject) as Value);
+    try {
+      for (;;) {
+        const end = startPass(frame, cursor) ? endOf(yield body) : FINISHED;
+        if (end !== undefined) return resultOf(frame, end);
+      }
+    } finally {
+      cursor.close();
+    }
+  });
 }

@@ -1,4 +1,5 @@
 // proc and new.
+
 import { fail } from '../errors/index.js';
 import {
   type Code,
@@ -20,6 +21,7 @@ import { compileObject, compileScopeObject } from './literals.js';
 import { compileDeclaration, type Declare } from './names.js';
 import { compileHead, compileOperand, compileValue } from './operands.js';
 import { type Definition, ScriptFunc } from './routines.js';
+import { splitWord } from './split-words.js';
 
 const PROC_USAGE = 'proc [NAME] {PARAMETERS} {BODY} [using {IMPORTS}]';
 
@@ -106,6 +108,7 @@ export function newCommand(context: Context, invocation: Invocation): Statement 
   const [head, ...rest] = args;
   const block = flags.has('-post') && rest.at(-1)?.kind === 'block' ? rest.pop() : undefined;
   const model = (context.identifier(head) ? compileHead : compileOperand)(context, head);
+  site.splitWord = splitWord(site.source, rest);
   const values = compileArguments(context, rest);
   const post = block && compilePostBlock(context, block);
   return (frame) => {

@@ -1,4 +1,5 @@
 // while, do and for, and what they share with foreach.
+
 import { fail } from '../errors/index.js';
 import {
   BREAK,
@@ -13,6 +14,7 @@ import {
 } from '../runtime/index.js';
 import { compileBlock, compileBody, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation } from './context.js';
+import { withFlatForm } from './flat.js';
 import { compileCondition } from './flow.js';
 import { Passes } from './hot.js';
 
@@ -32,13 +34,20 @@ export function landing(context: Context, compile: () => Statement): Statement {
   const thrownBefore = context.unit.thrownJumpCount;
   const statement = compile();
   if (context.unit.thrownJumpCount === thrownBefore) return statement;
-  return (frame) => {
+  const direct: Statement = (frame) => {
     try {
       return statement(frame);
     } catch (thrown) {
       return land(frame, thrown);
     }
   };
+  return withFlatForm(direct, [statement], function* (frame) {
+    try {
+      return yield statement;
+    } catch (thrown) {
+      return land(frame, thrown);
+    }
+  });
 }
 
 /** The result of a loop that has ended. */
@@ -66,12 +75,22 @@ function loop(context: Context, test: Statement, body: Statement, step: Statemen
     result = step(frame);
     return typeof result === 'symbol' ? endOf(result) : undefined;
   });
-  return (frame) => {
+  const direct: Statement = (frame) => {
     for (;;) {
       const end = passes.next()(frame, undefined);
       if (end !== undefined) return resultOf(frame, end);
     }
   };
+  return withFlatForm(direct, [body], function* (frame) {
+    for (;;) {
+      frame.step(site);
+      if (isOpen) frame.enter(scope);
+      const verdict = yield test;
+      if (typeof verdict !== 'symbol' && !isTruthy(verdict)) return resultOf(frame, FINISHED);
+      const end = endOf(typeof verdict === 'symbol' ? verdict : yield body) ?? endOf(yield step);
+      if (end !== undefined) return resultOf(frame, end);
+    }
+  });
 }
 
 /** `while` */

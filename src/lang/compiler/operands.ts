@@ -1,11 +1,13 @@
 // The value of one token.
 
 import { fail } from '../errors/index.js';
+import { claim } from '../limits/index.js';
 import {
   type Code,
   type Frame,
   getByName,
   getProperty,
+  joined,
   List,
   Name,
   PROTOTYPE_KEY,
@@ -21,6 +23,7 @@ import { isValueName, type Origin, resolveEscapes, type Token, type ValueName } 
 import { compileBlock, compileCommand } from './commands.js';
 import { type Context, constant, intern } from './context.js';
 import { compileExpression } from './expressions.js';
+import { asValue, withFlatResult } from './flat.js';
 import { compileThis, compileVariable, compileWithValue } from './names.js';
 import { runningImports } from './routines.js';
 
@@ -82,10 +85,10 @@ export function compileHead(context: Context, token: Token): Code {
 /** Uses commands for their value. */
 export function compileValue(context: Context, compile: () => Statement): Code {
   const jumpsBefore = context.unit.jumpCount;
-  const statement = compile();
+  const statement = asValue(compile());
   if (context.unit.jumpCount === jumpsBefore) return statement as Code;
   context.unit.thrownJumpCount++;
-  return (frame) => settledValue(frame, statement(frame));
+  return withFlatResult((frame) => settledValue(frame, statement(frame)), statement, settledValue);
 }
 
 function compileName(context: Context, token: Token): Code {
@@ -138,8 +141,8 @@ export function compileConcatenation(context: Context, tokens: readonly Token[])
   const [first, second] = parts;
   return (frame) => {
     let text = first ? textOf(frame, first(frame)) : '';
-    if (second) text += textOf(frame, second(frame));
-    for (let index = 2; index < parts.length; index++) text += textOf(frame, parts[index](frame));
+    if (second) text = joined(text, textOf(frame, second(frame)));
+    for (let index = 2; index < parts.length; index++) text = joined(text, textOf(frame, parts[index](frame)));
     frame.site = site;
     return frame.runtime.sized(text);
   };
@@ -220,5 +223,6 @@ export function spread(frame: Frame, value: Value, values: Value[]): void {
     return;
   }
   frame.runtime.checkLength(values.length + value.length);
+  claim(8 * value.length);
   for (let index = 0; index < value.length; index++) values.push(plain(value.at(index)));
 }

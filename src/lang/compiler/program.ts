@@ -16,6 +16,8 @@ import {
 import { decodeSource, isSavedScript, loadScript, parse, Source, type Token } from '../syntax/index.js';
 import { compileCommands, sequence } from './commands.js';
 import { Unit } from './context.js';
+import { asValue } from './flat.js';
+import { compilePromptCommand } from './prompt.js';
 
 interface Compiled {
   readonly slots: readonly Slot[];
@@ -33,6 +35,8 @@ export class Program {
   constructor(
     readonly source: Source,
     readonly tokens: readonly Token[] = parse(source),
+    /** Whether it was typed at a prompt, where a value or an expression is a command too. */
+    private readonly isTyped = false,
   ) {}
 
   /** Runs as if it stood at the site of `host`, whose loop or function it can leave. */
@@ -75,7 +79,8 @@ export class Program {
     const unit = new Unit(this.source);
     const context = unit.root(kind);
     context.scope.isOpen = kind === 'barrier';
-    const code = sequence(compileCommands(context, this.tokens, this.source.text.length));
+    const compile = this.isTyped ? compilePromptCommand : undefined;
+    const code = asValue(sequence(compileCommands(context, this.tokens, this.source.text.length, compile)));
     return { slots: unit.slots, site: context.site(), code };
   }
 
@@ -92,6 +97,9 @@ export class Program {
   }
 }
 
+/** About what tokens and closures take. */
+const BYTES_PER_CHARACTER = 64;
+
 /** An instance of `whcl.Script`. */
 export class Script extends Native {
   #program: Program | undefined;
@@ -103,6 +111,10 @@ export class Script extends Native {
 
   get program(): Program {
     return this.#program ?? fail('TYPE', 'the Script has been destroyed');
+  }
+
+  override get hiddenBytes(): number {
+    return BYTES_PER_CHARACTER * (this.#program?.source.text.length ?? 0);
   }
 
   /** Makes every later use an error. */

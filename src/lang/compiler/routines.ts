@@ -23,6 +23,7 @@ import {
 import type { Source, Token } from '../syntax/index.js';
 import { compileBody } from './commands.js';
 import { type Context, Unit, withoutNewlines } from './context.js';
+import { directDepthOf, flattened } from './flat.js';
 import { Warmer } from './hot.js';
 import { compileDeclaration } from './names.js';
 import { compileOperand } from './operands.js';
@@ -53,6 +54,9 @@ interface Routine {
   /** The parameters, if each simply takes its argument. Otherwise the body starts by binding them. */
   readonly parameterSlots: readonly number[];
   readonly body: Statement[];
+  readonly directDepth: number;
+  /** The body for calls that are deeper than that. */
+  readonly flatBody: Statement[];
   readonly warmer: Warmer;
 }
 
@@ -78,9 +82,13 @@ export class ScriptFunc extends Func {
     this.routine = definition.routine;
   }
 
+  override get hiddenObject(): Obj | undefined {
+    return this.imports;
+  }
+
   call(self: Value, args: Value[], direct: boolean): Value {
     const frame = this.start(self, args, direct);
-    const { body } = this.routine as Routine;
+    const body = bodyAt(this.routine as Routine, frame.depth);
     try {
       for (let index = 0; index < body.length; index++)
         if (body[index](frame) === RETURN) return this.end(frame, frame.carried);
@@ -133,6 +141,10 @@ export class ScriptFunc extends Func {
   }
 }
 
+function bodyAt(routine: Routine, depth: number): Statement[] {
+  return depth > routine.directDepth ? routine.flatBody : routine.body;
+}
+
 function hasKeys(imported: Table | undefined, keys: Routine['importKeys']): boolean {
   if (imported === undefined) return keys.length === 0;
   for (let index = 0; index < keys.length; index++) if (imported.keys[index] !== keys[index]) return false;
@@ -177,6 +189,8 @@ function compileRoutine({ source, name, parameters, body }: Definition, importKe
     importSlots,
     parameterSlots,
     body: statements,
+    directDepth: directDepthOf(statements),
+    flatBody: statements.map(flattened),
   };
 }
 

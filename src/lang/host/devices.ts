@@ -11,7 +11,7 @@ const { constants } = hostFs;
 export class LimitedMemoryDevice extends MemoryDevice {
   constructor(
     initial: Uint8Array | undefined,
-    private readonly maxSize: number,
+    private readonly maxSize: () => number,
   ) {
     super(initial);
   }
@@ -27,7 +27,8 @@ export class LimitedMemoryDevice extends MemoryDevice {
   }
 
   #checkSize(size: number): void {
-    if (size > this.maxSize) throw new RangeError(`a device in memory would exceed the size limit of ${this.maxSize}`);
+    if (size > this.size && size > this.maxSize())
+      throw new RangeError(`a device in memory would exceed the size limit of ${this.maxSize()}`);
   }
 }
 

@@ -2,9 +2,9 @@ import type * as NodeFs from 'node:fs';
 import { WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { hostCwd, hostPath, isHostFs, posix } from '../../internal/runtime.js';
-import { ByteBuffer } from '../../iobuf/index.js';
 import { type CodeName, fail } from '../errors/index.js';
 import { Buf, describe, messageOf, type Runtime, systemCode, type Value } from '../runtime/index.js';
+import { checkQuoted, checkWhole } from './quoting.js';
 
 /** What scripts use of `node:fs`. A volume's `fs` has all of it. */
 export type ScriptFileSystem = Pick<
@@ -59,8 +59,9 @@ export class Files {
 
   /** What to give `fs` for a script's name of a file. A buffer's bytes stay as they are. */
   path(name: Value): string | Buffer {
+    checkQuoted(this.runtime, name, 'path');
     if (name instanceof Buf) {
-      const text = name.bytes.text();
+      const text = name.text();
       const path = this.path(text) as string;
       return Buffer.concat([Buffer.from(path.slice(0, path.length - text.length)), name.view()]);
     }
@@ -68,6 +69,11 @@ export class Files {
     if (this.folder === undefined || name === '') return name;
     const { isAbsolute } = this.isHost ? hostPath : posix;
     return isAbsolute(name) ? name : `${this.folder.replace(/\/$/, '')}/${name}`;
+  }
+
+  /** Refuses more than `most` arguments of a call that takes a path, as a path without its quotes gives. */
+  checkCount(args: readonly Value[], most: number, usage: string): void {
+    checkWhole(this.runtime, args, most, usage);
   }
 
   /** The absolute path without links. */
@@ -90,6 +96,7 @@ export class Files {
 
   /** Hands each piece of a file to `take`, which must not keep it. `-` is standard input. */
   stream(name: Value, take: (chunk: Uint8Array) => void): void {
+    checkQuoted(this.runtime, name, 'path');
     const fd = name === '-' ? undefined : this.fs.openSync(this.path(name), 'r');
     const chunk = Buffer.allocUnsafe(CHUNK_SIZE);
     try {
@@ -107,13 +114,9 @@ export class Files {
 
   /** The content of a file. `-` is standard input. */
   read(name: Value): Buffer {
-    const content = new ByteBuffer();
-    this.stream(name, (chunk) => {
-      this.runtime.checkSize(content.size + chunk.length);
-      content.append(chunk);
-    });
-    const { buffer, byteOffset, length } = content.view();
-    return Buffer.from(buffer, byteOffset, length);
+    const content = this.runtime.buffer();
+    this.stream(name, (chunk) => this.runtime.append(content, chunk));
+    return content.view();
   }
 
   /** As {@link Files.read}, but every system error has the code IO. */

@@ -4,4 +4,5 @@ export { Files, failingWith, type ScriptFileSystem } from './files.js';
 export { environmentValue, type Host } from './host.js';
 export { load, requireModule } from './lazy.js';
 export type { ProcessWorker } from './processes.js';
-export { type Resource, Resources, type Storage, settler } from './resources.js';
+export { checkWhole } from './quoting.js';
+export { type Resource, Resources, refresher, type Storage, settler } from './resources.js';

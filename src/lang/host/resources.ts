@@ -1,14 +1,17 @@
 import { errorCode } from '../../errors.js';
-import { nowMs } from '../../internal/runtime.js';
+import { monotonicMs } from '../../internal/runtime.js';
 
-/** A store commits after a second by a timer, and no timer runs while a script does. */
+/** A store commits by a timer, and no timer runs while a script does. */
 const SETTLE_INTERVAL_MS = 1000;
+/** A script that sleeps commits as promptly as a program whose event loop is free. */
+const SLEEP_INTERVAL_MS = 50;
 
 /** A container or a store. */
 export interface Storage {
   readonly closed: boolean;
   readonly readOnly: boolean;
   sync(): void;
+  refresh(): void;
 }
 
 /** Commits what is pending, where that can be done now. It throws a failure once, and then leaves the storage alone. */
@@ -26,6 +29,13 @@ export function settler(storage: Storage): () => void {
   };
 }
 
+/** Moves a container or store to the newest commit, if it is open and shared. */
+export function refresher(storage: Storage, isShared: boolean): () => void {
+  return () => {
+    if (isShared && !storage.closed) storage.refresh();
+  };
+}
+
 /** Something that a script opened. */
 export interface Resource {
   /** What it is built on. Closing that closes this first. */
@@ -34,6 +44,8 @@ export interface Resource {
   close(): void;
   /** Commits what is pending. */
   settle?(): void;
+  /** Moves to the newest commit, if it is shared. */
+  refresh?(): void;
 }
 
 function restsOn(resource: Resource | undefined, base: Resource): boolean {
@@ -43,7 +55,7 @@ function restsOn(resource: Resource | undefined, base: Resource): boolean {
 /** What scripts have left open, in the order they opened it. */
 export class Resources {
   readonly #open = new Set<Resource>();
-  #settledAtMs = nowMs();
+  #settledAtMs = monotonicMs();
 
   /** Keeps something that must be closed in the end. */
   add(resource: Resource): void {
@@ -64,13 +76,20 @@ export class Resources {
     try {
       for (const resource of [...this.#open].reverse()) resource.settle?.();
     } finally {
-      this.#settledAtMs = nowMs();
+      this.#settledAtMs = monotonicMs();
     }
   }
 
-  /** Commits everything, if that was last done a second ago. */
-  settleIfDue(): void {
-    if (this.#open.size > 0 && Math.abs(nowMs() - this.#settledAtMs) >= SETTLE_INTERVAL_MS) this.settle();
+  /** Runs `sleep` as a turn of the event loop would pass: changes are committed, and then those of others seen. */
+  pause(durationMs: number, sleep: () => void): void {
+    if (monotonicMs() + durationMs - this.#settledAtMs >= SLEEP_INTERVAL_MS) this.settle();
+    sleep();
+    for (const resource of this.#open) resource.refresh?.();
+  }
+
+  /** Whether it is time to settle again. */
+  get isDue(): boolean {
+    return this.#open.size > 0 && monotonicMs() - this.#settledAtMs >= SETTLE_INTERVAL_MS;
   }
 
   /** Closes everything, newest first, whatever fails. Then throws the first failure. */

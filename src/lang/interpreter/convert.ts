@@ -1,8 +1,10 @@
 // Values on their way between JavaScript and scripts. Data is copied; functions and handles stand for each other.
+
 import { describeValue } from '../../internal/arguments.js';
 import { isBytes, isPromise } from '../../internal/realms.js';
 import { containerHandle, deviceHandle, Handle, ringHandle, storeHandle } from '../apis/index.js';
 import { type Host, load } from '../host/index.js';
+import { claim, spend } from '../limits/index.js';
 import {
   Buf,
   Double,
@@ -70,10 +72,14 @@ export class Converter {
 
   /** The JavaScript form of a script's value. */
   toHost(slot: Slot, seen = new Map<Obj, unknown>()): unknown {
+    spend();
     const value = plain(slot);
     if (value instanceof Double) return value.value;
     if (!(value instanceof Obj)) return value;
-    if (value instanceof Buf) return Buffer.from(value.view());
+    if (value instanceof Buf) {
+      claim(value.bytes.size);
+      return Buffer.from(value.view());
+    }
     if (value instanceof Handle) return value.held;
     const known = seen.get(value) ?? this.#hostSide.get(value);
     if (known) return known;

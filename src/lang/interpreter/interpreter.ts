@@ -1,35 +1,10 @@
-import { checkInteger, describeValue } from '../../internal/arguments.js';
+import { describeValue } from '../../internal/arguments.js';
 import { isBytes } from '../../internal/realms.js';
 import { Program, programFromBytes } from '../compiler/index.js';
 import { Fault } from '../errors/index.js';
 import { isVariableName, normalizeSource, Source } from '../syntax/index.js';
-import type { EvaluateOptions, InterpreterOptions } from './options.js';
+import { checkEvaluateOptions, checkedOptions, type EvaluateOptions, type InterpreterOptions } from './options.js';
 import { Session } from './session.js';
-
-const OPTION_TYPES: Record<keyof InterpreterOptions, string> = {
-  fs: 'object',
-  output: 'function',
-  input: 'object',
-  globals: 'object',
-  args: 'object',
-  env: 'object',
-  allowProcesses: 'boolean',
-  allowModules: 'boolean',
-  maxSteps: 'number',
-  maxDepth: 'number',
-  maxValueSize: 'number',
-};
-
-/** A misspelt limit must not pass for no limit. */
-function checkOptions(options: InterpreterOptions): void {
-  for (const [name, value] of Object.entries(options)) {
-    const type = Object.hasOwn(OPTION_TYPES, name) ? OPTION_TYPES[name as keyof InterpreterOptions] : undefined;
-    if (!type) throw new TypeError(`there is no option '${name}'; they are ${Object.keys(OPTION_TYPES).join(', ')}`);
-    if (value === undefined) continue;
-    if (typeof value !== type) throw new TypeError(`${name} must be of type ${type}, not ${describeValue(value)}`);
-    if (type === 'number' && value !== Infinity) checkInteger(value, name, 1);
-  }
-}
 
 /**
  * Runs whcl scripts. They reach the host only as far as the options allow, and not at all by default.
@@ -37,7 +12,7 @@ function checkOptions(options: InterpreterOptions): void {
  *
  * @example
  * ```ts
- * using whcl = new Interpreter({ fs: volume.fs, globals: { twice: (n: number) => 2 * n }, maxSteps: 1e6 });
+ * using whcl = new Interpreter({ fs: volume.fs, globals: { twice: (n: number) => 2 * n }, timeoutMs: 1000 });
  * whcl.evaluate('twice [whcl.fs.read-json "/config.json"].port'); // 16160
  * ```
  */
@@ -46,8 +21,7 @@ export class Interpreter implements Disposable {
 
   /** Nothing is shared between interpreters but what is given to both. */
   constructor(options: InterpreterOptions = {}) {
-    checkOptions(options);
-    this.#session = new Session({ ...options });
+    this.#session = new Session(checkedOptions(options));
     for (const [name, value] of Object.entries(options.globals ?? {})) this.set(name, value);
   }
 
@@ -70,6 +44,7 @@ export class Interpreter implements Disposable {
   evaluate(source: string | Uint8Array, options: EvaluateOptions = {}): unknown {
     if (typeof source !== 'string' && !isBytes(source))
       throw new TypeError(`source must be a string or bytes, not ${describeValue(source)}`);
+    checkEvaluateOptions(options);
     const { name = 'script', isolated = false } = options;
     const session = this.#session;
     return session.enter(() => {

@@ -1,7 +1,9 @@
 // What people and callers are told of an exception that nothing caught.
+
 import { WhioError } from '../../errors.js';
 import { printable, ScriptFunc } from '../compiler/index.js';
 import { fullCodeName } from '../errors/index.js';
+import { mapCharacters, watchWith } from '../limits/index.js';
 import {
   copyOf,
   describe,
@@ -12,11 +14,13 @@ import {
   toInteger,
   type Value,
 } from '../runtime/index.js';
+import { hintFor } from './hints.js';
 
 /** How much of a long source line is shown on each side of the caret. */
 const CONTEXT_LENGTH = 80;
 /** How many calls are shown at each end of a long stack. */
 const STACK_ENDS = 10;
+const MAX_HEADLINE = 1 << 16;
 const CONTROLS = /(?![\t\n])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 const WIDE =
   /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{20000}-\u{3fffd}]/gu;
@@ -41,7 +45,7 @@ export class ScriptError extends WhioError {
   readonly line: number;
   /** From 0. */
   readonly column: number;
-  /** The position and message, the source line with a caret, and the script's call stack. Safe for a terminal. */
+  /** The position and message, the source line with a caret, the call stack and any hint. Safe for a terminal. */
   readonly report: string;
 
   /** @internal */
@@ -51,20 +55,30 @@ export class ScriptError extends WhioError {
     const message = messageText(runtime, ownValue(exception, 'message'));
     super(code, message, exception.cause === undefined ? undefined : { cause: exception.cause });
     const { marks } = exception;
+    // The rest is quick, and must not be stopped as the script was.
+    const watcher = watchWith(undefined);
     const { name, line, column } = marks.length > 0 ? positionOf(marks[0]) : { name: '', line: 1, column: 0 };
     [this.script, this.line, this.column] = [name, line, column];
-    const headline = `${message} (${code})`;
+    const headline = `${message.length > MAX_HEADLINE ? `${message.slice(0, MAX_HEADLINE)}...` : message} (${code})`;
     this.report = forTerminal(
       marks.length === 0
         ? headline
-        : [`${placeOf(marks[0])}: ${headline}`, ...excerpt(marks[0]), ...callStack(marks)].join('\n'),
+        : [
+            `${placeOf(marks[0])}: ${headline}`,
+            ...excerpt(marks[0]),
+            ...callStack(marks),
+            ...advice(code, message, marks[0]),
+          ].join('\n'),
     );
+    watchWith(watcher);
   }
 }
 
 /** Text with its control characters spelt out, so that it cannot command a terminal. */
 export function forTerminal(text: string): string {
-  return text.replace(CONTROLS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return mapCharacters(text, (piece) =>
+    piece.replace(CONTROLS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`),
+  );
 }
 
 /** A property, without running an interceptor. */
@@ -99,6 +113,17 @@ function excerpt({ site }: Mark): string[] {
     .replace(WIDE, '  ')
     .replace(/[^\t]/gu, ' ');
   return [`  ${before}${after}`, `  ${margin}^`];
+}
+
+function advice(code: string, message: string, { site }: Mark): string[] {
+  const [before, after] = site.source.lineAround(site.offset);
+  const hint = hintFor(
+    code,
+    message.slice(0, MAX_HEADLINE),
+    before.slice(-CONTEXT_LENGTH),
+    after.slice(0, CONTEXT_LENGTH),
+  );
+  return hint ? [`hint: ${hint}`] : [];
 }
 
 function callStack(marks: readonly Mark[]): string[] {

@@ -1,11 +1,13 @@
 import { WhioError } from '../../errors.js';
 import { APIS, installApis, loadExtension } from '../apis/index.js';
 import { fail } from '../errors/index.js';
-import { Files, type Host, Resources, type Storage, settler } from '../host/index.js';
+import { Files, type Host, Resources, refresher, type Storage, settler } from '../host/index.js';
+import { watchWith } from '../limits/index.js';
 import { argvOf, defineMethods, installLibrary, stringArgument } from '../methods/index.js';
 import {
   constSlot,
   type Exception,
+  forgetTexts,
   getNamed,
   getProperty,
   Halt,
@@ -30,6 +32,8 @@ export interface SessionOptions extends InterpreterOptions {
   poll?: () => boolean;
   /** The container behind `fs`. It is committed along with what scripts open, but not closed. */
   root?: Storage;
+  /** Whether that was opened with `shared`. */
+  sharesRoot?: boolean;
 }
 
 /** One interpreter with its library: what both `Interpreter` and the shell are a face of. */
@@ -50,11 +54,15 @@ export class Session implements Host {
 
   constructor(options: SessionOptions) {
     const poll = (): boolean => {
-      this.resources.settleIfDue();
+      if (this.resources.isDue) {
+        runtime.checkHeadroom();
+        this.resources.settle();
+      }
       return options.poll?.() ?? false;
     };
-    const runtime = new Runtime({ ...options, poll });
-    if (options.root) this.resources.add({ settle: settler(options.root), close: () => {} });
+    const runtime: Runtime = new Runtime({ ...options, poll });
+    const { root, sharesRoot = false } = options;
+    if (root) this.resources.add({ settle: settler(root), refresh: refresher(root, sharesRoot), close: () => {} });
     const read = (target: Uint8Array): number => {
       this.resources.settle();
       runtime.poll();
@@ -78,7 +86,7 @@ export class Session implements Host {
     defineMethods(
       runtime,
       runtime.whcl,
-      { 'load-module': (_, [name]) => this.#loadModule(name, options.allowModules === true) },
+      { 'load-module': (_, args) => this.#loadModule(args, options.allowModules === true) },
       true,
     );
   }
@@ -102,26 +110,42 @@ export class Session implements Host {
     if (this.closed) throw new WhioError('EBADF', 'the interpreter is closed');
     const { runtime } = this;
     const { frame } = runtime;
-    if (this.#nesting++ === 0) {
-      runtime.resetSteps();
+    const isOutermost = this.#nesting === 0;
+    const levelCount = runtime.output.levels.length;
+    if (isOutermost) {
+      runtime.startEvaluation();
       this.exitStatus = undefined;
     }
+    this.#nesting++;
+    const outerWatcher = watchWith((wantedBytes) => runtime.poll(wantedBytes));
     try {
       const result = work();
       runtime.output.flush();
       return result;
     } catch (thrown) {
       // A host function that called back into the script must not be able to mistake its end for a result.
-      if (thrown instanceof Halt && this.#nesting > 1) throw thrown;
-      const exception = thrown instanceof Halt ? thrown.failure : toException(runtime, thrown);
+      if (thrown instanceof Halt && !isOutermost) throw thrown;
+      // The script had no chance to pop its levels, which would swallow what later ones print.
+      if (thrown instanceof Halt && thrown.failure) runtime.output.levels.splice(levelCount);
+      const failure = this.#failureFor(thrown);
       runtime.output.flush();
-      if (exception) throw this.errorFor(exception);
+      if (failure) throw failure;
       this.exitStatus = (thrown as Halt).status;
       return undefined;
     } finally {
+      watchWith(outerWatcher);
       runtime.frame = frame;
       this.#nesting--;
+      if (isOutermost) runtime.budget.finish();
     }
+  }
+
+  /** What to throw for the end of an evaluation, unless the script asked for it. */
+  #failureFor(thrown: unknown): ScriptError | undefined {
+    const watcher = watchWith(undefined);
+    const exception = thrown instanceof Halt ? thrown.failure : toException(this.runtime, thrown);
+    watchWith(watcher);
+    return exception && this.errorFor(exception);
   }
 
   /** The JavaScript form of an exception. Thrown or given back to the script, it is that exception again. */
@@ -133,12 +157,14 @@ export class Session implements Host {
   close(): void {
     if (this.#nesting > 0) throw new WhioError('EBUSY', 'cannot close an interpreter while its script is running');
     this.closed = true;
+    forgetTexts();
     this.resources.closeAll();
   }
 
-  #loadModule(name: Value, isAllowed: boolean): Value {
+  #loadModule(args: Value[], isAllowed: boolean): Value {
     if (!isAllowed) fail('ACCESS', 'this script may not load JavaScript modules');
-    const exported = loadExtension(this, stringArgument(name, 'the module')) as { default?: unknown };
+    this.files.checkCount(args, 1, 'load-module NAME');
+    const exported = loadExtension(this, stringArgument(args[0], 'the module')) as { default?: unknown };
     const { default: main, __esModule, ...named } = exported as Record<string, unknown>;
     const onlyExport = typeof exported === 'function' ? exported : Object.keys(named).length === 0 ? main : undefined;
     return this.converter.toScript(onlyExport ?? named);

@@ -1,5 +1,7 @@
 // What library functions share: defining them, and checking what they are given.
+
 import { type CodeName, fail } from '../errors/index.js';
+import { claim } from '../limits/index.js';
 import {
   Buf,
   constSlot,
@@ -79,7 +81,7 @@ export function takeFlags<Flag extends string>(args: readonly Value[], known: re
 /** The text of a string or buffer, and nothing for any other value. */
 export function optionalString(value: Value): string | undefined {
   if (typeof value === 'string') return value;
-  return value instanceof Buf ? value.bytes.text() : undefined;
+  return value instanceof Buf ? value.text() : undefined;
 }
 
 /** The text of an argument that must be a string or buffer. */
@@ -94,7 +96,10 @@ export function textArgument(value: Value, name: string): string {
 
 /** The bytes of an argument that must be a string or buffer. Valid until script code next runs. */
 export function bytesArgument(value: Value, name: string): Buffer {
-  if (typeof value === 'string') return Buffer.from(value);
+  if (typeof value === 'string') {
+    claim(value.length);
+    return Buffer.from(value);
+  }
   return value instanceof Buf ? value.view() : refuse(`a string or buffer for ${name}`, value);
 }
 

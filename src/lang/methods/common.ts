@@ -1,7 +1,9 @@
 // Methods that several prototypes have.
+import { asBuffer } from '../../internal/bytes.js';
 import { formatWith } from '../../iobuf/format.js';
 import type { FormatValues } from '../../iobuf/format-values.js';
 import { Fault } from '../errors/index.js';
+import { spendOnText } from '../limits/index.js';
 import {
   Buf,
   compare,
@@ -58,6 +60,7 @@ export const toStringMethod: Method = (self, _, runtime) => toText(runtime, self
 
 /** Applies a format. The result is bytes if a buffer went into it. */
 export function formatBytes(runtime: Runtime, template: string, values: readonly Value[]): string | Uint8Array {
+  let reached = 0;
   const view: FormatValues<Value> = {
     integer: toInteger,
     double: toDouble,
@@ -65,6 +68,11 @@ export function formatBytes(runtime: Runtime, template: string, values: readonly
     truthy: isTruthy,
     typeName: (value) => toText(runtime, typeName(runtime, value)),
     json: (value, indent) => toJson(runtime, value, { style: 'format', indent: indentText(indent) }),
+    grow(length) {
+      runtime.checkTextLength(length);
+      spendOnText(Math.abs(length - reached));
+      reached = length;
+    },
     error: (code, message) => new Fault(code, message),
   };
   return formatWith(template, values, view);
@@ -73,7 +81,7 @@ export function formatBytes(runtime: Runtime, template: string, values: readonly
 /** Applies a format. */
 export function formatText(runtime: Runtime, template: string, values: readonly Value[]): string {
   const output = formatBytes(runtime, template, values);
-  return runtime.sized(typeof output === 'string' ? output : Buffer.from(output).toString());
+  return runtime.sized(typeof output === 'string' ? output : runtime.decode(asBuffer(output)));
 }
 
 /** An optional offset or count, by integer coercion. A negative one is MISUSE. */

@@ -1,9 +1,11 @@
 import { fail } from '../errors/index.js';
-import type { Method, Runtime } from '../runtime/index.js';
+import { claim, spend } from '../limits/index.js';
+import { type Method, type Runtime, widthAt } from '../runtime/index.js';
 import { expectCount, stringArgument } from './arguments.js';
 import { toLower, toUpper } from './letter-case.js';
 
 const MODES: unknown[] = ['-glob', '-like', '-iglob', '-ilike'];
+const ELEMENT_BYTES = 16;
 const ANY_RUN = Symbol('any run');
 
 /** One element of a pattern: a run, or a test of one character. */
@@ -24,16 +26,21 @@ function setElement(members: string[], spellings: (character: string) => string[
   }
   const isMember = (character: string): boolean =>
     ranges.some(([low, high]) => low <= codeOf(character) && codeOf(character) <= high);
-  return (character) => spellings(character).some(isMember) !== negated;
+  return (character) => {
+    spend(ranges.length);
+    return spellings(character).some(isMember) !== negated;
+  };
 }
 
 function parsePattern(pattern: string, mode: string): Element[] {
   const isLike = mode.endsWith('like');
   const spellings = (character: string): string[] =>
     mode[1] === 'i' ? [character, toLower(character), toUpper(character)] : [character];
+  claim(ELEMENT_BYTES * pattern.length);
   const characters = [...pattern];
   const elements: Element[] = [];
   for (let index = 0; index < characters.length; index++) {
+    spend(4);
     const wanted = characters[index];
     if (wanted === (isLike ? '%' : '*')) elements.push(ANY_RUN);
     else if (wanted === (isLike ? '_' : '?')) elements.push(() => true);
@@ -49,18 +56,20 @@ function parsePattern(pattern: string, mode: string): Element[] {
 
 /** After a mismatch only the latest run is stretched, so no pattern takes more than quadratic time. */
 function matches(runtime: Runtime, elements: Element[], text: string): boolean {
-  const characters = [...text];
   let next = 0;
   let afterRun = -1;
   let runEnd = 0;
-  for (let index = 0; index < characters.length; ) {
+  for (let offset = 0; offset < text.length; spend()) {
     const element = elements[next++];
-    if (element === ANY_RUN) [afterRun, runEnd] = [next, index];
-    else if (element?.(characters[index])) index++;
+    const end = offset + widthAt(text, offset);
+    if (element === ANY_RUN && next === elements.length) return true;
+    if (element === ANY_RUN) [afterRun, runEnd] = [next, offset];
+    else if (element?.(text.slice(offset, end))) offset = end;
     else if (afterRun < 0) return false;
     else {
       runtime.step();
-      [next, index] = [afterRun, ++runEnd];
+      runEnd += widthAt(text, runEnd);
+      [next, offset] = [afterRun, runEnd];
     }
   }
   return elements.slice(next).every((element) => element === ANY_RUN);
@@ -77,7 +86,7 @@ export function globMethod(patternFirst: boolean): Method {
     const pattern = stringArgument(operands[patternFirst ? 0 : 1], 'the pattern');
     const text = stringArgument(operands[patternFirst ? 1 : 0], 'the text');
     if (pattern === '') fail('RANGE', 'the pattern is empty');
-    runtime.checkLength(text.length);
+    runtime.checkLength(pattern.length);
     return matches(runtime, parsePattern(pattern, hasMode ? (args[0] as string) : '-glob'), text);
   };
 }

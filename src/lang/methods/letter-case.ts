@@ -1,5 +1,5 @@
 // Unicode's one-to-one case mapping. JavaScript's own turns some letters into several, and looks at the context.
-import { isAscii } from '../runtime/index.js';
+import { mapCharacters } from '../limits/index.js';
 
 function isOneCharacter(text: string): boolean {
   return text.length === ((text.codePointAt(0) as number) > 0xffff ? 2 : 1);
@@ -14,17 +14,25 @@ function upperCharacter(character: string): string {
   return marks.includes('\u0345') && isOneCharacter(composed) ? composed : character;
 }
 
-/** The text in upper case. */
-export function toUpper(text: string): string {
+function upperPiece(text: string): string {
   let highest = 0;
   for (let index = 0; index < text.length; index++) highest = Math.max(highest, text.charCodeAt(index));
   if (highest < 0x61) return text;
   return highest < 0x80
     ? text.toUpperCase()
-    : text.replace(/[a-z]+|[^\0-\x7f]/gu, (part) => (isAscii(part) ? part.toUpperCase() : upperCharacter(part)));
+    : text.replace(/[a-z]+|[^\0-\x7f]/gu, (part) => (part < '\x80' ? part.toUpperCase() : upperCharacter(part)));
+}
+
+function lowerPiece(text: string): string {
+  return text.replaceAll('\u0130', 'i').replaceAll('\u03a3', '\u03c3').toLowerCase();
+}
+
+/** The text in upper case. */
+export function toUpper(text: string): string {
+  return mapCharacters(text, upperPiece);
 }
 
 /** The text in lower case. */
 export function toLower(text: string): string {
-  return text.replaceAll('\u0130', 'i').replaceAll('\u03a3', '\u03c3').toLowerCase();
+  return mapCharacters(text, lowerPiece);
 }

@@ -1,5 +1,7 @@
 // The methods of arrays and tuples.
+
 import { fail } from '../errors/index.js';
+import { claim, spend, TextBuilder } from '../limits/index.js';
 import {
   Arr,
   checkNotSorting,
@@ -38,6 +40,7 @@ import { compareMethod, order, toJsonMethod, toStringMethod } from './common.js'
 import { clearProperties } from './objects.js';
 
 const MAX_TUPLE_LENGTH = 65535;
+const SORT_BYTES_PER_ENTRY = 16;
 
 /** Methods also work on an object that has a list among its prototypes. */
 function thisList(self: Value): List {
@@ -71,14 +74,14 @@ function isLooselyEqual(left: Value, right: Value): boolean {
 function join(self: Value, args: Value[], runtime: Runtime): string {
   const list = thisList(self);
   const separator = stringArgument(args[0], 'the separator');
-  const texts: string[] = [];
-  for (let index = 0, size = -separator.length; index < list.length; index++) {
+  const result = new TextBuilder();
+  for (let index = 0; index < list.length; index++) {
     const slot = list.at(index);
-    texts.push(slot === EMPTY ? '' : toText(runtime, plain(slot)));
-    size += separator.length + texts[index].length;
-    runtime.checkSize(size);
+    if (index > 0) result.add(separator);
+    if (slot !== EMPTY) result.add(toText(runtime, plain(slot)));
+    runtime.checkTextLength(result.length);
   }
-  return texts.join(separator);
+  return result.text();
 }
 
 function filter(self: Value, args: Value[], runtime: Runtime): List {
@@ -88,6 +91,7 @@ function filter(self: Value, args: Value[], runtime: Runtime): List {
   const kept: Value[] = [];
   for (let index = 0; index < list.length; index++) {
     const value = plain(list.at(index));
+    spend();
     if (isTruthy(func.call(self, [value], false)) !== flags.has('-v')) kept.push(value);
   }
   return flags.has('-tuple') || list instanceof Tuple ? runtime.tuple(kept) : runtime.array(kept);
@@ -105,10 +109,20 @@ function sort(self: Value, args: Value[]): Value {
       : order(plain(left), plain(right));
   const compareSlots = func ? byFunction : byDefault;
   const items = array.slice();
+  const byIndex = (left: number, right: number): number => {
+    spend();
+    return compareSlots(items[left], items[right]);
+  };
+  claim(SORT_BYTES_PER_ENTRY * items.length);
   array.sorting = true;
   try {
     // Indexes are sorted, as JavaScript puts undefined last without asking.
-    array.assign([...items.keys()].sort((a, b) => compareSlots(items[a], items[b])).map((index) => items[index]));
+    array.assign(
+      items
+        .map((_, index) => index)
+        .sort(byIndex)
+        .map((index) => items[index]),
+    );
   } finally {
     array.sorting = false;
   }
@@ -123,7 +137,7 @@ export const arrayMethods: Methods = {
     const array = changing(self);
     runtime.checkLength(length);
     while (array.length > length) array.pop();
-    while (array.length < length) array.push(EMPTY);
+    array.padTo(length);
     return self;
   },
   'is-empty': (self) => thisArray(self).length === 0,
@@ -166,6 +180,7 @@ export const arrayMethods: Methods = {
     const array = thisArray(self);
     const isStrict = args.length < 2 || isTruthy(args[1]);
     for (let index = 0; index < array.length; index++) {
+      spend();
       if (array.at(index) === EMPTY) continue;
       const value = plain(array.at(index));
       if (isStrict ? equals(args[0], value) && typeOf(value) === typeOf(args[0]) : isLooselyEqual(args[0], value))

@@ -1,23 +1,27 @@
 import { type Bindings, programFor } from '../compiler/index.js';
+import { findText, spend, TextBuilder } from '../limits/index.js';
 import {
   Buf,
-  cachedForRecentStrings,
+  byteLengthOf,
+  byteOfText,
   characterAt,
   characterAtOffset,
   characterCount,
   isAscii,
   isContainer,
   isTruthy,
+  joined,
   offsetOfCharacter,
   ownEntries,
   Pieces,
+  partOf,
   plain,
   type Runtime,
   toText,
   type Value,
+  widthAt,
 } from '../runtime/index.js';
 import {
-  clipRange,
   coercedArgument,
   expectCount,
   type Methods,
@@ -32,8 +36,6 @@ import { compareMethod, formatText, toJsonMethod, toStringMethod } from './commo
 import { globMethod } from './glob.js';
 import { toLower, toUpper } from './letter-case.js';
 
-const utf8Of = cachedForRecentStrings((text: string): Buffer => Buffer.from(text));
-const byteLengthOf = cachedForRecentStrings((text: string): number => Buffer.byteLength(text));
 const LONG_TEXT = 1 << 16;
 const BLANKS = ' \t\n\r\v\f';
 
@@ -46,10 +48,19 @@ function subject(self: Value, args: Value[]): string {
   return typeof self === 'string' ? self : stringArgument(args[0], 'the text');
 }
 
+/** The index of a place that counts from the end if it is negative. Only then is the whole text measured. */
+function indexIn(text: string, from: number): number {
+  return from < 0 ? Math.max(0, characterCount(text) + from) : from;
+}
+
 /** `substr from [count]` */
-export function substring(text: string, [from, count]: Value[]): string {
-  const [start, end] = clipRange(characterCount(text), coercedArgument(from, 'the start'), optionalInteger(count, -1));
-  return text.slice(offsetOfCharacter(text, start), offsetOfCharacter(text, end));
+function substring(text: string, args: Value[]): string {
+  const start = indexIn(text, coercedArgument(args[0], 'the start'));
+  const count = optionalInteger(args[1], -1);
+  const end = count < 0 ? text.length : offsetOfCharacter(text, start + count);
+  return partOf(text, offsetOfCharacter(text, start), end, (whole) =>
+    Math.min(whole - start, count < 0 ? whole : count),
+  );
 }
 
 /** For the few characters to the next separator, a loop is faster than a call of `indexOf`. */
@@ -57,7 +68,7 @@ function nextSeparator(text: string, separator: string, start: number): number {
   const near = separator.length === 1 ? Math.min(text.length, start + 16) : start;
   const code = separator.charCodeAt(0);
   for (let offset = start; offset < near; offset++) if (text.charCodeAt(offset) === code) return offset;
-  return near === text.length ? -1 : text.indexOf(separator, near);
+  return near === text.length ? -1 : findText(text, separator, near);
 }
 
 function split(self: Value, args: Value[], runtime: Runtime): Value {
@@ -73,13 +84,11 @@ function split(self: Value, args: Value[], runtime: Runtime): Value {
   const pieces = ['', '', '', ''];
   let count = 0;
   for (let start = 0; start < text.length + separator.length && (limit <= 0 || count < limit); ) {
-    let end =
-      separator === ''
-        ? start + ((text.codePointAt(start) as number) > 0xffff ? 2 : 1)
-        : nextSeparator(text, separator, start);
+    let end = separator === '' ? start + widthAt(text, start) : nextSeparator(text, separator, start);
     if (end < 0) end = text.length;
     pieces[count++] = text.slice(start, end);
     runtime.checkLength(count);
+    if (count > 64) spend();
     start = end + separator.length;
   }
   while (pieces.length > count) pieces.pop();
@@ -94,15 +103,16 @@ export function replaceText(
   replacement: string,
   limit: number,
 ): string {
-  let result = '';
+  const result = new TextBuilder();
   let start = 0;
   for (let count = 0; limit <= 0 || count < limit; count++) {
-    const found = text.indexOf(needle, start);
+    const found = findText(text, needle, start);
     if (found < 0) break;
-    result = runtime.sized(result + text.slice(start, found) + replacement);
+    result.add(text.slice(start, found) + replacement);
+    runtime.checkTextLength(result.length);
     start = found + needle.length;
   }
-  return runtime.sized(result + text.slice(start));
+  return runtime.sized(result.text() + text.slice(start));
 }
 
 function trim(self: Value, args: Value[]): string {
@@ -110,9 +120,9 @@ function trim(self: Value, args: Value[]): string {
   const text = subject(self, rest);
   let start = 0;
   let end = text.length;
-  if (flags.has('-left') || flags.size === 0) while (start < end && BLANKS.includes(text[start])) start++;
-  if (flags.has('-right') || flags.size === 0) while (start < end && BLANKS.includes(text[end - 1])) end--;
-  return text.slice(start, end);
+  if (flags.has('-left') || flags.size === 0) for (; start < end && BLANKS.includes(text[start]); start++) spend();
+  if (flags.has('-right') || flags.size === 0) for (; start < end && BLANKS.includes(text[end - 1]); end--) spend();
+  return partOf(text, start, end);
 }
 
 /** `eval-contents [name] [variables]`, given a way to get the source for a name. */
@@ -142,13 +152,13 @@ export const stringMethods: Methods = {
     const character = characterAt(thisString(self), sizeArgument(index, 'the index'));
     return isTruthy(asInteger) ? character?.codePointAt(0) : character;
   },
-  'byte-at': (self, [offset]) => utf8Of(thisString(self))[sizeArgument(offset, 'the offset')],
+  'byte-at': (self, [offset]) => byteOfText(thisString(self), sizeArgument(offset, 'the offset')),
   substr: (self, args) => substring(thisString(self), args),
   'index-of'(self, args) {
     const text = thisString(self);
     const needle = stringArgument(args[0], 'what to find');
-    const [start] = clipRange(characterCount(text), optionalInteger(args[1], 0), 0);
-    const found = needle === '' ? -1 : text.indexOf(needle, offsetOfCharacter(text, start));
+    const start = indexIn(text, optionalInteger(args[1], 0));
+    const found = needle === '' ? -1 : findText(text, needle, offsetOfCharacter(text, start));
     return found < 0 ? -1 : characterAtOffset(text, found);
   },
   split,
@@ -162,7 +172,7 @@ export const stringMethods: Methods = {
   concat(self, args, runtime) {
     expectCount(args, 1, Infinity, 'concat VALUE...');
     return args.reduce<string>(
-      (text, value) => runtime.sized(text + toText(runtime, value)),
+      (text, value) => runtime.sized(joined(text, toText(runtime, value))),
       typeof self === 'string' ? self : '',
     );
   },

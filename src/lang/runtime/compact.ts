@@ -1,4 +1,5 @@
 // Two kinds of long list are common, and costly as one pointer an entry: flags, and the lines of a text.
+import { claim, findText, spend } from '../limits/index.js';
 import { EMPTY, type Slot } from './slots.js';
 
 /** The entries of a list in a form that the garbage collector need not look at. The list knows how many there are. */
@@ -54,8 +55,12 @@ export class Pieces implements Compact {
     let starts: Int32Array = new Int32Array(256);
     let count = 0;
     for (let end = 0; end >= 0; ) {
-      end = text.indexOf(separator, starts[count]);
-      if (++count === starts.length) starts = doubled(starts, new Int32Array(2 * count));
+      spend();
+      end = findText(text, separator, starts[count]);
+      if (++count === starts.length) {
+        claim(8 * count);
+        starts = doubled(starts, new Int32Array(2 * count));
+      }
       starts[count] = (end < 0 ? text.length : end) + separator.length;
     }
     this.count = count;

@@ -1,7 +1,9 @@
+import { spend, spendOnText } from '../limits/index.js';
 import { compareText } from './characters.js';
 import { Tuple } from './lists.js';
 import { isNumber, numberText, toDouble } from './numbers.js';
 import { plain } from './slots.js';
+import { LONG_TEXT } from './text-facts.js';
 import { Buf, Double, type Integer, isTruthy, typeOf, type Value } from './values.js';
 
 const TYPE_ORDER =
@@ -31,6 +33,7 @@ export function compare(left: Value, right: Value): number {
   } else if (left === null || left === undefined) {
     return isTruthy(right) ? -1 : 0;
   } else if (left instanceof Buf && right instanceof Buf) {
+    spendOnText(Math.min(left.bytes.size, right.bytes.size));
     return Buffer.compare(left.bytes.view(), right.bytes.view());
   } else if (left instanceof Tuple && right instanceof Tuple) {
     return compareTuples(left, right);
@@ -45,7 +48,11 @@ export function compareTypes(left: Value, right: Value): number {
 
 /** `==` */
 export function equals(left: Value, right: Value): boolean {
-  if (typeof left === 'string' || (typeof left === 'number' && typeof right === 'number')) return left === right;
+  if (typeof left === 'number' && typeof right === 'number') return left === right;
+  if (typeof left === 'string') {
+    if (left.length > LONG_TEXT && typeof right === 'string') spendOnText(Math.min(left.length, right.length));
+    return left === right;
+  }
   const byContent =
     (isScalar(left) && isScalar(right)) ||
     (left instanceof Buf && right instanceof Buf) ||
@@ -69,6 +76,7 @@ function compareNumbers(left: Integer | Double, right: Integer | Double): number
 function compareTuples(left: Tuple, right: Tuple): number {
   let order = Math.sign(left.length - right.length);
   for (let index = 0; order === 0 && left !== right && index < left.length; index++) {
+    spend();
     order = compare(plain(left.at(index)), plain(right.at(index)));
   }
   return order;

@@ -1,6 +1,7 @@
 import { errorCode } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { type CodeName, codeFromScript, codeNumber, Fault } from '../errors/index.js';
+import { spend, watchWith } from '../limits/index.js';
 import { type Origin, type Source, SyntaxFault } from '../syntax/index.js';
 import { type Frame, Jump, type Site } from './frames.js';
 import { toInteger } from './numbers.js';
@@ -45,7 +46,12 @@ export class Halt {
 
 /** Ends the evaluation with an error that cannot be caught. */
 export function halt(runtime: Runtime, code: CodeName, message: string): never {
-  throw new Halt(createException(runtime, codeNumber(code), message));
+  const watcher = watchWith(undefined);
+  try {
+    throw new Halt(createException(runtime, codeNumber(code), message));
+  } finally {
+    watchWith(watcher);
+  }
 }
 
 /** The code that a script means by the first argument of `exception`. */
@@ -60,6 +66,7 @@ export function createException(
   message: Value,
   at?: { source: Source; offset: number },
 ): Exception {
+  spend(runtime.frame.depth + 1);
   const marks: Mark[] = [];
   const top = runtime.globalFrame.site;
   if (at)
@@ -84,6 +91,7 @@ function stackTrace(runtime: Runtime, marks: readonly Mark[]): Value {
   const entries: Obj[] = [];
   for (const mark of marks) {
     for (let site: Site | undefined = mark.site; site; site = site.parent) {
+      spend(4);
       entries.push(definePosition(runtime.object(), site, mark.origin));
     }
   }

@@ -41,6 +41,8 @@ export interface Site {
   readonly scope: Scope;
   /** The command that this one runs inside, within the same frame. */
   readonly parent: Site | undefined;
+  /** At a call, text among its arguments that looks like one word but is not: see `splitWord`. */
+  splitWord: string | undefined;
 }
 
 /** One run of a function or script. */

@@ -2,14 +2,19 @@
 // Values refer to each other, so these files import each other too.
 
 export { type AliasTarget, createAlias } from './alias.js';
+export { ByteCharacters } from './byte-characters.js';
 export { commandOf, construct, functionOf, methodOf } from './calls.js';
 export {
-  cachedForRecentStrings,
+  byteLengthOf,
+  byteOfText,
   characterAt,
   characterAtOffset,
   characterCount,
   isAscii,
+  joined,
   offsetOfCharacter,
+  partOf,
+  widthAt,
 } from './characters.js';
 export { Pieces } from './compact.js';
 export { compare, compareTypes, equals } from './compare.js';
@@ -101,6 +106,7 @@ export {
 } from './slots.js';
 export { Name, Table } from './table.js';
 export { addressText, toJson, toText } from './text.js';
+export { forgetTexts } from './text-facts.js';
 export {
   Buf,
   Double,

@@ -1,3 +1,4 @@
+import { claim, spend } from '../limits/index.js';
 import { type Compact, PackedBytes } from './compact.js';
 import type { Runtime } from './runtime.js';
 import { EMPTY, type Slot } from './slots.js';
@@ -5,6 +6,7 @@ import { Obj } from './values.js';
 
 /** A list that grows to this length is packed if it can be. */
 const PACKED_FROM = 4096;
+const SLOT_BYTES = 8;
 
 /** An array or a tuple. */
 export abstract class List extends Obj {
@@ -38,9 +40,12 @@ export abstract class List extends Obj {
   slice(start = 0, end: number = this.length): Slot[] {
     const [from, to] = [this.head + start, this.head + end];
     const { compact } = this;
-    return compact
-      ? Array.from({ length: to - from }, (_, index) => compact.at(from + index))
-      : this.entries.slice(from, to);
+    claim(SLOT_BYTES * (to - from));
+    if (compact === undefined) return this.entries.slice(from, to);
+    return Array.from({ length: to - from }, (_, index) => {
+      spend();
+      return compact.at(from + index);
+    });
   }
 
   /** Takes over `entries` as the whole content. */
@@ -72,7 +77,7 @@ export abstract class List extends Obj {
     const position = this.head + index;
     if (index < 0 || this.sorting || runtime.hasAliases) return false;
     if (position < this.end) this.put(index, slot);
-    else if (position === this.end && index < runtime.maxLength) this.push(slot);
+    else if (position === this.end && index < runtime.safeLength) this.push(slot);
     else return false;
     return true;
   }
@@ -81,6 +86,14 @@ export abstract class List extends Obj {
   push(slot: Slot): void {
     this.put(this.length, slot);
     if (++this.end === PACKED_FROM) this.packIfPossible();
+  }
+
+  /** Adds holes at the end, up to a length. */
+  padTo(length: number): void {
+    while (this.length < length) {
+      spend();
+      this.push(EMPTY);
+    }
   }
 
   /** Removes the last entry, if there is one. */
@@ -94,6 +107,10 @@ export abstract class List extends Obj {
 
   /** Removes the entry at `index`, which must be in range, and closes the gap. */
   remove(index: number): void {
+    if (index === 0) {
+      this.drop(1);
+      return;
+    }
     if (this.compact) this.expand();
     this.entries.splice(this.head + index, 1);
     this.end--;
@@ -111,10 +128,11 @@ export abstract class List extends Obj {
   prepend(slots: readonly Slot[]): void {
     if (this.head < slots.length) {
       const room = slots.length + (this.length >> 1);
+      claim(SLOT_BYTES * (this.length + 2 * room));
       this.assign(Array.from({ length: room }, (): Slot => EMPTY).concat(this.slice()));
       this.head = room;
     }
-    // A `put` may move the entries, so the room is claimed first.
+    // A `put` may move the entries, so the room is taken first.
     this.head -= slots.length;
     for (let index = 0; index < slots.length; index++) this.put(index, slots[index]);
   }

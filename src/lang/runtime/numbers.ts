@@ -1,4 +1,5 @@
 import { fail } from '../errors/index.js';
+import { spendOnText } from '../limits/index.js';
 import { Double, type Integer, type Value } from './values.js';
 
 const MAX_SAFE = Number.MAX_SAFE_INTEGER;
@@ -21,6 +22,7 @@ export function truncate(value: number): Integer {
 export function parseNumber(text: string): Integer | Double {
   if (text.includes('.')) return new Double(Number(text));
   if (text.length < 16 && INTEGER_TEXT.test(text)) return Number(text) + 0;
+  spendOnText(text.length);
   const digits = text.replace(/^[+-]|_/g, '');
   // 10^64 is a multiple of 2^64, so earlier digits change nothing and need not be paid for.
   const magnitude = BigInt(INTEGER_TEXT.test(digits) ? digits.slice(-64) : digits);

@@ -1,3 +1,4 @@
+import { claim, spendOnText } from '../limits/index.js';
 import type { Runtime } from './runtime.js';
 import type { Buf } from './values.js';
 
@@ -21,10 +22,12 @@ export class Output {
     if (depth > 0) {
       this.runtime.append(this.levels[depth - 1], chunk);
     } else if (typeof chunk === 'string') {
+      spendOnText(chunk.length);
       this.#pending += chunk;
       if (this.#pending.length > MAX_PENDING) this.flush();
     } else if (chunk.length > 0) {
       this.flush();
+      claim(chunk.length);
       this.sink?.(Buffer.from(chunk));
     }
   }

@@ -1,4 +1,5 @@
 import { fail } from '../errors/index.js';
+import { spend, spendOnText } from '../limits/index.js';
 import { writeThrough } from './alias.js';
 import { characterAt } from './characters.js';
 import { isContainer, List, Tuple } from './lists.js';
@@ -35,6 +36,7 @@ export function ownEntries(object: Obj): [key: Value, slot: Slot][] {
   const entries: [Value, Slot][] = [];
   object.properties?.keys.forEach((key, position) => {
     const slot = object.properties?.slots[position];
+    spend();
     if (key !== undefined && !isHidden(slot)) entries.push([decodeKey(key), slot]);
   });
   return entries;
@@ -147,6 +149,7 @@ export function setOwn(runtime: Runtime, object: Obj, key: Value, value: Value, 
   const position = properties.find(encoded);
   if (position < 0) {
     runtime.checkSize(properties.size + 1);
+    if (typeof encoded === 'string') spendOnText(encoded.length);
     properties.add(encoded, makeConst ? constSlot(value) : value);
     return;
   }
@@ -183,7 +186,7 @@ export function setEntry(runtime: Runtime, list: List, index: number, value: Val
 function extend(runtime: Runtime, list: List, index: number, value: Value): void {
   if (list instanceof Tuple) fail('RANGE', `index ${index} is past the end of a tuple of ${list.length}`);
   runtime.checkLength(index + 1);
-  while (list.length < index) list.push(EMPTY);
+  list.padTo(index);
   list.push(value);
 }
 

@@ -1,7 +1,17 @@
 import { fail } from '../errors/index.js';
+import {
+  ALWAYS_FITS,
+  Budget,
+  type BudgetOptions,
+  claim,
+  greatestSizes,
+  type Sizes,
+  spendOnText,
+} from '../limits/index.js';
 import { Source } from '../syntax/index.js';
 import { Dispatcher } from './calls.js';
 import { halt } from './exceptions.js';
+import { footprint } from './footprint.js';
 import { Frame, Scope } from './frames.js';
 import { Arr, Tuple } from './lists.js';
 import { Output } from './output.js';
@@ -10,7 +20,7 @@ import { Table } from './table.js';
 import { Buf, type Func, Obj } from './values.js';
 
 /** What the host sets for a runtime. */
-export interface RuntimeOptions {
+export interface RuntimeOptions extends BudgetOptions {
   output?: ((chunk: string | Buffer) => void) | undefined;
   maxSteps?: number | undefined;
   maxDepth?: number | undefined;
@@ -19,10 +29,12 @@ export interface RuntimeOptions {
   poll?: (() => boolean) | undefined;
 }
 
-/** The most entries in an array. V8 ends the process, with no error to catch, somewhat above this. */
-const MAX_LENGTH = 2 ** 26;
 const DEFAULT_MAX_DEPTH = 10_000;
 const STEPS_BETWEEN_POLLS = 4096;
+/** Under a budget. What is slow within one step reports itself, through `spend` or as a call of the library. */
+const STEPS_BETWEEN_CHECKS = 16;
+/** Shorter strings need no check but that of `maxValueSize`. */
+const SHORT_TEXT = 1 << 16;
 /** Passed as arguments, these take 48 KiB of stack. V8 wants 40 KiB to compile a function. */
 const HEADROOM: unknown[] = new Array(6144).fill(0);
 
@@ -58,8 +70,12 @@ export class Runtime {
   readonly newing: Obj[] = [];
   readonly maxDepth: number;
   readonly maxValueSize: number;
-  /** The most entries in an array. */
-  readonly maxLength: number;
+  readonly budget: Budget;
+  /** An array of up to this many entries needs no check. */
+  safeLength: number;
+  private readonly safeTextLength: number;
+  private sizes: Sizes | undefined;
+  private stepsUntilPoll = 0;
   /** Until an alias is made, a list entry can be overwritten without a look at it. */
   hasAliases = false;
   /** Whether `__debug` blocks run. */
@@ -75,10 +91,16 @@ export class Runtime {
     this.output = new Output(this, options.output);
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
     this.maxValueSize = options.maxValueSize ?? Infinity;
-    this.maxLength = Math.min(this.maxValueSize, MAX_LENGTH);
+    this.safeLength = Math.min(this.maxValueSize, ALWAYS_FITS);
+    this.safeTextLength = Math.min(this.maxValueSize, SHORT_TEXT);
+    this.budget = new Budget(options, {
+      stop: (reason) => halt(this, 'RANGE', reason),
+      checkHeadroom: () => this.checkHeadroom(),
+      keptBytes: (enough) => footprint([this.whcl, ...(this.globalFrame.tables ?? []), ...this.output.levels], enough),
+    });
     const scope = new Scope(0, 'barrier', undefined);
     scope.isOpen = true;
-    const site = { source: new Source('', 'host'), offset: 0, scope, parent: undefined };
+    const site = { source: new Source('', 'host'), offset: 0, scope, parent: undefined, splitWord: undefined };
     const table = new Obj(undefined);
     table.properties = this.globals;
     this.globalFrame = new Frame(this, [], site, undefined, undefined);
@@ -86,10 +108,12 @@ export class Runtime {
     this.frame = this.globalFrame;
   }
 
-  /** Grants a fresh `maxSteps`. */
-  resetSteps(): void {
+  /** Grants fresh steps, time and memory. */
+  startEvaluation(): void {
     this.fuel = 0;
+    this.stepsUntilPoll = 0;
     this.reserve = this.options.maxSteps ?? Infinity;
+    this.budget.start();
   }
 
   /** Counts one loop iteration or call. */
@@ -101,14 +125,20 @@ export class Runtime {
   refuel(): void {
     this.fuel = 0;
     if (this.reserve === 0) halt(this, 'RANGE', `the script took more than ${this.options.maxSteps} steps`);
-    this.poll();
-    const granted = Math.min(this.reserve, STEPS_BETWEEN_POLLS) | 0;
+    if (this.stepsUntilPoll > 0) this.budget.check();
+    else {
+      this.poll();
+      this.stepsUntilPoll = STEPS_BETWEEN_POLLS;
+    }
+    const granted = Math.min(this.reserve, this.budget.isSet ? STEPS_BETWEEN_CHECKS : STEPS_BETWEEN_POLLS) | 0;
+    this.stepsUntilPoll -= granted;
     this.reserve -= granted;
     this.fuel = granted - 1;
   }
 
-  /** Gives the host its chance to interrupt. */
-  poll(): void {
+  /** Checks the budget, with `wantedBytes` about to be allocated, and gives the host its chance to interrupt. */
+  poll(wantedBytes = 0): void {
+    this.budget.check(wantedBytes);
     if (this.options.poll?.()) halt(this, 'INTERRUPTED', 'interrupted');
   }
 
@@ -124,28 +154,81 @@ export class Runtime {
     this.frame = frame;
   }
 
-  /** Refuses a string, buffer or container of this size. */
+  /** Refuses a value that is larger than `maxValueSize`. */
   checkSize(size: number): void {
     if (size > this.maxValueSize) fail('RANGE', `a value would exceed the size limit of ${this.maxValueSize}`);
   }
 
-  /** Refuses an array of this length. */
-  checkLength(length: number): void {
-    if (length <= this.maxLength) return;
-    this.checkSize(length);
-    fail('RANGE', `an array cannot have more than ${MAX_LENGTH} entries`);
+  /** The greatest size of a value of this kind. */
+  greatest(kind: keyof Sizes): number {
+    this.checkHeadroom();
+    this.sizes ??= greatestSizes(this.budget.timeoutMs);
+    return Math.min(this.sizes[kind], this.maxValueSize);
   }
 
-  /** Returns the text, unless it is over the size limit. */
+  /** Refuses an array of this length. */
+  checkLength(length: number): void {
+    if (length <= this.safeLength) return;
+    this.checkSize(length);
+    this.safeLength = this.greatest('list');
+    if (length > this.safeLength) fail('RANGE', `an array cannot have more than ${this.safeLength} entries`);
+  }
+
+  /** Refuses a string of this length. One that is still in pieces takes its memory later, and all at once. */
+  checkTextLength(length: number): void {
+    if (length > this.safeTextLength) this.checkLongText(length);
+  }
+
+  private checkLongText(length: number): void {
+    this.checkSize(length);
+    if (2 * length > this.budget.maxMemory) this.poll(2 * length);
+    if (length > ALWAYS_FITS && length > (this.sizes?.text ?? this.greatest('text')))
+      fail('RANGE', `a string cannot be longer than ${this.greatest('text')} UTF-16 units`);
+    // Most often it has only gained a little, so this counts for less than a pass over it.
+    spendOnText(length >> 6);
+  }
+
+  /** Returns the text, unless it is too long. */
   sized(text: string): string {
-    this.checkSize(text.length);
+    this.checkTextLength(text.length);
     return text;
   }
 
-  /** Appends to a buffer, within the size limit. */
+  /** Call before allocating a buffer of this size. */
+  claimBytes(size: number): void {
+    this.checkSize(size);
+    if (size > ALWAYS_FITS && size > this.greatest('bytes') && size <= this.budget.maxMemory)
+      fail('RANGE', `a buffer cannot have more than ${this.greatest('bytes')} bytes`);
+    claim(size);
+  }
+
+  /** The text of some UTF-8. */
+  decode(bytes: Buffer): string {
+    if (bytes.length > ALWAYS_FITS && bytes.length > this.greatest('text'))
+      fail('RANGE', `no more than ${this.greatest('text')} bytes can become one string`);
+    claim(bytes.length);
+    return bytes.toString();
+  }
+
+  /** Gives a buffer the capacity for this size, and some to spare. */
+  makeRoom({ bytes }: Buf, size: number): void {
+    this.checkSize(size);
+    if (size <= bytes.capacity || size <= ALWAYS_FITS) return;
+    // Spare capacity counts against a budget, so there is less of it.
+    const spare = this.budget.isSet ? bytes.capacity / 4 : bytes.capacity;
+    const ample = Math.min(Math.floor(bytes.capacity + spare), this.greatest('bytes'), this.budget.maxMemory);
+    this.claimBytes(Math.max(size, ample));
+    bytes.reserve(Math.max(size, ample));
+  }
+
+  /** Appends to a buffer, within the limits. */
   append(buffer: Buf, data: string | Uint8Array): Buf {
-    if (this.maxValueSize !== Infinity) this.checkSize(buffer.bytes.size + Buffer.byteLength(data));
-    buffer.bytes.append(data);
+    const { bytes } = buffer;
+    // A unit is at most three bytes.
+    if (bytes.size + 3 * data.length > bytes.capacity || this.maxValueSize !== Infinity)
+      this.makeRoom(buffer, bytes.size + Buffer.byteLength(data));
+    if (data.length > SHORT_TEXT) spendOnText(data.length);
+    bytes.append(data);
     return buffer;
   }
 
@@ -169,8 +252,9 @@ export class Runtime {
 
   /** A new buffer. Given content, even none, it has storage. */
   buffer(content?: string | Uint8Array): Buf {
-    const buffer = new Buf(this.prototypes.Buffer);
+    const buffer = new Buf(this);
     if (content === undefined) return buffer;
+    if (content.length > ALWAYS_FITS) this.claimBytes(content.length);
     buffer.bytes.reserve(Math.max(1, content.length));
     return this.append(buffer, content);
   }

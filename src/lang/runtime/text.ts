@@ -1,4 +1,5 @@
 import { fail } from '../errors/index.js';
+import { mapCharacters, TextBuilder } from '../limits/index.js';
 import { identityOf } from './compare.js';
 import { Exception } from './exceptions.js';
 import { List } from './lists.js';
@@ -13,7 +14,7 @@ export function toText(runtime: Runtime, value: Value): string {
   if (typeof value === 'string') return value;
   if ((typeof value !== 'object' && typeof value !== 'function') || value === null) return `${value}`;
   if (value instanceof Double) return doubleText(value.value);
-  if (value instanceof Buf) return value.bytes.text();
+  if (value instanceof Buf) return value.text();
   if (!(value instanceof Obj) || value instanceof Exception) fail('TYPE', `${describe(value)} has no text form`);
   const isOpaque = value instanceof Func || (value instanceof Native && !converterOf(runtime, value));
   return isOpaque ? addressText(runtime, value) : toJson(runtime, value, { style: 'text' });
@@ -48,12 +49,23 @@ export function toJson(runtime: Runtime, value: Value, options: JsonOptions): st
   return new JsonWriter(runtime, options).write(value, '\n');
 }
 
-const ESCAPED_IN_DATA = /[^ !#-[\]-\x7f]/g;
-const ESCAPED_IN_TEXT = /["\\\b\f\n\r\t\x80-\uffff]/g;
+const NOT_ASCII = /[\x80-\uffff]/g;
+const ESCAPED_IN_TEXT = /["\\\b\f\n\r\t]+/g;
 
-function escapeCharacter(character: string): string {
-  const code = character.charCodeAt(0);
-  return code < 0x80 ? JSON.stringify(character).slice(1, -1) : `\\u${code.toString(16).padStart(4, '0')}`;
+function escapedInAscii(text: string): string {
+  return JSON.stringify(text).slice(1, -1);
+}
+
+function unicodeEscape(unit: string): string {
+  return `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+}
+
+function escapedAsData(text: string): string {
+  return escapedInAscii(text).replace(NOT_ASCII, unicodeEscape);
+}
+
+function escapedAsText(text: string): string {
+  return text.replace(ESCAPED_IN_TEXT, escapedInAscii).replace(NOT_ASCII, unicodeEscape);
 }
 
 /** The shortest text that reads back as the same double. */
@@ -79,7 +91,8 @@ class JsonWriter {
     const value = this.#convert(original);
     if (!(value instanceof Obj)) return this.#scalar(value);
     if (this.#open.has(value)) return this.#cycle(value);
-    if (value instanceof Buf) return value.bytes.capacity === 0 ? 'null' : this.#quote(value.bytes.text());
+    if (value instanceof Buf) return value.bytes.capacity === 0 ? 'null' : this.#quote(value.text());
+    if (value instanceof Func && this.options.style === 'display') return 'function';
     if (value instanceof Native && this.options.style === 'display') return addressText(this.runtime, value);
     if (value instanceof Native) fail('TYPE', `${addressText(this.runtime, value)} has no JSON form`);
     this.#open.add(original).add(value);
@@ -97,9 +110,15 @@ class JsonWriter {
 
   #quote(text: string): string {
     if (this.options.style === 'display') return JSON.stringify(text);
-    const quoted = `"${text.replace(this.options.style === 'text' ? ESCAPED_IN_TEXT : ESCAPED_IN_DATA, escapeCharacter)}"`;
-    this.runtime.checkSize(quoted.length);
-    return quoted;
+    const escaped = this.options.style === 'text' ? escapedAsText : escapedAsData;
+    let length = 2;
+    const inside = mapCharacters(text, (piece) => {
+      const result = escaped(piece);
+      length += result.length;
+      this.runtime.checkTextLength(length);
+      return result;
+    });
+    return `"${inside}"`;
   }
 
   #converter(value: Value): Func | undefined {
@@ -125,23 +144,28 @@ class JsonWriter {
     const count = entries ? entries.length : (container as List).length;
     const spread = indent !== '' && count > 1;
     const separator = spread ? `,${inner}` : ', ';
-    let text = '';
+    const members = new TextBuilder();
     for (let index = 0; index < count; index++) {
       this.runtime.step();
       const member = entries
         ? this.#property(entries[index][0], plain(entries[index][1]), inner)
         : this.write(plain((container as List).at(index)), inner);
-      if (member !== '') text = text === '' ? member : text + separator + member;
-      this.runtime.checkSize(text.length);
+      if (member !== '') members.add(members.length === 0 ? member : separator + member);
+      this.runtime.checkTextLength(members.length);
     }
+    let text = members.text();
     if (spread && text !== '') text = inner + text + margin;
-    return entries ? `{${text}}` : `[${text}]`;
+    return this.runtime.sized(entries ? `{${text}}` : `[${text}]`);
   }
 
   /** Empty if the property is left out. */
   #property(key: Value, value: Value, margin: string): string {
-    if (value === undefined || value instanceof Func || value instanceof Buf) return '';
-    if (value instanceof Native && !this.#converter(value)) return '';
+    const hasNoJson =
+      value === undefined ||
+      value instanceof Func ||
+      value instanceof Buf ||
+      (value instanceof Native && !this.#converter(value));
+    if (hasNoJson && (value === undefined || this.options.style !== 'display')) return '';
     if (typeof key !== 'string' && !isNumber(key)) return '';
     return `${this.#quote(typeof key === 'string' ? key : numberText(key))}: ${this.write(value, margin)}`;
   }

@@ -1,5 +1,7 @@
+import { errorCode } from '../../errors.js';
 import { ByteBuffer } from '../../iobuf/index.js';
 import type { Alias } from './alias.js';
+import type { ByteCharacters } from './byte-characters.js';
 import type { Runtime } from './runtime.js';
 import type { Slot } from './slots.js';
 import { Table } from './table.js';
@@ -37,6 +39,16 @@ export class Obj {
     return 'object';
   }
 
+  /** The memory that it holds apart from its properties and entries. */
+  get hiddenBytes(): number {
+    return 0;
+  }
+
+  /** An object that it holds apart from those. */
+  get hiddenObject(): Obj | undefined {
+    return undefined;
+  }
+
   /** Stores an own property with no checks. */
   define(key: Key, slot: Slot): this {
     this.properties ??= new Table();
@@ -58,13 +70,29 @@ export abstract class Func extends Obj {
 /** What a library function does. */
 export type Method = (self: Value, args: Value[], runtime: Runtime) => Value;
 
+function withinBudget(method: Method): Method {
+  return (self, args, runtime) => {
+    runtime.budget.check();
+    try {
+      return method(self, args, runtime);
+    } catch (error) {
+      // A wait for another writer ends at the deadline.
+      if (errorCode(error) === 'EBUSY') runtime.budget.check();
+      throw error;
+    }
+  };
+}
+
 /** A function of the library or the host. */
 export class NativeFunc extends Func {
+  readonly method: Method;
+
   constructor(
     readonly runtime: Runtime,
-    readonly method: Method,
+    method: Method,
   ) {
     super(runtime.prototypes.Function);
+    this.method = runtime.budget.isSet ? withinBudget(method) : method;
   }
 
   call(self: Value, args: Value[], _direct: boolean): Value {
@@ -75,9 +103,30 @@ export class NativeFunc extends Func {
 /** A buffer. */
 export class Buf extends Obj {
   bytes: ByteBuffer = new ByteBuffer();
+  /** Whoever changes the bytes, other than by appending, must tell it. */
+  characters: ByteCharacters | undefined = undefined;
+
+  constructor(readonly runtime: Runtime) {
+    super(runtime.prototypes.Buffer);
+  }
 
   override get type(): string {
     return 'buffer';
+  }
+
+  override get hiddenBytes(): number {
+    return this.bytes.capacity;
+  }
+
+  /** The content as text. */
+  text(): string {
+    return this.runtime.decode(this.view());
+  }
+
+  /** Drops the content and its storage. */
+  clear(): void {
+    this.bytes.clear();
+    this.characters = undefined;
   }
 
   /** The content without a copy. Valid until the buffer next changes. */

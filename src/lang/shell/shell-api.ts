@@ -51,12 +51,16 @@ export function installShell({ runtime, files, resources }: Host, controls: Shel
       return controls.readLine(stringArgument(prompt, 'the prompt'));
     },
     'history-add': (_, [line]) => void history.push(stringArgument(line, 'the line')),
-    'history-load'(_, [name]) {
-      for (const line of decodeSource(files.read(name), 'the history').split('\n')) if (line !== '') history.push(line);
+    'history-load'(_, args) {
+      files.checkCount(args, 1, 'history-load PATH');
+      for (const line of decodeSource(files.read(args[0]), 'the history').split(/[\r\n]/))
+        if (line !== '') history.push(line);
       return undefined;
     },
-    'history-save': (_, [name]) =>
-      void files.write(name, Buffer.from(history.map((line) => `${line}\n`).join('')), false),
+    'history-save'(_, args) {
+      files.checkCount(args, 1, 'history-save PATH');
+      return void files.write(args[0], Buffer.from(history.map((line) => `${line}\n`).join('')), false);
+    },
     'tokenize-line'(_, [text]) {
       const values = tokenize(stringArgument(text, 'the text'));
       return values.length > 0 ? runtime.array(values) : undefined;

@@ -7,21 +7,17 @@ import {
   describe,
   Exception,
   Func,
-  inheritedSlot,
   isAlias,
-  isConst,
-  lineage,
   Native,
   Obj,
-  ownEntries,
-  plain,
-  prototypeOf,
-  type Slot,
   toJson,
   toText,
+  typeOf,
   type Value,
 } from '../runtime/index.js';
-import { COMMAND_NAMES, normalizeSource, parse, Source, SyntaxFault, VALUE_NAMES } from '../syntax/index.js';
+import { isCommandName, normalizeSource, parse, Source, SyntaxFault } from '../syntax/index.js';
+import { type Completions, complete, membersOf, valueNamed } from './completion.js';
+import { OVERVIEW, USAGES } from './help.js';
 import { installShell, type ShellControls } from './shell-api.js';
 
 /** How to show the result of a script: not at all, unless it is undefined, or with its type and address. */
@@ -35,7 +31,7 @@ export interface ShellOptions extends SessionOptions {
   traceBits: number;
 }
 
-const PATH_AT_END = /(\$?)((?:[\p{L}_][\p{L}\w-]*\.)*)([\p{L}_][\p{L}\w-]*)?$/u;
+const SHELL_COMMAND = /^\s*(?:(?:exit|quit)(?:\s+(\d+))?|(help)(?:\s+\$?(\S+))?)\s*;?\s*$/;
 
 /** The interpreter as `whclsh` uses it. Its methods throw `ScriptError`. */
 export class ShellInterpreter {
@@ -60,12 +56,12 @@ export class ShellInterpreter {
   }
 
   /** Runs text in the global scope, or the content of a file in a scope of its own. Returns the result to show. */
-  run(source: string | Buffer, name: string, display: Display): string | undefined {
+  run(source: string | Buffer, name: string, display: Display, isTyped: boolean): string | undefined {
     const { runtime } = this.#session;
     return this.#session.enter(() => {
       const isText = typeof source === 'string';
       const value = isText
-        ? new Program(new Source(normalizeSource(source), name)).runGlobally(runtime)
+        ? new Program(new Source(normalizeSource(source), name), undefined, isTyped).runGlobally(runtime)
         : programFromBytes(source, name).runIsolated(runtime);
       if (display === 'verbose')
         return forTerminal(`result: ${addressText(runtime, value)} ==> ${this.#shown(value, '  ')}`);
@@ -83,27 +79,17 @@ export class ShellInterpreter {
     }
   }
 
-  /** The names that can finish the end of a line, and the part of them that it has. Runs no script code. */
-  complete(line: string): [names: string[], typed: string] {
-    const { runtime } = this.#session;
-    const [whole, dollar, dotted, typed = ''] = PATH_AT_END.exec(line) as RegExpExecArray;
-    // After a value that starts a command, a word names one of its methods.
-    const receiver =
-      whole === typed
-        ? /(?:^|[[{;])\s*\$?([\p{L}\w.-]+) +$/u.exec(line.slice(0, line.length - typed.length))?.[1]
-        : undefined;
-    const [head, ...keys] = (receiver ?? dotted).split('.').filter(Boolean);
-    let value = head === 'whcl' ? runtime.whcl : peek(runtime.globals.get(head));
-    for (const key of keys)
-      value = peek(inheritedSlot(value instanceof Obj ? value : prototypeOf(runtime, value), key));
-    const hasMembers = dotted !== '' || (value !== undefined && !(value instanceof Func));
-    const names: Value[] = hasMembers
-      ? lineage(runtime, value).flatMap((link) => (link instanceof Obj ? ownEntries(link).map(([key]) => key) : []))
-      : [...runtime.globals.keys, ...VALUE_NAMES, ...(dollar ? [] : COMMAND_NAMES)];
-    const matching = names.filter(
-      (name): name is string => typeof name === 'string' && name.startsWith(typed) && name === forTerminal(name),
-    );
-    return [[...new Set(matching)].sort(), typed];
+  /** What can finish the end of a line. Runs no script code. */
+  complete(line: string): Completions {
+    return complete(this.#session, line);
+  }
+
+  /** What `help` or `help NAME` shows, or the status that `exit` or `quit` asks for. Nothing for any other input. */
+  shellCommand(text: string): { help: string } | { status: number } | undefined {
+    const match = SHELL_COMMAND.exec(text);
+    if (!match || this.#session.runtime.globals.has(/[a-z]+/.exec(text)?.[0] as string)) return undefined;
+    const [, status = 0, help, topic] = match;
+    return help ? { help: this.#help(topic) } : { status: Math.min(Number(status), 255) };
   }
 
   /** Commits what is pending in the containers and stores that scripts have open. */
@@ -116,18 +102,28 @@ export class ShellInterpreter {
     this.#session.close();
   }
 
+  #help(topic: string | undefined): string {
+    const { runtime } = this.#session;
+    if (topic === undefined) return `${OVERVIEW}\nAPIs, as whcl.NAME: ${this.apiNames.join(' ')}\n`;
+    if (isCommandName(topic)) return `${USAGES[topic]}\n`;
+    const names = [topic, `whcl.${topic}`, `whcl.prototypes.${topic[0].toUpperCase()}${topic.slice(1)}`];
+    const value = names.map((name) => valueNamed(runtime, name)).find((each) => each !== undefined);
+    if (value === undefined) return forTerminal(`there is no command or value called ${topic}\n`);
+    const isPlainFunction =
+      value instanceof Func && value.prototype === runtime.prototypes.Function && !value.properties;
+    const members = isPlainFunction
+      ? 'docs/whcl-library.md in the package describes the library'
+      : `members: ${membersOf(runtime, value).join(' ')}`;
+    return `${typeOf(value)}; ${members}\n`;
+  }
+
   #shown(value: Value, indent: string): string {
     const { runtime } = this.#session;
     if (typeof value === 'string') return JSON.stringify(value);
-    if (value instanceof Buf) return `buffer ${JSON.stringify(value.bytes.text())}`;
+    if (value instanceof Buf) return `buffer ${JSON.stringify(value.text())}`;
     if (isAlias(value)) return describe(value);
     if (value instanceof Exception && indent === '') return `exception ${this.#session.errorFor(value).message}`;
     const isData = value instanceof Obj && !(value instanceof Func || value instanceof Native);
     return isData ? toJson(runtime, value, { style: 'display', indent, cycles: true }) : toText(runtime, value);
   }
-}
-
-/** The value in a slot, unless reading it could run an interceptor. */
-function peek(slot: Slot): Value {
-  return isAlias(isConst(slot) ? slot.value : slot) ? undefined : plain(slot);
 }

@@ -1,4 +1,5 @@
 import { fail } from '../errors/index.js';
+import { replaceEach } from '../limits/index.js';
 
 const CONTROLS = new Map(Object.entries({ 0: '\0', b: '\b', t: '\t', n: '\n', r: '\r', f: '\f', v: '\v' }));
 const ESCAPE = /\\(u[\da-fA-F]{4}|U[\da-fA-F]{8}|\$\{|.)/gs;
@@ -6,7 +7,7 @@ const ESCAPE = /\\(u[\da-fA-F]{4}|U[\da-fA-F]{8}|\$\{|.)/gs;
 /** The value of the inside of a quoted string. In a backtick string, `` \` `` and `\${` lose their backslash too. */
 export function resolveEscapes(text: string, inBackticks = false): string {
   if (!text.includes('\\')) return text;
-  return text.replace(ESCAPE, (whole, body) => {
+  return replaceEach(text, ESCAPE, (whole, body) => {
     if (body[0] === 'u' || body[0] === 'U') return unicodeEscape(body);
     if ('\\"\'[]{}()'.includes(body) || (inBackticks && (body === '`' || body === '${'))) return body;
     return CONTROLS.get(body) ?? whole;

@@ -1,6 +1,6 @@
 // From bytes to tokens: decoding, scanning, parsing and the saved form of a script. It knows no values.
 
-export { decodeSource, decodeText, normalizeSource } from './decode.js';
+export { decodeMarkedText, decodeSource, decodeText, normalizeSource } from './decode.js';
 export { resolveEscapes } from './escapes.js';
 export { parse } from './parser.js';
 export { isSavedScript, loadScript, saveScript } from './saved.js';

@@ -1,3 +1,4 @@
+import { spend } from '../limits/index.js';
 import { Scanner } from './scanner.js';
 import type { Source } from './source.js';
 import { isCommandName, MAX_NESTING, type Token } from './token.js';
@@ -10,7 +11,10 @@ const HEADS = new Set(['word', 'variable', 'quoted', 'template', 'call', 'number
 
 /** The top-level tokens of a script. Throws a `SyntaxFault` if any part of it does not tokenize. */
 export function parse(source: Source): Token[] {
-  return new Parser(source).script();
+  const tokens = new Parser(source).script();
+  // The lines of a long text are found now, while that can still be stopped.
+  if (source.text.length > 4096) source.position(0);
+  return tokens;
 }
 
 class Parser extends Scanner {
@@ -105,7 +109,7 @@ class Parser extends Scanner {
   #template(): Token {
     const start = this.offset++;
     const items: Token[] = [];
-    for (let textStart = this.offset; this.offset < this.text.length; ) {
+    for (let textStart = this.offset; this.offset < this.text.length; spend()) {
       if (this.sees('`') || this.sees('${')) {
         items.push(this.token('text', textStart));
         if (this.text[this.offset++] === '`') return this.token('template', start, items);

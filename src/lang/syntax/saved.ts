@@ -5,6 +5,7 @@
 
 import { builtin } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
+import { spend } from '../limits/index.js';
 import { NUMBER } from './scanner.js';
 import { Source } from './source.js';
 import { MAX_NESTING, TOKEN_KINDS, type Token } from './token.js';
@@ -77,6 +78,7 @@ export function loadScript(saved: Buffer): { source: Source; tokens: Token[] } {
     const tokens: Token[] = [];
     if (depth > MAX_TREE_DEPTH) damaged();
     for (let left = integer(); left > 0; left--) {
+      spend(4);
       const [kind, start, end] = [TOKEN_KINDS[saved[take(1)]], integer(), integer()];
       if (!kind || start < (tokens.at(-1)?.end ?? from) || end < start || end > to) damaged();
       const token = { kind, start, end, items: readTokens(start, end, depth + 1) };

@@ -1,4 +1,5 @@
 import { Fault } from '../errors/index.js';
+import { spend } from '../limits/index.js';
 import type { Source } from './source.js';
 import { isCommandName, isValueName, type Token, type TokenKind } from './token.js';
 
@@ -26,8 +27,9 @@ const NUMBER_RUN = /[+-]?\d[\w\x80-\uffff]*(?:\.\d[\w\x80-\uffff]*)?/y;
 /** A sign that touches a digit belongs to the number, even after another sign. */
 const PUNCTUATION =
   /\|\|\||<<=|>>=|\+\+(?!\d)|--(?!\d)|->|&&|\|\||<<|>>|[!=]~|=>|[-+*%&|^!=<>]=|\.+|[-+*/%&|^~!=<>?:,#@]/y;
-const BLANKS = /[ \t\v\f\r]+|\\\r?\n/y;
-const LINE_REST = /[^\n]*/y;
+const BLANKS = /[ \t\v\f]+|\r(?=\n)|\\\r?\n/y;
+const LONE_RETURN = /\\?\r(?!\n)/y;
+const LINE_REST = /[^\r\n]*/y;
 const WHITESPACE = /[ \t-\r]/;
 
 /** The whole of a valid number literal. */
@@ -41,7 +43,7 @@ export function isVariableName(name: string): boolean {
 
 /** Reads the tokens that hold no other code. Each method starts at `offset` and leaves it after what it read. */
 export class Scanner {
-  readonly text: string;
+  text: string;
   offset = 0;
 
   constructor(readonly source: Source) {
@@ -55,6 +57,7 @@ export class Scanner {
 
   /** A token that ends at the current offset. */
   token(kind: TokenKind, start: number, items: readonly Token[] = NO_ITEMS): Token {
+    spend(4);
     return { kind, start, end: this.offset, items };
   }
 
@@ -65,7 +68,7 @@ export class Scanner {
 
   /** Skips blanks and comments, but no terminator. `#` is a comment only at the start of a line or after `;`. */
   skipBlanks(atLineStart: boolean): void {
-    for (let hashIsComment = atLineStart; ; ) {
+    for (let hashIsComment = atLineStart; ; spend()) {
       if (this.#skip(BLANKS)) {
         hashIsComment ||= this.text[this.offset - 1] === '\n';
       } else if (this.sees('//') || (hashIsComment && this.sees('#'))) {
@@ -75,6 +78,9 @@ export class Scanner {
         if (end < 0) this.refuse('this comment is never closed', this.offset, true);
         this.offset = end + 2;
         hashIsComment = false;
+      } else if (this.#seesLoneReturn()) {
+        this.source.adoptCarriageReturns();
+        this.text = this.source.text;
       } else return;
     }
   }
@@ -124,6 +130,7 @@ export class Scanner {
       const character = this.text[this.offset++];
       if (character === quote) return this.token('quoted', start);
       if (character === '\\') this.offset++;
+      spend();
     }
     return this.refuse(`this ${quote} is never closed`, start, true);
   }
@@ -150,6 +157,11 @@ export class Scanner {
   #tag(): string {
     const tag = this.sees('"') || this.sees("'") ? this.quoted() : this.word();
     return tag ? this.text.slice(tag.start, tag.end) : this.refuse("'<<<' must be followed directly by a tag");
+  }
+
+  #seesLoneReturn(): boolean {
+    LONE_RETURN.lastIndex = this.offset;
+    return LONE_RETURN.test(this.text);
   }
 
   #skip(pattern: RegExp): boolean {

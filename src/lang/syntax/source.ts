@@ -1,3 +1,8 @@
+import { fail } from '../errors/index.js';
+import { replaceEach, spend } from '../limits/index.js';
+
+const MAX_LINES = 2 ** 26;
+
 /** What a text is called and where it starts. Replaced as a whole, so that an exception can keep the one it saw. */
 export interface Origin {
   readonly name: string;
@@ -11,10 +16,17 @@ export class Source {
   #lineStarts: number[] | undefined;
 
   constructor(
-    readonly text: string,
+    /** It changes only through `adoptCarriageReturns`, which keeps every offset. */
+    public text: string,
     name: string,
   ) {
     this.origin = { name, line: 1, column: 0 };
+  }
+
+  /** Makes each CR without an LF an LF. Called once one is found to end a line, so that those in strings do too. */
+  adoptCarriageReturns(): void {
+    this.text = replaceEach(this.text, /\r(?!\n)/g, () => '\n');
+    this.#lineStarts = undefined;
   }
 
   /** The reported position of `offset`. Lines count from 1 and columns from 0. */
@@ -31,7 +43,7 @@ export class Source {
   }
 
   #lineAt(offset: number): { index: number; start: number } {
-    this.#lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
+    this.#lineStarts ??= lineStartsOf(this.text);
     let low = 0;
     for (let high = this.#lineStarts.length; high - low > 1; ) {
       const middle = (low + high) >>> 1;
@@ -40,4 +52,13 @@ export class Source {
     }
     return { index: low, start: this.#lineStarts[low] };
   }
+}
+
+function lineStartsOf(text: string): number[] {
+  const starts = [0];
+  for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', end + 1)) {
+    if (starts.push(end + 1) > MAX_LINES) fail('RANGE', `a text cannot have more than ${MAX_LINES} lines`);
+    spend();
+  }
+  return starts;
 }

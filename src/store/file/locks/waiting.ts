@@ -1,4 +1,5 @@
 import type { WhioError } from '../../../errors.js';
+import { isPastDeadline } from '../../../internal/deadline.js';
 import { monotonicMs, nowMs, random, sleepSync } from '../../../internal/runtime.js';
 import { PLACES_OF_A_KIND } from './way.js';
 
@@ -32,7 +33,7 @@ export class Patience {
   }
 
   get over(): boolean {
-    return this.waitedMs >= this.limitMs;
+    return this.waitedMs >= this.limitMs || isPastDeadline();
   }
 
   /** How long to pause before the next try. */

@@ -1,0 +1,18 @@
+// A script with a budget of time may write through a handle that someone else opened, with any `waitMs`.
+import { monotonicMs } from './runtime.js';
+
+let deadlineMs = Infinity;
+
+/** Makes waits for a lock on this thread give up at a time of `monotonicMs`. Returns the function that lifts this. */
+export function limitWaits(untilMs: number): () => void {
+  const before = deadlineMs;
+  deadlineMs = Math.min(before, untilMs);
+  return () => {
+    deadlineMs = before;
+  };
+}
+
+/** Whether waits must give up. */
+export function isPastDeadline(): boolean {
+  return deadlineMs < Infinity && monotonicMs() >= deadlineMs;
+}

@@ -1,0 +1,117 @@
+// What has been worked out about long strings, so that a loop over one stays linear. A JavaScript string has no place
+// for that and no identity. But `===` is instant for the same string, and for strings of different lengths.
+import { clearWhenCollecting } from '../limits/index.js';
+
+/** Shorter strings are measured afresh each time. */
+export const LONG_TEXT = 128;
+
+/** What is known of one string. */
+export class TextFacts {
+  /** The number of characters. */
+  count: number | undefined = undefined;
+  /** The size in UTF-8. */
+  byteLength: number | undefined = undefined;
+  /** The UTF-8 of its start, as far as that was needed. */
+  utf8: Buffer | undefined = undefined;
+  /** The offsets of evenly spaced characters, as far as those were needed. */
+  marks: number[] | undefined = undefined;
+  /** How many characters were counted back from the end, in place of making marks. */
+  walkedBack = 0;
+  /** Lookups until it is interned; negative for never. */
+  untilInterned = -1;
+
+  constructor(public text: string) {}
+}
+
+/** A generation is full with this many strings or units, but always has room for a few of any size. */
+const [MAX_STRINGS, MAX_UNITS, LEAST_STRINGS] = [4096, 1 << 24, 8];
+const MAX_PROBES = 12;
+const LOOKUPS_BEFORE_INTERNING = 16;
+
+/** By length. What is used while it is old becomes young again; the rest goes when the young are full. */
+let young = new Map<number, TextFacts[]>();
+let old = new Map<number, TextFacts[]>();
+let [youngStrings, youngUnits] = [0, 0];
+/** Where, from their ends, strings of one length have differed. A look there spares a comparison of all before it. */
+const probes: number[] = [];
+
+/** Lets go of all strings. */
+export function forgetTexts(): void {
+  [young, old, youngStrings, youngUnits] = [new Map(), new Map(), 0, 0];
+}
+clearWhenCollecting(forgetTexts);
+
+function agreeAtProbes(left: string, right: string): boolean {
+  for (const probe of probes) {
+    const offset = left.length - probe;
+    if (offset >= 0 && left.charCodeAt(offset) !== right.charCodeAt(offset)) return false;
+  }
+  return true;
+}
+
+/** Halves the range that holds a difference, at the speed of the engine's comparison. */
+function learnProbe(left: string, right: string): void {
+  let [start, end] = [0, left.length];
+  while (end - start > 1) {
+    const middle = (start + end) >>> 1;
+    if (left.slice(start, middle) === right.slice(start, middle)) start = middle;
+    else end = middle;
+  }
+  if (probes.unshift(left.length - start) > MAX_PROBES) probes.pop();
+}
+
+function search(rivals: TextFacts[] | undefined, text: string): TextFacts | undefined {
+  if (rivals === undefined) return undefined;
+  for (const facts of rivals) {
+    // A look at a character would copy a string that is still in pieces, so a lone candidate is only compared.
+    if (rivals.length > 1 && !agreeAtProbes(facts.text, text)) continue;
+    if (facts.text === text) return facts;
+    if (rivals.length > 1) learnProbe(facts.text, text);
+  }
+  return undefined;
+}
+
+/** Keeps facts that were not known. */
+function keep(facts: TextFacts): TextFacts {
+  const { length } = facts.text;
+  if (youngStrings >= MAX_STRINGS || (youngUnits > MAX_UNITS && youngStrings >= LEAST_STRINGS))
+    [young, old, youngStrings, youngUnits] = [new Map(), young, 0, 0];
+  youngStrings++;
+  youngUnits += length;
+  const rivals = young.get(length);
+  if (rivals) rivals.push(facts);
+  else young.set(length, [facts]);
+  return facts;
+}
+
+/** The facts of a long string, if any are kept. */
+export function knownFacts(text: string): TextFacts | undefined {
+  let facts = search(young.get(text.length), text);
+  if (facts === undefined) {
+    facts = search(old.get(text.length), text);
+    if (facts === undefined) return undefined;
+    keep(facts);
+  }
+  // Equal copies are slow to compare, until use as a key has made each a reference to the engine's one copy.
+  if (facts.untilInterned === 0) facts.text = Object.keys({ [text]: 0 })[0];
+  else facts.text = text;
+  if (facts.untilInterned > 0) facts.untilInterned--;
+  return facts;
+}
+
+/** The facts of a long string that is about to be measured. */
+export function factsOf(text: string): TextFacts {
+  const known = knownFacts(text);
+  if (known) return known;
+  const facts = keep(new TextFacts(text));
+  facts.untilInterned = LOOKUPS_BEFORE_INTERNING;
+  return facts;
+}
+
+/** Notes the sizes of a long string that was made from a measured one. It is never interned, as that copies it. */
+export function deriveFacts(text: string, count: number | undefined, byteLength: number | undefined): void {
+  if (count === undefined && byteLength === undefined) return;
+  const facts = knownFacts(text) ?? keep(new TextFacts(text));
+  facts.count ??= count;
+  facts.byteLength ??= byteLength;
+}

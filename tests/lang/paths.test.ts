@@ -1,0 +1,73 @@
+// Paths that lost their quotes, and files that people saved.
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { MemoryDevice, Volume } from 'whio';
+import { onHost, outcomeOf, runScript, testOutcomes } from './support.js';
+
+describe('a path without quotes changes nothing', () => {
+  const ONE_PATH = `whcl.fs.chdir; whcl.fs.pushd; whcl.fs.list; whcl.fs.stat; whcl.fs.stat -full; whcl.fs.mkdir -p
+    whcl.fs.remove -r; whcl.fs.read; whcl.fs.read-json; whcl.fs.realpath; whcl.fs.passthrough; whcl.fs.file-accessible
+    whcl.fs.dir-accessible -w; whcl.json.parse-file; whcl.Buffer.read-file; [new whcl.Buffer].write-file; whcl.dev.file
+    whcl.epfs.create; whcl.epfs.open -create; whcl.epfs.open-store; whcl.require.import; whcl load-module; whcl.popen2
+    [whcl.PathFinder].search; [whcl.PathFinder].is-accessible; [whcl.epfs.create [whcl.dev.memory]].open-device`;
+  const MORE = `whcl.fs.write; whcl.fs.write-json; whcl.fs.rename; whcl.fs.copy -r; whcl.Script -f; whcl.require
+    new whcl.PathFinder; [whcl.PathFinder].add-dir; clean`;
+  const calls = (text) => text.split(/[;\n]\s*/);
+
+  function attempt(command) {
+    using volume = Volume.open(new MemoryDevice(), { create: true });
+    volume.fs.mkdirSync('/site/cache', { recursive: true });
+    const start = 'decl dir site; proc clean {folder} {whcl.fs.remove -r $folder}\n';
+    const { error } = runScript(start + command, { fs: volume.fs, allowModules: true, allowProcesses: true });
+    expect(volume.fs.readdirSync('/', { recursive: true }), command).toEqual(['site', 'site/cache']);
+    expect(error?.message, command).toMatch(/^CWAL_RC_MISUSE: .*quote/);
+  }
+
+  test.each(['/site', 'site/', 'site/cache', '$dir/cache', 'site//cache'])('%s', (path) => {
+    for (const call of calls(`${ONE_PATH}; ${MORE}`)) attempt(`${call} ${path}`);
+  });
+
+  test('site cache', () => {
+    for (const call of calls(ONE_PATH.replace('whcl.fs.mkdir -p', 'whcl.fs.list'))) attempt(`${call} site cache`);
+  });
+});
+
+testOutcomes(
+  `whcl.fs.mkdir q true ==> !MISUSE
+  whcl.fs.mkdir my folder ==> !MISUSE
+  whcl.fs.mkdir q 0o700; echo [whcl.fs.stat -full q].perm ==> 448
+  whcl.fs.write-json f [array 1 2] x ==> !MISUSE
+  decl d [whcl.dev.file f w+]; d.write a; echo [d.read 1 0] [whcl.fs.stat /] [whcl.fs.stat f] // a comment ==> a true true
+  decl t [[whcl.epfs.create-store s].table t]; t.put user "1"; echo [catch {t.delete user:1}].code [t.keys] ==> 201 ["user"]
+  decl s [whcl.epfs.create-store s]; [s.table a].put k v; echo [catch {s.drop-table a/b}].code [s.tables] ==> 201 ["a"]`,
+  onHost,
+);
+
+test.each([
+  ['UTF-8', (text) => Buffer.from(text)],
+  ['UTF-16LE', (text) => Buffer.from(text, 'utf16le')],
+  ['UTF-16BE', (text) => Buffer.from(text, 'utf16le').swap16()],
+])('fs.read gives the text of a file in %s with a byte-order mark, and -buffer its bytes', (_, encode) => {
+  const options = onHost();
+  const bytes = encode('\ufeff中 é😀');
+  fs.writeFileSync(join(options.folder, 'f'), bytes);
+  fs.writeFileSync(join(options.folder, 'cut'), bytes.subarray(0, -1));
+  const script = 'echo ([whcl.fs.read f] == "中 é😀") [[whcl.fs.read -buffer f].length]; whcl.fs.read cut';
+  expect(outcomeOf(script, options)).toBe(`true ${bytes.length}!TYPE`);
+});
+
+describe('line ends', () => {
+  const script = '# one\necho a \\\n b // two\necho "c\nd" <<<E\ne\nf\nE\necho __LINE\n';
+  test.each([
+    ['CR', script.replaceAll('\n', '\r')],
+    ['CR, and then LF', `${script.replaceAll('\n', '\r')}\n`],
+    ['LF, and then CR', script.replaceAll('\n', '\r').replace('\r', '\n')],
+  ])('%s run as LF does', (_, text) => {
+    const options = { globals: { text } };
+    const runs = [text, Buffer.from(text), 'eval -> $text', 'text.eval-contents', '[whcl.Script $text].run'];
+    for (const run of runs) expect(outcomeOf(run, options)).toBe('a b\nc\nd e\nf\n9');
+  });
+
+  test('a CR in a string of a script with LF stays', () => expect(outcomeOf('echo "a\rb"\n')).toBe('a\rb'));
+});
