@@ -3,6 +3,7 @@ import { isWebUrl } from '../../epfs/trees/index.js';
 import { errorCode } from '../../errors.js';
 import { manifest } from '../../internal/lazy.js';
 import { commandLine, UsageError } from './arguments.js';
+import { addBucketCommands } from './bucket-commands.js';
 import { addEditCommands } from './edit-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
 import { addMountCommand } from './mount-command.js';
@@ -30,7 +31,7 @@ const OTHER_NAMES = new Map([
 const WRITES_HOST_FILES = ['unpack', 'export', 'cp', 'sync', 'backup', 'salvage'];
 
 const EPILOGUE = `
-FILE is a container. Commands that only read it also take an http(s) URL.
+FILE is a container. Commands that only read it also take an http(s) or s3 URL.
 Exit status: 0 for success, 1 for failure, 2 for bad usage.
 
 Examples:
@@ -74,6 +75,7 @@ export function buildProgram(): Command {
   addMountCommand(program);
   addSnapshotCommands(program);
   addMaintenanceCommands(program);
+  addBucketCommands(program);
   return program;
 }
 

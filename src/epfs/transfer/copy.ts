@@ -29,6 +29,7 @@ import {
   type TransferOptions,
   type Tree,
   toByteString,
+  toHostPath,
   toPath,
   VolumeTree,
   VolumeWriter,
@@ -118,7 +119,7 @@ async function copyAll(origins: Origin[], target: Place, task: Task): Promise<Co
   const tally = new Tally();
   if (inVolume(target)) await inTurn(engineOf(target.volume), () => copyIn(origins, target, tally, task));
   else if (target instanceof Stream) await copyToStream(origins, target, tally, task);
-  else await copyOut(origins, toByteString(target, 'target'), tally, task);
+  else await copyOut(origins, toHostPath(target, 'target'), tally, task);
   return tally.counts;
 }
 
@@ -138,7 +139,7 @@ function openOrigin(
   }
   const volume = inVolume(place) ? engineOf(place.volume) : undefined;
   if (volume && target instanceof Stream) refuseOwnFile(target, volume);
-  const path = toByteString(inVolume(place) ? place.path : place, 'source');
+  const path = inVolume(place) ? toByteString(place.path, 'source') : toHostPath(place, 'source');
   const follow = !recursive || target instanceof Stream;
   const container = inVolume(target) ? hostFileOf(engineOf(target.volume)) : undefined;
   const omit = (found: Identity): boolean => sameFile(found, container);

@@ -18,6 +18,7 @@ export {
   quote,
   toByteString,
   toBytes,
+  toHostPath,
   toPath,
 } from './names.js';
 export { isArchive } from './signatures.js';

@@ -20,6 +20,12 @@ export function toByteString(path: Path, what: string): ByteString {
   throw new TypeError(`${what} must be a path, not ${describeValue(path)}`);
 }
 
+/** {@link toByteString} for a path on the host. Windows takes either separator, so the code need only know the slash. */
+export function toHostPath(path: Path, what: string): ByteString {
+  const bytes = toByteString(path, what);
+  return process.platform === 'win32' ? bytes.replaceAll('\\', '/') : bytes;
+}
+
 /** The bytes themselves. */
 export function toBytes(text: ByteString): Buffer {
   return Buffer.from(text, 'latin1');
