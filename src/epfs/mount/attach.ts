@@ -19,10 +19,10 @@ export interface Attachment {
 export interface Attached {
   /** The open `/dev/fuse` to serve. */
   fd: number;
-  /** Has the kernel hand over its dirty pages, and takes the mount out of the tree even if it is in use. */
+  /** While it is served: has the kernel hand over its dirty pages, and unmounts even if the folder is in use. */
   detach(): Promise<void>;
   /** Ends the connection. Whoever still uses the mount gets `ENOTCONN`. */
-  close(): void;
+  close(): Promise<void>;
 }
 
 const DEVICE = '/dev/fuse';
@@ -49,8 +49,9 @@ export async function attach(attachment: Attachment, libc: Libc | undefined): Pr
       await run('sync', ['-f', '--', folder]).catch(() => {});
       await unmount(folder);
     },
-    close(): void {
+    async close(): Promise<void> {
       for (const fd of descriptors) hostFs.closeSync(fd);
+      if (mountedAt(folder)?.device === device) await clearDeadMount(folder);
     },
   };
 }

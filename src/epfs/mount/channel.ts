@@ -28,6 +28,11 @@ export class Channel {
     libc?.setNonBlocking(fd);
   }
 
+  /** False after `stop`, and once the kernel has ended the mount. */
+  get isOpen(): boolean {
+    return !this.#ended;
+  }
+
   /** Calls `serve` with each request, which is valid during the call. It settles at the unmounting or after `stop`. */
   async receive(serve: (request: Request) => void): Promise<void> {
     const { fd, libc } = this;

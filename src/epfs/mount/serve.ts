@@ -1,9 +1,9 @@
-import { WhioError } from '../../errors.js';
-import { isError } from '../../internal/realms.js';
+import { errorCode, WhioError } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
+import { quotePath } from '../../store/file/index.js';
 import { isWebUrl, type OpenSource, openSource } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
-import { attach, clearDeadMount } from './attach.js';
+import { type Attached, attach, clearDeadMount } from './attach.js';
 import { Channel } from './channel.js';
 import { Libc } from './libc.js';
 import { checkMountPoint, checkPlatform, ownPath, resolveFolder } from './mount-point.js';
@@ -33,29 +33,36 @@ export async function serve(
       { folder: realFolder, name, readOnly, allowOther: options.allowOther ?? false },
       libc,
     );
-    const channel = new Channel(attached.fd, libc);
-    const closed = new Server(engineOf(opened.volume), channel, options.onWarning).run().finally(() => {
-      // Committing comes first: it matters more, and whoever sees the mount go may read the container at once.
-      try {
-        opened.close();
-      } finally {
-        attached.close();
-      }
-    });
-    let closing: Promise<void> | undefined;
-    const close = async (): Promise<void> => {
-      try {
-        await attached.detach();
-      } finally {
-        channel.stop();
-        await closed;
-      }
-    };
-    return { readOnly, closed, close: () => (closing ??= close()) };
+    return { readOnly, ...runUntilEnd(opened, attached, new Channel(attached.fd, libc), options.onWarning) };
   } catch (error) {
     opened.close();
     throw error;
   }
+}
+
+function runUntilEnd(
+  opened: OpenSource,
+  attached: Attached,
+  channel: Channel,
+  report: (message: string) => void,
+): Pick<Mount, 'closed' | 'close'> {
+  const closed = new Server(engineOf(opened.volume), channel, report).run().finally(async () => {
+    try {
+      opened.close();
+    } finally {
+      await attached.close();
+    }
+  });
+  const close = async (): Promise<void> => {
+    try {
+      if (channel.isOpen) await attached.detach();
+    } finally {
+      channel.stop();
+      await closed;
+    }
+  };
+  let closing: Promise<void> | undefined;
+  return { closed, close: () => (closing ??= close()) };
 }
 
 /** A file that cannot be resolved cannot be opened either, and opening has the better words for why. */
@@ -71,9 +78,9 @@ function open(file: string, isLocal: boolean, options: MountOptions): OpenSource
     const volume = Volume.open(file, { shared: true, readOnly, compress, waitMs: Number.POSITIVE_INFINITY });
     return { volume, close: () => volume.close() };
   } catch (error) {
-    if (readOnly || !isError(error) || !/^(EACCES|EROFS):/.test(error.message)) throw error;
-    const code = error.message.slice(0, error.message.indexOf(':'));
-    throw new WhioError(code, `${error.message.slice(code.length + 2)}; it may be mounted read-only`, { cause: error });
+    const code = errorCode(error);
+    if (readOnly || (code !== 'EACCES' && code !== 'EROFS')) throw error;
+    throw new WhioError(code, `cannot write to ${quotePath(file)}; try mounting it read-only`, { cause: error });
   }
 }
 

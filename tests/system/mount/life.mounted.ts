@@ -78,6 +78,7 @@ test('writes are committed, and other writers get their turn, while requests nev
     await soon(() => stored(place, '/a'), 'early\n');
     expect(epfs('snapshot', 'create', place.file, 'busy').stderr).toBe('');
     expect(epfs('cp', EPFS, `${place.file}:/c`).stderr).toBe('');
+    await soon(() => text(place.folder, 'c'), text(EPFS));
     writer.kill();
     await once(writer, 'exit');
   });
@@ -234,6 +235,8 @@ test('what keeps it from mounting is said in one line', async () => {
   expect(complaint(hiding, ...command)).toMatch(line('there is no /dev/fuse'));
   expect(complaint('setpriv --bounding-set=-sys_admin "$@"', ...command)).toMatch(line('no permission to mount'));
   expect(complaint('PATH=/nowhere "$@"', ...command)).toMatch(line('cannot run fusermount3'));
+  const readOnly = 'unshare --mount sh -c \'mount --bind -r "$4" "$4" && exec "$@"\' sh "$@"';
+  expect(complaint(readOnly, ...command)).toMatch(line('try mounting it read-only'));
   expect(epfs('mount', file, top).stderr).toMatch(line('the container lies inside'));
   await whileMounted(place, [], () => expect(epfs('mount', file, folder).stderr).toMatch(line('is busy')));
 });
