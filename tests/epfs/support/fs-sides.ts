@@ -145,6 +145,10 @@ export function isComparable(base, [name, ...values]) {
   if (name === 'rename' && relatives.some((relative) => relative.endsWith('/'))) {
     return !isFileBelow(first, `${base}/${relatives[1]}`);
   }
+  // Given a symlink to a folder with a slash at the end, the promise form reports success and removes nothing.
+  if (name === 'rm' && IS_AFTER_20 && first.endsWith('/')) {
+    return !attempt(() => hostFs.lstatSync(first.replace(/\/+$/, '')).isSymbolicLink());
+  }
   // Node never gets out of a loop of links.
   if (name === 'readdir' && values[1].recursive) return !holdsLinkToFolder(base);
   // Node deletes the destination when the source turns out to be a folder.
