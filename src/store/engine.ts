@@ -1,7 +1,6 @@
 import type { Device } from '../dev/index.js';
 import type { OpenTransaction } from './commit/index.js';
-import type { StoredCommit } from './upkeep/blocks/index.js';
-import type { CheckOptions, CheckResult, TaskOptions, Usage } from './upkeep/index.js';
+import type { CheckOptions, CheckResult, StoredCommit, TaskOptions, Usage } from './upkeep/index.js';
 
 /** A key or a value. A string stands for its UTF-8 bytes. */
 export type Bytes = Uint8Array | string;

@@ -1,10 +1,8 @@
 import type { Hash } from 'node:crypto';
 import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
-import { copyBytes } from '../../internal/bytes.js';
 import { isDamage, UnreadableError } from '../../internal/damage.js';
 import {
-  alignUp,
   BLOCK,
   type BlockSource,
   type ChosenHeader,
@@ -22,15 +20,13 @@ import { readAgain } from './bad-blocks.js';
 import { checkCanBeWritten, pinNewest, readHeader, shortRead } from './headers.js';
 import { ContainerLocks } from './locks/container-locks.js';
 import { Ownership } from './ownership.js';
+import { STAGING_BYTES, Staging } from './staging.js';
 
-/** Long writes are cut at multiples of this, which lets the kernel cache them in large pieces. */
-const STAGING_BYTES = 1024 * 1024;
-const NO_BYTES = Buffer.alloc(0);
 /** A full disk, a quota, and a limit on the size of files. */
 const OUT_OF_ROOM = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 
 /**
- * The store's only way to its device. It gathers writes into long runs, orders them around the headers so that a crash
+ * The store's only way to its device. It orders the writes of blocks around the headers so that a crash
  * leaves a whole commit, and writes nothing more once a write or sync has failed.
  */
 export class OrderedDevice implements BlockSource {
@@ -55,9 +51,7 @@ export class OrderedDevice implements BlockSource {
   /** The length before the device grew for the commit in progress. No header leads beyond it. */
   #grownFrom: number | undefined;
   readonly #headerBlock = Buffer.allocUnsafe(BLOCK);
-  #staging = NO_BYTES;
-  #stagedAt = 0;
-  #stagedLength = 0;
+  readonly #staging = new Staging((bytes, position) => this.#writeRun(bytes, position));
 
   /** `name` stands for the container in errors. */
   constructor(
@@ -131,8 +125,8 @@ export class OrderedDevice implements BlockSource {
   /** Fills `target`, from what is staged too. */
   read(target: Uint8Array, position: number): void {
     const end = position + target.length;
-    const from = Math.max(position, this.#stagedAt);
-    const to = Math.min(end, this.#stagedAt + this.#stagedLength);
+    const from = Math.max(position, this.#staging.start);
+    const to = Math.min(end, this.#staging.end);
     if (from !== position || to !== end) {
       const reached = position + this.#readAt(target, position);
       if (reached < end && !(from <= reached && to === end)) {
@@ -140,7 +134,7 @@ export class OrderedDevice implements BlockSource {
         throw this.device.size > reached ? shortRead(this.name) : cutShort(this.name, this.device.size, end);
       }
     }
-    if (from < to) target.set(this.#staging.subarray(from - this.#stagedAt, to - this.#stagedAt), from - position);
+    if (from < to) target.set(this.#staging.slice(from, to), from - position);
   }
 
   /** The error for something read that is wrong. Throws `ESTALE` instead if that is because the container changed. */
@@ -156,24 +150,12 @@ export class OrderedDevice implements BlockSource {
 
   /** Writes to free space, now or later. The rest of the last block is zeroed, unless the next write continues there. */
   write(source: Uint8Array, position: number): void {
-    const stagedEnd = this.#stagedAt + this.#stagedLength;
-    if (position === alignUp(stagedEnd)) this.#pad();
-    else if (position !== stagedEnd) this.#flush();
-    for (let done = 0; done < source.length; ) {
-      if (this.#staging === NO_BYTES) this.#staging = Buffer.allocUnsafeSlow(STAGING_BYTES);
-      if (this.#stagedLength === 0) this.#stagedAt = position + done;
-      const room = STAGING_BYTES - (this.#stagedAt % STAGING_BYTES) - this.#stagedLength;
-      const length = Math.min(room, source.length - done);
-      copyBytes(source, done, this.#staging, this.#stagedLength, length);
-      this.#stagedLength += length;
-      done += length;
-      if (length === room) this.#flush();
-    }
+    this.#staging.add(source, position);
   }
 
   /** Forgets what is staged. */
   discard(): void {
-    this.#stagedLength = 0;
+    this.#staging.discard();
     this.#ownershipChecked = false;
     this.#ownership.forgetWrites();
   }
@@ -191,7 +173,7 @@ export class OrderedDevice implements BlockSource {
 
   /** Writes what is staged, and if the device is then shorter than `least`, zeros up to `size`. A hole would hold no room. */
   fillUp(least: number, size: number): void {
-    this.#flush();
+    this.#staging.flush();
     if (this.#size >= least) return;
     this.#checkOwnership();
     this.#prepare();
@@ -201,7 +183,7 @@ export class OrderedDevice implements BlockSource {
 
   /** Makes the blocks durable, then the header that `describe` gives. Header B follows with the next sync. */
   commit(describe: () => Header): Header {
-    this.#flush();
+    this.#staging.flush();
     const header = describe();
     // The header would be refused at the next opening, and the file is cut to the length that it gives.
     if (!isSound(header)) throw this.damage('its records of space contradict each other, so it was not changed');
@@ -270,23 +252,12 @@ export class OrderedDevice implements BlockSource {
     }
   }
 
-  #pad(): void {
-    if (this.#stagedLength === 0) return;
-    const padded = alignUp(this.#stagedAt + this.#stagedLength) - this.#stagedAt;
-    if (padded > this.#stagedLength) this.#staging.fill(0, this.#stagedLength, padded);
-    this.#stagedLength = padded;
-  }
-
-  #flush(): void {
-    if (this.#stagedLength === 0) return;
-    this.#pad();
-    const bytes = this.#staging.subarray(0, this.#stagedLength);
+  #writeRun(bytes: Uint8Array, position: number): void {
     this.#checkOwnership();
     this.#prepare();
     this.digest?.update(bytes);
-    this.#writeAt(bytes, this.#stagedAt);
-    this.#ownership.noteWrite(bytes, this.#stagedAt);
-    this.#stagedLength = 0;
+    this.#writeAt(bytes, position);
+    this.#ownership.noteWrite(bytes, position);
   }
 
   /**

@@ -29,7 +29,6 @@ import {
   toPath,
   waitMsOf,
 } from '../opening/index.js';
-import type { StoredCommit } from '../upkeep/blocks/index.js';
 import {
   backup,
   type CheckOptions,
@@ -38,6 +37,7 @@ import {
   guessHeader,
   mendTree,
   roomOf,
+  type StoredCommit,
   type TaskOptions,
   type Usage,
   usageOf,
@@ -45,6 +45,7 @@ import {
 import { checkName } from '../values/index.js';
 import { ByteTable } from './byte-table.js';
 import { CommitWatch } from './commit-watch.js';
+import { Loan } from './loan.js';
 import { snapshotView, VisibleState } from './visible-state.js';
 
 /** The options of `Handle.open`. */
@@ -69,8 +70,7 @@ export class Handle implements Engine {
   /** Only a draft has this. */
   #publish: (() => void) | undefined;
   #openTransaction: OpenTransaction | undefined;
-  /** The handle of the asynchronous transaction that is under way. */
-  #borrower: Handle | undefined;
+  #loan: Loan | undefined;
   #watch: CommitWatch | undefined;
 
   private constructor(view: VisibleState, parent: Handle | undefined, release?: () => void) {
@@ -110,7 +110,7 @@ export class Handle implements Engine {
     const control = new CommitControl(state, settings, host ? host.#control.nesting : undefined, {
       reverted: () => {
         handle.#layer?.reverted();
-        if (handle.#borrower) handle.#borrower.#layer?.reverted();
+        if (handle.#loan) (handle.#loan.borrower as Handle).#layer?.reverted();
       },
       moved: (before, readable) => handle.#moved(before, readable),
     });
@@ -185,23 +185,21 @@ export class Handle implements Engine {
     if (!this.#release) throw new WhioError('EBUSY', 'transactionAsync cannot be nested; use transaction inside it');
     // A synchronous transaction around this call ends first.
     if (this.#control.activity.midway && !this.#view.lent) await undefined;
-    const [transaction, borrower] = await new Promise<[OpenTransaction, Handle]>((resolve, reject) =>
+    const loan = await new Promise<Loan>((resolve, reject) =>
       this.#control.waiting.add(() => resolve(this.#lend()), reject),
     );
     let before: Engine | undefined;
     try {
-      const result = await work(borrower);
-      borrower.poll();
-      borrower.close();
+      const result = await work(loan.borrower);
       if (this.#watch?.active) before = this.freeze();
-      transaction.commit();
+      loan.commit();
       if (before) this.#watch?.report(before, this.freeze());
       return result;
     } catch (error) {
       before?.close();
       throw error;
     } finally {
-      runAll([() => borrower.close(), () => transaction.rollback(), () => this.#takeBack()]);
+      runAll([() => this.#endLoan(), () => this.#control.waiting.resume()]);
     }
   }
 
@@ -297,15 +295,14 @@ export class Handle implements Engine {
 
   close(): void {
     if (this.closed) return;
-    if (this.#borrower)
-      runAll([() => this.#borrower?.close(), () => this.#openTransaction?.rollback(), () => this.#endLoan()]);
+    this.#endLoan();
     this.#openTransaction?.rollback();
     if (this.#release) this.#control.checkCanClose();
     runAll([
       ...Array.from(this.#children, (child) => () => child.close()),
       () => this.#layer?.closing(),
-      (): void => this.#closeControl(),
-      (): void => this.#detach(),
+      () => this.#closeControl(),
+      () => this.#detach(),
     ]);
   }
 
@@ -411,25 +408,17 @@ export class Handle implements Engine {
     this.#control.committer.commit();
   }
 
-  #lend(): [OpenTransaction, Handle] {
+  #lend(): Loan {
     if (this.#control.activity.midway)
       throw new WhioError('EBUSY', 'cannot start transactionAsync during a transaction');
-    const transaction = this.begin();
-    this.#view.setLent(true);
-    this.#borrower = new Handle(new VisibleState(this.#control), this);
-    return [transaction, this.#borrower];
+    this.#loan = new Loan(this.#view, () => new Handle(new VisibleState(this.#control), this));
+    return this.#loan;
   }
 
   #endLoan(): void {
-    this.#borrower = undefined;
-    this.#view.setLent(false);
-    this.#control.undo.announce();
-  }
-
-  #takeBack(): void {
-    if (this.closed) return;
-    this.#endLoan();
-    this.#control.waiting.resume();
+    const loan = this.#loan;
+    this.#loan = undefined;
+    loan?.end();
   }
 
   #moved(before: Header, readable: boolean): void {

@@ -1,14 +1,10 @@
 import type { OrderedDevice } from '../file/index.js';
 import { BLOCK, get48, Page, type Pointer, setPointer } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
-import { PageQueue } from './page-queue.js';
+import { PageMemory } from './page-memory.js';
+import { StoredPages } from './stored-pages.js';
 
-const PAGES_PER_SLAB = 16;
-/** With a stride of exactly a block, the heads of all pages would compete for the same lines of the processor's cache. */
-const PAGE_STRIDE = BLOCK + 64;
 const MIN_PAGES = 16;
-/** The part of the cache that is left to pages on trial, however many have proven themselves. */
-const TRIAL_SHARE = 1 / 4;
 /** The part of the cache that dirty pages may fill before they are written ahead of the commit. */
 const DIRTY_SHARE = 3 / 4;
 /** The part of the cache that is left after making room in it. */
@@ -48,20 +44,14 @@ export class PageCache {
 
   readonly #disk: OrderedDevice;
   #capacity: number;
-  readonly #cache = new Map<number, Page>();
-  /** Pages wait on trial until they are used again, so one pass over the tree does not push out those in use. */
-  readonly #onTrial = new PageQueue();
-  readonly #proven = new PageQueue();
-  #spare: Page[] = [];
+  readonly #stored = new StoredPages();
+  #memory = new PageMemory();
   readonly #dirty: (Page | undefined)[] = [];
   /** For each dirty slot, the last savepoint that recorded it in the undo log. */
   readonly #stamps: number[] = [];
   readonly #undo: Undo[] = [];
   #dirtyCount = 0;
   #generation = 0;
-  #arrivals = 0;
-  /** The pages of each piece of memory, which can be let go of only as a whole. */
-  #slabs: Page[][] = [];
   #hasCeded = false;
 
   constructor(disk: OrderedDevice, cacheSize: number) {
@@ -87,9 +77,9 @@ export class PageCache {
   /** The page at the top of a tree. */
   root(pointer: Pointer): Page {
     if (pointer.birth === 0) return this.#dirty[pointer.block] as Page;
-    const cached = this.#cache.get(pointer.block);
+    const cached = this.#stored.get(pointer.block);
     if (cached?.checkedIn !== this.#generation) return this.#load(pointer, cached);
-    this.#noteUse(cached);
+    this.#stored.noteUse(cached);
     return cached;
   }
 
@@ -101,12 +91,12 @@ export class PageCache {
     parent.lastChildren ??= new Array<Page | undefined>(parent.count);
     let page = parent.lastChildren[index];
     if (page === undefined || page.cachedAt !== block || page.checkedIn !== this.#generation) {
-      page = this.#cache.get(block);
-      if (page?.checkedIn === this.#generation) this.#noteUse(page);
+      page = this.#stored.get(block);
+      if (page?.checkedIn === this.#generation) this.#stored.noteUse(page);
       else page = this.#load(parent.child(index), page);
       parent.lastChildren[index] = page;
     } else {
-      this.#noteUse(page);
+      this.#stored.noteUse(page);
     }
     if (page.level !== parent.level - 1) throw this.#disk.damage(`the page at byte ${block * BLOCK} is out of place`);
     return page;
@@ -132,22 +122,16 @@ export class PageCache {
 
   /** Evicts pages if there are too many. Call it only while holding none. */
   trim(): void {
-    const cache = this.#cache;
-    if (this.#hasCeded) this.#dropSlabs();
-    if (cache.size + this.#dirtyCount <= this.#capacity) return;
-    const goal = this.#capacity * KEPT_SHARE - this.#dirtyCount;
-    while (cache.size > Math.max(0, goal)) {
-      const queue = this.#onTrial.size > cache.size * TRIAL_SHARE ? this.#onTrial : this.#proven;
-      const page = queue.first as Page;
-      if (!page.used) {
-        this.#retire(page);
-        continue;
-      }
-      queue.remove(page);
-      page.used = false;
-      page.proven = true;
-      this.#proven.push(page);
+    const stored = this.#stored;
+    if (this.#hasCeded) {
+      this.#hasCeded = false;
+      this.#memory.shrink(this.#capacity, stored);
+      this.shape++;
+    } else if (stored.size + this.#dirtyCount <= this.#capacity) {
+      return;
     }
+    const goal = Math.max(0, this.#capacity * KEPT_SHARE - this.#dirtyCount);
+    while (stored.size > goal) this.#retire(stored.leastNeeded());
     this.version++;
   }
 
@@ -159,14 +143,14 @@ export class PageCache {
 
   /** A new, empty, dirty page. */
   create(tree: number, level: number): Page {
-    const page = this.#take();
+    const page = this.#memory.take();
     page.reset(tree, level);
     return this.#addDirty(page);
   }
 
   /** Turns a stored page, whose block the caller has released, into a dirty one. */
   adopt(page: Page): void {
-    this.#uncache(page);
+    this.#stored.remove(page);
     this.#addDirty(page);
   }
 
@@ -211,7 +195,7 @@ export class PageCache {
     if (this.#dirtyCount === 0) this.#dirty.length = 0;
     page.slot = -1;
     // The cache may still have what the block held before it was freed.
-    const former = this.#cache.get(pointer.block);
+    const former = this.#stored.get(pointer.block);
     if (former) this.#retire(former);
     this.#cacheAt(pointer.block, page);
     return pointer;
@@ -224,7 +208,7 @@ export class PageCache {
     for (let index = mark; index < undo.length; index++) {
       const entry = undo[index];
       if (entry.stamp < outer) undo[kept++] = entry;
-      else if (entry.page) this.#spare.push(entry.page);
+      else if (entry.page) this.#memory.giveBack(entry.page);
     }
     while (undo.length > kept) undo.pop();
     this.savepoint = outer;
@@ -236,7 +220,7 @@ export class PageCache {
       const { slot, stamp, index, page, former } = this.#undo.pop() as Undo;
       const current = this.#dirty[slot];
       if (index === WHOLE_PAGE) {
-        if (current) this.#spare.push(current);
+        if (current) this.#memory.giveBack(current);
         this.#setSlot(slot, page);
         this.#stamps[slot] = stamp;
       } else if (former) {
@@ -252,9 +236,9 @@ export class PageCache {
 
   /** Drops all dirty pages and savepoints. */
   revert(): void {
-    for (const { page } of this.#undo.splice(0)) if (page) this.#spare.push(page);
+    for (const { page } of this.#undo.splice(0)) if (page) this.#memory.giveBack(page);
     this.rollBack(0, 0);
-    for (const page of this.#dirty.splice(0)) if (page) this.#spare.push(page);
+    for (const page of this.#dirty.splice(0)) if (page) this.#memory.giveBack(page);
     this.#dirtyCount = 0;
   }
 
@@ -268,9 +252,8 @@ export class PageCache {
   /** Lets go of all memory. */
   close(): void {
     this.revert();
-    for (const page of this.#cache.values()) this.#uncache(page);
-    this.#spare = [];
-    this.#slabs = [];
+    this.#stored.clear();
+    this.#memory = new PageMemory();
   }
 
   /** `doubtful` is what the cache has had for the block since before `distrust`. */
@@ -283,69 +266,21 @@ export class PageCache {
       }
       this.#retire(doubtful);
     }
-    const page = this.read(pointer, this.#take());
+    const page = this.read(pointer, this.#memory.take());
     page.forgetInserts();
     this.#cacheAt(pointer.block, page);
     return page;
   }
 
   #cacheAt(block: number, page: Page): void {
-    this.#cache.set(block, page);
-    page.cachedAt = block;
-    page.used = false;
-    page.arrival = ++this.#arrivals;
-    page.proven = false;
-    this.#onTrial.push(page);
+    this.#stored.add(block, page);
     page.checkedIn = this.#generation;
   }
 
-  /** A scan comes back to the leaf that it has just read, which says nothing of later. */
-  #noteUse(page: Page): void {
-    if (page.arrival !== this.#arrivals) page.used = true;
-  }
-
-  #uncache(page: Page): void {
-    if (page.cachedAt < 0) return;
-    this.#cache.delete(page.cachedAt);
-    (page.proven ? this.#proven : this.#onTrial).remove(page);
-    page.cachedAt = -1;
-    page.older = page.newer = undefined;
-  }
-
   #retire(page: Page): void {
-    this.#uncache(page);
-    this.#spare.push(page);
+    this.#stored.remove(page);
+    this.#memory.giveBack(page);
     this.shape++;
-  }
-
-  /** Lets go of the memory beyond the capacity, as far as no dirty page or savepoint has a part of it. */
-  #dropSlabs(): void {
-    this.#hasCeded = false;
-    let excess = this.#slabs.length - Math.ceil(this.#capacity / PAGES_PER_SLAB);
-    if (excess <= 0) return;
-    const spare = new Set(this.#spare);
-    this.#slabs = this.#slabs.filter((slab) => {
-      if (excess <= 0 || !slab.every((page) => page.cachedAt >= 0 || spare.has(page))) return true;
-      for (const page of slab) if (!spare.delete(page)) this.#uncache(page);
-      excess--;
-      return false;
-    });
-    this.#spare = [...spare];
-    for (const page of this.#slabs.flat()) page.lastChildren = undefined;
-    this.shape++;
-    this.version++;
-  }
-
-  #take(): Page {
-    if (this.#spare.length === 0) {
-      const slab = Buffer.allocUnsafeSlow(PAGES_PER_SLAB * PAGE_STRIDE);
-      for (let at = 0; at < slab.length; at += PAGE_STRIDE) this.#spare.push(new Page(slab.subarray(at, at + BLOCK)));
-      this.#slabs.push([...this.#spare]);
-    }
-    const page = this.#spare.pop() as Page;
-    page.slot = -1;
-    page.lastChildren = undefined;
-    return page;
   }
 
   #addDirty(page: Page): Page {
@@ -370,7 +305,7 @@ export class PageCache {
     const stamp = this.#stamps[slot];
     if (stamp >= this.savepoint) return;
     const current = slot < this.#dirty.length ? this.#dirty[slot] : undefined;
-    const page = current && this.#take();
+    const page = current && this.#memory.take();
     page?.bytes.set((current as Page).bytes);
     this.#undo.push({ slot, stamp, index: WHOLE_PAGE, page, former: undefined });
     this.#stamps[slot] = this.savepoint;
