@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import * as dev from 'whio/dev';
 import * as epfs from 'whio/epfs';
+import { Interpreter } from 'whio/lang';
 import { WhioLevel } from 'whio/level';
 import * as sim from 'whio/sim';
 import { Store } from 'whio/store';
@@ -70,6 +71,10 @@ const CALLS = {
   salvage: [(o) => epfs.salvage(fresh(), fresh(), o), { compression: 'compress', include: 'pack' }],
   mount: [(o) => epfs.mount(fresh(), fresh(), o), { readonly: 'readOnly', allow_other: 'allowOther' }],
   WhioLevel: [(o) => new WhioLevel(fresh(), o).close(), { readonly: 'readOnly', shared: 'one writer' }],
+  evaluate: [
+    (o) => new Interpreter().evaluate('', o),
+    { filename: 'name', isolate: 'isolated', maxSteps: 'Interpreter' },
+  ],
   SimDevice: [(o) => new sim.SimDevice(o), { sectorsize: 'sectorSize' }],
   SimNetwork: [(o) => new sim.SimNetwork(o), { droprate: 'dropRate', latencyMs: 'Simulator' }],
   Simulator: [(o) => new sim.Simulator(o), { latencyMS: 'latencyMs', dropRate: 'network' }],

@@ -5,7 +5,9 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { push } from 'whio/bucket';
 import { mount, Volume } from 'whio/epfs';
+import { serveBucket } from '../../bucket/support/buckets.js';
 import { failureOf } from '../../support/codes.js';
 import { runManual } from '../../support/manual.js';
 import { projectRoot } from '../../support/scratch.js';
@@ -157,6 +159,17 @@ test('a snapshot, a URL and --read-only refuse changes', async () => {
       expect(text('/proc/self/mountinfo')).not.toContain('secret');
     });
   }
+});
+
+test('a version in a bucket can be mounted', async () => {
+  const place = prepare({}, ({ writeFileSync }) => writeFileSync('/a', 'pushed'));
+  const { options, variables } = await serveBucket();
+  await push(place.file, 's3://bucket/app', options);
+  const mounted = await startMount({ ...place, file: 's3://bucket/app' }, [], {
+    env: { ...process.env, ...variables },
+  });
+  expect(text(place.folder, 'a')).toBe('pushed');
+  expect(await mounted.end('SIGINT')).toEqual({ status: 0, stderr: '' });
 });
 
 test('other users get in only with --allow-other', async () => {
