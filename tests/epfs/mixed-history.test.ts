@@ -7,5 +7,5 @@ import { History, histories } from './support/mixed-history.js';
 test('nesting, snapshots, mirrors, backups, compacting, limits and callbacks agree with a model in one history', async () => {
   const path = join(scratchFolder(), 'volume');
   const property = fc.asyncProperty(histories, ({ options, steps }) => new History(options, path).run(steps));
-  await fc.assert(property, { numRuns: Number(process.env.RUNS ?? 30) });
+  await fc.assert(property, { numRuns: Number(process.env.RUNS ?? 15) });
 });

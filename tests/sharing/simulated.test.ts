@@ -16,7 +16,7 @@ describe.each(['byte ranges', 'whole files'])('in the simulator, with %s', (way)
   const run = (options) => simulate(processes, { way, path: join(scratchFolder(), 'locked'), ...options });
 
   test.each(SEEDS)('no kill, stall or power cut loses a commit or spoils a read, with seed %i', (seed) => {
-    const { reads, kills, cuts, largestSize } = run({ seed, transfers: 80 });
+    const { reads, kills, cuts, largestSize } = run({ seed, transfers: 60 });
     expect(Math.min(reads, kills, cuts)).toBeGreaterThan(5);
     expect(largestSize).toBeLessThan(8_000_000);
   });

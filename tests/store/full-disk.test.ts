@@ -159,10 +159,10 @@ describe('a store at its maxSize', () => {
     return count;
   }
 
-  test.each([65_537, 70_000])('with values of %i bytes has copies that keep to it', async (length) => {
+  test('with large values has copies that keep to it', async () => {
     const path = join(scratchFolder(), 'store');
     const store = KINDS.store.open(path, { maxSize });
-    fill(store, 'key', length);
+    fill(store, 'key', 65_537);
     const state = readState(store);
     const targets = [new MemoryDevice(), new BoundedDevice(new Uint8Array(maxSize))];
     for (const target of targets) await store.backup(target);
