@@ -104,7 +104,7 @@ async function sweep(
   const after = await changeHead(objects, head, head.bareEtags, (now) => {
     if (!now || now.sweep?.id !== head.sweep?.id || newestOf(now).number < newest) return undefined;
     const fenced = newestOf(now).number === newest ? [...new Set([...now.fenced, ...abandoned])] : now.fenced;
-    return { ...now, first, horizon, base: base.ref, sweep: mine, fenced, log: entriesFrom(now.log, horizon) };
+    return { ...now, first, horizon, base: base.root, sweep: mine, fenced, log: entriesFrom(now.log, horizon) };
   });
   if (after?.sweep?.id !== mine.id) return undefined;
 

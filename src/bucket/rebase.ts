@@ -1,18 +1,18 @@
 // Versions are dropped oldest first, and a block lives through one unbroken run of them. So whatever any kept version
 // needs of the dropped ones, the oldest kept version needs too. The base is one map of just that, shared by them all.
 import { type BlockRange, liveRanges, MAX_BLOCKS } from '../store/upkeep/blocks/index.js';
-import { BlockMap } from './layout/block-map.js';
+import { BlockMap, type MapNode } from './layout/block-map.js';
 import type { Head } from './layout/head.js';
 import type { Entry } from './layout/log.js';
 import type { PackWriter } from './layout/pack-writer.js';
-import { authorOf, type Ref } from './layout/packs.js';
+import { authorOf } from './layout/packs.js';
 import { byPack, bytesOf, inOrder, type Run } from './layout/runs.js';
 import { VersionReader } from './layout/version-reader.js';
 import type { Objects } from './s3/objects.js';
 
 /** A base, and the packs that it names. */
 export interface Base {
-  ref: Ref | undefined;
+  root: MapNode | undefined;
   packs: Set<string>;
 }
 
@@ -24,12 +24,11 @@ const MIN_SIZE_SHARE = 1 / 16;
 /** The base that `head` has. */
 export async function presentBase(objects: Objects, { base }: Head): Promise<Base> {
   const packs = new Set<string>();
-  if (!base) return { ref: undefined, packs };
-  const map = new BlockMap(objects);
+  if (!base) return { root: undefined, packs };
   const everything = [{ block: 0, count: MAX_BLOCKS }];
-  const runs = await map.locate(await map.load(base), everything, ({ pack }) => packs.add(pack));
-  for (const { pack } of [base, ...runs]) packs.add(pack);
-  return { ref: base, packs };
+  const runs = await new BlockMap(objects).locate(base, everything, ({ pack }) => packs.add(pack));
+  for (const { pack } of runs) packs.add(pack);
+  return { root: base, packs };
 }
 
 /** Uploads the base for the versions from `oldest` on. `sizes` has the size of each pack in the bucket. */
@@ -45,7 +44,7 @@ export async function newBase(
     const author = authorOf(pack);
     return author?.kind !== 'v' || author.number < oldest.number;
   });
-  if (inherited.length === 0) return { ref: undefined, packs: new Set() };
+  if (inherited.length === 0) return { root: undefined, packs: new Set() };
   const { packBytes } = objects.sizes;
   const kept: Run[][] = [];
   let moving: Run[] = [];
@@ -67,9 +66,11 @@ export async function newBase(
   }
   await move();
   const runs = inOrder(kept.flat());
-  const ref = await writer.addRecord(await new BlockMap(objects).withRuns({ runs: [] }, runs, writer));
+  const top = await new BlockMap(objects).withRuns({ runs: [] }, runs, writer);
+  // The root goes along with every change of HEAD, so it holds no runs.
+  const root = top.children ? top : { runs: [], children: [{ block: 0, node: await writer.addRecord(top) }] };
   await writer.finish();
-  return { ref, packs: new Set(runs.map(({ pack }) => pack)) };
+  return { root, packs: new Set(runs.map(({ pack }) => pack)) };
 }
 
 function joined(runs: Run[]): BlockRange[] {

@@ -117,7 +117,9 @@ export class World {
     const text = gunzipSync(this.s3.objects.get('app/HEAD').bytes).toString('latin1');
     const { log, base } = JSON.parse(text.slice(0, text.indexOf('\n')));
     // Their own records may fill packs that a pull does not need.
-    const authors = [log.at(-1).ref, base].filter(Boolean).map(({ pack }) => pack.replace(/\d+$/, ''));
+    const authors = [log.at(-1).ref, base?.children[0].node]
+      .filter(Boolean)
+      .map(({ pack }) => pack.replace(/\d+$/, ''));
     const isOfUse = (key) => read.has(key) || key === 'app/probe' || authors.some((author) => key.includes(author));
     assert.deepEqual(
       [...this.s3.objects.keys()].filter((key) => !isOfUse(key)),

@@ -5,7 +5,8 @@ import type { BlockRange } from '../../store/upkeep/blocks/index.js';
 import type { Objects } from '../s3/objects.js';
 import { inParallel } from '../s3/parallel.js';
 import type { PackWriter } from './pack-writer.js';
-import { authorOf, type Ref, readRecord } from './packs.js';
+import { authorOf, packUrl, type Ref, readPack } from './packs.js';
+import { decodeRecord } from './records.js';
 import { cut, inOrder, overlay, type Run } from './runs.js';
 
 /** A node of the map. */
@@ -24,10 +25,13 @@ interface Child {
 const MAX_DEPTH = 40;
 /** About 25 MB of memory. */
 const MAX_KEPT_NODES = 256;
+/** Fetching this much more costs less than another request. */
+const NEAR_BYTES = 48 * 1024;
 
 /** Reads and changes maps. It does not see runs and nodes in the packs of versions before `horizon`: the base has those. */
 export class BlockMap {
   readonly #nodes = new Map<string, MapNode>();
+  #lastFetched: { ref: Ref; bytes: Uint8Array } | undefined;
 
   constructor(
     private readonly objects: Objects,
@@ -44,7 +48,7 @@ export class BlockMap {
     const descend = async ({ index, ranges }: Share<BlockRange>): Promise<void> => {
       const { node } = children[index];
       onNode?.(node);
-      found.push(await this.locate(await this.load(node), ranges, onNode, depth + 1));
+      found.push(await this.locate(await this.#load(node, children), ranges, onNode, depth + 1));
     };
     // Only one level at a time fans out, which bounds the requests under way.
     if (depth > 0) for (const share of shares) await descend(share);
@@ -59,14 +63,31 @@ export class BlockMap {
     return parts[0].node;
   }
 
-  async load(ref: Ref): Promise<MapNode> {
+  async #load(ref: Ref, siblings: Child[] = []): Promise<MapNode> {
     if (this.#isHidden(ref.pack)) return { runs: [] };
     const key = `${ref.pack}@${ref.offset}`;
-    const node = this.#nodes.get(key) ?? (await readRecord<MapNode>(this.objects, ref));
+    const node = this.#nodes.get(key) ?? (await this.#fetch(ref, siblings));
     this.#nodes.delete(key);
     this.#nodes.set(key, node);
     if (this.#nodes.size > MAX_KEPT_NODES) this.#nodes.delete(this.#nodes.keys().next().value as string);
     return node;
+  }
+
+  /** Siblings that lie near come along, since a reader's next block is often under one of them. */
+  async #fetch({ pack, offset, length }: Ref, siblings: Child[]): Promise<MapNode> {
+    let last = this.#lastFetched;
+    if (last?.ref.pack !== pack || offset < last.ref.offset || offset + length > last.ref.offset + last.ref.length) {
+      const near = siblings
+        .map(({ node }) => node)
+        .filter((ref) => ref.pack === pack && Math.abs(ref.offset - offset) <= NEAR_BYTES);
+      const start = Math.min(offset, ...near.map((ref) => ref.offset));
+      const end = Math.max(offset + length, ...near.map((ref) => ref.offset + ref.length));
+      const ref = { pack, offset: start, length: end - start };
+      last = { ref, bytes: await readPack(this.objects, ref) };
+      this.#lastFetched = last;
+    }
+    const at = offset - last.ref.offset;
+    return decodeRecord<MapNode>(last.bytes.subarray(at, at + length), packUrl(this.objects, pack))[0];
   }
 
   /** The nodes that take the place of one that starts at `block`. */
@@ -81,7 +102,7 @@ export class BlockMap {
       const { index, ranges } = shares.pop() as Share<Run>;
       const child = node.children[index];
       children[index] = await store(
-        await this.#update(await this.load(child.node), child.block, ranges, writer),
+        await this.#update(await this.#load(child.node), child.block, ranges, writer),
         writer,
       );
       left -= ranges.length;

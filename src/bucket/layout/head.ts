@@ -7,7 +7,7 @@ import type { Objects } from '../s3/objects.js';
 import { probe, spell } from '../s3/probe.js';
 import type { MapNode } from './block-map.js';
 import type { Entry } from './log.js';
-import { Gone, type Ref } from './packs.js';
+import { Gone } from './packs.js';
 import { damagedObject, decodeRecord, encodeRecord } from './records.js';
 
 /** The layout that this release writes. docs/format-bucket.md describes it. */
@@ -28,7 +28,7 @@ export interface Head {
   first: number;
   /** The lowest version that can still be read. What it needs of earlier ones is found through `base`. */
   horizon: number;
-  base?: Ref;
+  base?: MapNode;
   /** The last prune. */
   sweep?: { number: number; id: string };
   /** The ids of pushes that a prune has given up on, and that may no longer publish. */

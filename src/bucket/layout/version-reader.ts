@@ -76,7 +76,7 @@ export class VersionReader implements CopiedCommit {
     const runs = await map.locate(this.manifest.map, ranges);
     const rest = cut(ranges, runs).outside;
     if (!base || rest.length === 0) return runs;
-    return inOrder(runs.concat(await this.#baseMap.locate(await this.#baseMap.load(base), rest)));
+    return inOrder(runs.concat(await this.#baseMap.locate(base, rest)));
   }
 
   /** Fetches those of the blocks that have a place, or those that `select` keeps of them. Each arrives once. */
