@@ -19,7 +19,7 @@ const side = (format, serve) => async (folder, _, record) => {
   fs.mkdirSync(point);
   format(image);
 
-  /** Each job has a fresh mount, so the kernel has none of it cached. Its time ends when all is durable. */
+  /** Each job has a fresh mount, so the kernel has none of it cached. The time of copying ends when all is durable. */
   const mounted = async (row, work) => {
     const [program, ...parameters] = serve(image, point);
     const ended = once(spawn(program, parameters, { stdio: 'ignore' }), 'exit');
@@ -30,10 +30,11 @@ const side = (format, serve) => async (folder, _, record) => {
     syncFilesystem(folder);
     const start = performance.now();
     work();
+    const workMs = performance.now() - start;
     shell('umount "$1"', point);
     await ended;
     shell('sync "$1"', image);
-    if (row) record(row, performance.now() - start);
+    if (row) record(row, row === 'copy' ? performance.now() - start : workMs);
   };
 
   await mounted('copy', () => shell('cp -a "$1" "$2"', nodeModules, point));

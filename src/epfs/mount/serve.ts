@@ -1,6 +1,7 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/index.js';
+import { useFasterChecksums } from '../../store/format/checksum.js';
 import { isWebUrl, type OpenSource, openSource } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 import { type Attached, attach, clearDeadMount } from './attach.js';
@@ -28,9 +29,10 @@ export async function serve(
   try {
     const { readOnly } = opened.volume;
     const libc = Libc.load();
+    useFasterChecksums();
     const name = hostPath ?? withoutSecrets(file);
     const attached = await attach(
-      { folder: realFolder, name, readOnly, allowOther: options.allowOther ?? false },
+      { folder: realFolder, name, readOnly, allowOther: options.allowOther ?? false, isLocal: hostPath !== undefined },
       libc,
     );
     return { readOnly, ...runUntilEnd(opened, attached, new Channel(attached.fd, libc), options.onWarning) };

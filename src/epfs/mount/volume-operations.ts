@@ -31,7 +31,8 @@ export const volumeOperations: Operations = {
         throw new WhioError('EPROTO', 'mounting needs Linux 3.15 or later');
       }
       const features = Object.values(Feature).reduce((all: number, bit) => all | bit, 0);
-      reply.uint32(VERSION.major).uint32(VERSION.minor).uint32(request.uint32(8));
+      // The kernel reads ahead by this much or by its own setting for the mount, whichever is less.
+      reply.uint32(VERSION.major).uint32(VERSION.minor).uint32(MAX_TRANSFER_BYTES);
       reply.uint32(features & request.uint32(12)).uint32(0);
       // Times are kept to the nanosecond.
       reply.uint32(MAX_TRANSFER_BYTES).uint32(1);

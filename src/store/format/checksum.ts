@@ -12,11 +12,16 @@ let bytesUntilLoading = BYTES_THAT_REPAY_LOADING;
 
 /** zlib's CRC-32 of `bytes`, after other bytes whose sum is `carried`. */
 export function crc32(bytes: Uint8Array, carried = 0): number {
-  if (bytesUntilLoading > 0) {
-    bytesUntilLoading -= bytes.length;
-    if (bytesUntilLoading <= 0) compute = loadFaster() ?? compute;
-  }
+  if (bytesUntilLoading > bytes.length) bytesUntilLoading -= bytes.length;
+  else useFasterChecksums();
   return compute(bytes, carried);
+}
+
+/** Loads the faster code now. A server does so at its start, so that no request waits for it. */
+export function useFasterChecksums(): void {
+  if (bytesUntilLoading === Number.POSITIVE_INFINITY) return;
+  bytesUntilLoading = Number.POSITIVE_INFINITY;
+  compute = loadFaster() ?? compute;
 }
 
 /** It is optional, so whatever keeps it from loading, or from giving zlib's sum, only costs speed. */
