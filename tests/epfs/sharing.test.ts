@@ -10,6 +10,7 @@ import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
 import { withEachLockWay } from '../support/lock-ways.js';
 import { runManual } from '../support/manual.js';
+import { runModule } from '../support/run-node.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 
 const clean = { ok: true, problems: [] };
@@ -134,6 +135,30 @@ withEachLockWay(({ env }) => {
     expect([String(second.table('t').get('key')), second.check()]).toEqual(['second', clean]);
   });
 
+  test('a nested container takes the turn of its volume before it acknowledges a change', async () => {
+    const [host, other] = handles({ waitMs: 20 }, {});
+    using guest = Volume.format(host.openDevice('/inner', 'w+'));
+    host.sync();
+    await other.transactionAsync(async () => {
+      await expect(guest.fs.promises.writeFile('/a', 'refused')).rejects.toMatchObject({ code: 'EBUSY' });
+      expect(failureOf(() => guest.fs.writeFileSync('/a', 'refused'))).toBe('EBUSY');
+    });
+    await guest.fs.promises.writeFile('/a', 'kept');
+    write(other, '/unrelated', '');
+    using copy = Volume.open(other.openDevice('/inner'));
+    expect([copy.fs.readFileSync('/a', 'utf8'), guest.check()]).toEqual(['kept', clean]);
+  });
+
+  test('a shared nested store is not committed in the middle of its own write', () => {
+    const [host, other] = handles({}, {});
+    using inner = Store.format(host.openDevice('/inner', 'w+'), { shared: true, cacheSize: 65_536 });
+    for (let n = 0; n < 1500; n++) {
+      if (n % 250 === 0) other.fs.writeFileSync('/x', 'y');
+      inner.table('t').put(`k${n}`, Buffer.alloc(900, n));
+    }
+    expect([inner.check(), inner.table('t').count()]).toEqual([clean, 1500]);
+  });
+
   test('watch reports the commits of others, once', async () => {
     const [a, b] = handles({}, {});
     a.fs.mkdirSync('/folder');
@@ -217,6 +242,53 @@ describe('transactionAsync', () => {
     await expect(failing).rejects.toMatchObject({ code: 'ENOENT' });
     const calls = [() => leaked.fs.writeSync(leaked.fd, 'x'), () => leaked.fs.mkdirSync('/b')];
     expect([volume.fs.readdirSync('/'), calls.map(failureOf), volume.check()]).toEqual([[], ['EBADF', 'EBADF'], clean]);
+  });
+
+  test('keeps a file that the outer volume opens after it was deleted inside', async () => {
+    using volume = open();
+    volume.fs.writeFileSync('/a', Buffer.alloc(200_000, 5));
+    volume.fs.writeFileSync('/b', Buffer.alloc(200_000, 6));
+    const fd = await volume.transactionAsync((tx) => {
+      for (const path of ['/a', '/b']) tx.fs.rmSync(path);
+      return volume.fs.openSync('/a');
+    });
+    expect([volume.fs.readFileSync(fd).at(-1), volume.usage().used < 300_000, volume.check()]).toEqual([
+      5,
+      true,
+      clean,
+    ]);
+  });
+
+  test('is not half committed by a close from inside a transaction within it', async () => {
+    using volume = open();
+    const failing = volume.transactionAsync(async (tx) => {
+      tx.fs.writeFileSync('/half', '');
+      tx.transaction(() => expect(failureOf(() => volume.close())).toBe('EBUSY'));
+      throw new Error('undone');
+    });
+    await expect(failing).rejects.toThrow('undone');
+    expect(volume.fs.readdirSync('/')).toEqual([]);
+  });
+
+  test('of a nested volume is refused beside one of its host, and can be tried again', async () => {
+    using host = open();
+    using guest = Volume.format(host.openDevice('/inner', 'w+'));
+    const large = () => guest.transactionAsync((tx) => turn(tx.fs.writeFileSync('/a', Buffer.alloc(3_000_000))));
+    const refused = large().catch(({ code }) => code);
+    await Promise.resolve().then(() => host.transactionAsync(() => refused));
+    await large();
+    expect([await refused, guest.check()]).toEqual(['EBUSY', clean]);
+  });
+
+  test('is undone at exit, where listeners can still write and close', () => {
+    const path = join(scratchFolder(), 'volume');
+    const source = `import { Volume } from 'whio/epfs';
+      const volume = Volume.open(process.argv[1], { create: true });
+      process.on('exit', () => (volume.fs.writeFileSync('/bye', ''), volume.close()));
+      await volume.transactionAsync((tx) => (tx.fs.writeFileSync('/half', ''), process.exit()));`;
+    expect(runModule(source, [path])).toMatchObject({ status: 0, stderr: '' });
+    using volume = Volume.open(path);
+    expect(volume.fs.readdirSync('/')).toEqual(['bye']);
   });
 
   test('keeps a file that the outer volume has open, and a nested store usable', async () => {

@@ -6,6 +6,7 @@ import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads';
 import { describe, expect, test } from 'vitest';
 import { BufferedDevice, FileDevice, MemoryDevice } from 'whio/dev';
+import { SimDevice } from 'whio/sim';
 import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
 import { withEachLockWay } from '../support/lock-ways.js';
@@ -234,7 +235,8 @@ withEachLockWay(({ env, way }) => {
       const count = (path) => `const store = Store.open(${path}, { shared: true, waitMs: 60000 }), t = store.table('t');
         for (let n = 0; n < 100; n++) store.transaction(() => t.put('key', String(Number(t.get('key') ?? 0) + 1)));
         store.close();`;
-      const source = `import { Store } from 'whio/store'; ${count('process.argv[1]')}`;
+      const source = `import { SimDevice } from 'whio/sim';
+import { Store } from 'whio/store'; ${count('process.argv[1]')}`;
       const child = spawn(process.execPath, ['--input-type=module', '-e', source, path], { cwd: projectRoot, env });
       const inWorker = `const require = module.constructor.createRequire(${JSON.stringify(`${projectRoot}/`)});
         require('./tests/support/whole-file-locks.mjs');
@@ -264,6 +266,21 @@ withEachLockWay(({ env, way }) => {
     reader.close();
     Store.open(path).close();
   });
+});
+
+test('a shared handle whose write has failed gives its turn back', () => {
+  const device = new SimDevice();
+  using failing = Store.open(device, { create: true, shared: true, cacheSize: 0 });
+  using other = Store.open(device, { shared: true, waitMs: 0 });
+  set(failing, 'first');
+  device.failCall(1, 'write');
+  const fill = () => {
+    for (let n = 0; n < 5000; n++) failing.table('t').put(`${n}`, Buffer.alloc(900));
+  };
+  expect(failureOf(fill)).toBe('EIO');
+  set(other, 'second');
+  failing.refresh();
+  expect([text(failing), other.check()]).toEqual(['second', clean]);
 });
 
 describe('transactionAsync', () => {
@@ -322,6 +339,32 @@ describe('transactionAsync', () => {
     await store.transactionAsync((tx) => {
       tx.table('t').put('b', '');
       expect(Array.from(keys, String)).toEqual(['c']);
+    });
+  });
+
+  test('leaves an iterator of a shared outer handle at the commit before', async () => {
+    using store = Store.open(new MemoryDevice(), { create: true, shared: true });
+    for (const key of 'ab') set(store, 'old', key);
+    const entries = await store.transactionAsync((tx) => {
+      for (const key of 'ab') set(tx, 'new', key);
+      return store.table('t').range();
+    });
+    expect(Array.from(entries, ([, value]) => String(value))).toEqual(['old', 'old']);
+  });
+
+  test('gives a reader one commit, and lets it check the container meanwhile', async () => {
+    const device = new MemoryDevice();
+    using writer = Store.open(device, { create: true });
+    set(writer, 'then');
+    using reader = Store.open(device, { shared: true, readOnly: true });
+    await reader.transactionAsync(async (tx) => {
+      for (let round = 0; round < 6; round++) {
+        churn(writer, round);
+        set(writer, 'now');
+        if (round === 1) reader.refresh();
+        await turn();
+      }
+      expect([text(tx), tx.check(), text(reader)]).toEqual(['then', clean, 'now']);
     });
   });
 

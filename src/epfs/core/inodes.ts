@@ -29,6 +29,8 @@ export class Inodes {
   /** Never falls, so a rollback cannot give the number of an open file to another. */
   #nextNumber = ROOT + 1;
   #reservedBelow = 0;
+  /** The lender may yet open a file that is deleted here, as it reads the last commit. It deletes the orphans afterwards. */
+  readonly #isBorrowed: boolean;
   #observer: Observer | undefined;
   #stopWatching: (() => void) | undefined;
 
@@ -41,6 +43,7 @@ export class Inodes {
     this.table = store.systemTable;
     this.openFiles =
       lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? this.find(ino)?.birthtimeNs : undefined));
+    this.#isBorrowed = lender !== undefined;
     if (lender) this.#nextNumber = lender.#nextNumber;
   }
 
@@ -114,7 +117,7 @@ export class Inodes {
 
   /** Inside `change`: deletes an inode that lost its last name, or keeps it as an orphan while it is open. */
   discard(inode: Inode): void {
-    if (this.openFiles.has(inode.ino)) {
+    if (this.#isBorrowed || this.openFiles.has(inode.ino)) {
       this.save(inode);
       this.table.put(this.keys.orphan(inode.ino), '');
       this.protect(inode.ino);

@@ -38,7 +38,7 @@ export class AtomicCalls {
 
   /** Runs `work` as one all-or-nothing call. If it lacks room that a commit would give, it runs a second time. */
   call<T>(work: () => T, purpose: Purpose): T {
-    return this.#parts.turns.shared ? this.withTurn(() => this.#call(work, purpose)) : this.#call(work, purpose);
+    return this.#parts.turns.takesTurns ? this.withTurn(() => this.#call(work, purpose)) : this.#call(work, purpose);
   }
 
   /** Runs `work` with the turn to write. A handle that cannot write does not wait for it. */

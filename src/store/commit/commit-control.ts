@@ -25,6 +25,8 @@ export interface ControlSettings {
 export interface ControlEvents extends Pick<TurnEvents, 'moved'> {
   /** The state is no longer what it was, by another way than a change. */
   reverted(): void;
+  /** The process is ending, and its open transactions have been undone. */
+  abandoned(): void;
 }
 
 /** Puts together the rules of one handle, which say when its `WorkingState` is committed or undone, and ends them. */
@@ -42,28 +44,37 @@ export class CommitControl implements Parts {
   readonly calls: AtomicCalls;
   readonly transactions: Transactions;
 
-  /** `host` belongs to the container that has this one as a file. */
+  /** `host` has the rules of the container that has this one as a file. */
   constructor(
     readonly state: WorkingState,
     { clock = systemClock, shared = false, waitMs }: ControlSettings,
-    host: Nesting | undefined,
+    host: CommitControl | undefined,
     events: ControlEvents,
   ) {
     const { disk } = state;
     const commitGathered = (): void => {
-      if (state.changed && this.committer.canCommit) this.committer.tick();
+      // A device that is being written to may lead here, by waiting for a turn or by syncing its own container.
+      if (state.changed && this.committer.canCommit && !disk.inCall) this.committer.tick();
     };
     this.clock = clock;
     this.health = new Health(disk);
-    this.nesting = new Nesting(host, disk.device.location.fd !== undefined, this.activity, commitGathered);
+    this.nesting = new Nesting(host?.nesting, disk.device.location.fd !== undefined, this.activity, commitGathered);
     this.exit = new ExitGuard({
       nesting: this.nesting.depth,
-      abandon: () => this.transactions.abandon(),
+      abandon: () => {
+        this.transactions.abandon();
+        events.abandoned();
+      },
       finish: () => this.#finish(),
     });
-    this.timer = new CommitTimer(clock, shared, this.exit, (alarm) => this.committer.tick(alarm));
-    this.turns = new Turns(state, this.activity, shared, waitMs, {
-      commitNow: commitGathered,
+    this.timer = new CommitTimer(clock, shared || host?.turns.takesTurns === true, this.exit, (alarm) =>
+      this.committer.tick(alarm),
+    );
+    this.turns = new Turns(state, this.activity, shared, waitMs, host?.turns, {
+      commitNow: () => {
+        this.nesting.commitGuests();
+        commitGathered();
+      },
       moved: (before, readable) => {
         this.undo.announce();
         events.moved(before, readable);

@@ -117,8 +117,9 @@ export class Committer {
 
   /** Drops the changes, and gives the host back the room that they took. A failure of that is kept for the next call. */
   revert(): void {
-    const { state, undo } = this.#parts;
+    const { state, nesting, undo } = this.#parts;
     undo.revert();
+    if (nesting.hostIsLent) return;
     try {
       state.disk.shrinkBack();
     } catch (cause) {

@@ -118,7 +118,9 @@ export class Transactions {
     const { activity, health, undo } = this.#parts;
     // No call may come first: after a stack overflow it could fail, and leave the transaction open for good.
     const fallback = activity.transactions[activity.transactions.length - 1];
-    if (fallback) activity.transactions.length--;
+    // The end of the process has undone it already.
+    if (!fallback) return;
+    activity.transactions.length--;
     if (fallback === 'last commit') this.#endOutermost(commit);
     else if (health.failed && commit) health.checkWritable();
     else if (health.failed) return;

@@ -33,6 +33,9 @@ export class Turns {
   #pinned: number | undefined;
   /** How many calls are under way that need the turn until they end. */
   #holds = 0;
+  /** The turns of the container that this one is a file in, if it takes any, and whether this one holds it. */
+  readonly #host: Turns | undefined;
+  #holdsHost = false;
   #leaving = false;
   #sliceEndMs = 0;
   #withdrawOffer: (() => void) | undefined;
@@ -42,10 +45,12 @@ export class Turns {
     private readonly state: WorkingState,
     private readonly activity: Activity,
     shared: boolean,
-    readonly waitMs: number,
+    private readonly ownWaitMs: number,
+    host: Turns | undefined,
     private readonly events: TurnEvents,
   ) {
     this.#locks = state.disk.locks;
+    this.#host = host?.takesTurns ? host : undefined;
     this.stance = 'fixed';
     if (!shared || !this.#locks.pinsWork) return;
     if (this.#locks.hasTurn) {
@@ -60,9 +65,30 @@ export class Turns {
     return this.stance !== 'fixed';
   }
 
-  /** Whether a change would first have to take the turn. */
+  /**
+   * Whether its changes need a turn: its own, or that of a shared container around it. It holds that one too until its
+   * commit, which must not fail for want of it.
+   */
+  get takesTurns(): boolean {
+    return this.shared || this.#host !== undefined;
+  }
+
+  /** Whether a change would first have to take a turn. */
   get lacksTurn(): boolean {
+    return this.#lacksOwnTurn || this.#lacksHostTurn;
+  }
+
+  /** How long it waits for that. */
+  get waitMs(): number {
+    return Math.max(this.ownWaitMs, this.#host?.waitMs ?? 0);
+  }
+
+  get #lacksOwnTurn(): boolean {
     return (this.stance === 'away' || this.stance === 'reading') && !this.state.disk.readOnly;
+  }
+
+  get #lacksHostTurn(): boolean {
+    return this.#host !== undefined && !this.#holdsHost && !this.state.disk.readOnly;
   }
 
   /** Moves to the newest commit, and stays there for the rest of this synchronous run. */
@@ -78,7 +104,7 @@ export class Turns {
 
   /** Runs `work` with the turn, for which it may block. */
   hold<T>(work: () => T): T {
-    if (this.stance === 'fixed') return work();
+    if (!this.takesTurns) return work();
     this.take();
     try {
       return work();
@@ -89,12 +115,13 @@ export class Turns {
 
   /** Takes the turn and keeps it until `letGo`. It blocks for up to `waitMs`, and then throws `EBUSY`. */
   take(): void {
-    if (this.lacksTurn && !this.#tryAgainInSlice()) {
-      waitForTurn(this.#locks, this.waitMs);
+    if (this.#lacksOwnTurn && !this.#tryAgainInSlice()) {
+      waitForTurn(this.#locks, this.ownWaitMs);
       this.#sliceEndMs = monotonicMs() + SLICE_MS;
       this.#begin();
     }
     this.#holds++;
+    if (this.#lacksHostTurn) this.#takeHostTurn();
   }
 
   /** Ends one `take`. */
@@ -105,12 +132,13 @@ export class Turns {
 
   /** A wait for the turn that does not block. Pass it to `attempt`. */
   startWaiting(limitMs: number): TurnWait {
-    return new TurnWait(this.#locks, limitMs);
+    return this.#host?.lacksTurn ? this.#host.startWaiting(limitMs) : new TurnWait(this.#locks, limitMs);
   }
 
-  /** Takes the turn if it has come. `giveBackIfDone` must follow. */
+  /** Takes the turn that `wait` is for, if it has come. `hold` must follow. */
   attempt(wait: TurnWait): boolean {
-    if (this.lacksTurn && !this.#tryAgainInSlice()) {
+    if (wait.locks !== this.#locks) return (this.#host as Turns).attempt(wait);
+    if (this.#lacksOwnTurn && !this.#tryAgainInSlice()) {
       if (!wait.attempt()) return false;
       this.#sliceEndMs = monotonicMs() + SLICE_MS;
       this.#begin();
@@ -121,14 +149,16 @@ export class Turns {
 
   /** Takes the turn only if it is free, and returns whether the handle has it. `giveBackIfDone` must follow. */
   tryTake(): boolean {
-    if (this.lacksTurn && this.#locks.tryTurn()) this.#begin();
-    return !this.lacksTurn;
+    if (this.#lacksOwnTurn && this.#locks.tryTurn()) this.#begin();
+    return !this.#lacksOwnTurn && !this.#host?.lacksTurn;
   }
 
   /** Gives the turn back, unless there is something to commit or a call that needs it. */
   giveBackIfDone(): void {
     const { state, activity } = this;
-    if (this.stance !== 'writing' || this.#holds > 0 || state.changed || activity.step !== 'idle') return;
+    if (this.#holds > 0 || state.changed || activity.step !== 'idle') return;
+    this.#letGoOfHost();
+    if (this.stance !== 'writing') return;
     for (const ending of this.#turnEndings) ending();
     this.#turnEndings.clear();
     state.forgetUndone();
@@ -155,10 +185,30 @@ export class Turns {
   close(): void {
     this.#withdrawOffer?.();
     this.stance = 'fixed';
+    this.#letGoOfHost();
+  }
+
+  #takeHostTurn(): void {
+    try {
+      this.#host?.take();
+      this.#holdsHost = true;
+      // Throws if another handle has written to the file meanwhile, before any change is acknowledged.
+      void this.state.disk.device.size;
+    } catch (error) {
+      this.letGo();
+      throw error;
+    }
+  }
+
+  #letGoOfHost(): void {
+    if (!this.#holdsHost) return;
+    this.#holdsHost = false;
+    this.#host?.letGo();
   }
 
   #tryAgainInSlice(): boolean {
-    return monotonicMs() < this.#sliceEndMs && this.tryTake();
+    if (monotonicMs() < this.#sliceEndMs) this.tryTake();
+    return !this.#lacksOwnTurn;
   }
 
   /** With the lock: moves to the newest commit. */

@@ -40,6 +40,8 @@ export class OrderedDevice implements BlockSource {
   syncName: (() => void) | undefined;
   /** Header B was written after the last sync. */
   unsettled = false;
+  /** A write, truncation or sync of the device is under way. */
+  inCall = false;
 
   /** The commit that this handle found on the device, until its first write has made sure of it. */
   #inherited: ChosenHeader | undefined;
@@ -316,12 +318,15 @@ export class OrderedDevice implements BlockSource {
 
   #attempt(call: () => void): void {
     if (this.failure) throw this.failure.cause;
+    this.inCall = true;
     try {
       call();
     } catch (cause) {
       this.failure = { cause };
       if (OUT_OF_ROOM.includes(errorCode(cause) ?? '')) this.#returnRoom();
       throw cause;
+    } finally {
+      this.inCall = false;
     }
   }
 

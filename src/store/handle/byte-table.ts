@@ -47,8 +47,9 @@ export class ByteTable implements EngineTable {
   put(key: Bytes, value: Bytes): void {
     const bytes = toBytes(value, 'value');
     const control = this.#view.writer();
-    const id =
-      !control.turns.lacksTurn && control.calls.beginChange() && !control.turns.lacksTurn ? this.#findId() : NO_TABLE;
+    // Only a call with a savepoint takes a turn, and gives it back when it fails.
+    const hasTurn = !control.turns.takesTurns || (control.activity.inTransaction && !control.turns.lacksTurn);
+    const id = hasTurn && control.calls.beginChange() ? this.#findId() : NO_TABLE;
     let isDone: boolean;
     try {
       isDone = id !== NO_TABLE && this.#view.values.tryPutInline(encode(id, key, this.#key), bytes);

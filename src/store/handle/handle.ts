@@ -107,11 +107,12 @@ export class Handle implements Engine {
   static #start({ state, release, publish }: Opened, options: HandleOptions): Handle {
     const host = state.disk.device.location.host as Handle | undefined;
     const settings = { clock: options.clock, shared: options.shared && !publish, waitMs: waitMsOf(options) };
-    const control = new CommitControl(state, settings, host ? host.#control.nesting : undefined, {
+    const control = new CommitControl(state, settings, host ? host.#control : undefined, {
       reverted: () => {
         handle.#layer?.reverted();
         if (handle.#loan) (handle.#loan.borrower as Handle).#layer?.reverted();
       },
+      abandoned: () => handle.#endLoan(),
       moved: (before, readable) => handle.#moved(before, readable),
     });
     const handle: Handle = new Handle(new VisibleState(control), host, release);
@@ -121,7 +122,7 @@ export class Handle implements Engine {
       if (control.canWriteNow && !control.turns.lacksTurn)
         control.calls.withTurn(() => unlessDamaged(() => deleteHiddenSnapshots(control)));
       // Others would go by the old limit, and wait for the turn.
-      if (control.turns.shared) control.committer.commit();
+      if (control.turns.takesTurns && control.canWriteNow) control.committer.commit();
       control.committer.gather();
     } catch (error) {
       control.discard();
@@ -204,7 +205,9 @@ export class Handle implements Engine {
   }
 
   changing<T>(work: () => T): T {
-    return this.shared && !this.#view.lent ? this.#control.calls.withTurn(work) : work();
+    return this.#control.turns.takesTurns && !this.#view.past && !this.#view.lent
+      ? this.#control.calls.withTurn(work)
+      : work();
   }
 
   whenChangeable(work: () => void, fail: (error: unknown) => void): void {
@@ -253,14 +256,14 @@ export class Handle implements Engine {
   }
 
   snapshots(): SnapshotInfo[] {
-    this.#view.poll();
+    this.#pollContainer();
     const visible = visibleSnapshots(this.#control.state);
     return visible.map(({ name, createdMs }) => ({ name, created: new Date(createdMs) }));
   }
 
   openSnapshot(name: string): Engine {
     checkName(name, 'snapshot');
-    this.#view.poll();
+    this.#pollContainer();
     return new Handle(snapshotView(this.#control, name), this);
   }
 
@@ -295,6 +298,9 @@ export class Handle implements Engine {
 
   close(): void {
     if (this.closed) return;
+    const { transactions, step } = this.#control.activity;
+    // A transaction that spans awaits is given up, but not from inside a call or transaction within it.
+    if (this.#release && (transactions.length > 1 || step === 'call')) this.#control.checkCanClose();
     this.#endLoan();
     this.#openTransaction?.rollback();
     if (this.#release) this.#control.checkCanClose();
@@ -401,8 +407,14 @@ export class Handle implements Engine {
     }
   }
 
-  #commitIfPossible(): void {
+  /** Starts a call about the container as a whole, which even a past state answers for the present. */
+  #pollContainer(): void {
     this.#view.poll();
+    if (this.#control.turns.stance === 'away') this.#control.turns.follow();
+  }
+
+  #commitIfPossible(): void {
+    this.#pollContainer();
     if (!this.#control.canWriteNow) return;
     this.#control.nesting.commitGuests();
     this.#control.committer.commit();

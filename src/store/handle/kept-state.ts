@@ -14,7 +14,8 @@ export class KeptState {
       this.#release = () => frozen.close();
     };
     this.view = present;
-    if (present.control.turns.stance === 'writing') this.#release = present.control.turns.beforeTurnEnds(freeze);
+    if (present.control.turns.stance === 'writing' && !present.lent)
+      this.#release = present.control.turns.beforeTurnEnds(freeze);
     else freeze();
   }
 

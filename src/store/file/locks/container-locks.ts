@@ -107,7 +107,8 @@ export class ContainerLocks {
 
   /** Whether a writer has called `announceCommits`. */
   isCommitting(): boolean {
-    return this.#table.isTaken(this.#committing, 1, true);
+    // Whoever tidies the lock file of a dead writer holds it for a moment too, but without the turn.
+    return this.#table.isTaken(this.#committing, 1, true) && this.#table.isTaken(this.#turn, 1, true);
   }
 
   /** Asks writers to keep a commit's blocks. It holds only if the commit is seen to be the newest afterwards. */

@@ -53,7 +53,7 @@ export class TurnWait extends Patience {
   #outOfOrderAtMs = OUT_OF_ORDER_MS;
 
   constructor(
-    private readonly locks: TurnLocks,
+    readonly locks: TurnLocks,
     limitMs: number,
   ) {
     super(limitMs);
