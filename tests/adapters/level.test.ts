@@ -118,3 +118,17 @@ test('a folder or a file of another kind is left alone', async () => {
 test('the example in the manual runs', () => {
   expect(runManual('docs/level.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
 });
+
+test('an iterator gives what comes before a damaged value, and then fails each time', async () => {
+  const db = new WhioLevel(newPath());
+  await db.batch([...'abcdefgh'].map((key) => ({ type: 'put', key, value: key.repeat(5000) })));
+  await db.close();
+  const bytes = fs.readFileSync(db.location);
+  bytes[bytes.indexOf('f'.repeat(100))] ^= 1;
+  fs.writeFileSync(db.location, bytes);
+  await db.open();
+  const iterator = db.iterator();
+  for (const key of 'abcde') expect((await iterator.next())[0]).toBe(key);
+  for (let tries = 0; tries < 2; tries++) await expect(iterator.next()).rejects.toMatchObject({ code: 'ECORRUPT' });
+  await db.close();
+});

@@ -20,6 +20,8 @@ type Entry = [key: Bytes | undefined, value: Bytes | undefined];
 /** One call of `nextv` returns fewer entries than were asked for once they hold this much. */
 const MAX_BATCH_BYTES = 4 * 1024 * 1024;
 
+const MAX_READ_AHEAD = 256;
+
 /** Bytes in the form that was asked for. */
 export function inFormat(bytes: Buffer, format: Format): Bytes {
   return format === 'utf8' ? bytes.toString() : bytes;
@@ -40,8 +42,12 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
   #items: Iterator<Item> | undefined;
   /** The version of the moment that `#items` is valid for. */
   #version: number | undefined;
-  /** The last key that was handed out since the start or a seek. */
+  /** The last key that was read since the start or a seek. */
   #lastKey: Bytes | undefined;
+  /** Entries that were read ahead. The next is last. */
+  #ahead: Entry[] = [];
+  /** How many `next` has read since the start or a seek. */
+  #runLength = 0;
 
   constructor(database: Database, options: IteratorOptions, moment: Moment) {
     super(database, options as AbstractIteratorOptions<Bytes, Bytes>);
@@ -51,14 +57,15 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
     this.#rest = this.#whole;
   }
 
-  async _next(): Promise<Entry | undefined> {
-    if (this.#options.signal) await heed(this.#options.signal);
-    return this.#take(1)[0];
+  /** abstract-level awaits the result, so most entries need no promise of their own. */
+  _next(): Entry | undefined | Promise<Entry | undefined> {
+    const { signal } = this.#options;
+    return this.#ahead.pop() ?? (signal ? heed(signal).then(() => this.#readAhead()) : this.#readAhead());
   }
 
   async _nextv(size: number): Promise<Entry[]> {
     if (this.#options.signal) await heed(this.#options.signal);
-    return this.#take(size);
+    return this.#ahead.length > 0 ? this.#ahead.splice(-size).reverse() : this.#take(size);
   }
 
   _seek(target: Bytes): void {
@@ -70,10 +77,19 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
         : { gte: key, lt, lte }
       : undefined;
     this.#version = this.#lastKey = undefined;
+    this.#ahead = [];
+    this.#runLength = 0;
   }
 
   async _close(): Promise<void> {
     this.#moment.release();
+  }
+
+  /** It reads no further ahead than it has come, so a short look costs little. */
+  #readAhead(): Entry | undefined {
+    this.#ahead = this.#take(Math.min(this.#runLength + 1, MAX_READ_AHEAD, this.limit - this.count)).reverse();
+    this.#runLength += this.#ahead.length;
+    return this.#ahead.pop();
   }
 
   #take(size: number): Entry[] {
@@ -94,9 +110,9 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
         ]);
       }
     } catch (error) {
-      // A generator that has thrown is done, and the next call must not take that for the end of the range.
+      // The entries before the failure still count. The next call starts anew after them, and meets it again.
       this.#version = undefined;
-      throw error;
+      if (entries.length === 0) throw error;
     }
     // The caller may alter a Buffer that it was given.
     if (key) this.#lastKey = keyEncoding === 'utf8' ? key : Buffer.from(key);
