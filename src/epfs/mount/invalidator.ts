@@ -8,15 +8,26 @@ import { entryNotice, inodeNotice } from './protocol.js';
 export class Invalidator {
   /** The notices still to send, as text so that each waits only once. */
   readonly #queue = new Set<string>();
+  readonly #stopWatching: () => void;
   #sending: Promise<void> | undefined;
 
   constructor(
+    store: Engine,
     private readonly nodes: Nodes,
     private readonly channel: Channel,
-  ) {}
+  ) {
+    this.#stopWatching = store.watchCommits((before, after) => this.#announce(before, after));
+  }
+
+  /** Sends no more, and settles once no notice is on its way. */
+  async close(): Promise<void> {
+    this.#stopWatching();
+    this.#queue.clear();
+    await this.#sending;
+  }
 
   /** Announces what differs between two commits. */
-  announce(before: Engine, after: Engine): void {
+  #announce(before: Engine, after: Engine): void {
     try {
       for (const key of after.systemTable.differingKeys(before.systemTable)) {
         const { ino, kind, name } = parseKey(key);
@@ -29,11 +40,6 @@ export class Invalidator {
       for (const ino of this.nodes.numbers()) this.#addInode(ino);
     }
     if (this.#queue.size > 0) this.#sending ??= this.#send();
-  }
-
-  /** Settles once no notice is on its way. */
-  async settled(): Promise<void> {
-    await this.#sending;
   }
 
   #addInode(ino: number): void {

@@ -48,7 +48,8 @@ function runUntilEnd(
   channel: Channel,
   report: (message: string) => void,
 ): Pick<Mount, 'closed' | 'close'> {
-  const closed = new Server(engineOf(opened.volume), channel, report).run().finally(async () => {
+  const server = new Server(engineOf(opened.volume), channel, report);
+  const closed = server.run().finally(async () => {
     try {
       opened.close();
     } finally {
@@ -59,7 +60,7 @@ function runUntilEnd(
     try {
       if (channel.isOpen) await attached.detach();
     } finally {
-      channel.stop();
+      await server.stop();
       await closed;
     }
   };

@@ -41,6 +41,7 @@ const VALID_FOR_GOOD_MS = 24 * 3600 * 1000;
 export class Server {
   readonly #context: Context;
   readonly #reply: Reply;
+  readonly #invalidator: Invalidator;
   /** The changes that wait for another process to end its turn, by their ids. */
   readonly #waiting = new Map<bigint, Request>();
   #lastReport = '';
@@ -52,27 +53,31 @@ export class Server {
     private readonly report: (message: string) => void,
   ) {
     this.#context = { core, nodes: new Nodes(core), room: new Room(core.store), listings: new Map(), lastHandle: 0 };
+    this.#invalidator = new Invalidator(core.store, this.#context.nodes, channel);
     this.#reply = new Reply(core.store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
   }
 
   /** Serves until the channel ends. It rejects if the volume could no longer be written. */
   async run(): Promise<void> {
     const { core, nodes } = this.#context;
-    const invalidator = new Invalidator(nodes, this.channel);
-    const stopWatching = core.store.watchCommits((before, after) => invalidator.announce(before, after));
     try {
       await this.channel.receive((request) => this.#accept(request));
     } finally {
       this.channel.stop();
-      stopWatching();
       this.#waiting.clear();
-      await invalidator.settled();
+      await this.#invalidator.close();
     }
     // The failure was reported when it came, but whoever waits for the end must not take that for a success.
     if (!core.store.readOnly && !core.store.writable) {
       throw new WhioError('EIO', 'a commit failed, so the changes after the last one are lost');
     }
     nodes.forgetAll();
+  }
+
+  /** Ends `run`. A notice that is on its way may need answers to requests, so serving goes on until it has arrived. */
+  async stop(): Promise<void> {
+    await this.#invalidator.close();
+    this.channel.stop();
   }
 
   #accept(request: Request): void {
