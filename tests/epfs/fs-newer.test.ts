@@ -53,7 +53,13 @@ test('what newer Nodes have removed is still accepted', () => {
   fs.rmdirSync('/a', { recursive: true });
   fs.truncateSync(fs.openSync('/file', 'w'), 3);
   expect([fs.readdirSync('/'), fs.statSync('/file').size, fs.R_OK]).toEqual([['file'], 3, 4]);
-  expect({ ...fs.statSync('/file') }.mtime).toBeInstanceOf(Date);
+});
+
+test('the Dates of stats are made when the running Node makes its own', () => {
+  const { fs } = memoryVolume();
+  const stats = fs.statSync('/');
+  expect(Object.keys(stats)).toEqual(Object.keys(hostFs.statSync('.')));
+  expect(stats.mtime).toEqual(new Date(Math.round(stats.mtimeMs)));
 });
 
 test('a failure has the caller in its stack', async () => {
