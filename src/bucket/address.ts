@@ -11,7 +11,7 @@ export interface Address {
   /** What every key starts with: empty, or ending in a slash. */
   prefix: string;
   region: string;
-  timeoutMs: number;
+  timeoutMs: number | undefined;
   retries: number | undefined;
 }
 
@@ -86,8 +86,8 @@ function parse(url: string | URL, options: BucketOptions): [Address, VersionChoi
   if (Buffer.byteLength(path) > MAX_PREFIX_BYTES) {
     throw new RangeError(`the NAME in s3://BUCKET/NAME can have at most ${MAX_PREFIX_BYTES} bytes`);
   }
-  const { timeoutMs = 30_000, retries } = options;
-  checkInteger(timeoutMs, 'timeoutMs', 1, 2 ** 31 - 1);
+  const { timeoutMs, retries } = options;
+  checkInteger(timeoutMs ?? 1, 'timeoutMs', 1, 2 ** 31 - 1);
   checkInteger(retries ?? 0, 'retries');
   const region = options.region ?? variable('AWS_REGION') ?? variable('AWS_DEFAULT_REGION') ?? 'us-east-1';
   if (typeof region !== 'string' || !/^[\w-]+$/.test(region)) {

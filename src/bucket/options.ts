@@ -23,7 +23,7 @@ export interface BucketOptions {
    * without those, requests are not signed.
    */
   credentials?: Credentials | (() => Credentials | Promise<Credentials>);
-  /** The longest wait for a reply to begin, and for each further 64 KiB in either direction. Default 30,000. */
+  /** The longest wait for a reply to begin, and for each further 64 KiB. Default 10,000; in a large upload 60,000. */
   timeoutMs?: number;
   /** How often to try a request again after a passing fault. Default 4, and 10 once a large upload is under way. */
   retries?: number;

@@ -1,3 +1,5 @@
+import { errorCode } from '../errors.js';
+
 /** The most that one request asks for. */
 const MAX_RUN_BYTES = 4 * 1024 * 1024;
 
@@ -67,7 +69,16 @@ export class RangeCache {
     const limit = Math.min(this.#maxRun, Math.max(needed, this.#usedRunBefore(first)));
     let count = 1;
     while (count < limit && !this.#blocks.has(first + count)) count++;
-    const run = this.#fetch(first * this.#blockSize, Math.min((first + count) * this.#blockSize, this.#size));
+    const fetch = (blocks: number): Uint8Array =>
+      this.#fetch(first * this.#blockSize, Math.min((first + blocks) * this.#blockSize, this.#size));
+    let run: Uint8Array;
+    try {
+      run = fetch(count);
+    } catch (error) {
+      // Damage in what was only read ahead is none of this reader's concern.
+      if (errorCode(error) !== 'ECORRUPT' || count <= needed) throw error;
+      run = fetch(needed);
+    }
     this.offer(run, first * this.#blockSize, needed);
     return run;
   }

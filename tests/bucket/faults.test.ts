@@ -1,9 +1,11 @@
+import { getEventListeners } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { BucketDevice, prune, pull, push, versions } from 'whio/bucket';
+import { salvage, Volume } from 'whio/epfs';
 import { Random } from 'whio/sim';
 import { Store } from 'whio/store';
 import { scratchFolder } from '../support/scratch.js';
@@ -120,6 +122,32 @@ test('a missing or damaged object is named, leaves no file, and a forced push st
   }
   await replace('app/HEAD', gzipSync('{"layout":2}\n'));
   expect(await failure(pulled)).toMatch(/^ENOTSUP.*needs a newer release/);
+});
+
+test('salvage loses only the files that were in a missing object', async () => {
+  const { folder, options, inServer } = await setUp();
+  const [file, saved] = ['volume', 'saved'].map((name) => join(folder, name));
+  for (const name of ['/a', '/b', '/c']) {
+    using volume = Volume.open(file, { create: true });
+    volume.fs.writeFileSync(name, new Random(1).bytes(100_000));
+    volume.sync();
+    await push(file, url, options);
+  }
+  await inServer(({ s3 }) => s3.objects.delete([...s3.objects.keys()].find((key) => key.includes('/v2-'))));
+  const { lost } = await salvage(BucketDevice.open(url, options), saved);
+  expect([...new Set(lost.map(({ path }) => path).filter(Boolean))]).toEqual(['/b']);
+});
+
+test('an abort ends a request that the server does not answer, and many requests leave no listeners', async () => {
+  const { file, folder, options, intercept } = await setUp();
+  await push(file, url, { ...options, simulated: { sizes: { packBytes: 4096 } } });
+  const controller = new AbortController();
+  const { signal } = controller;
+  await pull(url, join(folder, 'b'), { ...options, signal });
+  await expect.poll(() => getEventListeners(signal, 'abort')).toEqual([]);
+  await intercept(() => new Promise(() => {}));
+  setTimeout(() => controller.abort('enough'), 100);
+  await expect(versions(url, { ...options, signal, timeoutMs: 1e9 })).rejects.toBe('enough');
 });
 
 test.each(['', "/a b+c%20/é?x=1#&<'(*)>", '/with/slash/'])('the place %j has exactly those keys', async (path) => {

@@ -35,8 +35,11 @@ const DEFAULT_RETRIES = 4;
 const PATIENT_RETRIES = 10;
 /** No HEAD, listing or error comes near this. */
 const MAX_WHOLE_BYTES = 16 * 1024 * 1024;
-/** Hashing more than this is left to another thread. */
-const MAX_HASHED_AT_ONCE = 256 * 1024;
+/** A larger body is hashed in another thread, and gets the longer timeout. */
+const SMALL_BYTES = 256 * 1024;
+const TIMEOUT_MS = 10_000;
+/** The kernel takes megabytes at once, and shows no progress while a slow link drains them. */
+const UPLOAD_TIMEOUT_MS = 60_000;
 const VERBS = { GET: 'read', PUT: 'write', DELETE: 'delete' };
 
 /** The objects of one place in a bucket. Keys are relative to it. No redirect is followed, so no secret travels on. */
@@ -115,7 +118,8 @@ export class Objects {
   /** Undefined if the object is missing, or the call's condition does not hold. */
   async #send<Result>(call: Call, read: (reply: HttpReply) => Promise<Result>): Promise<Result | undefined> {
     const { method, key, body } = call;
-    const { bucketUrl, prefix, region, timeoutMs } = this.#address;
+    const { bucketUrl, prefix, region } = this.#address;
+    const timeoutMs = this.#address.timeoutMs ?? ((body?.length ?? 0) > SMALL_BYTES ? UPLOAD_TIMEOUT_MS : TIMEOUT_MS);
     const { exchange, wait, nowMs } = this.surroundings;
     const query = Object.entries(call.query ?? {}).map(([name, value]) => `${name}=${encode(value)}`);
     const path = key === undefined ? `?${query.join('&')}` : `/${(prefix + key).split('/').map(encode).join('/')}`;
@@ -157,7 +161,7 @@ function encode(text: string): string {
 
 async function sha256(bytes: Uint8Array): Promise<string> {
   const { createHash, subtle } = builtin('node:crypto');
-  if (bytes.length <= MAX_HASHED_AT_ONCE) return createHash('sha256').update(bytes).digest('hex');
+  if (bytes.length <= SMALL_BYTES) return createHash('sha256').update(bytes).digest('hex');
   return Buffer.from(await subtle.digest('SHA-256', bytes as Uint8Array<ArrayBuffer>)).toString('hex');
 }
 
