@@ -81,13 +81,8 @@ class Dispatch {
 /** The kinds of token that can start a command. */
 export const CALLABLE = new Set(['word', 'variable', 'path', 'call']);
 
-/** A command that does not start with the name of a builtin. Given `runs`, it gives a head that fails that test. */
-export function compileCall(
-  context: Context,
-  head: Token,
-  tokens: readonly Token[],
-  runs?: (runtime: Runtime, value: Value) => boolean,
-): Code {
+/** A command that does not start with the name of a builtin. */
+export function compileCall(context: Context, head: Token, tokens: readonly Token[]): Code {
   if (!CALLABLE.has(head.kind)) fail('NOT_FOUND', `a command cannot start with ${context.quote(head)}`);
   const access = head.kind === 'path' ? compileAccess(context, head) : undefined;
   const first = access?.holder ?? compileHead(context, head);
@@ -104,13 +99,33 @@ export function compileCall(
     let self = holder(frame);
     let callee = member === undefined ? self : member(frame, self);
     if (!(callee instanceof Func)) {
-      if (runs !== undefined && !runs(frame.runtime, callee)) return callee;
       const inherited = functionOf(callee);
       if (inherited === undefined) self = callee;
       callee = inherited ?? dispatch.commandOf(frame, self);
     }
     const args = others(frame);
     return dispatch.target(frame, callee as Func, self, args).call(self, args, true);
+  };
+}
+
+/** A command of one token, which is only read unless it `runs`. */
+export function compileLoneHead(
+  context: Context,
+  head: Token,
+  runs: (runtime: Runtime, value: Value) => boolean,
+): Code {
+  const site = context.site();
+  const access = head.kind === 'path' ? compileAccess(context, head) : undefined;
+  const holder = access?.holder ?? compileHead(context, head);
+  const member = access && memberReader(access, site);
+  const dispatch = new Dispatch(site, context.quote(head), undefined);
+  return (frame) => {
+    const self = holder(frame);
+    const value = member ? member(frame, self) : self;
+    frame.site = site;
+    if (!runs(frame.runtime, value)) return value;
+    const func = functionOf(value);
+    return func ? func.call(self, [], true) : dispatch.commandOf(frame, value).call(value, [], true);
   };
 }
 

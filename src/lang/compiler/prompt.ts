@@ -9,7 +9,7 @@ import {
   type Value,
 } from '../runtime/index.js';
 import { isCommandName, type Token } from '../syntax/index.js';
-import { CALLABLE, compileCall } from './calls.js';
+import { CALLABLE, compileLoneHead } from './calls.js';
 import { compileCommand } from './commands.js';
 import type { Context } from './context.js';
 import { compileExpression, isBinaryOperator } from './expressions.js';
@@ -45,7 +45,7 @@ export function compilePromptCommand(outer: Context, tokens: readonly Token[], e
   const context = outer.inCommand(head);
   if (isCommandName(context.word(head))) return compileCommand(outer, tokens, false, end);
   if (!CALLABLE.has(head.kind)) return expressionOf(context, tokens);
-  if (args.length === 0) return context.deferring(() => compileCall(context, head, [], isCommand));
+  if (args.length === 0) return context.deferring(() => compileLoneHead(context, head, isCommand));
   const command = compileCommand(outer, tokens, false, end);
   if (args.length === 1 || args[0].kind !== 'punctuation' || !isBinaryOperator(context.text(args[0]))) return command;
   const expression = expressionOf(context, tokens);

@@ -1,6 +1,9 @@
 // Unicode's one-to-one case mapping. JavaScript's own turns some letters into several, and looks at the context.
 import { mapCharacters } from '../limits/index.js';
 
+/** Words are converted by a direct call, which V8 can inline. */
+const SHORT_TEXT = 256;
+
 function isOneCharacter(text: string): boolean {
   return text.length === ((text.codePointAt(0) as number) > 0xffff ? 2 : 1);
 }
@@ -29,10 +32,10 @@ function lowerPiece(text: string): string {
 
 /** The text in upper case. */
 export function toUpper(text: string): string {
-  return mapCharacters(text, upperPiece);
+  return text.length < SHORT_TEXT ? upperPiece(text) : mapCharacters(text, upperPiece);
 }
 
 /** The text in lower case. */
 export function toLower(text: string): string {
-  return mapCharacters(text, lowerPiece);
+  return text.length < SHORT_TEXT ? lowerPiece(text) : mapCharacters(text, lowerPiece);
 }

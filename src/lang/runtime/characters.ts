@@ -49,7 +49,8 @@ function countedFacts(text: string): TextFacts & { count: number } {
 
 /** The number of characters. */
 export function characterCount(text: string): number {
-  return text.length < LONG_TEXT ? countBetween(text, 0, text.length) : countedFacts(text).count;
+  if (text.length >= LONG_TEXT) return countedFacts(text).count;
+  return isShortAscii(text) ? text.length : countBetween(text, 0, text.length);
 }
 
 /** The marks of a string, which reach at least to a mark's number or to an offset. */
@@ -191,7 +192,10 @@ export function compareText(left: string, right: string): number {
 
 /** Whether every character is below 128. */
 export function isAscii(text: string): boolean {
-  if (text.length >= LONG_TEXT) return byteLengthOf(text) === text.length;
+  return text.length < LONG_TEXT ? isShortAscii(text) : byteLengthOf(text) === text.length;
+}
+
+function isShortAscii(text: string): boolean {
   for (let index = 0; index < text.length; index++) if (text.charCodeAt(index) > 0x7f) return false;
   return true;
 }

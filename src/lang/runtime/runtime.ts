@@ -225,11 +225,15 @@ export class Runtime {
   append(buffer: Buf, data: string | Uint8Array): Buf {
     const { bytes } = buffer;
     // A unit is at most three bytes.
-    if (bytes.size + 3 * data.length > bytes.capacity || this.maxValueSize !== Infinity)
-      this.makeRoom(buffer, bytes.size + Buffer.byteLength(data));
-    if (data.length > SHORT_TEXT) spendOnText(data.length);
+    const surelyFits = data.length < SHORT_TEXT && bytes.size + 3 * data.length <= bytes.capacity;
+    if (!surelyFits || this.maxValueSize !== Infinity) this.makeRoomFor(buffer, data);
     bytes.append(data);
     return buffer;
+  }
+
+  private makeRoomFor(buffer: Buf, data: string | Uint8Array): void {
+    this.makeRoom(buffer, buffer.bytes.size + Buffer.byteLength(data));
+    spendOnText(data.length);
   }
 
   /** A new object with these properties. */
