@@ -18,6 +18,7 @@ const ALL = [
   'scale',
   'devices',
   'whcl',
+  'whcl-text',
   'level',
   'mount',
 ];

@@ -3,7 +3,7 @@
 import { Interpreter } from '../dist/lang/index.js';
 
 const LINES = 4000;
-const ROUNDS = 3;
+const ROUNDS = 2;
 const MOST_GROWTH = 30;
 
 const TEXTS = {
@@ -55,18 +55,20 @@ function leastMs(script, text, lines) {
   const times = Array.from({ length: ROUNDS }, (_, round) => {
     const s = `${round}\n${text(lines)}`;
     const whcl = new Interpreter({ globals: { s, b: Buffer.from(s), n: lines } });
-    const start = performance.now();
+    const start = process.cpuUsage();
     whcl.evaluate(script, { isolated: true });
-    const elapsed = performance.now() - start;
+    const { user, system } = process.cpuUsage(start);
     whcl.close();
-    return elapsed;
+    return (user + system) / 1000;
   });
   return Math.min(...times);
 }
 
-console.log(`Time at ${10 * LINES} lines, and as a multiple of that at ${LINES}: ${Object.keys(TEXTS).join(', ')}`);
+console.log(`CPU time at ${10 * LINES} lines, and as a multiple of that at ${LINES}: ${Object.keys(TEXTS).join(', ')}`);
 for (const [name, script] of Object.entries(JOBS)) {
   if (!new RegExp(process.env.JOBS ?? '').test(name)) continue;
+  // Warms the code up, so that compiling it is in neither figure.
+  leastMs(script, TEXTS.ascii, 10 * LINES);
   const cells = Object.values(TEXTS).map((text) => {
     const [large, small] = [leastMs(script, text, 10 * LINES), leastMs(script, text, LINES)];
     return `${large.toFixed(0)} ms ${(large / small).toFixed(0)}x${large / small > MOST_GROWTH ? ' !' : ''}`.padStart(

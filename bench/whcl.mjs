@@ -41,6 +41,15 @@ const geometricMean = (side) => results.reduce((product, row) => product * row[s
 const means = Object.fromEntries(Object.keys(results[0]).map((side) => [side, geometricMean(side)]));
 report({ name: 'whcl: geometric mean', unit: 'ms', figures: means, targets: { tclsh: 2 } });
 
+for (const name of PROGRAMS) {
+  const program = pathOf(`whcl/${name}.whcl`);
+  const sides = {
+    whio: [...whclsh, '--timeout-ms=600000', '--max-memory=512M', program],
+    'no budgets': [...whclsh, program],
+  };
+  report({ name: `whcl: ${name}, with budgets`, unit: 'ms', figures: timeInTurns(sides, PROGRAM_ROUNDS) });
+}
+
 const start = timeInTurns({ whio: [...whclsh, '-e', 'echo 1'], node: [process.execPath, '-e', ''] }, START_ROUNDS);
 report({
   name: `whclsh start, within ${START_ALLOWANCE_MS} ms of node`,

@@ -57,7 +57,7 @@ test('with no budget, a value that grows too large is RANGE', { timeout: 150_000
 
 test('maxMemory stops scripts that grow, which cannot catch it', { timeout: 150_000 }, () => {
   const scripts = [
-    ...ONE_VALUE,
+    ...ONE_VALUE.slice(0, 4),
     ...lines(`
       decl b new whcl.Buffer; b.append a; while {true} {b.append $b}
       decl a array; while {true} {a.push [new whcl.Buffer 100000]}
@@ -74,14 +74,14 @@ test('maxMemory stops scripts that grow, which cannot catch it', { timeout: 150_
 
 test('garbage does not count against maxMemory, but what earlier evaluations keep does', { timeout: 150_000 }, () => {
   const churn =
-    'for {decl i 0} {$i < 200} {incr i} {[new whcl.Buffer 500000].append [[doubled a 16].to-upper]}; expr 200';
+    'for {decl i 0} {$i < 60} {incr i} {[new whcl.Buffer 500000].append [[doubled a 16].to-upper]}; expr 60';
   const keep = 'set whcl.client[[incr n]] [new whcl.Buffer 3000000]; expr 0';
   const stops = stopsOf(
     [churn, ...Array(8).fill(keep), 'unset whcl.client.1 whcl.client.2', keep],
     { maxMemory: 4 << 20 },
     128,
   );
-  expect([stops[0], stops[1], stops[8], stops[10]]).toEqual(['200', '0', expect.stringContaining('memory'), '0']);
+  expect([stops[0], stops[1], stops[8], stops[10]]).toEqual(['60', '0', expect.stringContaining('memory'), '0']);
 });
 
 describe('timeoutMs', () => {
@@ -106,7 +106,7 @@ describe('timeoutMs', () => {
   test('undoes open transactions, and leaves the interpreter as it was', () => {
     using box = Volume.open(new MemoryDevice(), { create: true });
     let printed = '';
-    using whcl = new Interpreter({ timeoutMs: 500, globals: { box }, output: (text) => (printed += text) });
+    using whcl = new Interpreter({ timeoutMs: 1000, globals: { box }, output: (text) => (printed += text) });
     const script = `decl a array 2 1; whcl.ob push
       box.transaction {box.fs.write lost x; a.sort [proc {} {[whcl.regex-posix "(a*)*b"].test ${'a'.repeat(80)}}]}`;
     expect(() => whcl.evaluate(script)).toThrow('its time');

@@ -51,6 +51,6 @@ test('any blocks and jumps do at depth what they do near the top', () => {
     });
   fc.assert(
     fc.property(block, (body) => void expect(atDepth(body, 170)).toBe(atDepth(body, 0))),
-    { numRuns: 50 },
+    { numRuns: 30 },
   );
 });

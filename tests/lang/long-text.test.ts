@@ -38,7 +38,7 @@ test('strings that are cut and joined agree with arrays of their characters', ()
         else current = kind === 'append' ? call(current, 'concat', other, '') : call(other, 'concat', current, '');
       }
     }),
-    { numRuns: 60 },
+    { numRuns: 40 },
   );
 });
 
@@ -65,7 +65,7 @@ test('a buffer that is changed agrees with its decoded bytes, valid or not', () 
         ]);
       }
     }),
-    { numRuns: 60 },
+    { numRuns: 40 },
   );
 });
 

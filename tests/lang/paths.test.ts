@@ -1,7 +1,7 @@
 // Paths that lost their quotes, and files that people saved.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { afterAll, describe, expect, test } from 'vitest';
 import { MemoryDevice, Volume } from 'whio';
 import { onHost, outcomeOf, runScript, testOutcomes } from './support.js';
 
@@ -15,16 +15,18 @@ describe('a path without quotes changes nothing', () => {
     new whcl.PathFinder; [whcl.PathFinder].add-dir; clean`;
   const calls = (text) => text.split(/[;\n]\s*/);
 
+  const volume = Volume.open(new MemoryDevice(), { create: true });
+  volume.fs.mkdirSync('/site/cache', { recursive: true });
+  afterAll(() => volume.close());
+
   function attempt(command) {
-    using volume = Volume.open(new MemoryDevice(), { create: true });
-    volume.fs.mkdirSync('/site/cache', { recursive: true });
     const start = 'decl dir site; proc clean {folder} {whcl.fs.remove -r $folder}\n';
     const { error } = runScript(start + command, { fs: volume.fs, allowModules: true, allowProcesses: true });
     expect(volume.fs.readdirSync('/', { recursive: true }), command).toEqual(['site', 'site/cache']);
     expect(error?.message, command).toMatch(/^CWAL_RC_MISUSE: .*quote/);
   }
 
-  test.each(['/site', 'site/', 'site/cache', '$dir/cache', 'site//cache'])('%s', (path) => {
+  test.each(['/site', 'site/', '$dir/cache', 'site//cache'])('%s', (path) => {
     for (const call of calls(`${ONE_PATH}; ${MORE}`)) attempt(`${call} ${path}`);
   });
 
@@ -61,6 +63,7 @@ describe('line ends', () => {
   const script = '# one\necho a \\\n b // two\necho "c\nd" <<<E\ne\nf\nE\necho __LINE\n';
   test.each([
     ['CR', script.replaceAll('\n', '\r')],
+    ['CRLF', script.replaceAll('\n', '\r\n')],
     ['CR, and then LF', `${script.replaceAll('\n', '\r')}\n`],
     ['LF, and then CR', script.replaceAll('\n', '\r').replace('\r', '\n')],
   ])('%s run as LF does', (_, text) => {

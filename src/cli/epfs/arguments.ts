@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { decodeLosslessly, encodeLosslessly, isWebUrl, type SourceOptions } from '../../epfs/trees/index.js';
 import { hostFs } from '../../internal/runtime.js';
+import { sizeFromText } from '../size.js';
 
 /** The command line is wrong. */
 export class UsageError extends Error {}
@@ -23,8 +24,6 @@ export interface Inside {
   file: string;
   path: string;
 }
-
-const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i?b)?|b)?$/i;
 
 /** The program's arguments. Node replaces bytes that are not UTF-8, so on Linux those are read again from the kernel. */
 export function commandLine(): string[] {
@@ -92,12 +91,10 @@ export function sourceOptions({ snapshot, header = [] }: ReadFlags): SourceOptio
   return { snapshot, headers: Object.fromEntries(entries) };
 }
 
-/** A count of bytes such as `4096`, `64M` or `1.5GiB`. As in GNU's tools, `K` and `KiB` are 1024 and `KB` is 1000. */
+/** An argument that is a count of bytes. */
 export function parseSize(text: string): number {
-  const [, number, prefix = '', suffix = ''] = SIZE.exec(text) ?? [];
-  const power = prefix === '' ? 0 : 'kmgtp'.indexOf(prefix.toLowerCase()) + 1;
-  const size = Math.floor(Number(number) * (suffix.length === 1 ? 1000 : 1024) ** power);
-  if (Number.isSafeInteger(size)) return size;
+  const size = sizeFromText(text);
+  if (size !== undefined) return size;
   throw new InvalidArgumentError('Give a number of bytes, such as 500000, 64M or 1.5G.');
 }
 

@@ -2,6 +2,7 @@
 
 import type { Volume } from '../../epfs/index.js';
 import { load } from '../../lang/host/index.js';
+import { cacheSizeWithin } from '../../lang/limits/index.js';
 import { helpText, type Job, type Options, parseOptions } from './options.js';
 import { isTerminal, Output } from './output.js';
 import { repl } from './repl.js';
@@ -74,6 +75,7 @@ export async function main(words: readonly string[]): Promise<number> {
       readOnly: options.switches.has('readOnly'),
       shared: options.switches.has('shared'),
       waitMs: options.waitMs,
+      cacheSize: cacheSizeWithin(options.maxMemory),
     };
     const root = options.root === undefined ? undefined : load('epfs').Volume.open(options.root, opening);
     try {

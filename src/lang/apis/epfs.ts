@@ -4,6 +4,7 @@ import { WhioError } from '../../errors.js';
 import type { StoreOptions } from '../../store/index.js';
 import { fail } from '../errors/index.js';
 import { Files, type Host, load } from '../host/index.js';
+import { cacheSizeWithin } from '../limits/index.js';
 import { classPrototype, expectCount, namespace, refuse, stringArgument, takeFlags } from '../methods/index.js';
 import { constSlot, describe, type Method, type Obj, type Runtime, type Value } from '../runtime/index.js';
 import { deviceHandle, isDeviceHandle, openFile, pathAndMode } from './dev.js';
@@ -61,7 +62,7 @@ function isBlank({ runtime }: Host, device: Device): boolean {
 }
 
 function reformatted<Target extends Closable>(kind: Kind<Target>, device: Device, options: StoreOptions): Target {
-  if (!options.shared) return kind.maker().format(device, { waitMs: options.waitMs });
+  // Formatting needs the device alone, so the options apply to a second opening.
   kind.maker().format(device, { waitMs: options.waitMs })[Symbol.dispose]();
   return kind.maker().open(device, options);
 }
@@ -107,7 +108,12 @@ function open<Target extends Closable>(
 }
 
 /** The options that the flags of a call give, and its one operand. */
-function optionsAndSource({ files }: Host, args: Value[], known: string[], usage: string): [StoreOptions, Value] {
+function optionsAndSource(
+  { files, runtime }: Host,
+  args: Value[],
+  known: string[],
+  usage: string,
+): [StoreOptions, Value] {
   const [before, afterFlags] = takeFlags(args, [...known, '-shared']);
   const waits = afterFlags[0] === '-wait-ms' && afterFlags.length > 1;
   const [after, rest] = takeFlags(afterFlags.slice(waits ? 2 : 0), [...known, '-shared']);
@@ -118,7 +124,7 @@ function optionsAndSource({ files }: Host, args: Value[], known: string[], usage
   );
   if (create && readOnly) fail('MISUSE', '-create and -read-only exclude each other');
   const waitMs = waits ? integerArgument(afterFlags[1], 'the milliseconds after -wait-ms') : undefined;
-  return [{ create, readOnly, shared, waitMs }, rest[0]];
+  return [{ create, readOnly, shared, waitMs, cacheSize: cacheSizeWithin(runtime.budget.maxMemory) }, rest[0]];
 }
 
 /** The functions that create one, and open one. */

@@ -20,11 +20,14 @@ export interface Spender {
 }
 
 const MS_BETWEEN_LOOKS = 0.25;
+/** The heap is far larger than a budget may be. */
+const MS_BETWEEN_GUARD_LOOKS = 2;
 /** Evaluations that are shorter, and allocate nothing large, cannot fill the heap. */
 const UNGUARDED_MS = 20;
 const UNGUARDED_BYTES = 1 << 20;
 /** What an evaluation gets however much is kept, so that one can let go of it. */
 const LEAST_ALLOWANCE = 1 << 20;
+const [CACHE_SHARE, USUAL_CACHE_SIZE] = [8, 64 << 20];
 const LONGEST_VM_TIMEOUT_MS = 2 ** 31 - 1;
 
 let sandbox: { context: { work?: () => unknown }; script: import('node:vm').Script } | undefined;
@@ -85,7 +88,7 @@ export class Budget {
     if (nowMs >= this.#deadlineMs) this.#verdict ??= this.#outOfTime;
     else if (nowMs >= this.#nextLookMs || wantedBytes >= (this.#memory ? 1 : UNGUARDED_BYTES)) {
       this.#verdict ??= this.#judgeMemory(wantedBytes);
-      this.#nextLookMs = monotonicMs() + MS_BETWEEN_LOOKS;
+      this.#nextLookMs = monotonicMs() + (this.#memory ? MS_BETWEEN_LOOKS : MS_BETWEEN_GUARD_LOOKS);
     }
     if (this.#verdict !== undefined) this.spender.stop(this.#verdict);
   }
@@ -138,4 +141,9 @@ export class Budget {
     this.#guard ??= new HeapGuard();
     return this.#guard.isExceeded() ? 'the script needs more memory than this process has' : undefined;
   }
+}
+
+/** The `cacheSize` of a container that is opened for a script, whose budget its cache counts against. */
+export function cacheSizeWithin(maxMemory = Infinity): number | undefined {
+  return maxMemory < CACHE_SHARE * USUAL_CACHE_SIZE ? Math.ceil(maxMemory / CACHE_SHARE) : undefined;
 }

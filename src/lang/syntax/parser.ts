@@ -11,7 +11,12 @@ const HEADS = new Set(['word', 'variable', 'quoted', 'template', 'call', 'number
 
 /** The top-level tokens of a script. Throws a `SyntaxFault` if any part of it does not tokenize. */
 export function parse(source: Source): Token[] {
-  const tokens = new Parser(source).script();
+  const parser = new Parser(source);
+  const tokens = parser.script();
+  if (parser.hasSeenCrlf) {
+    source.adoptCrlf();
+    return parse(source);
+  }
   // The lines of a long text are found now, while that can still be stopped.
   if (source.text.length > 4096) source.position(0);
   return tokens;

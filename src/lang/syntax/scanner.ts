@@ -45,6 +45,8 @@ export function isVariableName(name: string): boolean {
 export class Scanner {
   text: string;
   offset = 0;
+  /** Whether a line has ended with CRLF. */
+  hasSeenCrlf = false;
 
   constructor(readonly source: Source) {
     this.text = source.text;
@@ -70,6 +72,7 @@ export class Scanner {
   skipBlanks(atLineStart: boolean): void {
     for (let hashIsComment = atLineStart; ; spend()) {
       if (this.#skip(BLANKS)) {
+        this.hasSeenCrlf ||= this.text[this.offset - 1] === '\r';
         hashIsComment ||= this.text[this.offset - 1] === '\n';
       } else if (this.sees('//') || (hashIsComment && this.sees('#'))) {
         this.#skip(LINE_REST);

@@ -16,7 +16,7 @@ export class Source {
   #lineStarts: number[] | undefined;
 
   constructor(
-    /** It changes only through `adoptCarriageReturns`, which keeps every offset. */
+    /** It changes only while it is parsed, when the parser learns how its lines end. */
     public text: string,
     name: string,
   ) {
@@ -26,6 +26,12 @@ export class Source {
   /** Makes each CR without an LF an LF. Called once one is found to end a line, so that those in strings do too. */
   adoptCarriageReturns(): void {
     this.text = replaceEach(this.text, /\r(?!\n)/g, () => '\n');
+    this.#lineStarts = undefined;
+  }
+
+  /** The same for CRLF. This moves offsets, so the text must be parsed again. */
+  adoptCrlf(): void {
+    this.text = replaceEach(this.text, /\r\n/g, () => '\n');
     this.#lineStarts = undefined;
   }
 
