@@ -15,6 +15,7 @@ const ALL = [
   'agentfs',
   'sharing',
   'pack',
+  'archives',
   'scale',
   'devices',
   'whcl',
