@@ -11,6 +11,7 @@ export const FLOORS = [
 
   'store/format',
   'store/file',
+  'store/write-order',
   'store/space',
   'store/tree',
   'store/history',

@@ -61,7 +61,7 @@ function warn(message: string): void {
 }
 
 function start(): ChildProcess {
-  const program = hostPath.join(ownPath(), '../../epfs/mount/child.js');
+  const program = hostPath.join(ownPath(), './child.js');
   if (!hostFs.existsSync(program))
     throw new WhioError('ENOENT', 'mount needs the files of whio: in a bundle, mark whio as external');
   return builtin('node:child_process').fork(program, {

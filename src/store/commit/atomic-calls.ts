@@ -1,6 +1,6 @@
 import { errorCode, WhioError } from '../../errors.js';
 import type { Purpose } from '../space/index.js';
-import type { Committer, Parts } from './committer.js';
+import type { Committer, Parts } from './when-to-commit.js';
 
 /** More than a small put can take, in a tree of any height. */
 const AMPLE_BLOCKS = 128;

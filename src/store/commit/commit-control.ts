@@ -4,7 +4,6 @@ import { BLOCK } from '../format/index.js';
 import { Activity } from './activity.js';
 import { AtomicCalls } from './atomic-calls.js';
 import { CommitTimer } from './commit-timer.js';
-import { Committer, type Parts } from './committer.js';
 import { ExitGuard } from './exit-guard.js';
 import { Health } from './health.js';
 import { Nesting } from './nesting.js';
@@ -12,6 +11,7 @@ import { Transactions } from './transactions.js';
 import { type TurnEvents, Turns } from './turns.js';
 import { Undo } from './undo.js';
 import { WaitingChanges } from './waiting-changes.js';
+import { Committer, type Parts } from './when-to-commit.js';
 import type { WorkingState } from './working-state.js';
 
 /** The options that the rules go by. */

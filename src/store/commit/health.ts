@@ -1,7 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { hostFs } from '../../internal/runtime.js';
-import type { OrderedDevice } from '../file/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 
 const { writeSync } = hostFs;
 

@@ -2,7 +2,7 @@ import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { unlessDamaged } from '../../internal/damage.js';
 import type { Header } from '../format/index.js';
-import { type ByteRange, type Holder, SharedBlocks, type Snapshot } from '../history/index.js';
+import { type ByteRange, type Holder, type Snapshot, SnapshotBlocks } from '../history/index.js';
 import type { CommitControl } from './commit-control.js';
 import type { WorkingState } from './working-state.js';
 
@@ -49,7 +49,7 @@ export function deleteSnapshot(control: CommitControl, name: string): void {
   control.transactions.alone('delete a snapshot', 'unpin', () => {
     const snapshot = requireSnapshot(state, name);
     const others = state.snapshots.all().filter((other) => other !== snapshot);
-    freeUnheld(state, snapshot, new SharedBlocks(state.disk, state.cache, [...others, state.head]));
+    freeUnheld(state, snapshot, new SnapshotBlocks(state.disk, state.cache, [...others, state.head]));
     state.snapshots.remove(name);
   });
 }
@@ -73,7 +73,7 @@ export function deleteHiddenSnapshots(control: CommitControl): void {
 
 /** The bytes that snapshots have and the present state has not. There must be no changes. */
 export function* bytesOfSnapshots(state: WorkingState): Generator<{ position: number; length: number }, void> {
-  const counted = new SharedBlocks(state.disk, state.cache, [{ ...state.head, root: state.header.root }]);
+  const counted = new SnapshotBlocks(state.disk, state.cache, [{ ...state.head, root: state.header.root }]);
   for (const snapshot of state.snapshots.all()) {
     yield* counted.missingBytes(snapshot);
     counted.add(snapshot);
@@ -81,7 +81,7 @@ export function* bytesOfSnapshots(state: WorkingState): Generator<{ position: nu
 }
 
 /** Damage must not bar the way back to a snapshot. What it hides stays taken, until the container is compacted. */
-function freeUnheld({ space }: WorkingState, owner: Holder, others: SharedBlocks): void {
+function freeUnheld({ space }: WorkingState, owner: Holder, others: SnapshotBlocks): void {
   const ranges = others.missingBytes(owner, () => {});
   const next = (): ByteRange | undefined =>
     unlessDamaged((): ByteRange | undefined => ranges.next().value ?? undefined);

@@ -2,7 +2,7 @@ import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import type { Purpose } from '../space/index.js';
 import type { AtomicCalls } from './atomic-calls.js';
-import type { Committer, Parts } from './committer.js';
+import type { Committer, Parts } from './when-to-commit.js';
 
 /** A transaction that its holder ends. Only the first ending counts. */
 export interface OpenTransaction {

@@ -1,6 +1,6 @@
 import { clearTimeout, monotonicMs, setTimeout } from '../../internal/runtime.js';
 import type { TurnWait } from '../file/index.js';
-import type { Parts } from './committer.js';
+import type { Parts } from './when-to-commit.js';
 
 /** A change that waits without blocking the thread. */
 interface Waiting {

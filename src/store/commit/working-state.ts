@@ -1,5 +1,4 @@
 import { unlessDamaged } from '../../internal/damage.js';
-import type { OrderedDevice } from '../file/index.js';
 import {
   BLOCK,
   CellKind,
@@ -20,8 +19,8 @@ import {
   TreeId,
   withPastCommit,
 } from '../format/index.js';
-import { type Holder, SnapshotList, stillPinned } from '../history/index.js';
-import { Allocator, heldInFile, mapBlocks, type Purpose, reserveFor, type Shape } from '../space/index.js';
+import { type Holder, SnapshotList } from '../history/index.js';
+import { Allocator, heldInFile, mapBlocks, type Purpose, reserveFor, type Shape, stillPinned } from '../space/index.js';
 import { PageCache, Tree } from '../tree/index.js';
 import {
   deflateIfShorter,
@@ -32,6 +31,7 @@ import {
   ValueCache,
   type ValueSpace,
 } from '../values/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 
 /** The choices of one handle. */
 export interface StateSettings {

@@ -1,11 +1,11 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { asSnapshot, type CommitControl, requireSnapshot } from '../commit/index.js';
-import type { OrderedDevice } from '../file/index.js';
 import { findRevision, type Header, revisionOf, TreeId } from '../format/index.js';
 import type { Snapshot, TreeState } from '../history/index.js';
 import { Tree } from '../tree/index.js';
 import { Catalog, Values } from '../values/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 
 /** A commit that a view stays at. */
 interface Past {

@@ -9,7 +9,7 @@ import {
   setPointer,
 } from '../format/index.js';
 import { Cursor, type Tree } from '../tree/index.js';
-import { type Holder, SharedBlocks } from './shared-blocks.js';
+import { type Holder, SnapshotBlocks } from './snapshot-blocks.js';
 
 /** A named state of the data tree. */
 export interface Snapshot extends Holder {
@@ -28,7 +28,7 @@ const At = { commit: 0, branch: 6, root: 12, created: 28, epoch: 36, end: 52 } a
 export class SnapshotList {
   readonly #disk: DamageReporter;
   #byName: Map<string, Snapshot> | undefined;
-  #holders: SharedBlocks | undefined;
+  #holders: SnapshotBlocks | undefined;
 
   constructor(
     disk: DamageReporter,
@@ -38,8 +38,8 @@ export class SnapshotList {
   }
 
   /** All of them, as holders. */
-  get holders(): SharedBlocks {
-    this.#holders ??= new SharedBlocks(this.#disk, this.tree.cache, this.#load().values());
+  get holders(): SnapshotBlocks {
+    this.#holders ??= new SnapshotBlocks(this.#disk, this.tree.cache, this.#load().values());
     return this.#holders;
   }
 

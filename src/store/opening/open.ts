@@ -11,7 +11,6 @@ import {
   isBlank,
   type LockedFile,
   NewFile,
-  OrderedDevice,
   openLocked,
   type Permissions,
   pinNewest,
@@ -31,6 +30,7 @@ import {
   MAX_BLOCKS,
 } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
+import { OrderedDevice } from '../write-order/index.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
 
 const { dirname } = hostPath;

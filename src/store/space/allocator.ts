@@ -1,6 +1,6 @@
 import { WhioError } from '../../errors.js';
-import type { OrderedDevice } from '../file/index.js';
 import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header, MAX_BLOCKS, type PastCommits } from '../format/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import type { Purpose } from './reserve.js';
 import { SpaceMap } from './space-map.js';
 

@@ -1,4 +1,5 @@
-/** Which blocks are in use: handing space out, taking it back, and holding some in reserve. */
+/** Which blocks are in use: handing space out, taking it back, and leaving alone what is in reserve or pinned by readers. */
 
 export { Allocator } from './allocator.js';
+export { stillPinned } from './pins.js';
 export { heldInFile, MIN_SIZE, mapBlocks, type Purpose, reserveFor, type Shape } from './reserve.js';

@@ -1,4 +1,3 @@
-import type { OrderedDevice } from '../file/index.js';
 import {
   BLOCK,
   EMPTY_MAP,
@@ -9,6 +8,7 @@ import {
   type MapRoot,
   type PastCommits,
 } from '../format/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import { PinnedBlocks } from './pinned-blocks.js';
 
 /** More leaves than this are not kept in memory from one commit to the next. */

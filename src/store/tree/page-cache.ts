@@ -1,6 +1,6 @@
-import type { OrderedDevice } from '../file/index.js';
 import { BLOCK, get48, Page, type Pointer, setPointer } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import { PageMemory } from './page-memory.js';
 import { StoredPages } from './stored-pages.js';
 

@@ -1,6 +1,6 @@
 import { unlessDamaged } from '../../internal/damage.js';
-import type { OrderedDevice } from '../file/index.js';
 import { BLOCK, type Header, LEAF_BLOCKS, MapNode } from '../format/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import type { ByteSet } from './byte-set.js';
 
 /** After this many blocks with wrong counts, more say nothing new. */

@@ -3,7 +3,7 @@ import { describeValue } from '../../internal/arguments.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import { checkOptionNames } from '../../internal/options.js';
 import type { CommitControl } from '../commit/index.js';
-import { type OrderedDevice, readHeader } from '../file/index.js';
+import { readHeader } from '../file/index.js';
 import {
   BLOCK,
   blobHeadAt,
@@ -20,9 +20,10 @@ import {
   TableId,
   TreeId,
 } from '../format/index.js';
-import { type ByteRange, type Holder, SharedBlocks, type Snapshot, snapshotAt } from '../history/index.js';
+import { type ByteRange, type Holder, type Snapshot, SnapshotBlocks, snapshotAt } from '../history/index.js';
 import { PageCache, type Place, Tree, walk } from '../tree/index.js';
 import { Catalog, ExtentReader, prefixLength, tableOf } from '../values/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import { ByteSet } from './byte-set.js';
 import { checkSpace } from './check-space.js';
 import type { Progress } from './task.js';
@@ -82,7 +83,7 @@ class Checker {
   readonly #claimed = new ByteSet();
   readonly #cache: PageCache;
   readonly #reader: ExtentReader;
-  readonly #counted: SharedBlocks;
+  readonly #counted: SnapshotBlocks;
   #complete = true;
   #doneBytes = 0;
   #reportedBytes = 0;
@@ -101,7 +102,7 @@ class Checker {
     this.#problems = problems;
     this.#cache = new PageCache(disk, CACHE_SIZE);
     this.#reader = new ExtentReader(disk);
-    this.#counted = new SharedBlocks(disk, this.#cache);
+    this.#counted = new SnapshotBlocks(disk, this.#cache);
   }
 
   *steps(): Generator<number, void> {

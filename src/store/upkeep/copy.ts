@@ -14,7 +14,7 @@ import {
   setPointer,
   writeBlobHead,
 } from '../format/index.js';
-import { type Holder, SharedBlocks } from '../history/index.js';
+import { type Holder, SnapshotBlocks } from '../history/index.js';
 import { walk } from '../tree/index.js';
 import { ExtentReader } from '../values/index.js';
 import { ByteSet } from './byte-set.js';
@@ -71,7 +71,7 @@ export function* copyWithSnapshots(source: WorkingState, target: WorkingState): 
   const snapshots = visibleSnapshots(source);
   const holders: Holder[] = [...snapshots, source.head];
   const data = new ByteSet();
-  const counted = new SharedBlocks(source.disk, source.cache);
+  const counted = new SnapshotBlocks(source.disk, source.cache);
   for (const holder of holders) {
     for (const { page } of counted.missingPages(holder)) {
       for (let index = 0; page.level === 0 && index < page.count; index++) {

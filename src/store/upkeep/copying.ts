@@ -1,7 +1,7 @@
 import type { WorkingState } from '../commit/index.js';
-import type { OrderedDevice } from '../file/index.js';
 import { firstHeader, type Header } from '../format/index.js';
 import { newState } from '../opening/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import { inSlices, type TaskOptions } from './task.js';
 
 /** A copy only appends, so it has no use for a large cache. */

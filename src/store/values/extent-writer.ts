@@ -1,8 +1,8 @@
 import { viewOf } from '../../internal/bytes.js';
 import { builtin } from '../../internal/runtime.js';
-import type { OrderedDevice } from '../file/index.js';
 import { BLOCK, crc32, EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES, roundDown, set32 } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 import type { ExtentReader } from './extent-reader.js';
 
 const { deflateRawSync } = builtin('node:zlib');

@@ -1,6 +1,6 @@
 import { unlessDamaged } from '../../internal/damage.js';
 import { BLOCK, CellKind, Extent, type Header, Key } from '../format/index.js';
-import type { Holder, SharedBlocks, SnapshotList } from '../history/index.js';
+import type { Holder, SnapshotBlocks, SnapshotList } from '../history/index.js';
 import type { Purpose } from '../space/index.js';
 import { Cursor, type Tree } from '../tree/index.js';
 import type { ExtentTarget, ExtentWriter } from './extent-writer.js';
@@ -33,7 +33,7 @@ interface Standstill {
   wasteBytes: number;
   roomBytes: number;
   /** Deleting a snapshot replaces this object. */
-  holders: SharedBlocks;
+  holders: SnapshotBlocks;
 }
 
 interface Candidate {

@@ -1,10 +1,10 @@
 import type { WhioError } from '../../../errors.js';
 import { copyBytes } from '../../../internal/bytes.js';
-import type { OrderedDevice } from '../../file/index.js';
 import { BLOCK, type BlockSource, blocksFor, CellKind, Extent, type Header, type Pointer } from '../../format/index.js';
 import { snapshotAt } from '../../history/index.js';
 import { PageCache, type Place, type Visit, walk } from '../../tree/index.js';
 import { ExtentReader } from '../../values/index.js';
+import type { OrderedDevice } from '../../write-order/index.js';
 import { type BlockRange, BlockSet, rangesOf } from './block-set.js';
 import { type CopiedCommit, changedMapBlocks } from './map-blocks.js';
 

@@ -34,7 +34,7 @@ export interface ByteRange {
  * branch. So of each branch only one holder needs asking: the first at or after the birth. If that one precedes the
  * owner in the owner's own branch, it has it for certain. Otherwise a lookup by key tells.
  */
-export class SharedBlocks {
+export class SnapshotBlocks {
   readonly #disk: DamageReporter;
   readonly #cache: PageCache;
   /** In the order of their commits, which is also that of their branches. */

@@ -1,7 +1,7 @@
 import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
+import { readHeader } from '../file/index.js';
 import { HEAD_BYTES, type Header, isSameCommit } from '../format/index.js';
-import { readHeader } from './headers.js';
 
 const SAMPLE_BYTES = 64;
 

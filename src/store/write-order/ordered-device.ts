@@ -2,6 +2,7 @@ import type { Hash } from 'node:crypto';
 import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { isDamage, UnreadableError } from '../../internal/damage.js';
+import { ContainerLocks, checkCanBeWritten, pinNewest, readAgain, readHeader, shortRead } from '../file/index.js';
 import {
   BLOCK,
   type BlockSource,
@@ -16,9 +17,6 @@ import {
   isSound,
   SECTOR,
 } from '../format/index.js';
-import { readAgain } from './bad-blocks.js';
-import { checkCanBeWritten, pinNewest, readHeader, shortRead } from './headers.js';
-import { ContainerLocks } from './locks/container-locks.js';
 import { Ownership } from './ownership.js';
 import { STAGING_BYTES, Staging } from './staging.js';
 
