@@ -128,6 +128,18 @@ withEachLockWay(({ env, way }) => {
   });
 
   describe('a shared handle', () => {
+    test('goes on writing while epfs compact waits in vain for the file', async () => {
+      const path = newFile();
+      using store = Store.open(path, { shared: true, waitMs: 0 });
+      const compact = spawn(process.execPath, ['dist/cli/epfs.js', 'compact', '--wait', '0.5', path], {
+        cwd: projectRoot,
+        env,
+      });
+      const ended = once(compact, 'exit');
+      for (; compact.exitCode === null; await sleep(20)) set(store, 'written');
+      expect([await ended, text(store)]).toEqual([[1, null], 'written']);
+    });
+
     test('sees one commit for a synchronous run, and the newest after it', async () => {
       const path = newFile();
       using writer = Store.open(path);

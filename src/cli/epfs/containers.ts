@@ -3,7 +3,7 @@ import { Volume, type VolumeOptions } from '../../epfs/index.js';
 import { isArchive, isWebUrl, openRemote, openSource } from '../../epfs/trees/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
-import { openLocked } from '../../store/file/index.js';
+import { reserveAlone } from '../../store/file/index.js';
 import { Store } from '../../store/index.js';
 import { type ReadFlags, readableFile, sourceOptions, type WriteFlags, writableFile } from './arguments.js';
 import { complain } from './output.js';
@@ -59,10 +59,10 @@ export async function writingAny<Result>(
   );
 }
 
-/** Before a file is replaced: waits until no other program has it open. */
+/** Before a file is replaced: waits until no other program has it open, and keeps them out from then on. */
 export function waitUntilAlone(file: string, flags: WriteFlags): void {
   if (!hostFs.statSync(writableFile(file), { throwIfNoEntry: false })?.isFile()) return;
-  inTurn(file, flags, (waitMs) => openLocked(file, false, 'alone', waitMs)).close();
+  inTurn(file, flags, (waitMs) => reserveAlone(file, waitMs));
 }
 
 /** The error for an archive that was given in the place of a container or a folder. */

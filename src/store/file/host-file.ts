@@ -1,6 +1,7 @@
 import { FileDevice } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
 import { runAll } from '../../internal/run-all.js';
+import { hostPath } from '../../internal/runtime.js';
 import { quotePath, stillNames } from './host-names.js';
 import { ContainerLocks, type Role } from './locks/container-locks.js';
 import { isBeingReplaced } from './replace.js';
@@ -16,8 +17,20 @@ export interface LockedFile {
   close(): void;
 }
 
+const reserved = new Map<string, LockedFile>();
+
+/**
+ * Waits until a file can be had alone, and keeps it so for the next `openLocked` that needs that. A program can so do its
+ * blocking wait before it installs signal handlers, with no gap in which another would get in.
+ */
+export function reserveAlone(path: string, waitMs: number): void {
+  reserved.set(hostPath.resolve(path), openLocked(path, false, 'alone', waitMs));
+}
+
 /** Opens a file and locks it in a role, for which it waits up to `waitMs`. Without a role it takes no lock. */
 export function openLocked(path: string, readOnly: boolean, role: Role | undefined, waitMs = 0): LockedFile {
+  const ready = role === 'alone' ? reserved.get(hostPath.resolve(path)) : undefined;
+  if (ready && reserved.delete(hostPath.resolve(path))) return ready;
   for (let tries = 0; tries < MAX_OPEN_TRIES; tries++) {
     const device = FileDevice.open(path, readOnly ? 'r' : 'r+');
     let locks = new ContainerLocks(quotePath(path));

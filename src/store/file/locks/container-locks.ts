@@ -70,7 +70,7 @@ export class ContainerLocks {
   /** Makes a handle that is `alone` a `writer`, or with `asVisitor`, a `visitor` that has the turn. */
   admitVisitors(asVisitor: boolean): void {
     this.#release(this.#presence);
-    if (asVisitor) this.#enter('visitor', false, PROBE_WAIT_MS);
+    if (asVisitor) this.#visit(false, PROBE_WAIT_MS);
   }
 
   /** Takes the turn to write if it is free, whoever else waits for it. */
@@ -167,15 +167,31 @@ export class ContainerLocks {
   }
 
   #enter(role: Role, readOnly: boolean, waitMs: number): void {
-    if (role !== 'visitor') waitForTurn(this, waitMs);
-    if (role === 'writer') return;
-    const outcome = this.#insist(this.#presence, role === 'alone', Math.max(waitMs, TIDY_WAIT_MS));
-    if (outcome === 'busy') {
-      const purpose =
-        role === 'alone' ? 'reading or sharing, and this needs it alone' : 'writing by one that needs it alone';
-      throw new WhioError('EBUSY', `${this.name} is busy: it is already open for ${purpose}`);
+    if (role === 'alone') this.#enterAlone(waitMs);
+    else if (role === 'writer') waitForTurn(this, waitMs);
+    else this.#visit(readOnly, waitMs);
+  }
+
+  /** It holds neither lock while it waits for the other, which would hold up the very handles that it waits for. */
+  #enterAlone(waitMs: number): void {
+    for (const wait = new Patience(Math.max(waitMs, TIDY_WAIT_MS)); ; wait.sleep()) {
+      const isVisited = this.#table.isTaken(this.#presence, 1, false);
+      if (!isVisited && this.tryTurn() && this.#try(this.#presence, true) !== 'busy') return;
+      const hasVisitors = isVisited || this.#hasTurn;
+      this.endTurn();
+      if (!hasVisitors && wait.waitedMs >= waitMs) throw this.busy(waitMs);
+      if (wait.over) throw this.#openFor('reading or sharing, and this needs it alone');
     }
-    if (outcome === 'locked' || role === 'alone') return;
+  }
+
+  #openFor(purpose: string): WhioError {
+    return new WhioError('EBUSY', `${this.name} is busy: it is already open for ${purpose}`);
+  }
+
+  #visit(readOnly: boolean, waitMs: number): void {
+    const outcome = this.#insist(this.#presence, false, Math.max(waitMs, TIDY_WAIT_MS));
+    if (outcome === 'busy') throw this.#openFor('writing by one that needs it alone');
+    if (outcome === 'locked') return;
     this.#pinsWork = false;
     if (!readOnly) waitForTurn(this, waitMs);
     else if (this.#insist(this.#turn, false, waitMs) === 'busy') throw this.busy(waitMs);
