@@ -85,7 +85,7 @@ async function verify(version: VersionReader, device: FileDevice, objects: Objec
   try {
     for await (const batch of newBlocks(commit, undefined, VERIFY_BYTES)) {
       if (buffer.length < batch.byteLength) buffer = new Uint8Array(2 * batch.byteLength);
-      batch.read(buffer);
+      if (batch.hasValues) batch.read(buffer);
       await nextTurn();
       objects.signal?.throwIfAborted();
     }

@@ -1,6 +1,5 @@
 import { isDamage } from '../../internal/damage.js';
 import { BLOCK, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
-import type { PageCache } from './page-cache.js';
 
 /** A page as its parent describes it. Its keys are at least `low`, and below `high` if there is one. */
 export interface Place {
@@ -29,7 +28,7 @@ export interface Visit extends Place {
  */
 export function* walk(
   disk: DamageReporter,
-  cache: PageCache,
+  cache: { read(pointer: Pointer): Page },
   root: Pointer | undefined,
   guide: Guide = {},
 ): Generator<Visit, void> {

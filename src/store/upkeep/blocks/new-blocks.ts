@@ -2,11 +2,12 @@ import type { WhioError } from '../../../errors.js';
 import { copyBytes } from '../../../internal/bytes.js';
 import { BLOCK, type BlockSource, blocksFor, CellKind, Extent, type Header, type Pointer } from '../../format/index.js';
 import { snapshotAt } from '../../history/index.js';
-import { PageCache, type Place, type Visit, walk } from '../../tree/index.js';
+import { type Place, type Visit, walk } from '../../tree/index.js';
 import { ExtentReader } from '../../values/index.js';
 import type { OrderedDevice } from '../../write-order/index.js';
 import { type BlockRange, BlockSet, rangesOf } from './block-set.js';
 import { type CopiedCommit, changedMapBlocks } from './map-blocks.js';
+import { PageReader } from './page-reader.js';
 
 /** A commit, and where its blocks are. */
 export interface StoredCommit {
@@ -19,6 +20,8 @@ export interface Batch {
   /** In order. */
   readonly ranges: BlockRange[];
   readonly byteLength: number;
+  /** Without values it holds only pages and nodes, which were verified as they were found. */
+  readonly hasValues: boolean;
   /** Fills `target` with the blocks, one after the other. Throws `ECORRUPT` if a value in them fails its checksum. */
   read(target: Uint8Array): void;
 }
@@ -44,7 +47,7 @@ export async function* newBlocks(
 /** Follows the pointers that were born after commit `since`. */
 class Gatherer {
   readonly found = new BlockSet();
-  readonly #cache: PageCache;
+  readonly #pages: PageReader;
   #blocks: number[] = [];
   #extents: Extent[] = [];
 
@@ -53,7 +56,7 @@ class Gatherer {
     private readonly since: number,
     private readonly batchBlocks: number,
   ) {
-    this.#cache = new PageCache(commit.disk, 0);
+    this.#pages = new PageReader(commit);
   }
 
   get full(): boolean {
@@ -107,7 +110,7 @@ class Gatherer {
   #newPages(root: Pointer | undefined): Iterable<Visit> {
     const isOld = ({ birth, block }: Pointer): boolean => birth <= this.since || this.found.has(block);
     if (!root || isOld(root)) return [];
-    return walk(this.commit.disk, this.#cache, root, { skip: ({ pointer }: Place) => isOld(pointer) });
+    return walk(this.commit.disk, this.#pages, root, { skip: ({ pointer }: Place) => isOld(pointer) });
   }
 }
 
@@ -125,6 +128,10 @@ class GatheredBatch implements Batch {
       this.#offsets.push(this.byteLength);
       this.byteLength += count * BLOCK;
     }
+  }
+
+  get hasValues(): boolean {
+    return this.extents.length > 0;
   }
 
   read(target: Uint8Array): void {

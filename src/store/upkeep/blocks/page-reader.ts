@@ -1,0 +1,45 @@
+import { isDamage } from '../../../internal/damage.js';
+import { BLOCK, Page, type Pointer } from '../../format/index.js';
+import type { StoredCommit } from './new-blocks.js';
+
+/** The most blocks that are read at once. */
+const MAX_WINDOW = 64;
+
+/** Reads and verifies the pages of a commit. While they lie in a row it reads ever more at once, which saves calls. */
+export class PageReader {
+  #first = 0;
+  #window: Buffer = Buffer.alloc(0);
+  /** How many pages were taken from the window. */
+  #taken = 0;
+
+  constructor(private readonly commit: StoredCommit) {}
+
+  /** The page shares its memory with its neighbours, and must not be changed. */
+  read(pointer: Pointer): Page {
+    const { block } = pointer;
+    const end = this.#first + this.#window.length / BLOCK;
+    if (block < this.#first || block >= end)
+      this.#moveTo(block, block >= end && block < end + MAX_WINDOW ? 2 * this.#taken : 1);
+    this.#taken++;
+    const start = (block - this.#first) * BLOCK;
+    const page = new Page(this.#window.subarray(start, start + BLOCK));
+    const fault = page.fault(pointer);
+    if (fault) throw this.commit.disk.damage(`the page at byte ${block * BLOCK} ${fault}`);
+    return page;
+  }
+
+  #moveTo(block: number, wanted: number): void {
+    const { disk, header } = this.commit;
+    const count = Math.max(1, Math.min(wanted, MAX_WINDOW, header.blockCount - block));
+    const window = Buffer.allocUnsafeSlow(count * BLOCK);
+    try {
+      disk.read(window, block * BLOCK);
+    } catch (error) {
+      // A block that cannot be read may be a free one.
+      if (count === 1 || !isDamage(error)) throw error;
+      this.#moveTo(block, 1);
+      return;
+    }
+    [this.#first, this.#window, this.#taken] = [block, window, 0];
+  }
+}
