@@ -9,6 +9,7 @@ import { Channel } from './channel.js';
 import { Libc } from './libc.js';
 import { checkMountPoint, checkPlatform, ownPath, resolveFolder } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
+import { sparingly } from './reporter.js';
 import { Server } from './server.js';
 
 /**
@@ -48,7 +49,7 @@ function runUntilEnd(
   channel: Channel,
   report: (message: string) => void,
 ): Pick<Mount, 'closed' | 'close'> {
-  const server = new Server(engineOf(opened.volume), channel, report);
+  const server = new Server(engineOf(opened.volume), channel, sparingly(report));
   const closed = server.run().finally(async () => {
     try {
       opened.close();

@@ -44,7 +44,6 @@ export class Server {
   readonly #invalidator: Invalidator;
   /** The changes that wait for another process to end its turn, by their ids. */
   readonly #waiting = new Map<bigint, Request>();
-  #lastReport = '';
 
   /** `report` takes a line about each failure that is no ordinary one. */
   constructor(
@@ -126,18 +125,12 @@ export class Server {
     const { writable, shared, readOnly } = this.#context.core.store;
     // While the container is sound, `ESTALE` is about a file that another process has removed.
     const isOrdinary = code === 'ESTALE' ? writable || (shared && readOnly) : ORDINARY.has(code);
-    if (!isOrdinary) this.#reportOnce(`${this.#describe(operation, request)}${isError(error) ? error.message : error}`);
+    if (!isOrdinary) this.report(`${this.#describe(operation, request)}${isError(error) ? error.message : error}`);
     if (!operation.silent) this.#send(request, errnoOf(code));
   }
 
   #send(request: Request, errno: number): void {
     this.channel.send(this.#reply.message, this.#reply.finish(request, errno));
-  }
-
-  /** The kernel tries a failed read several times. */
-  #reportOnce(message: string): void {
-    if (message !== this.#lastReport) this.report(message);
-    this.#lastReport = message;
   }
 
   /** The path that a request is about, as the start of a message. */

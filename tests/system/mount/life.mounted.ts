@@ -197,23 +197,35 @@ test('a full volume is ENOSPC, with the path, and deleting makes room', async ()
 test('so is a full disk on the host, which the mount outlives', async () => {
   const place = prepare();
   const disk = join(place.top, 'disk');
-  shell('/', 'mkdir "$1"; mount -t tmpfs -o size=3m none "$1"; mv "$2" "$1"', disk, place.file);
+  shell('/', 'mkdir "$1"; mount -t tmpfs -o size=4m none "$1"; mv "$2" "$1"', disk, place.file);
   onTestFinished(() => void shell('/', 'umount -l "$1"', disk));
   const file = join(disk, 'box.epfs');
   const mounted = await startMount({ ...place, file });
-  for (const size of [4 << 20, 3000, 0, 70_000]) {
+  for (const size of [5 << 20, 3000, 0, 70_000]) {
     const fill = () => {
       for (let count = 0; ; count++) fs.writeFileSync(join(place.folder, `${count}`.padEnd(200)), randomBytes(size));
     };
     expect(failureOf(fill)).toBe('ENOSPC');
     shell(place.folder, 'rm ./*');
   }
+  // With a file at its end, the container cannot shrink, and has to use the room inside.
+  expect(failureOf(() => fs.writeFileSync(join(place.folder, 'first'), randomBytes(5 << 20)))).toBe('ENOSPC');
+  fs.writeFileSync(join(place.folder, 'last'), randomBytes(20_000), { flush: true });
+  fs.rmSync(join(place.folder, 'first'));
   fs.writeFileSync(join(place.folder, 'again'), randomBytes(1 << 20));
   expect(await mounted.end('SIGTERM')).toEqual({
     status: 0,
     stderr: expect.stringMatching(/^(epfs: '.*': ENOSPC: .*\n)+$/),
   });
   expect(epfs('check', file).stdout).toBe('ok\n');
+});
+
+test('a flood of failures does not stop a mount whose standard error is not read', async () => {
+  const place = prepare({ maxSize: 1 << 16 });
+  const mounted = await startMount(place);
+  const write = (count) => () => fs.writeFileSync(join(place.folder, `${count}`.padEnd(255)), Buffer.alloc(70_000));
+  expect(new Set(Array.from({ length: 1000 }, (_, count) => failureOf(write(count))))).toEqual(new Set(['ENOSPC']));
+  expect((await mounted.end('SIGTERM')).stderr.split('\n').length).toBeLessThan(60);
 });
 
 test('damage is EIO, with the path, and the other files can be read', async () => {
