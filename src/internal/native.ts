@@ -13,7 +13,7 @@ function runningFile(): string | undefined {
   return typeof file === 'string' && (file.startsWith('file:') || hostPath.isAbsolute(file)) ? file : undefined;
 }
 
-/** A file in `dist/parts`, or the user's bundle. */
+/** A file one folder below `dist`, or the user's bundle. */
 export const ownFile: string = runningFile() ?? hostPath.resolve(process.argv[1] ?? 'index.js');
 
 /** Loads a file or a package as `require` would from whio's own place, unseen by bundlers. */

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Volume } from 'whio/epfs';
+import { mount, Volume } from 'whio/epfs';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 
 // What really mounts is in tests/system/mount.
@@ -23,4 +23,11 @@ test('mount says in one line why it will not start', () => {
   expectRefusal([], ['box', '.'], 'the container lies inside');
   expectRefusal([], ['missing', 'folder'], "'missing' does not exist");
   expectRefusal([], ['box', 'folder', '--snapshot', 'none'], 'none');
+});
+
+test('the function mount passes on what its child process refuses', async () => {
+  const missing = join(scratchFolder(), 'missing');
+  await expect(mount('box', missing)).rejects.toThrow(
+    process.platform === 'linux' ? `ENOENT: the folder '${missing}' does not exist` : 'only on Linux',
+  );
 });

@@ -61,7 +61,7 @@ function warn(message: string): void {
 }
 
 function start(): ChildProcess {
-  const program = hostPath.join(ownPath(), './child.js');
+  const program = hostPath.join(hostPath.dirname(ownPath()), '..', 'epfs', 'mount', 'child.js');
   if (!hostFs.existsSync(program))
     throw new WhioError('ENOENT', 'mount needs the files of whio: in a bundle, mark whio as external');
   return builtin('node:child_process').fork(program, {
