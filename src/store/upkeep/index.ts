@@ -1,7 +1,7 @@
 /** Jobs on a whole container: check, usage, backup, compact and salvage. */
 
 export { backup } from './backup.js';
-export type { StoredCommit } from './blocks/new-blocks.js';
+export type { StoredCommit } from './blocks/page-reader.js';
 export { type CheckOptions, type CheckResult, check } from './check.js';
 export { type CompactOptions, type CompactResult, compact } from './compact.js';
 export { guessHeader, mendTree } from './salvage.js';

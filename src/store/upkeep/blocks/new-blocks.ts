@@ -1,19 +1,12 @@
 import type { WhioError } from '../../../errors.js';
 import { copyBytes } from '../../../internal/bytes.js';
-import { BLOCK, type BlockSource, blocksFor, CellKind, Extent, type Header, type Pointer } from '../../format/index.js';
+import { BLOCK, type BlockSource, blocksFor, CellKind, Extent, type Pointer } from '../../format/index.js';
 import { snapshotAt } from '../../history/index.js';
 import { type Place, type Visit, walk } from '../../tree/index.js';
 import { ExtentReader } from '../../values/index.js';
-import type { OrderedDevice } from '../../write-order/index.js';
 import { type BlockRange, BlockSet, rangesOf } from './block-set.js';
 import { type CopiedCommit, changedMapBlocks } from './map-blocks.js';
-import { PageReader } from './page-reader.js';
-
-/** A commit, and where its blocks are. */
-export interface StoredCommit {
-  readonly disk: OrderedDevice;
-  readonly header: Header;
-}
+import { PageReader, type StoredCommit } from './page-reader.js';
 
 /** Some of the blocks that `newBlocks` finds. */
 export interface Batch {

@@ -1,6 +1,12 @@
 import { isDamage } from '../../../internal/damage.js';
-import { BLOCK, Page, type Pointer } from '../../format/index.js';
-import type { StoredCommit } from './new-blocks.js';
+import { BLOCK, type Header, Page, type Pointer } from '../../format/index.js';
+import type { OrderedDevice } from '../../write-order/index.js';
+
+/** A commit, and where its blocks are. */
+export interface StoredCommit {
+  readonly disk: OrderedDevice;
+  readonly header: Header;
+}
 
 /** The most blocks that are read at once. */
 const MAX_WINDOW = 64;

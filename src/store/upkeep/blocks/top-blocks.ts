@@ -1,6 +1,6 @@
 import { BLOCK, Key, type Page, type Pointer, TableId } from '../../format/index.js';
 import { PageCache } from '../../tree/index.js';
-import type { StoredCommit } from './new-blocks.js';
+import type { StoredCommit } from './page-reader.js';
 
 /** The most pages that are taken as whole levels of the tree. With a million files, that is two levels of four. */
 const MAX_LEVEL_PAGES = 12;
