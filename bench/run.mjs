@@ -22,6 +22,7 @@ const ALL = [
   'whcl-text',
   'level',
   'mount',
+  'buckets',
 ];
 const here = fileURLToPath(new URL('.', import.meta.url));
 

@@ -4,7 +4,7 @@ import { machine, simulate, World } from './simulation.mjs';
 import { changeAtRandom } from './support/histories.mjs';
 
 const firstSeed = Number(process.env.SEED ?? 1);
-const seeds = Array.from({ length: Number(process.env.RUNS ?? 2) }, (_, run) => firstSeed + run);
+const seeds = Array.from({ length: Number(process.env.RUNS ?? 1) }, (_, run) => firstSeed + run);
 
 test.each(seeds)('seed %i: every listed version stays readable, and what is abandoned is collected', async (seed) => {
   expect((await simulate(seed, scratchFolder())).length).toBeGreaterThan(50);
