@@ -11,7 +11,12 @@ export type Identity = Pick<BigIntStats, 'dev' | 'ino'>;
 /** Whether two names lead to the same file. A filesystem that has no inode numbers gives 0 for all. */
 export function sameFile(first: Identity | undefined, second: Identity | undefined): boolean {
   if (first === undefined || second === undefined) return false;
-  return first.ino === second.ino && first.dev === second.dev && first.ino !== 0n;
+  return first.ino === second.ino && sameDevice(first.dev, second.dev) && first.ino !== 0n;
+}
+
+/** On Windows, libuv 1.49 and 1.50 give a volume's number in 64 bits by name, and in 32 by descriptor. */
+function sameDevice(first: bigint, second: bigint): boolean {
+  return first === second || (process.platform === 'win32' && BigInt.asUintN(32, first ^ second) === 0n);
 }
 
 /** The file behind a descriptor, if there is a descriptor. */
