@@ -5,7 +5,7 @@ import { hostFs } from '../internal/runtime.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls, FileFlags } from './controls.js';
 import { Device, type DeviceLocation } from './device.js';
-import { checkSeekable, OpenFile, SYNC_FLAGS } from './open-file.js';
+import { checkSeekable, isLinked, OpenFile, SYNC_FLAGS } from './open-file.js';
 
 /**
  * A host file or a raw block device, unbuffered. Errors of the host keep their Node codes.
@@ -87,7 +87,7 @@ export class FileDevice extends Device {
   /** @internal */
   override get location(): DeviceLocation {
     const { fd } = this;
-    return { root: this.#file, offset: 0, fd, path: this.#file.path, isLinked: () => hostFs.fstatSync(fd).nlink > 0 };
+    return { root: this.#file, offset: 0, fd, path: this.#file.path, isLinked: () => isLinked(fd) };
   }
 
   /** @internal */

@@ -134,3 +134,16 @@ export function checkSeekable(stats: Stats, name: PathLike): void {
     throw new WhioError('ESPIPE', `'${name}' is a pipe or a socket, which has no random access`);
   }
 }
+
+/**
+ * Whether an open file still has a name. On Linux 6.13 and later, a stat makes the next write renew the file's times,
+ * which costs the sync after it a write of the inode. So there it asks `/proc` first.
+ */
+export function isLinked(fd: number): boolean {
+  try {
+    if (process.platform === 'linux' && !hostFs.readlinkSync(`/proc/self/fd/${fd}`).endsWith(' (deleted)')) return true;
+  } catch {
+    // Without /proc, the stat has to do.
+  }
+  return hostFs.fstatSync(fd).nlink > 0;
+}

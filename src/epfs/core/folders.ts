@@ -293,6 +293,7 @@ export class Folders {
     this.#table.delete(keys.entry(folder, name));
     this.#touch(folder, inode.type === FOLDER ? -1 : 0, nowMs);
     this.#table.delete(keys.link(inode.ino, folder, name));
+    this.#inodes.namesVersion++;
     if (inode.type === FOLDER) this.#inodes.shapeVersion++;
   }
 

@@ -21,6 +21,8 @@ export class Inodes {
   readonly creator = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
   shapeVersion = 0;
+  /** Grows whenever a path may have stopped leading to anything that it led to. */
+  namesVersion = 0;
   /** Grows with each `change`, which tells a long job that a callback has made one. */
   changeCount = 0;
   readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
@@ -169,6 +171,7 @@ export class Inodes {
     this.#cache.fill(undefined);
     this.#reservedBelow = 0;
     this.shapeVersion++;
+    this.namesVersion++;
   }
 
   /** A number above that of every inode there has been. */

@@ -4,6 +4,7 @@ import type { Folders } from './folders.js';
 import { FOLDER, SYMLINK } from './inode.js';
 import type { Inodes } from './inodes.js';
 import { ROOT } from './keys.js';
+import { KnownPaths } from './known-paths.js';
 import { type ByteString, MAX_PATH_BYTES, toByteString } from './names.js';
 
 /** Where a path ends: its last name, not yet looked up, and the folder to look in. */
@@ -17,8 +18,6 @@ export interface Place {
 
 /** The most symlinks that one path may pass through, as on Linux. */
 const MAX_SYMLINKS = 40;
-const MAX_CACHED_BYTES = 4 * 1024 * 1024;
-const BYTES_PER_CACHE_ENTRY = 100;
 const SLASH = 0x2f;
 
 /** Whether the last name of a path is that of an entry, rather than `.`, `..` or the root's empty one. */
@@ -29,9 +28,9 @@ export function namesEntry(name: ByteString): boolean {
 /** Resolves paths as Linux does. The root is its own parent. */
 export class Paths {
   /** The folders that leading parts of paths have led to without passing a symlink. */
-  readonly #known = new Map<string, number>();
-  #knownBytes = 0;
-  #knownVersion = 0;
+  readonly #folders = new KnownPaths();
+  /** What whole paths have led to without passing one. */
+  readonly #whole = new KnownPaths();
   /** How many the path that is being resolved has passed. */
   #symlinks = 0;
 
@@ -45,6 +44,9 @@ export class Paths {
 
   /** The inode number at `path`, or 0 if it is missing. `follow` applies to a symlink at the end. */
   find(path: ByteString, follow: boolean): number {
+    this.#poll();
+    const known = this.#whole.get(path, this.inodes.namesVersion);
+    if (known !== undefined) return known;
     let place = this.#begin(path);
     for (let needsFolder = false; place.folder !== 0; ) {
       const ino = this.lookup(place);
@@ -53,7 +55,7 @@ export class Paths {
       needsFolder ||= place.trailingSlash;
       if (type === SYMLINK && (follow || needsFolder)) place = this.#jump(place.folder, ino);
       else if (needsFolder && type !== FOLDER) throw notFolder();
-      else return ino;
+      else return type === SYMLINK || this.#symlinks > 0 ? ino : this.#remember(path, ino);
     }
     return 0;
   }
@@ -67,6 +69,7 @@ export class Paths {
 
   /** The place where `path` ends. A missing folder on the way is `ENOENT`. */
   place(path: ByteString): Place {
+    this.#poll();
     return reached(this.#begin(path));
   }
 
@@ -91,9 +94,17 @@ export class Paths {
     return `${folder}/${place.name}` as ByteString;
   }
 
-  #begin(path: ByteString): Place {
-    // The answer may come from caches alone, which must neither outlive the store nor miss another handle's commit.
+  /** An answer may come from caches alone, which must neither outlive the store nor miss another handle's commit. */
+  #poll(): void {
     this.inodes.store.poll();
+  }
+
+  #remember(path: ByteString, ino: number): number {
+    this.#whole.set(path, ino);
+    return ino;
+  }
+
+  #begin(path: ByteString): Place {
     this.#symlinks = 0;
     const isFromRoot = this.cwd === '/' || path === '' || path.charCodeAt(0) === SLASH;
     return this.#walk(ROOT, isFromRoot ? path : (`${this.cwd}/${path}` as ByteString));
@@ -118,22 +129,15 @@ export class Paths {
 
   #folderAt(start: number, way: string): number {
     if (start !== ROOT) return this.#descend(start, way);
-    if (this.#knownVersion !== this.inodes.shapeVersion || this.#knownBytes > MAX_CACHED_BYTES) {
-      this.#known.clear();
-      this.#knownBytes = 0;
-      this.#knownVersion = this.inodes.shapeVersion;
-    }
-    const known = this.#known.get(way);
+    const { shapeVersion } = this.inodes;
+    const known = this.#folders.get(way, shapeVersion);
     if (known !== undefined) return known;
     const symlinksBefore = this.#symlinks;
     // A walk over a tree has just been in the folder above.
     const cut = way.lastIndexOf('/', way.length - 2) + 1;
-    const above = this.#known.get(way.slice(0, cut));
+    const above = this.#folders.get(way.slice(0, cut), shapeVersion);
     const folder = above === undefined ? this.#descend(ROOT, way) : this.#descend(above, way.slice(cut));
-    if (folder !== 0 && this.#symlinks === symlinksBefore) {
-      this.#known.set(way, folder);
-      this.#knownBytes += way.length + BYTES_PER_CACHE_ENTRY;
-    }
+    if (folder !== 0 && this.#symlinks === symlinksBefore) this.#folders.set(way, folder);
     return folder;
   }
 

@@ -20,7 +20,16 @@ import {
   withPastCommit,
 } from '../format/index.js';
 import { type Holder, SnapshotList } from '../history/index.js';
-import { Allocator, heldInFile, mapBlocks, type Purpose, reserveFor, type Shape, stillPinned } from '../space/index.js';
+import {
+  Allocator,
+  heldInFile,
+  mapBlocks,
+  type Purpose,
+  RecentCommits,
+  reserveFor,
+  type Shape,
+  stillPinned,
+} from '../space/index.js';
 import { PageCache, Tree } from '../tree/index.js';
 import {
   deflateIfShorter,
@@ -81,6 +90,7 @@ export class WorkingState implements ValueSpace, Repackable {
   #past: PastCommits;
   #pastIsChecked = false;
   #savepoints = 0;
+  readonly #recent = new RecentCommits();
   #mapBlocks = 0;
 
   constructor(
@@ -147,10 +157,8 @@ export class WorkingState implements ValueSpace, Repackable {
 
   /** Sets the limit. There must be no changes. */
   setMaxSize(maxSize: number): void {
-    const { usualBlocks } = this.space;
     this.maxSize = maxSize;
     this.space = this.#newSpace();
-    this.space.usualBlocks = usualBlocks;
   }
 
   /** Looks which earlier commits readers still need, so that the blocks of the others can be used again. */
@@ -356,6 +364,6 @@ export class WorkingState implements ValueSpace, Repackable {
     const limit = Math.max(Math.floor(bytes / BLOCK), header.blockCount, FIRST_BLOCK);
     this.#mapBlocks = mapBlocks(limit, header.map.level);
     this.#pastIsChecked = false;
-    return new Allocator(disk, header, limit);
+    return new Allocator(disk, header, limit, this.#recent);
   }
 }

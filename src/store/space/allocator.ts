@@ -1,6 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header, MAX_BLOCKS, type PastCommits } from '../format/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
+import type { RecentCommits } from './recent-commits.js';
 import type { Purpose } from './reserve.js';
 import { SpaceMap } from './space-map.js';
 
@@ -11,13 +12,10 @@ const SHORTEST_GOOD_RUN = 16;
 /** The part of the file that may lie unused before short runs are filled. */
 const SLACK_SHARE = 1 / 32;
 /**
- * A commit of up to this many blocks waits for the disk once for each run that it writes, and for little else. So it
- * looks for one run that holds all of it, and for that the file may grow until this part of it lies unused.
+ * A small commit looks for one run that holds all of it. For that the file may grow until this part of it lies unused,
+ * unless the commits add data: each of those would leave a gap behind for good.
  */
-const LONGEST_SMALL_COMMIT = 32;
-const SMALL_COMMIT_SLACK_SHARE = 1 / 3;
-/** How fast the expected size of a commit falls after a larger one. */
-const FADING_BLOCKS = 1 / 4;
+const REWRITING_SLACK_SHARE = 1 / 3;
 
 /** Byte ranges in the order in which they were added. */
 class RangeLog {
@@ -60,24 +58,26 @@ export class Allocator {
   readonly freed = new RangeLog();
   /** Of the calls since the last commit, the purpose that must leave the most room. */
   purpose: Purpose = 'unpin';
-  /** How many blocks recent commits have taken, which the next one probably takes too. */
-  usualBlocks = 0;
 
   readonly #disk: OrderedDevice;
   /** Where the last allocation ended, or 0. */
   #cursor = 0;
   /** One of those calls deletes, which must work on a full disk: any gap is better than a longer file. */
   #deleting = false;
+  /** The blocks in use at the last commit. */
+  #usedBefore: number;
 
   /** No block at or after `limit` is handed out. */
   constructor(
     disk: OrderedDevice,
     header: Header,
     readonly limit: number,
+    private readonly recent: RecentCommits,
   ) {
     this.#disk = disk;
     this.map = new SpaceMap(disk, header);
     this.end = header.blockCount;
+    this.#usedBefore = header.usedBlocks;
   }
 
   /** How many blocks can still be handed out before the next commit. */
@@ -150,8 +150,8 @@ export class Allocator {
 
   /** Starts the next commit, in a block of its own. Returns what `SpaceMap.committed` does. */
   committed(): number[] {
-    const blocks = blocksFor(this.takenBytes);
-    this.usualBlocks = blocks > LONGEST_SMALL_COMMIT ? 0 : Math.max(blocks, this.usualBlocks - FADING_BLOCKS);
+    this.recent.note(blocksFor(this.takenBytes), this.map.usedBlocks - this.#usedBefore);
+    this.#usedBefore = this.map.usedBlocks;
     this.startAfresh();
     return this.map.committed();
   }
@@ -191,13 +191,14 @@ export class Allocator {
 
   /** How many blocks this commit probably still takes, or 0 if it is not known to be a small one. */
   #restOfSmallCommit(needed: number): number {
-    const rest = Math.ceil(this.usualBlocks) - blocksFor(this.takenBytes);
-    return this.usualBlocks > 0 && rest > 0 ? Math.max(needed, rest) : 0;
+    const rest = this.recent.expectedBlocks - blocksFor(this.takenBytes);
+    return rest > 0 ? Math.max(needed, rest) : 0;
   }
 
   #avoidsGrowing(run: number): boolean {
     const free = this.end - FIRST_BLOCK - this.map.heldBlocks;
-    if (run > 0 && !this.#deleting) return free > Math.max(SHORTEST_GOOD_RUN, this.end * SMALL_COMMIT_SLACK_SHARE);
+    if (run > 0 && !this.#deleting && this.recent.rewrite)
+      return free > Math.max(SHORTEST_GOOD_RUN, this.end * REWRITING_SLACK_SHARE);
     return free > (this.#deleting ? 0 : Math.max(SHORTEST_GOOD_RUN, this.end * SLACK_SHARE));
   }
 

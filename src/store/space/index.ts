@@ -2,4 +2,5 @@
 
 export { Allocator } from './allocator.js';
 export { stillPinned } from './pins.js';
+export { RecentCommits } from './recent-commits.js';
 export { heldInFile, MIN_SIZE, mapBlocks, type Purpose, reserveFor, type Shape } from './reserve.js';

@@ -108,7 +108,7 @@ export class OrderedDevice implements BlockSource {
   beginTurn(): ChosenHeader | undefined {
     if (this.#ownership.hasNoNewCommit()) {
       if (this.#inherited) checkCanBeWritten(this.#inherited, this.name);
-      this.#size = this.device.size;
+      this.#size = this.#ownership.sizeNear(this.#size);
       return undefined;
     }
     const chosen = readHeader(this.device, this.name);
@@ -192,7 +192,7 @@ export class OrderedDevice implements BlockSource {
     this.#prepare();
     this.#sync();
     this.#ownershipChecked = false;
-    this.#checkOwnership();
+    this.#checkOwnership('writers');
     this.locks.announceCommits();
     this.#grownFrom = undefined;
     this.#writeAt(block, 0);
@@ -293,10 +293,10 @@ export class OrderedDevice implements BlockSource {
     return chosen;
   }
 
-  #checkOwnership(): void {
+  #checkOwnership(against: 'writers' | 'all' = 'all'): void {
     if (this.unpublished || this.#ownershipChecked) return;
     this.#attempt(() => {
-      const loss = this.#ownership.loss(this.#size);
+      const loss = this.#ownership.loss(against === 'all' ? this.#size : undefined);
       if (loss) throw loss;
     });
   }

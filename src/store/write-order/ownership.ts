@@ -10,7 +10,8 @@ const SAMPLE_BYTES = 64;
  * file or copying another over it, and a commit after that would be lost, or spoil the other.
  */
 export class Ownership {
-  readonly #wasLinked: boolean;
+  /** Undefined if the container had no name to lose. */
+  readonly #isLinked: (() => boolean) | undefined;
   readonly #scratch = Buffer.allocUnsafe(SAMPLE_BYTES);
   /** The start of header A, if it is known. */
   #head: Uint8Array | undefined;
@@ -24,7 +25,8 @@ export class Ownership {
     head: Uint8Array | undefined,
   ) {
     this.#head = head;
-    this.#wasLinked = device.location.isLinked?.() ?? false;
+    const { isLinked } = device.location;
+    this.#isLinked = isLinked?.() ? isLinked : undefined;
   }
 
   /** Call when the device's commit is known anew. Without `head`, the next question reads the headers in full. */
@@ -53,20 +55,31 @@ export class Ownership {
     return true;
   }
 
-  /** The `ESTALE` for a container that is no longer this handle's to write, which has made it `size` bytes long. */
-  loss(size: number): WhioError | undefined {
+  /** The device's size. If that is `likely`, a read tells, which disturbs a file less than a stat. */
+  sizeNear(likely: number): number {
+    const isRight = likely > 0 && this.#tryRead(this.#scratch.subarray(0, 2), likely - 1) === 1;
+    return isRight ? likely : this.device.size;
+  }
+
+  /**
+   * The `ESTALE` for a container that is no longer this handle's to write, which has made it `size` bytes long. Without
+   * `size` it looks only for the work of another writer.
+   */
+  loss(size: number | undefined): WhioError | undefined {
     const reason = this.#reason(size);
     if (!reason) return undefined;
     return new WhioError('ESTALE', `${this.name} ${reason} while it was open, so the last changes cannot be kept`);
   }
 
-  #reason(size: number): string | undefined {
-    const { device } = this;
-    if (this.#wasLinked && !device.location.isLinked?.()) return 'was deleted, or another file was moved over it,';
+  #reason(size: number | undefined): string | undefined {
+    // The number of a closed descriptor may belong to another file.
+    this.device.flush();
+    if (size !== undefined && this.#isLinked?.() === false) return 'was deleted, or another file was moved over it,';
     if (!this.header) return undefined;
     if (!this.hasNoNewCommit() && !this.#holdsSameCommit(this.header))
       return 'was overwritten, or changed by another writer,';
-    if (device.size < size || !this.#holdsSample()) return 'was overwritten or cut short';
+    if ((size !== undefined && this.sizeNear(size) < size) || !this.#holdsSample())
+      return 'was overwritten or cut short';
     return undefined;
   }
 
