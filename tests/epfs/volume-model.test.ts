@@ -38,7 +38,9 @@ test('a volume agrees with a model across transactions, snapshots, compression a
     }
     finish(pair);
   };
-  fc.assert(fc.property(volumeCalls(), fc.constantFrom(0, undefined), fc.boolean(), agrees), { numRuns: RUNS });
+  fc.assert(fc.property(volumeCalls(), fc.constantFrom(0, 256 * 1024, undefined), fc.boolean(), agrees), {
+    numRuns: RUNS,
+  });
 });
 
 test('on a small device, a call that is refused changes nothing, and everything can be deleted', () => {

@@ -8,6 +8,8 @@ import { failureOf } from '../support/codes.js';
 
 const clean = { ok: true, problems: [] };
 const open = (device, options) => Store.open(device, { clock: new VirtualClock(), cacheSize: 0, ...options });
+/** One writer has the smallest cache that keeps values, and the other a large one. Readers have none. */
+const CACHE_SIZES = [256 * 1024, 64 * 1024 * 1024];
 const nextRun = () => new Promise((resolve) => process.nextTick(resolve));
 
 const step = (op, fields = {}) => fc.record({ op: fc.constant(op), writer: fc.nat(1), ...fields });
@@ -37,13 +39,17 @@ function undoAfter(change) {
 
 function expectRows(store, rows) {
   const found = new Map(Array.from(store.table('t').range(), ([key, bytes]) => [String(key), bytes]));
+  for (let pass = 0; pass < 2; pass++) {
+    for (const [key, bytes] of rows)
+      if (bytes.length < 10_000) expect(store.table('t').get(key)?.equals(bytes)).toBe(true);
+  }
   expect(found.size === rows.size && [...rows].every(([key, bytes]) => found.get(key)?.equals(bytes))).toBe(true);
 }
 
 test('two shared writers and the readers that come and go agree with a model, with snapshots and limits', async () => {
   const property = fc.asyncProperty(fc.constantFrom(undefined, 200_000, 900_000), steps, async (maxSize, sequence) => {
     const device = new MemoryDevice();
-    const writers = [0, 1].map(() => open(device, { create: true, shared: true, maxSize }));
+    const writers = CACHE_SIZES.map((cacheSize) => open(device, { create: true, shared: true, maxSize, cacheSize }));
     const [readers, snapshots] = [[], new Map()];
     let rows = new Map();
     const fits = (change) => {

@@ -272,3 +272,20 @@ describe('backup', () => {
     expect(recovered.usage().snapshotHeld).toBe(0);
   });
 });
+
+test('small commits that rewrite take few runs on the device, and those that add data waste no room for that', () => {
+  const [device, random] = [new MemoryDevice(), new Random(1)];
+  using store = open(device);
+  const put = (key) => store.transaction(() => store.table('t').put(`key${key}`, content(3000, key)));
+  for (let key = 0; key < 1000; key++) put(key);
+  expect(device.size).toBeLessThan(1000 * 4096 * 1.15);
+  const writeAt = device.writeAt.bind(device);
+  let runs = 0;
+  device.writeAt = (bytes, position) => {
+    if (position >= 2 * 4096) runs++;
+    writeAt(bytes, position);
+  };
+  for (let n = 0; n < 3000; n++) put(random.integer(0, 999));
+  expect(runs / 3000).toBeLessThan(2);
+  expect(device.size).toBeLessThan(1000 * 4096 * 1.7);
+});

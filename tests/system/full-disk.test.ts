@@ -40,7 +40,7 @@ test.each([2, 3, 5, 8])('files can be deleted from a container that has filled a
   const add = () => volume.transaction(() => volume.fs.writeFileSync(`/d/${count}`, noise(3000, count)));
   while (failureOf(add) === 'no error') count++;
   volume.close();
-  // Each file takes a block, and small commits leave up to a third of the container free.
+  // Each file takes a block of its own.
   expect(count * 3000).toBeGreaterThan(size * MiB * 0.6);
   for (const words of [['/d/0'], [`/d/${count >> 1}`], [`/d/${count - 1}`], ['/d/77'], ['/d', '-r']]) {
     takeTheRest(folder);
