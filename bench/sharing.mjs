@@ -88,6 +88,9 @@ const sides = {
     const elapsed = await timeReads(folder, 1, {});
     for (const row of ['follower', 'readers']) record(row, elapsed);
   },
+  async 'two, lone'(folder, _, record) {
+    record('readers', await timeReads(folder, 2, {}));
+  },
   async lmdb(folder, _, record) {
     await openLmdb(`${folder}/lmdb`).close();
     record('writers', await together(2, 'lmdb', `${folder}/lmdb`));

@@ -116,6 +116,8 @@ export class Turns {
   /** Takes the turn and keeps it until `letGo`. It blocks for up to `waitMs`, and then throws `EBUSY`. */
   take(): void {
     if (this.#lacksOwnTurn && !this.#tryAgainInSlice()) {
+      // It is about to move on, and its pin would only make the writer ahead of it avoid free blocks.
+      this.#goAway();
       waitForTurn(this.#locks, this.ownWaitMs);
       this.#sliceEndMs = monotonicMs() + SLICE_MS;
       this.#begin();
@@ -250,7 +252,10 @@ export class Turns {
 
   #leave(): void {
     this.#leaving = false;
-    if (this.stance !== 'reading') return;
+    if (this.stance === 'reading') this.#goAway();
+  }
+
+  #goAway(): void {
     this.stance = 'away';
     if (!this.keepsPin) this.#unpin();
   }

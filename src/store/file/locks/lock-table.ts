@@ -1,4 +1,5 @@
 import type { Device, DeviceLocation } from '../../../dev/device.js';
+import { FileDevice } from '../../../dev/index.js';
 import { ByteRangeLocks } from './byte-ranges.js';
 import { LockFolder } from './lock-folder.js';
 import type { LockOutcome, LockWay } from './way.js';
@@ -91,7 +92,7 @@ export class LockTable implements Omit<LockWay, 'abandon'> {
 
   /** The caller may have closed a device under its container, and the descriptor's number be another file's by now. */
   #isOpen(): boolean {
-    if (this.#devices.some(hasDescriptor)) return true;
+    for (const device of this.#devices) if (isOpen(device)) return true;
     this.#forget();
     return false;
   }
@@ -103,7 +104,8 @@ export class LockTable implements Omit<LockWay, 'abandon'> {
   }
 }
 
-function hasDescriptor(device: Device): boolean {
+function isOpen(device: Device): boolean {
+  if (device instanceof FileDevice) return !device.closed;
   try {
     return device.location.fd !== undefined;
   } catch {
