@@ -196,7 +196,7 @@ export class WorkingState implements ValueSpace, Repackable {
   prepareChange(): void {
     if (!this.#pastIsChecked || (this.space.map.pinned.any && !this.changed)) this.findPins();
     void this.snapshots.holders;
-    if (this.cache.crowded) this.#flushPages();
+    if (this.cache.crowded) this.disk.inOneGo(() => this.#flushPages());
   }
 
   releaseBytes(key: Key, position: number, length: number, birth: number): void {

@@ -45,7 +45,7 @@ export class OrderedDevice implements BlockSource {
   #inherited: ChosenHeader | undefined;
   #written: boolean;
   readonly #ownership: Ownership;
-  /** A commit is being written, and has just made sure that the container is still this handle's. */
+  /** The writes under way began by making sure that the container is still this handle's. */
   #ownershipChecked = false;
   #size: number;
   /** The length before the device grew for the commit in progress. No header leads beyond it. */
@@ -164,6 +164,17 @@ export class OrderedDevice implements BlockSource {
   beginCommit(): void {
     this.#checkOwnership();
     this.#ownershipChecked = true;
+  }
+
+  /** Runs `write`, whose many short writes follow one look at whether the container is still this handle's. */
+  inOneGo(write: () => void): void {
+    this.#checkOwnership();
+    this.#ownershipChecked = true;
+    try {
+      write();
+    } finally {
+      this.#ownershipChecked = false;
+    }
   }
 
   /** After the changes were dropped: gives back the room by which the device grew for them. */
