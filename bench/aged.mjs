@@ -11,7 +11,7 @@ const [REWRITES, BATCH, REPLACEMENTS] = [2 * FILES, 5, 1000];
 
 /** `open` gives `transaction`, `write`, `read` and `close` for a file. */
 async function workload(folder, time, record, open) {
-  const file = `${folder}/aged`;
+  const file = `${folder}/aged.db`;
   const random = new Random(5);
   const holds = Uint32Array.from(paths, (_, n) => n);
   const { transaction, write, read, close } = open(file);
