@@ -4,7 +4,7 @@ const [WIDTH, TOP, BAR, GAP, LABELS_END] = [760, 78, 14, 9, 250];
 const TICKS = [0.5, 1, 2, 4, 8, 16];
 const [LEFT, PER_DOUBLING] = [325, 70];
 
-const xOf = (ratio) => Math.round(LEFT + PER_DOUBLING * Math.log2(Math.min(Math.max(ratio, 0.45), 20) / TICKS[0]));
+const xOf = (ratio) => Math.round(LEFT + PER_DOUBLING * Math.log2(Math.min(Math.max(ratio, 0.35), 20) / TICKS[0]));
 const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 const text = (x, y, words, attributes = '') => `<text x="${x}" y="${y}" ${attributes}>${escaped(words)}</text>`;
 
