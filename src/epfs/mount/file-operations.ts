@@ -8,6 +8,9 @@ const Field = { mode: 1, uid: 2, gid: 4, size: 8, atime: 16, mtime: 32, atimeNow
 /** The modes of fallocate(2). */
 const Allocate = { keepSize: 1, punchHole: 2, zeroRange: 16 } as const;
 const SEEK_DATA = 3;
+const O_APPEND = 0o2000;
+/** Marks the write of a page that was changed through `mmap`. */
+const WRITE_CACHE = 1;
 
 /** The requests about the attributes and contents of one inode. */
 export const fileOperations: Operations = {
@@ -38,7 +41,7 @@ export const fileOperations: Operations = {
     changes: true,
     run(context, request, reply): void {
       const inode = fileOf(context, request);
-      const position = request.uint64(8);
+      const position = positionOfWrite(context, request, inode);
       const source = request.bytes(40, request.uint32(16));
       context.nodes.writing(inode, position, position + source.length, () =>
         context.core.contents.write(inode.ino, source, position),
@@ -62,10 +65,21 @@ function fileOf({ nodes }: Context, request: Request): Inode {
   return inode;
 }
 
+/** The kernel appends at the size that it last heard of, which would overwrite what another process has added since. */
+function positionOfWrite({ nodes, invalidator }: Context, request: Request, inode: Inode): number {
+  const position = request.uint64(8);
+  const appends = (request.uint32(32) & O_APPEND) !== 0 && !(request.uint32(20) & WRITE_CACHE);
+  if (!appends || position === inode.size || !nodes.wasResizedElsewhere(inode)) return position;
+  // It has put the bytes into its own pages at the wrong place.
+  invalidator.outdate(inode.ino);
+  return inode.size;
+}
+
 function setAttributes(context: Context, request: Request): void {
   const { core, nodes } = context;
   const fields = request.uint32(0);
-  const { ino } = fields & Field.size ? fileOf(context, request) : nodes.get(request.ino);
+  const inode = fields & Field.size ? fileOf(context, request) : nodes.get(request.ino);
+  const { ino } = inode;
   const nowNs = BigInt(Math.floor(core.inodes.clock.now())) * 1_000_000n;
   const attributes: Attributes = { ctimeNs: nowNs };
   if (fields & Field.mode) attributes.mode = request.uint32(68);
@@ -78,17 +92,18 @@ function setAttributes(context: Context, request: Request): void {
     return;
   }
   const size = request.uint64(16);
-  nodes.recount(ino);
-  core.inodes.change(() => {
+  const truncate = (): void => {
     core.contents.truncate(ino, size);
     core.inodes.setAttributes(ino, { mtimeNs: nowNs, ...attributes });
-  }, size < core.inodes.get(ino).size);
+  };
+  nodes.reshaping(inode, () => core.inodes.change(truncate, size < inode.size));
 }
 
 /** A volume never writes in place, so it cannot set room aside. It can only say whether there is enough now. */
 function allocate(context: Context, request: Request): void {
   const { contents, inodes } = context.core;
-  const { ino, size } = fileOf(context, request);
+  const inode = fileOf(context, request);
+  const { ino, size } = inode;
   const [start, length, mode] = [request.uint64(8), request.uint64(16), request.uint32(24)];
   if (mode & ~(Allocate.keepSize | Allocate.punchHole | Allocate.zeroRange)) throw refusal('EOPNOTSUPP');
   const end = start + length;
@@ -98,12 +113,12 @@ function allocate(context: Context, request: Request): void {
       throw new WhioError('ENOSPC', 'the volume lacks the room');
   }
   const grows = end > size && !(mode & Allocate.keepSize);
-  context.nodes.recount(ino);
-  inodes.change(() => {
+  const change = (): void => {
     if (mode & (Allocate.punchHole | Allocate.zeroRange)) contents.punch(ino, start, end);
     if (grows) contents.truncate(ino, end);
     else inodes.setAttributes(ino, {});
-  }, !grows);
+  };
+  context.nodes.reshaping(inode, () => inodes.change(change, !grows));
 }
 
 /** Where the next data or the next hole starts. The end of a file counts as a hole. */

@@ -26,6 +26,12 @@ export class Invalidator {
     await this.#sending;
   }
 
+  /** Has the kernel drop the attributes and pages of one inode. */
+  outdate(ino: number): void {
+    this.#addInode(ino);
+    this.#sending ??= this.#send();
+  }
+
   /** Announces what differs between two commits. */
   #announce(before: Engine, after: Engine): void {
     try {

@@ -9,6 +9,8 @@ interface Node {
   lookups: number;
   /** The bytes of its blocks that are no holes, once they have been counted. */
   storedBytes: number | undefined;
+  /** The size that this mount's own changes have left, or nothing once another process has changed that. */
+  ownSize: number | undefined;
 }
 
 /** Past this many parts, the rest of a file counts as stored, so that `stat` stays quick. */
@@ -49,13 +51,16 @@ export class Nodes {
     const known = this.#nodes.get(ino);
     // It is not the same file if another process has given the number to a new one.
     if (known) inodes.openFiles.release(known.file);
-    this.#nodes.set(ino, { file, lookups: (known?.lookups ?? 0) + 1, storedBytes: known?.storedBytes });
+    const ownSize = known ? known.ownSize : inode.size;
+    this.#nodes.set(ino, { file, lookups: (known?.lookups ?? 0) + 1, storedBytes: known?.storedBytes, ownSize });
+    this.#compareSize(inode);
     reply.entry(inode, this.#storedBytes(inode));
   }
 
   /** Tells the kernel the attributes of an inode that it knows. */
   describe(ino: number, reply: Reply): void {
     const inode = this.get(ino);
+    this.#compareSize(inode);
     reply.attributes(inode, this.#storedBytes(inode));
   }
 
@@ -84,14 +89,34 @@ export class Nodes {
     const before = node?.storedBytes;
     const isCounted = before !== undefined && inode.size > 2 * BLOCK_BYTES;
     const after = isCounted ? before + to - from - this.#count(inode, from, to) : undefined;
-    write();
+    this.reshaping(inode, write);
     if (node) node.storedBytes = after;
+  }
+
+  /** Runs `change`, which may alter the size and the holes of a file. */
+  reshaping(inode: Inode, change: () => void): void {
+    const node = this.#nodes.get(inode.ino);
+    const isOwn = !this.wasResizedElsewhere(inode);
+    this.recount(inode.ino);
+    change();
+    if (node) node.ownSize = isOwn ? this.core.inodes.get(inode.ino).size : undefined;
+  }
+
+  /** Whether another process has changed the size of a file since the kernel came to know it. */
+  wasResizedElsewhere(inode: Inode): boolean {
+    this.#compareSize(inode);
+    return this.#nodes.get(inode.ino)?.ownSize === undefined;
   }
 
   /** Call when the holes of a file may have changed in another way. */
   recount(ino: number): void {
     const node = this.#nodes.get(ino);
     if (node) node.storedBytes = undefined;
+  }
+
+  #compareSize({ ino, size }: Inode): void {
+    const node = this.#nodes.get(ino);
+    if (node && node.ownSize !== size) node.ownSize = undefined;
   }
 
   #storedBytes(inode: Inode): number {

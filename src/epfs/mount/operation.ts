@@ -1,4 +1,5 @@
 import type { Core } from '../core/index.js';
+import type { Invalidator } from './invalidator.js';
 import type { Listing } from './listing.js';
 import type { Nodes } from './nodes.js';
 import type { Reply, Request } from './protocol.js';
@@ -9,6 +10,7 @@ export interface Context {
   readonly core: Core;
   readonly nodes: Nodes;
   readonly room: Room;
+  readonly invalidator: Invalidator;
   /** The open folders, by the handle that the kernel was given. */
   readonly listings: Map<number, Listing>;
   lastHandle: number;

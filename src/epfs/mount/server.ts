@@ -41,7 +41,6 @@ const VALID_FOR_GOOD_MS = 24 * 3600 * 1000;
 export class Server {
   readonly #context: Context;
   readonly #reply: Reply;
-  readonly #invalidator: Invalidator;
   /** The changes that wait for another process to end its turn, by their ids. */
   readonly #waiting = new Map<bigint, Request>();
 
@@ -51,8 +50,9 @@ export class Server {
     private readonly channel: Channel,
     private readonly report: (message: string) => void,
   ) {
-    this.#context = { core, nodes: new Nodes(core), room: new Room(core.store), listings: new Map(), lastHandle: 0 };
-    this.#invalidator = new Invalidator(core.store, this.#context.nodes, channel);
+    const nodes = new Nodes(core);
+    const invalidator = new Invalidator(core.store, nodes, channel);
+    this.#context = { core, nodes, invalidator, room: new Room(core.store), listings: new Map(), lastHandle: 0 };
     this.#reply = new Reply(core.store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
   }
 
@@ -64,7 +64,7 @@ export class Server {
     } finally {
       this.channel.stop();
       this.#waiting.clear();
-      await this.#invalidator.close();
+      await this.#context.invalidator.close();
     }
     // The failure was reported when it came, but whoever waits for the end must not take that for a success.
     if (!core.store.readOnly && !core.store.writable) {
@@ -75,7 +75,7 @@ export class Server {
 
   /** Ends `run`. A notice that is on its way may need answers to requests, so serving goes on until it has arrived. */
   async stop(): Promise<void> {
-    await this.#invalidator.close();
+    await this.#context.invalidator.close();
     this.channel.stop();
   }
 

@@ -115,6 +115,24 @@ test.each([[[]], [['--read-only']]])("it shows other processes' changes, even to
   });
 });
 
+test("appending overwrites nothing of another process's, and follows its truncation", async () => {
+  const place = prepare();
+  await whileMounted(place, [], async () => {
+    const fd = fs.openSync(join(place.folder, 'log'), 'a');
+    const volume = Volume.open(place.file, { shared: true });
+    for (let round = 0; round < 3; round++) {
+      fs.writeSync(fd, 'mount,');
+      volume.transaction(() => volume.fs.appendFileSync('/log', 'other,'));
+    }
+    await soon(() => text(place.folder, 'log'), 'mount,other,'.repeat(3));
+    volume.transaction(() => volume.fs.truncateSync('/log'));
+    fs.writeSync(fd, 'again');
+    await soon(() => text(place.folder, 'log'), 'again');
+    volume.close();
+    fs.closeSync(fd);
+  });
+});
+
 test('while another process has the turn, reading goes on, and a write waits and can be interrupted', async () => {
   const place = prepare({}, ({ writeFileSync }) => writeFileSync('/a', 'readable'));
   await whileMounted(place, [], async () => {
