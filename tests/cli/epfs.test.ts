@@ -122,6 +122,18 @@ test('check names a damaged file, and salvage saves the rest', () => {
   expect(output('epfs check --json saved')).toBe('{"ok":true,"problems":[]}\n');
 });
 
+test('info shows what it can of a container whose folders are damaged, and fails', () => {
+  output('epfs mkdir box $(seq -f /folder%g 500)');
+  output('epfs compact box');
+  damage(at('box'), Buffer.from('folder250'));
+  expect(sh('epfs info box')).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/^format: +version 1\nsnapshots: +0\nsize: /),
+    stderr: expect.stringMatching(/^epfs: ECORRUPT: .*; epfs check lists the damage\n$/),
+  });
+  expect(sh('epfs info --json box')).toMatchObject({ status: 1, stdout: '' });
+});
+
 test('a file that cannot be opened gets one line that says why, and is left untouched', () => {
   const sound = fs.readFileSync(at('box'));
   const cases = {

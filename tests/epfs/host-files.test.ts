@@ -79,6 +79,37 @@ test('salvage and mirror make a file that is no more open than their source', as
 });
 
 test.each([
+  [0o700, 0o600],
+  [0o711, 0o600],
+  [0o750, 0o660],
+  [0o755, 0o666],
+])('pack and mirror of a folder of mode %i make a file that only its readers can read', async (folderMode, mode) => {
+  fs.chmodSync(writeTree(at('site'), { a: 'secret' }), folderMode);
+  fs.writeFileSync(at('plain'), '', { mode });
+  await pack(at('site'), at('packed'));
+  await mirror(at('site'), at('mirrored'));
+  expect([modeOf(at('packed')), modeOf(at('mirrored'))]).toEqual([modeOf(at('plain')), modeOf(at('plain'))]);
+});
+
+test('pack and mirror skip the holes of a sparse file, and keep all of its data', async () => {
+  const [size, positions] = [2 ** 40, [0, 2 ** 20 - 2, 2 ** 32 + 1, 2 ** 39]];
+  const fd = fs.openSync(join(writeTree(at('site'), { a: '' }), 'disk'), 'w');
+  for (const position of positions) fs.writeSync(fd, 'data', position);
+  fs.ftruncateSync(fd, size);
+  fs.closeSync(fd);
+  await pack(at('site'), at('packed'));
+  await mirror(at('site'), at('mirrored'));
+  for (const name of ['packed', 'mirrored']) {
+    using disk = open(at(name)).openDevice('/disk', 'r');
+    const textAt = (position) => {
+      const bytes = Buffer.alloc(5);
+      return bytes.toString('latin1', 0, disk.readAt(bytes, position));
+    };
+    expect([disk.size, ...positions.map(textAt)]).toEqual([size, ...positions.map(() => 'data\0')]);
+  }
+});
+
+test.each([
   ['pack', (options) => pack(at('site'), at('box'), options)],
   ['mirror', (options) => mirror(at('site'), at('box'), options)],
   ['copy', (options) => copy(at('site/big'), { volume: open(at('box')), path: '/' }, options)],

@@ -1,34 +1,48 @@
 import { type Info, info, Volume } from '../../epfs/index.js';
 import { printable } from '../../epfs/trees/index.js';
+import { errorCode } from '../../errors.js';
 import { FORMAT_VERSION } from '../../store/format/index.js';
 import type { Usage } from '../../store/index.js';
 import type { ReadFlags } from './arguments.js';
-import { readingAny } from './containers.js';
+import { type Container, readingAny } from './containers.js';
 import { formatBar, formatSize } from './format.js';
 import { print, printFields, printJson } from './output.js';
 
+type Field = [name: string, value: string | number];
+
+/** What is told of any container. */
+type Outline = Usage & Pick<Info, 'formatVersion' | 'snapshots'>;
+
 /** What is told of a store. */
-interface StoreInfo extends Usage, Pick<Info, 'formatVersion' | 'snapshots'> {
+interface StoreInfo extends Outline {
   tables: string[];
 }
 
-/** `epfs info`. */
-export async function runInfo(file: string, flags: ReadFlags): Promise<void> {
-  const found = await readingAny(file, flags, (opened, whole): Info | StoreInfo =>
-    opened instanceof Volume
-      ? info(whole as Volume, { snapshot: flags.snapshot })
-      : {
-          formatVersion: FORMAT_VERSION,
-          tables: opened.tables(),
-          snapshots: whole.snapshots().length,
-          ...whole.usage(),
-        },
-  );
-  if (flags.json) printJson({ ...found, maxSize: found.maxSize ?? null });
-  else printInfo(found);
+/** `epfs info`. Of a damaged container it prints what can be read, and then fails. */
+export function runInfo(file: string, flags: ReadFlags): Promise<void> {
+  return readingAny(file, flags, (opened, whole) => {
+    let found: Info | StoreInfo;
+    try {
+      found =
+        opened instanceof Volume
+          ? info(whole as Volume, { snapshot: flags.snapshot })
+          : { tables: opened.tables(), ...outlineOf(whole) };
+    } catch (error) {
+      if (errorCode(error) !== 'ECORRUPT') throw error;
+      if (!flags.json) printOutline([['format', `version ${FORMAT_VERSION}`]], outlineOf(whole));
+      (error as Error).message += '; epfs check lists the damage';
+      throw error;
+    }
+    if (flags.json) printJson({ ...found, maxSize: found.maxSize ?? null });
+    else printOutline(contentFields(found), found);
+  });
 }
 
-function contentFields(found: Info | StoreInfo): [name: string, value: string | number][] {
+function outlineOf(container: Container): Outline {
+  return { formatVersion: FORMAT_VERSION, snapshots: container.snapshots().length, ...container.usage() };
+}
+
+function contentFields(found: Info | StoreInfo): Field[] {
   const format = `version ${found.formatVersion}`;
   if ('tables' in found) {
     return [
@@ -45,10 +59,10 @@ function contentFields(found: Info | StoreInfo): [name: string, value: string | 
   ];
 }
 
-function printInfo(found: Info | StoreInfo): void {
+function printOutline(contents: Field[], found: Outline): void {
   const { used, snapshotHeld, free, maxSize } = found;
   printFields([
-    ...contentFields(found),
+    ...contents,
     ['snapshots', found.snapshots],
     ['readers hold', found.readerHeld > 0 ? `${formatSize(found.readerHeld)} of what is free` : undefined],
     ['size', `${formatSize(found.size)}${maxSize === undefined ? '' : ` (at most ${formatSize(maxSize)})`}`],

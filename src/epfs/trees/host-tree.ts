@@ -2,7 +2,9 @@ import type { BigIntStats } from 'node:fs';
 import { errorCode, WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { hostFs } from '../../internal/runtime.js';
+import type { Permissions } from '../../store/file/index.js';
 import { withoutHoles } from './holes.js';
+import { endOfHole } from './host-holes.js';
 import type { Identity } from './host-identity.js';
 import { sortedNames } from './host-names.js';
 import { type ByteString, quote, toPath } from './names.js';
@@ -15,6 +17,8 @@ const TYPES = new Map<number, EntryType>([
   [S_IFLNK, 'symlink'],
 ]);
 const BIGINT = { bigint: true } as const;
+/** Reading this many zeros takes about as long as loading the code that can skip them. */
+const HOLES_WORTH_SKIPPING = 64 * 1024 * 1024;
 
 /** How a {@link HostTree} reads. */
 export interface HostTreeOptions {
@@ -30,8 +34,8 @@ export interface HostTreeOptions {
 }
 
 interface HostEntry extends Entry {
-  /** Node cannot ask where a file's holes are (no `SEEK_DATA`), so they are found by their zeros. */
-  sparse: boolean;
+  /** How much less than its size the host stores. */
+  holeBytes: number;
   ctimeNs: bigint;
 }
 
@@ -77,13 +81,16 @@ export class HostTree implements Tree {
 
   *pieces(file: Entry): Generator<Piece> {
     const path = this.#base + file.path;
-    const findHoles = (file as HostEntry).sparse || this.#options.alwaysFindHoles;
+    const { holeBytes } = file as HostEntry;
+    const findHoles = holeBytes > 0 || this.#options.alwaysFindHoles;
     // The flags guard against a symlink or a FIFO that has taken the file's place since it was listed.
     const fd = hostFs.openSync(toPath(path), O_RDONLY | O_NONBLOCK | (file === this.root ? 0 : O_NOFOLLOW));
     let position = 0;
     let after: BigIntStats;
     try {
       for (let length = PIECE_SIZE; length === PIECE_SIZE; position += length) {
+        // Only whole pieces are skipped, so the holes that are found do not depend on what the host tells.
+        if (holeBytes >= HOLES_WORTH_SKIPPING) position = Math.floor(endOfHole(fd, position) / PIECE_SIZE) * PIECE_SIZE;
         length = this.#fill(fd, position, file);
         const bytes = this.#buffer.subarray(0, length);
         if (findHoles) yield* withoutHoles(bytes, position, this.#options.holeSize ?? 4096);
@@ -146,13 +153,20 @@ export class HostTree implements Tree {
       atimeNs: stats.atimeNs,
       mtimeNs: stats.mtimeNs,
       ctimeNs: stats.ctimeNs,
-      sparse: Number(stats.blocks) * 512 < size,
+      holeBytes: size - Number(stats.blocks) * 512,
     };
   }
 
   #idOf({ dev, ino }: Identity): Entry['id'] {
     return dev === this.#device && Number.isSafeInteger(Number(ino)) ? Number(ino) : `${dev}:${ino}`;
   }
+}
+
+/** For a new container of a host folder's tree: it is closed to those who cannot both list and enter the folder. */
+export function permissionsOfFolder(path: ByteString): Permissions {
+  const { mode, gid } = hostFs.statSync(toPath(path));
+  const [forGroup, forOthers] = [(mode & 0o050) === 0o050, (mode & 0o005) === 0o005];
+  return { mode: 0o600 | (forGroup ? 0o060 : 0) | (forOthers ? 0o006 : 0), gid };
 }
 
 /** Windows has only a read-only flag, which Node gives as 0444 or 0666, and which does not protect a folder. */
