@@ -66,7 +66,7 @@ export async function read(access: Access, identity: Identity, wanted: BlockRang
   const pieces: Piece[] = [];
   await opened.reader.fetch(
     [{ block: first, count: end + NEARBY_BLOCKS - first }],
-    (block, bytes) => pieces.push({ block, bytes }),
+    (block, bytes) => pieces.push({ block, bytes: bytes.slice() }),
     (runs: Run[]) => runs.filter(({ block, count }) => block < end && block + count > wanted.block),
   );
   return pieces;

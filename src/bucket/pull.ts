@@ -1,7 +1,7 @@
 import type { FileDevice } from '../dev/index.js';
 import { errorCode } from '../errors.js';
 import { checkOptions } from '../internal/options.js';
-import { hostFs, nextTurn } from '../internal/runtime.js';
+import { nextTurn } from '../internal/runtime.js';
 import { NewFile } from '../store/file/index.js';
 import type { TaskOptions } from '../store/index.js';
 import { toPath } from '../store/opening/index.js';
@@ -21,6 +21,7 @@ import {
   type VersionChoice,
 } from './options.js';
 import { Objects } from './s3/objects.js';
+import { SyncingWriter } from './syncing-writer.js';
 
 /** Options of {@link pull}. */
 export interface PullOptions extends BucketOptions, VersionChoice, TaskOptions {
@@ -50,32 +51,32 @@ export async function pull(url: string | URL, file: string | URL, options: PullO
   const version = await withHead(objects, (head) => VersionReader.chosen(objects, head, choice));
   const mode = (version.manifest.mode ?? 0o666) | 0o600;
   const target = new NewFile(path, isForced(options), true, { mode, gid: NO_GROUP });
+  const writer = new SyncingWriter(target.device);
   try {
-    await download(version, target.device, options);
-    // The disk can catch up meanwhile. A failure must be seen here, as Linux reports it only once.
-    const syncing = new Promise<Error | null>((resolve) => hostFs.fdatasync(target.device.fd, resolve));
-    await verify(version, target.device, objects).finally(() => syncing);
-    const failure = await syncing;
-    if (failure) throw failure;
+    await download(version, writer, options);
+    writer.startSync();
+    await verify(version, target.device, objects);
+    await writer.finish();
     target.publish();
     return describeVersion(version.entry);
   } finally {
+    await writer.settle();
     target.discard();
   }
 }
 
-async function download(version: VersionReader, device: FileDevice, { onProgress }: TaskOptions): Promise<void> {
+async function download(version: VersionReader, writer: SyncingWriter, { onProgress }: TaskOptions): Promise<void> {
   const ranges = await liveRanges(version);
   const totalBytes = bytesOf(ranges);
   let doneBytes = 0;
-  device.truncate(version.header.blockCount * BLOCK);
+  writer.device.truncate(version.header.blockCount * BLOCK);
   await version.fetch(ranges, (block, bytes) => {
-    device.writeAt(bytes, block * BLOCK);
+    writer.writeAt(bytes, block * BLOCK);
     doneBytes += bytes.length;
     onProgress?.({ doneBytes, totalBytes });
   });
   // Last, so that what a killed pull leaves is no container.
-  device.writeAt(Buffer.concat([version.headerBlock, version.headerBlock]), 0);
+  writer.writeAt(Buffer.concat([version.headerBlock, version.headerBlock]), 0);
 }
 
 /** Follows every pointer of the file, so it finds a block that was left out as well as one that is wrong. */

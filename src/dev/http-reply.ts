@@ -28,15 +28,15 @@ export interface Part {
 /** A cache may send whole blocks of its own. This much before the range is read and dropped. */
 const MAX_SKIPPED_BYTES = 64 * 1024 * 1024;
 
-/** The part of the file that a sound reply carries. Throws for any other reply. */
-export async function readPart(reply: HttpReply, wanted: Wanted): Promise<Part> {
+/** The part of the file that a sound reply carries. Throws for any other reply. `room` for the range saves allocating. */
+export async function readPart(reply: HttpReply, wanted: Wanted, room?: Uint8Array): Promise<Part> {
   const { status, headers } = reply;
   if (status === 416) return pastTheEnd(reply, wanted);
   if (![200, 203, 206].includes(status)) throw refusal(reply, wanted);
   if ((headers['content-encoding']?.toLowerCase() || 'identity') !== 'identity') {
     throw new HttpFault('EPROTO', 'the server sent it with a Content-Encoding; turn compression off for this file');
   }
-  return status === 206 ? readRange(reply, wanted) : readWholeFile(reply, wanted);
+  return status === 206 ? readRange(reply, wanted, room) : readWholeFile(reply, wanted);
 }
 
 function pastTheEnd({ headers }: HttpReply, { start, version }: Wanted): Part {
@@ -46,7 +46,7 @@ function pastTheEnd({ headers }: HttpReply, { start, version }: Wanted): Part {
   return { bytes: new Uint8Array(0), version: { ...version, size: start === 0 ? 0 : size } };
 }
 
-async function readRange(reply: HttpReply, wanted: Wanted): Promise<Part> {
+async function readRange(reply: HttpReply, wanted: Wanted, room: Uint8Array | undefined): Promise<Part> {
   const [first, end, size] = parseContentRange(reply);
   const version = checkedVersion(reply, size, wanted);
   const skip = wanted.start - first;
@@ -54,7 +54,8 @@ async function readRange(reply: HttpReply, wanted: Wanted): Promise<Part> {
     const asked = `${wanted.start}-${wanted.end - 1}`;
     throw new HttpFault('EPROTO', `asked for bytes ${asked}, but the reply's Content-Range is ${first}-${end - 1}`);
   }
-  const bytes = new Uint8Array(Math.min(end, wanted.end) - wanted.start);
+  const partSize = Math.min(end, wanted.end) - wanted.start;
+  const bytes = room?.subarray(0, partSize) ?? new Uint8Array(partSize);
   const length = await readInto(bytes, reply.body, skip);
   if (length < end - first) throw new HttpFault('EIO', `the reply ended after ${length} of ${end - first} bytes`, 0);
   if (length > end - first && end <= wanted.end) {

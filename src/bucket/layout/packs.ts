@@ -38,12 +38,16 @@ export function packUrl(objects: Objects, pack: string): string {
   return `${objects.name}/${PACKS}${pack}`;
 }
 
-/** Exactly these bytes of a pack. */
-export async function readPack(objects: Objects, { pack, offset, length }: Ref): Promise<Uint8Array> {
+/** Exactly these bytes of a pack, in memory from `roomFor` if that is given. */
+export async function readPack(
+  objects: Objects,
+  { pack, offset, length }: Ref,
+  roomFor?: (length: number) => Uint8Array,
+): Promise<Uint8Array> {
   if (!authorOf(pack) || !(offset >= 0 && length > 0 && length <= MAX_RECORD_BYTES)) {
     throw new WhioError('ECORRUPT', `${objects.name} is damaged: one of its records leads nowhere`);
   }
-  const bytes = await objects.getRange(PACKS + pack, offset, offset + length);
+  const bytes = await objects.getRange(PACKS + pack, offset, offset + length, roomFor?.(length));
   if (!bytes) throw new Gone('ECORRUPT', `the object ${packUrl(objects, pack)} is missing`);
   if (bytes.length < length) throw damagedObject(packUrl(objects, pack), 'is cut short');
   return bytes;

@@ -16,7 +16,7 @@ import { type Entry, findVersion } from './log.js';
 import { Gone, type Ref, readPack, readRecord } from './packs.js';
 import { byPack, bytesOf, cut, inOrder, type Run } from './runs.js';
 
-/** Hears of blocks that have arrived, in any order. */
+/** Hears of blocks that have arrived, in any order. `bytes` is used again after the call. */
 export type Receiver = (block: number, bytes: Uint8Array) => void;
 
 /** Up to this much between two runs in a pack is fetched and dropped, which costs less than another request. */
@@ -81,16 +81,23 @@ export class VersionReader implements CopiedCommit {
 
   /** Fetches those of the blocks that have a place, or those that `select` keeps of them. Each arrives once. */
   async fetch(ranges: BlockRange[], receive: Receiver, select = (runs: Run[]): Run[] => runs): Promise<void> {
+    // Fresh memory for each request would cost more time than all the checksums.
+    const spare: Uint8Array[] = [];
     for (let left = ranges; ; ) {
       const done: Run[] = [];
       try {
         return await inParallel(requestsFor(select(await this.locate(left)), this.objects), async ({ ref, runs }) => {
-          const bytes = await readPack(this.objects, ref);
+          let room = spare.pop() ?? new Uint8Array(0);
+          const bytes = await readPack(this.objects, ref, (length) => {
+            if (room.length < length) room = new Uint8Array(length);
+            return room;
+          });
           for (const run of runs) {
             const start = run.offset - ref.offset;
             receive(run.block, bytes.subarray(start, start + run.count * BLOCK));
             done.push(run);
           }
+          spare.push(room);
         });
       } catch (error) {
         this.#moveTo(await headAfterPrune(this.objects, this.#head, error));

@@ -69,10 +69,10 @@ export class Objects {
     return this.#send(call, async ({ body, headers }) => ({ bytes: await readAll(body), etag: headers.etag }));
   }
 
-  /** Part of an object, or less if the object ends sooner. Undefined if there is none. */
-  getRange(key: string, start: number, end: number): Promise<Uint8Array | undefined> {
+  /** Part of an object, or less if the object ends sooner. Undefined if there is none. It may be put in `room`. */
+  getRange(key: string, start: number, end: number, room?: Uint8Array): Promise<Uint8Array | undefined> {
     const call: Call = { method: 'GET', key, headers: { range: `bytes=${start}-${end - 1}` } };
-    return this.#send(call, async (reply) => (await readPart(reply, { start, end })).bytes);
+    return this.#send(call, async (reply) => (await readPart(reply, { start, end }, room)).bytes);
   }
 
   /** Writes an object. Undefined if `condition` does not hold, which may be due to an earlier try of this very call. */
