@@ -1,13 +1,24 @@
 // Loading a file costs more than running it, so the code goes into a few parts in dist/parts: modules that are always
-// loaded together share one. Each module keeps a small file under its own name, which passes on its exports.
-import { isAbsolute, posix } from 'node:path';
+// loaded together share one. A module that is loaded by its path keeps a small file under its own name, which passes on
+// its exports. The others have none, since each export of a part costs time too.
+import { isAbsolute, join, posix } from 'node:path';
 import { build } from 'rolldown';
 import { builtinsWithoutRequire, copyLicences, INLINED } from './inlined.mjs';
-import { DIST, moduleName, SRC, sourceFiles, sourceOf } from './paths.mjs';
+import { DIST, moduleName, SRC, sourceOf } from './paths.mjs';
 import { buildWorker, rewriteWorkerUrls } from './workers.mjs';
 
 /** Stands for the way from a file of the output up to dist, until that file's place is known. */
 const UP_TO_DIST = 'whio-dist:';
+
+/** The modules beside the entries that the process of a mount, or a test, loads by their paths. */
+const LOADED_BY_PATH = [
+  'bucket/layout/head',
+  'cli/epfs/program',
+  'epfs/mount/child',
+  'errors',
+  'internal/blocking',
+  'internal/runtime',
+];
 
 const isPackage = (specifier) => !/^[.\0]/.test(specifier) && !isAbsolute(specifier);
 
@@ -20,15 +31,18 @@ const keepLazyLoads = (roots, workers) => ({
     if (isPackage(specifier)) return { id: specifier, external: true };
     if (!['require-call', 'dynamic-import'].includes(kind)) return null;
     const source = sourceOf(specifier, importer);
-    if (!/\.(json|url\.js)$/.test(specifier)) roots.add(source);
+    if (!/\.(json|url\.js)$/.test(specifier) && !roots.has(source)) {
+      roots.add(source);
+      this.emitFile({ type: 'chunk', id: source, fileName: `${moduleName(source)}.js` });
+    }
     return { id: UP_TO_DIST + moduleName(source) + (source.endsWith('.ts') ? '.js' : ''), external: true };
   },
   renderChunk: (code, { fileName }) =>
     code.replaceAll(UP_TO_DIST, `${posix.relative(posix.dirname(fileName), '.') || '.'}/`),
 });
 
-/** The part of each module that a root imports. Modules share one if the same roots import them. */
-function partsByModule(roots, graph) {
+/** The part of each module that a root imports. Modules share one if the same entries, or else roots, import them. */
+function partsByModule(entries, roots, graph) {
   const users = new Map();
   const visit = (id, root) => {
     if (isPackage(id) || users.get(id)?.has(root)) return;
@@ -38,7 +52,9 @@ function partsByModule(roots, graph) {
   for (const root of [...roots].sort()) visit(root, root);
   const groups = new Map();
   for (const [id, ofModule] of users) {
-    const key = [...ofModule].join();
+    // These are small, and every root needs some of them.
+    const isCommon = /^(internal\/|errors$)/.test(moduleName(id));
+    const key = isCommon ? 'common' : entries.filter((entry) => ofModule.has(entry)).join() || [...ofModule].join();
     groups.set(key, [...(groups.get(key) ?? []), id]);
   }
   const parts = new Map();
@@ -49,18 +65,22 @@ function partsByModule(roots, graph) {
   return parts;
 }
 
-/** Compiles all modules. `entries` are those that users load. Returns the names that each file of dist exports. */
+/** Compiles the library. `entries` are those that users load. Returns the names that each file of dist exports. */
 export async function buildLibrary(entries) {
   const [roots, workers] = [new Set(entries), new Set()];
   let parts;
   const partOf = (id, graph) => {
-    parts ??= partsByModule(roots, graph);
-    return parts.get(id);
+    parts ??= partsByModule(entries, roots, graph);
+    // In a part, an entry would take over that part's file, and export all that other parts need of it.
+    return entries.includes(id) ? undefined : parts.get(id);
   };
+  const inputs = [...entries, ...LOADED_BY_PATH.map((name) => join(SRC, `${name}.ts`))];
   const { output } = await build({
-    input: Object.fromEntries(sourceFiles().map((source) => [moduleName(source), source])),
+    input: Object.fromEntries(inputs.map((source) => [moduleName(source), source])),
     platform: 'node',
     preserveEntrySignatures: 'allow-extension',
+    // A subpath only passes names on, so a part need not load the subpaths that lie between it and another.
+    treeshake: { moduleSideEffects: (id) => !entries.includes(id) },
     plugins: [keepLazyLoads(roots, workers), builtinsWithoutRequire],
     output: {
       dir: DIST,

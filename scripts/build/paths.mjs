@@ -1,18 +1,9 @@
-import { readdirSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const SRC = join(ROOT, 'src');
 export const DIST = join(ROOT, 'dist');
-
-/** Every source file. */
-export function sourceFiles() {
-  return readdirSync(SRC, { recursive: true })
-    .filter((path) => /(?<!\.d)\.ts$/.test(path))
-    .sort()
-    .map((path) => join(SRC, path));
-}
 
 /** The source file that a relative `specifier` in the file `importer` means. */
 export const sourceOf = (specifier, importer) => join(dirname(importer), specifier).replace(/\.js$/, '.ts');

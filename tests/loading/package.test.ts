@@ -61,6 +61,6 @@ test('what the built code loads from other packages is listed among the dependen
     ([, plain, native]) => plain ?? native,
   );
   const listed = { ...manifest.dependencies, ...manifest.optionalDependencies, ...manifest.peerDependencies };
-  expect(loaded).toEqual(expect.arrayContaining(['commander', 'fs-native-extensions']));
+  expect(loaded).toEqual(expect.arrayContaining(['picomatch', 'fs-native-extensions']));
   expect(loaded.filter((name) => !(name in listed))).toEqual([]);
 });

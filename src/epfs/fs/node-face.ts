@@ -14,7 +14,7 @@ import { HAS_LCHMOD, makePromises } from './promises.js';
 import { StatsFs } from './stats.js';
 import { streamConstructor } from './streams.js';
 import { REMOVE_ALL, showPath } from './temporary.js';
-import { defineUtf8Stream } from './utf8-stream.js';
+import { utf8StreamClass } from './utf8-stream.js';
 import { Watchers } from './watchers.js';
 
 /** The type of `volume.fs`, which is that of `node:fs` itself. */
@@ -53,6 +53,24 @@ export class NodeFace {
   }
 }
 
+/** Adds members that share one value until they are set. It is made at the first use, since that loads Node's code. */
+function defineLazily(fs: object, names: string[], make: () => unknown): void {
+  let made: unknown;
+  for (const name of names) {
+    let given: { value: unknown } | undefined;
+    Object.defineProperty(fs, name, {
+      get(): unknown {
+        if (given) return given.value;
+        made ??= make();
+        return made;
+      },
+      set: (value) => (given = { value }),
+      enumerable: true,
+      configurable: true,
+    });
+  }
+}
+
 function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSystem {
   const members: Record<string, unknown> = {};
   const fs = members as unknown as FileSystem;
@@ -67,10 +85,10 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
   if (!HAS_LCHMOD) Object.assign(fs, { lchmod: undefined, lchmodSync: undefined });
   Object.assign(fs.realpath, { native: callbackForm(REALPATH_NATIVE, context, 'realpath') });
   Object.assign(fs.realpathSync, { native: REALPATH_NATIVE.now.bind(undefined, context) });
-  const ReadStream = streamConstructor(hostFs.ReadStream, fs);
-  const WriteStream = streamConstructor(hostFs.WriteStream, fs);
   const { F_OK, R_OK, W_OK, X_OK } = hostFs.constants;
-  defineUtf8Stream(fs);
+  defineLazily(fs, ['ReadStream', 'FileReadStream'], () => streamConstructor(hostFs.ReadStream, fs));
+  defineLazily(fs, ['WriteStream', 'FileWriteStream'], () => streamConstructor(hostFs.WriteStream, fs));
+  defineLazily(fs, ['Utf8Stream'], () => utf8StreamClass(fs));
   return Object.assign(fs, irregularCallbacks(context), {
     existsSync: existsSync.bind(undefined, context),
     createReadStream: (path: unknown, options: unknown): unknown => Reflect.construct(fs.ReadStream, [path, options]),
@@ -100,10 +118,6 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
     Dirent: hostFs.Dirent,
     Stats: hostFs.Stats,
     StatsFs,
-    ReadStream,
-    WriteStream,
-    FileReadStream: ReadStream,
-    FileWriteStream: WriteStream,
     F_OK,
     R_OK,
     W_OK,
