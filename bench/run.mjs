@@ -52,7 +52,8 @@ function readArguments() {
 function installPeers() {
   if (fs.existsSync(join(here, 'node_modules/.package-lock.json'))) return;
   console.log('Installing the peers. Where SQLite has to be compiled, this takes some minutes.');
-  if (spawnSync('npm ci', { cwd: here, stdio: 'inherit', shell: true }).status !== 0)
+  // The lock file still decides the versions. `npm ci` refuses it, as it lacks AgentFS's binaries for other systems.
+  if (spawnSync('npm install --no-save', { cwd: here, stdio: 'inherit', shell: true }).status !== 0)
     fail('cannot install the peers', 1);
 }
 
