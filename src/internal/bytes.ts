@@ -13,6 +13,13 @@ export function copyBytes(source: Uint8Array, from: number, target: Uint8Array, 
   else for (let index = 0; index < length; index++) target[to + index] = source[from + index];
 }
 
+/** Part of `source` in a Buffer of its own. */
+export function copyOf(source: Uint8Array, start: number, length: number): Buffer {
+  const copy = Buffer.allocUnsafe(length);
+  copyBytes(source, start, copy, 0, length);
+  return copy;
+}
+
 /** Part of `bytes`, without a copy. This is faster than a Buffer's `subarray`, and makes no view of the whole. */
 export function viewOf(bytes: Uint8Array, start: number, length: number): Uint8Array {
   return length === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + start, length);

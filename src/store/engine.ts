@@ -20,6 +20,13 @@ export interface Layer {
 /** Hears of a commit by another handle. Both states are read-only, and closed when it returns. It must not throw. */
 export type CommitListener = (before: Engine, after: Engine) => void;
 
+/** Part of a Buffer. The whole of one belongs to whoever is given it; a part is lent until the next call on the engine. */
+export interface Slice {
+  bytes: Buffer;
+  start: number;
+  end: number;
+}
+
 /** A table as other layers see it. The calls without a comment are those of `Table`. */
 export interface EngineTable {
   get(key: Bytes): Buffer | undefined;
@@ -32,6 +39,8 @@ export interface EngineTable {
   truncate(key: Bytes, size: number): void;
   range(options?: Bounds): IterableIterator<[key: Buffer, value: Buffer]>;
   keys(options?: Bounds): IterableIterator<Buffer>;
+  /** Like `range`, without copying what sits in a page. Each step uses the same objects again. */
+  slices(options: Bounds): IterableIterator<[key: Slice, value: Slice]>;
   /**
    * The parts of a value that are not holes, from the position `from` on. `changed` is false only for bytes that the
    * key had at revision `since`.

@@ -1,6 +1,7 @@
 import { AbstractIterator, type AbstractIteratorOptions } from 'abstract-level';
+import { copyBytes, copyOf } from '../../internal/bytes.js';
 import { nextTurn } from '../../internal/runtime.js';
-import type { Bounds, Bytes } from '../../store/engine.js';
+import type { Bounds, Bytes, Slice } from '../../store/engine.js';
 import { type Item, isWithin, type Moment } from './moment.js';
 
 /** The forms in which abstract-level hands over and takes back keys and values. */
@@ -22,9 +23,10 @@ const MAX_BATCH_BYTES = 4 * 1024 * 1024;
 
 const MAX_READ_AHEAD = 256;
 
-/** Bytes in the form that was asked for. */
-export function inFormat(bytes: Buffer, format: Format): Bytes {
-  return format === 'utf8' ? bytes.toString() : bytes;
+/** Bytes to keep, in the form that was asked for. */
+export function fromSlice({ bytes, start, end }: Slice, format: Format): Bytes {
+  if (format === 'utf8') return bytes.toString(undefined, start, end);
+  return end - start === bytes.length ? bytes : copyOf(bytes, start, end - start);
 }
 
 /** The bounds of a range. Level lets an end have two, and then takes the one that includes its key. */
@@ -42,8 +44,9 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
   #items: Iterator<Item> | undefined;
   /** The version of the moment that `#items` is valid for. */
   #version: number | undefined;
-  /** The last key that was read since the start or a seek. */
-  #lastKey: Bytes | undefined;
+  /** Starts with the last key that was read since the start or a seek. Its length is -1 until there is one. */
+  #lastKey = Buffer.allocUnsafe(32);
+  #lastLength = -1;
   /** Entries that were read ahead. The next is last. */
   #ahead: Entry[] = [];
   /** How many `next` has read since the start or a seek. */
@@ -76,7 +79,8 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
         ? { gt, gte, lte: key, reverse }
         : { gte: key, lt, lte }
       : undefined;
-    this.#version = this.#lastKey = undefined;
+    this.#version = undefined;
+    this.#lastLength = -1;
     this.#ahead = [];
     this.#runLength = 0;
   }
@@ -96,34 +100,40 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
     const { keyEncoding, valueEncoding, keys } = this.#options;
     const items = this.#currentItems();
     const entries: Entry[] = [];
-    let key: Buffer | undefined;
     try {
       for (let bytes = 0; items && entries.length < size && bytes < MAX_BATCH_BYTES; ) {
         const { done, value: item } = items.next();
         if (done) break;
+        const key = item[0];
         const value = item[1];
-        key = item[0] as Buffer;
-        bytes += key.length + (value?.length ?? 0);
         entries.push([
-          keys === false ? undefined : inFormat(key, keyEncoding),
-          value && inFormat(value, valueEncoding),
+          keys === false ? undefined : fromSlice(key, keyEncoding),
+          value && fromSlice(value, valueEncoding),
         ]);
+        this.#noteKey(key);
+        bytes += this.#lastLength + (value ? value.end - value.start : 0);
       }
     } catch (error) {
       // The entries before the failure still count. The next call starts anew after them, and meets it again.
       this.#version = undefined;
       if (entries.length === 0) throw error;
     }
-    // The caller may alter a Buffer that it was given.
-    if (key) this.#lastKey = keyEncoding === 'utf8' ? key : Buffer.from(key);
     return entries;
+  }
+
+  /** The key that the caller got will not do: a Buffer may be altered, and a string has lost bytes that are no UTF-8. */
+  #noteKey({ bytes, start, end }: Slice): void {
+    this.#lastLength = end - start;
+    if (this.#lastLength > this.#lastKey.length) this.#lastKey = Buffer.allocUnsafe(2 * this.#lastLength);
+    copyBytes(bytes, start, this.#lastKey, 0, this.#lastLength);
   }
 
   /** They start anew after a seek, and after a write. */
   #currentItems(): Iterator<Item> | undefined {
     const moment = this.#moment;
     if (moment.version === this.#version) return this.#items;
-    const [rest, last] = [this.#rest, this.#lastKey];
+    const rest = this.#rest;
+    const last = this.#lastLength < 0 ? undefined : copyOf(this.#lastKey, 0, this.#lastLength);
     const after = rest?.reverse ? { lt: last, lte: undefined } : { gt: last, gte: undefined };
     const bounds = last === undefined ? rest : { ...rest, ...after };
     this.#items = bounds && moment.items(bounds, this.#options.values !== false);

@@ -1,8 +1,10 @@
 import { asBuffer } from '../../internal/bytes.js';
-import type { Bounds, Bytes, Engine, EngineTable } from '../../store/engine.js';
+import type { Bounds, Bytes, Engine, EngineTable, Slice } from '../../store/engine.js';
 
-/** A key and its value, which is left out where it is not wanted. */
-export type Item = [key: Buffer, value: Buffer | undefined];
+/** A key and its value, which is left out where it is not wanted. It is lent until the next step or call on the store. */
+export type Item = [key: Slice, value: Slice | undefined];
+
+type Copies = [key: Buffer, value: Buffer | undefined];
 
 /** Past these, remembering former values costs more than the commit that freezing takes. */
 const MAX_FORMER_VALUES = 256;
@@ -53,8 +55,9 @@ export class Moment {
 
   /** The items in a range. They are valid until `version` grows. */
   items(bounds: Bounds, withValues: boolean): IterableIterator<Item> {
+    if (withValues && this.#former.size === 0) return this.#table.slices(bounds);
     const stored = withValues ? this.#table.range(bounds) : withoutValues(this.#table.keys(bounds));
-    return this.#former.size === 0 ? stored : this.#merged(stored, bounds, withValues);
+    return asItems(this.#former.size === 0 ? stored : this.#merged(stored, bounds, withValues));
   }
 
   /** Call before these keys are written. Returns false if it cannot keep their values, and must be frozen. */
@@ -81,13 +84,13 @@ export class Moment {
     return this.#former.size > 0 && this.#former.has(textOf(key));
   }
 
-  *#merged(stored: Iterable<Item>, bounds: Bounds, withValues: boolean): Generator<Item, void> {
+  *#merged(stored: Iterable<Copies>, bounds: Bounds, withValues: boolean): Generator<Copies, void> {
     const order = bounds.reverse ? -1 : 1;
     // The next to come is last.
-    const former = Array.from(this.#former, ([text, value]): Item => [Buffer.from(text, 'latin1'), value])
+    const former = Array.from(this.#former, ([text, value]): Copies => [Buffer.from(text, 'latin1'), value])
       .filter(([key, value]) => value && isWithin(key, bounds))
       .sort(([a], [b]) => order * b.compare(a));
-    const nextFormer = (): Item => {
+    const nextFormer = (): Copies => {
       const [key, value] = former.pop() as [Buffer, Buffer];
       return [key, withValues ? Buffer.from(value) : undefined];
     };
@@ -106,8 +109,13 @@ export function isWithin(key: Buffer, { gt, gte, lt, lte }: Bounds): boolean {
   return order(gt, 1) > 0 && order(gte, 1) >= 0 && order(lt, -1) < 0 && order(lte, -1) <= 0;
 }
 
-function* withoutValues(keys: Iterable<Buffer>): Generator<Item, void> {
+function* withoutValues(keys: Iterable<Buffer>): Generator<Copies, void> {
   for (const key of keys) yield [key, undefined];
+}
+
+function* asItems(entries: Iterable<Copies>): Generator<Item, void> {
+  const whole = (bytes: Buffer): Slice => ({ bytes, start: 0, end: bytes.length });
+  for (const [key, value] of entries) yield [whole(key), value && whole(value)];
 }
 
 function bytesOf(key: Bytes): Buffer {

@@ -7,7 +7,7 @@ import type { Bounds, Bytes } from '../../store/engine.js';
 import { Handle } from '../../store/handle/index.js';
 import type { StoreOptions } from '../../store/index.js';
 import { Database } from './database.js';
-import { boundsOf, EntryIterator, type Format, type IteratorOptions, inFormat } from './iterator.js';
+import { boundsOf, EntryIterator, type Format, fromSlice, type IteratorOptions } from './iterator.js';
 import type { Moment } from './moment.js';
 
 /** Options of {@link WhioLevel}: those of every Level database, and some of a store's. */
@@ -96,7 +96,7 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
   /** @internal */
   _getSync(key: Bytes, options: ReadOptions): Bytes | undefined {
     const value = this.#momentOf(options).get(key);
-    return value && inFormat(value, options.valueEncoding);
+    return options.valueEncoding === 'utf8' ? value?.toString() : value;
   }
 
   /** @internal */
@@ -152,7 +152,7 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
       let left = options.limit;
       for (const [key] of this.#momentOf(options).items(boundsOf(options), false)) {
         if (left-- === 0) break;
-        table.delete(key);
+        table.delete(fromSlice(key, 'buffer'));
       }
     });
   }

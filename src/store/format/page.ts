@@ -1,4 +1,4 @@
-import { copyBytes } from '../../internal/bytes.js';
+import { copyBytes, copyOf } from '../../internal/bytes.js';
 import { crc32 } from './checksum.js';
 import { Key, MAX_TREE_KEY_BYTES } from './key.js';
 import {
@@ -146,9 +146,7 @@ export class Page {
 
   /** A value's bytes in memory of their own. */
   copyOfValue(index: number): Buffer {
-    const value = Buffer.allocUnsafe(this.valueLength(index));
-    copyBytes(this.bytes, this.valueStart(index), value, 0, value.length);
-    return value;
+    return copyOf(this.bytes, this.valueStart(index), this.valueLength(index));
   }
 
   /** The pointer in a cell of a branch. */

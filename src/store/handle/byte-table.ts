@@ -1,16 +1,17 @@
 import { WhioError } from '../../errors.js';
 import { checkBytes, checkInteger, describeValue } from '../../internal/arguments.js';
-import { copyBytes } from '../../internal/bytes.js';
+import { copyBytes, copyOf } from '../../internal/bytes.js';
 import { isBytes } from '../../internal/realms.js';
-import type { Bounds, Bytes, EngineTable } from '../engine.js';
-import { DEFLATE_BYTES, Key, MAX_KEY_BYTES, TableId } from '../format/index.js';
+import type { Bounds, Bytes, EngineTable, Slice } from '../engine.js';
+import { CellKind, DEFLATE_BYTES, Key, MAX_KEY_BYTES, TableId } from '../format/index.js';
 import { differingKeys, type KeyRange, rangesChangedSince } from '../history/index.js';
 import { type Bound, Cursor } from '../tree/index.js';
 import { deflateIfShorter, NO_TABLE, type Packer, prefixLength, startKey } from '../values/index.js';
 import { KeptState, releasingAtEnd } from './kept-state.js';
 import type { VisibleState } from './visible-state.js';
 
-type ToItem<Item> = (key: Buffer, cursor: Cursor, view: VisibleState) => Item;
+/** The cursor's key starts with `skipped` bytes that name the table. */
+type ToItem<Item> = (cursor: Cursor, skipped: number, view: VisibleState) => Item;
 
 /** A table of bytes in one state of a container. `Table` and `EngineTable` have the contracts. */
 export class ByteTable implements EngineTable {
@@ -78,11 +79,33 @@ export class ByteTable implements EngineTable {
   }
 
   range(options: Bounds = {}): IterableIterator<[key: Buffer, value: Buffer]> {
-    return this.#iterate(options, (key, { leaf, index }, { values }) => [key, values.valueAt(leaf, index)]);
+    return this.#iterate(options, (cursor, skipped, { values }) => [
+      copyOfKey(cursor, skipped),
+      values.valueAt(cursor.leaf, cursor.index),
+    ]);
   }
 
   keys(options: Bounds = {}): IterableIterator<Buffer> {
-    return this.#iterate(options, (key: Buffer): Buffer => key);
+    return this.#iterate(options, copyOfKey);
+  }
+
+  slices(options: Bounds): IterableIterator<[key: Slice, value: Slice]> {
+    const { bytes } = this.#key;
+    const entry: [Slice, Slice] = [
+      { bytes, start: 0, end: 0 },
+      { bytes, start: 0, end: 0 },
+    ];
+    const [key, value] = entry;
+    return this.#iterate(options, ({ key: current, leaf, index }, skipped, { values }) => {
+      const isInline = leaf.kind(index) === CellKind.inline;
+      value.bytes = isInline ? leaf.bytes : values.valueAt(leaf, index);
+      value.start = isInline ? leaf.valueStart(index) : 0;
+      value.end = isInline ? value.start + leaf.valueLength(index) : value.bytes.length;
+      key.bytes = current.bytes;
+      key.start = skipped;
+      key.end = current.length;
+      return entry;
+    });
   }
 
   *spans(
@@ -188,9 +211,7 @@ export class ByteTable implements EngineTable {
       if (view === this.#view && this.#findId() !== id) return;
       cursor.continueIn(view.tree);
       if (!cursor.next()) return;
-      const key = Buffer.allocUnsafe(cursor.key.length - skipped);
-      copyBytes(cursor.key.bytes, skipped, key, 0, key.length);
-      yield toItem(key, cursor, view);
+      yield toItem(cursor, skipped, view);
     }
   }
 
@@ -218,6 +239,10 @@ export class ByteTable implements EngineTable {
     if (this.#findId() === NO_TABLE) this.#view.catalog.add(this.#name as string);
     return encode(this.#findId(), key, this.#key);
   }
+}
+
+function copyOfKey({ key }: Cursor, skipped: number): Buffer {
+  return copyOf(key.bytes, skipped, key.length - skipped);
 }
 
 function toBytes(value: Bytes, name: string): Uint8Array {

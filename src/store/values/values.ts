@@ -1,5 +1,5 @@
 import { WhioError } from '../../errors.js';
-import { copyBytes } from '../../internal/bytes.js';
+import { copyBytes, copyOf } from '../../internal/bytes.js';
 import { SharedMemory } from '../../internal/runtime.js';
 import {
   BLOB_HEAD_BYTES,
@@ -58,11 +58,7 @@ export class Values {
 
   get(key: Key): Buffer | undefined {
     const { tree, cache } = this;
-    if (cache?.find(key)) {
-      const copy = Buffer.allocUnsafe(cache.length);
-      copyBytes(cache.bytes, cache.start, copy, 0, copy.length);
-      return copy;
-    }
+    if (cache?.find(key)) return copyOf(cache.bytes, cache.start, cache.length);
     if (!tree.find(key)) return undefined;
     const value = this.valueAt(tree.leaf, tree.index);
     cache?.offer(key, value, 0, value.length, isRecord(key, value.length));
