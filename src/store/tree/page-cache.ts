@@ -10,8 +10,9 @@ const DIRTY_SHARE = 3 / 4;
 /** The part of the cache that is left after making room in it. */
 const KEPT_SHARE = 15 / 16;
 
-/** While the undo log is this short, a small change to a leaf is recorded as such, which spares a copy of the page. */
-const MAX_SMALL_UNDOS = 32;
+/** While the undo log is short, a small change to a leaf is recorded as such, which spares a copy of the page. */
+const SHORT_LOG = 32;
+const SHORT_LOG_PER_DIRTY_PAGE = 2;
 
 /** How to take back a change to a dirty slot. */
 interface Undo {
@@ -164,7 +165,7 @@ export class PageCache {
   editEntry(leaf: Page, index: number, replaces: boolean): void {
     const { slot } = leaf;
     const stamp = this.#stamps[slot];
-    if (stamp < this.savepoint && this.#undo.length < MAX_SMALL_UNDOS) {
+    if (stamp < this.savepoint && this.#undo.length < SHORT_LOG + SHORT_LOG_PER_DIRTY_PAGE * this.#dirtyCount) {
       const former = replaces ? { kind: leaf.kind(index), value: leaf.copyOfValue(index) } : undefined;
       this.#undo.push({ slot, stamp, index, page: undefined, former });
     } else {
