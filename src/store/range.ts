@@ -21,7 +21,9 @@ export interface RangeOptions<Key = Bytes> {
   limit?: number;
 }
 
-const NAMES = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'limit'] as const;
+/** The options that are keys. */
+export const BOUNDS = ['gt', 'gte', 'lt', 'lte', 'prefix'] as const;
+const NAMES = [...BOUNDS, 'reverse', 'limit'] as const;
 const MISPLACED: Misplaced = {
   offset: 'go on after the last key with gt',
   skip: 'go on after the last key with gt',
@@ -35,6 +37,17 @@ export function checkRange<Key>(options: RangeOptions<Key>): void {
   if (ArrayBuffer.isView(options) || Array.isArray(options)) {
     throw new TypeError(`options must be an object such as { prefix }, not ${describeValue(options)}`);
   }
+}
+
+/** Like `checkRange`, for removing: options that are all unknown must not come to mean everything. */
+export function checkRangeToClear<Key>(options: RangeOptions<Key>): void {
+  checkRange(options);
+  const given = Object.keys(options).filter((name) => options[name as keyof RangeOptions] !== undefined);
+  const unknown = given.find((name) => !(NAMES as readonly string[]).includes(name));
+  if (unknown !== undefined && !BOUNDS.some((name) => options[name] !== undefined))
+    throw new TypeError(
+      `there is no option ${unknown}; choose with ${BOUNDS.join(', ')}, or with nothing to clear all`,
+    );
 }
 
 /** The items that `options` select, given how to go through the keys between two bounds. */

@@ -1,5 +1,5 @@
 import type { Bytes, Engine, EngineTable } from './engine.js';
-import { type RangeOptions, select } from './range.js';
+import { checkRangeToClear, type RangeOptions, select } from './range.js';
 
 /**
  * Values by key, in bytewise order of the keys. A key has at most 1,024 bytes, and a value up to 2^53 - 1. Each call
@@ -81,6 +81,7 @@ export class Table {
 
   /** Removes the entries in a range, or all, and returns how many there were. */
   clear(options: RangeOptions = {}): number {
+    checkRangeToClear(options);
     return this.#engine.atomically(() => {
       let count = 0;
       for (const key of this.keys(options)) if (this.#table.delete(key)) count++;

@@ -2,7 +2,7 @@ import { WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
 import { isBytes } from '../internal/realms.js';
 import type { Bytes } from './engine.js';
-import { checkRange, type RangeOptions } from './range.js';
+import { BOUNDS, checkRange, checkRangeToClear, type RangeOptions } from './range.js';
 import type { Table } from './table.js';
 
 /**
@@ -129,6 +129,7 @@ export class TypedTable<Key, Value> {
 
   /** As {@link Table.clear}. */
   clear(options: RangeOptions<Accepted<Key>> = {}): number {
+    checkRangeToClear(options);
     return this.#table.clear(this.#encodeRange(options));
   }
 
@@ -141,7 +142,7 @@ export class TypedTable<Key, Value> {
   #encodeRange(options: RangeOptions<unknown>): RangeOptions {
     checkRange(options);
     const encoded: RangeOptions = { reverse: options.reverse, limit: options.limit };
-    for (const name of ['gt', 'gte', 'lt', 'lte', 'prefix'] as const) {
+    for (const name of BOUNDS) {
       if (options[name] !== undefined) encoded[name] = this.#keptKey(options[name]);
     }
     return encoded;

@@ -57,6 +57,16 @@ test('a mistaken range deletes nothing', () => {
   }
 });
 
+test('clear does not take options that it has never heard of to mean everything', () => {
+  using store = open();
+  for (const table of [store.table('t'), store.table('t', { key: 'utf8' })]) {
+    for (const key of 'abc') table.put(key, '1');
+    for (const options of [{ key: 'a' }, { where: 'a', reverse: true }, { filter: () => false }])
+      expect(() => table.clear(options)).toThrow(/there is no option (key|where|filter); choose with gt/);
+    expect([table.clear({ prefix: 'a', label: 'mine' }), table.count()]).toEqual([1, 2]);
+  }
+});
+
 test('clear is undone with its transaction, keeps the table, and works in a full store', () => {
   using store = open({ maxSize: 1 << 20 });
   const table = store.table('t');
