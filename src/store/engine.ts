@@ -82,6 +82,7 @@ export interface Engine {
   readonly device: Device;
   /** Whether it deflates what it writes. */
   readonly compress: boolean;
+  readonly cacheSize: number;
   readonly formatVersion: number;
   /** Names the last commit, or a snapshot's, unlike that of any other history. */
   readonly revision: string;
@@ -97,6 +98,8 @@ export interface Engine {
   /** Throws what any call would, commits if it is time, and moves a shared handle on if it may. Call it before any cache. */
   poll(): void;
   refresh(): void;
+  /** Leaves this much of `cacheSize` to the caches of the layer. The most that was ever asked for counts. */
+  spareCache(bytes: number): void;
   /** Calls `listener` soon after each commit of another handle, or of `transactionAsync`. Returns what stops that. */
   watchCommits(listener: CommitListener): () => void;
   /** Tells other writers that a numbered thing is in use, until the returned function is called or the process ends. */

@@ -28,9 +28,9 @@ export function namesEntry(name: ByteString): boolean {
 /** Resolves paths as Linux does. The root is its own parent. */
 export class Paths {
   /** The folders that leading parts of paths have led to without passing a symlink. */
-  readonly #folders = new KnownPaths();
+  readonly #folders: KnownPaths;
   /** What whole paths have led to without passing one. */
-  readonly #whole = new KnownPaths();
+  readonly #whole: KnownPaths;
   /** How many the path that is being resolved has passed. */
   #symlinks = 0;
 
@@ -40,7 +40,10 @@ export class Paths {
     private readonly contents: Contents,
     /** The absolute path at which relative ones start. It is looked up anew for each. */
     readonly cwd = '/' as ByteString,
-  ) {}
+  ) {
+    this.#folders = new KnownPaths(inodes.store);
+    this.#whole = new KnownPaths(inodes.store);
+  }
 
   /** The inode number at `path`, or 0 if it is missing. `follow` applies to a symlink at the end. */
   find(path: ByteString, follow: boolean): number {

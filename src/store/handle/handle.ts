@@ -336,6 +336,14 @@ export class Handle implements Engine {
     return this.#control.state.settings.compress;
   }
 
+  get cacheSize(): number {
+    return this.#control.state.settings.cacheSize;
+  }
+
+  spareCache(bytes: number): void {
+    this.#control.state.cache.spare(bytes);
+  }
+
   get formatVersion(): number {
     return FORMAT_VERSION;
   }

@@ -54,6 +54,7 @@ export class PageCache {
   #dirtyCount = 0;
   #generation = 0;
   #hasCeded = false;
+  #sparedBytes = 0;
 
   constructor(disk: OrderedDevice, cacheSize: number) {
     this.#disk = disk;
@@ -140,6 +141,12 @@ export class PageCache {
   cede(bytes: number): void {
     this.#capacity = Math.max(MIN_PAGES, this.#capacity - bytes / BLOCK);
     this.#hasCeded = true;
+  }
+
+  /** Cedes what is needed for `bytes` in all to have been spared by this call. */
+  spare(bytes: number): void {
+    if (bytes > this.#sparedBytes) this.cede(bytes - this.#sparedBytes);
+    this.#sparedBytes = Math.max(this.#sparedBytes, bytes);
   }
 
   /** A new, empty, dirty page. */
