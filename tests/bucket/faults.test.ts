@@ -3,11 +3,12 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { gzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { BucketDevice, prune, pull, push, versions } from 'whio/bucket';
 import { salvage, Volume } from 'whio/epfs';
 import { Random } from 'whio/sim';
 import { Store } from 'whio/store';
+import { hostFs } from '../support/host-fs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { serveBucket } from './support/buckets.js';
 
@@ -122,6 +123,15 @@ test('a missing or damaged object is named, leaves no file, and a forced push st
   }
   await replace('app/HEAD', gzipSync('{"layout":2}\n'));
   expect(await failure(pulled)).toMatch(/^ENOTSUP.*needs a newer release/);
+});
+
+test('a pull fails and leaves no file if an early sync fails, though the last one would succeed', async () => {
+  const { options, folder, file } = await setUp();
+  await push(file, url, options);
+  const sync = vi.spyOn(hostFs, 'fdatasync').mockImplementation((_, done) => done(new Error('the disk failed')));
+  onTestFinished(() => sync.mockRestore());
+  await expect(pull(url, join(folder, 'copy'), options)).rejects.toThrow('the disk failed');
+  expect(fs.readdirSync(folder)).toEqual(['a']);
 });
 
 test('salvage loses only the files that were in a missing object', async () => {

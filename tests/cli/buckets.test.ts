@@ -30,7 +30,8 @@ test('push, versions, pull and prune, and reading in place', async () => {
 test('mistakes get one line', async () => {
   const { output, expectFailure } = await bucketShell();
   output('epfs create a.epfs; epfs push a.epfs $U');
-  expectFailure('epfs pull $U a.epfs', 1, /EEXIST/);
+  expectFailure('epfs pull $U a.epfs', 1, /EEXIST.*--force/);
+  expectFailure('epfs pull $U b.epfs --version 1', 2, /--number N/);
   expectFailure('epfs push $U a.epfs', 2, /FILE must be on this machine/);
   expectFailure('epfs mkdir s3://id:secret@bucket/app /a', 2, /^epfs: cannot write in a bucket: change a file/);
   expectFailure('epfs pull $U b.epfs --at yesterday', 2, /Give a time such as/);

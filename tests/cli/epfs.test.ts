@@ -156,6 +156,7 @@ test.each([
   ['epfs pak', /unknown command.*pack/],
   ['epfs cat box', /PATH/],
   ['epfs create --max-size lots new', /64M/],
+  ['epfs create --max-size 1K new', /--max-size.*from 65536 up/],
   ['epfs cp site/index.html box', /FILE:\/path/],
   ['epfs ls ftp://host/box', /URL must start with http/],
   ['epfs check ftp://host/box', /URL must start with http/],

@@ -5,7 +5,7 @@ import { describeValue } from '../../internal/arguments.js';
 import { posix } from '../../internal/runtime.js';
 
 /** What just-bash is told of an entry of a folder. */
-export interface ShellEntry {
+interface ShellEntry {
   /** Its name in the folder. */
   name: string;
   /** Whether it is a file. */
@@ -17,7 +17,7 @@ export interface ShellEntry {
 }
 
 /** What just-bash is told of a path. */
-export interface ShellStat extends Omit<ShellEntry, 'name'> {
+interface ShellStat extends Omit<ShellEntry, 'name'> {
   /** The permission bits. */
   mode: number;
   /** In bytes, and 0 for a folder. */

@@ -71,7 +71,7 @@ export async function readHead(objects: Objects): Promise<KnownHead | undefined>
 }
 
 /** `HEAD`, or throws `ENOENT`. */
-export async function requireHead(objects: Objects): Promise<KnownHead> {
+async function requireHead(objects: Objects): Promise<KnownHead> {
   const head = await readHead(objects);
   if (!head) throw new WhioError('ENOENT', `nothing has been pushed to ${objects.name}: it has no object ${KEY}`);
   return head;

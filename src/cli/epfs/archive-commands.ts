@@ -14,13 +14,13 @@ import {
   UsageError,
   writableFile,
 } from './arguments.js';
-import { reading, waitUntilAlone } from './containers.js';
+import { reading } from './containers.js';
 import { withCleanup, withProgress } from './progress.js';
 import {
   listingFor,
   type PackFlags,
-  packOptions,
   reportCounts,
+  runPacking,
   suggestForce,
   type TreeFlags,
   withPackOptions,
@@ -76,21 +76,11 @@ async function runImport(archive: string, file: string, flags: PackFlags & { max
   if (archive === '-' && builtin('node:tty').isatty(0))
     throw new UsageError('an archive cannot be read from a terminal');
   const source = archive === '-' ? process.stdin : pathArgument(archive);
-  const options = { ...packOptions(flags), maxSize: flags.maxSize };
-  if (flags.force) waitUntilAlone(file, flags);
   // A stream has no known length to draw a bar of.
-  const hasLength = !isStream(archive);
-  const counts = await withCleanup(
-    'importing',
-    ({ onProgress, ...task }) =>
-      importArchive(source, writableFile(file), {
-        ...options,
-        ...task,
-        onProgress: hasLength ? onProgress : undefined,
-      }).catch(suggestForce),
-    listingFor(flags),
+  const progress = isStream(archive) ? { onProgress: undefined } : {};
+  await runPacking('import', file, flags, (target, options) =>
+    importArchive(source, target, { ...options, ...progress, maxSize: flags.maxSize }),
   );
-  reportCounts('imported', counts, flags);
 }
 
 async function runExport(file: string, archive: string, flags: ExportFlags): Promise<void> {

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { decodeLosslessly, encodeLosslessly, isWebUrl, type SourceOptions } from '../../epfs/trees/index.js';
 import { hostFs } from '../../internal/runtime.js';
+import { MIN_SIZE } from '../../store/space/index.js';
 import { sizeFromText } from '../size.js';
 
 /** The command line is wrong. */
@@ -91,11 +92,11 @@ export function sourceOptions({ snapshot, header = [] }: ReadFlags): SourceOptio
   return { snapshot, headers: Object.fromEntries(entries) };
 }
 
-/** An argument that is a count of bytes. */
+/** The argument of `--max-size`. */
 export function parseSize(text: string): number {
   const size = sizeFromText(text);
-  if (size !== undefined) return size;
-  throw new InvalidArgumentError('Give a number of bytes, such as 500000, 64M or 1.5G.');
+  if (size !== undefined && size >= MIN_SIZE) return size;
+  throw new InvalidArgumentError(`Give a number of bytes from ${MIN_SIZE} up, such as 500000, 64M or 1.5G.`);
 }
 
 /** A path argument, byte for byte. */

@@ -1,11 +1,13 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Version } from '../../bucket/index.js';
+import { isWebUrl } from '../../epfs/trees/index.js';
 import { lazy } from '../../internal/lazy.js';
 import { addCommand, jsonOption, UsageError, type WriteFlags, waitOption, writableFile } from './arguments.js';
 import { waitUntilAlone } from './containers.js';
 import { formatSize, plural } from './format.js';
 import { complain, flush, print, printJson, printJsonArray } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
+import { suggestForce } from './tree-flags.js';
 
 interface Flags {
   json?: boolean;
@@ -49,7 +51,7 @@ export function addBucketCommands(program: Command): void {
   )
     .option('--number <N>', 'this version instead of the newest', parseCount)
     .addOption(new Option('--at <TIME>', 'the last version pushed by then').argParser(parseTime).conflicts('number'))
-    .option('--force', 'replace FILE if it exists')
+    .option('-f, --force', 'replace FILE if it exists')
     .addOption(waitOption())
     .addOption(jsonOption())
     .action(runPull);
@@ -89,7 +91,7 @@ async function runPull(url: string, file: string, flags: Flags & WriteFlags): Pr
   const target = localFile(file, 'pull s3://BUCKET/NAME FILE');
   if (force) waitUntilAlone(target, flags);
   const version = await withCleanup('pulling', ({ onProgress, signal }) =>
-    bucket().pull(url, target, { number, at, force, onProgress, signal }),
+    bucket().pull(url, target, { number, at, force, onProgress, signal }).catch(suggestForce),
   );
   if (json) printJson(version);
   else announce(`pulled version ${version.number}, of ${version.time.toISOString()}`);
@@ -105,7 +107,7 @@ async function runPrune(url: string, { keep, keepFor, grace, json }: Flags): Pro
 }
 
 function localFile(file: string, usage: string): string {
-  if (/^(s3|https?):\/\//i.test(file)) throw new UsageError(`FILE must be on this machine: epfs ${usage}`);
+  if (isWebUrl(file)) throw new UsageError(`FILE must be on this machine: epfs ${usage}`);
   return writableFile(file);
 }
 

@@ -64,6 +64,7 @@ async function runHere(): Promise<void> {
 export function buildProgram(): Command {
   const program = new Command('epfs')
     .description('Keep a tree of files in one crash-safe container.')
+    .on('option:version', refuseBesideBucket)
     .version(manifest().version)
     .exitOverride()
     .configureHelp({ subcommandTerm: (command: Command): string => command.name() })
@@ -77,6 +78,14 @@ export function buildProgram(): Command {
   addMaintenanceCommands(program);
   addBucketCommands(program);
   return program;
+}
+
+/** `epfs pull URL FILE --version 3` would otherwise print the program's version and succeed, with nothing pulled. */
+function refuseBesideBucket(): void {
+  if (!commandLine().some((argument) => /^s3:\/\//i.test(argument))) return;
+  throw new UsageError(
+    "--version is that of epfs; choose one in a bucket with pull's --number N, or with URL?number=N",
+  );
 }
 
 function complainOfUsage(message: string): void {

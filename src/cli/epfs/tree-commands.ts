@@ -18,16 +18,15 @@ import {
   waitOption,
   writableFile,
 } from './arguments.js';
-import { adviseImport, reading, waitUntilAlone, writing } from './containers.js';
+import { adviseImport, reading, writing } from './containers.js';
 import { formatChange, formatSize } from './format.js';
 import { complain, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
 import {
   listingFor,
   type PackFlags,
-  packOptions,
   reportCounts,
-  suggestForce,
+  runPacking,
   type TreeFlags,
   withPackOptions,
   withTreeOptions,
@@ -86,13 +85,7 @@ async function runPack(folder: string, file: string | undefined, flags: PackFlag
   if (isArchive(pathArgument(folder))) throw adviseImport(folder);
   if (file === undefined) throw new UsageError("missing required argument 'FILE'");
   if (formatNamed(file)) complain(`warning: '${file}' will be a container, not an archive; epfs export writes those`);
-  if (flags.force) waitUntilAlone(file, flags);
-  const counts = await withCleanup(
-    'packing',
-    (task) => pack(pathArgument(folder), writableFile(file), { ...packOptions(flags), ...task }).catch(suggestForce),
-    listingFor(flags),
-  );
-  reportCounts('packed', counts, flags);
+  await runPacking('pack', file, flags, (target, options) => pack(pathArgument(folder), target, options));
 }
 
 async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFlags): Promise<void> {

@@ -2,10 +2,11 @@
 import type { Command } from 'commander';
 import type { Counts, PackOptions } from '../../epfs/index.js';
 import { errorCode } from '../../errors.js';
-import { jsonOption, repeatable, type WriteFlags, waitOption } from './arguments.js';
+import { jsonOption, repeatable, type WriteFlags, waitOption, writableFile } from './arguments.js';
+import { waitUntilAlone } from './containers.js';
 import { formatCounts } from './format.js';
 import { printJson } from './output.js';
-import { announce, type Listing } from './progress.js';
+import { announce, type Listing, withCleanup } from './progress.js';
 
 /** The flags of {@link withTreeOptions}. */
 export interface TreeFlags {
@@ -40,9 +41,21 @@ export function withPackOptions(command: Command): Command {
     .addOption(waitOption());
 }
 
-/** What the flags say about a new container. */
-export function packOptions({ include, exclude, force, compress, label }: PackFlags): PackOptions {
-  return { include, exclude, force, compress, label };
+/** Has `make` build the container `file` as the flags say, and tells what was put in it. */
+export async function runPacking(
+  verb: 'pack' | 'import',
+  file: string,
+  flags: PackFlags,
+  make: (file: string, options: PackOptions) => Promise<Counts>,
+): Promise<void> {
+  const { include, exclude, force, compress, label } = flags;
+  if (force) waitUntilAlone(file, flags);
+  const counts = await withCleanup(
+    `${verb}ing`,
+    (task) => make(writableFile(file), { include, exclude, force, compress, label, ...task }).catch(suggestForce),
+    listingFor(flags),
+  );
+  reportCounts(`${verb}ed`, counts, flags);
 }
 
 /** Where `-v` lists the names: on standard output, unless that carries something else. */

@@ -28,7 +28,7 @@ import {
   walk,
   warnIfNothingIncluded,
 } from '../trees/index.js';
-import { FILTER, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING } from '../trees/option-names.js';
+import { FILTER, PACK, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING } from '../trees/option-names.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { putDeflated } from './deflater.js';
 import { ContainerPlan, type PackOptions } from './new-container.js';
@@ -67,9 +67,7 @@ export async function importArchive(
   file: string | URL,
   options: ImportOptions = {},
 ): Promise<Counts> {
-  checkOptionNames(options, [...TRANSFER, ...FILTER, 'force', 'compress', 'label', 'sourceDateEpoch', 'maxSize'], {
-    ...WITHOUT_DRY_RUN,
-  });
+  checkOptionNames(options, [...PACK, 'maxSize'], WITHOUT_DRY_RUN);
   const { ArchiveSource, itemsOf, MemberPlacer } = archives();
   const { compress, maxSize } = options;
   const task = new Task(options);

@@ -21,7 +21,7 @@ import {
   VolumeWriter,
   walk,
 } from '../trees/index.js';
-import { FILTER, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING, WITHOUT_LIMIT } from '../trees/option-names.js';
+import { PACK, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING, WITHOUT_LIMIT } from '../trees/option-names.js';
 import { CHUNK_SIZE, putDeflated } from './deflater.js';
 import { ContainerPlan, type PackOptions } from './new-container.js';
 
@@ -35,7 +35,7 @@ import { ContainerPlan, type PackOptions } from './new-container.js';
  * ```
  */
 export async function pack(folder: Path, file: string | URL, options: PackOptions = {}): Promise<Counts> {
-  checkOptionNames(options, [...TRANSFER, ...FILTER, 'force', 'compress', 'label', 'sourceDateEpoch'], {
+  checkOptionNames(options, [...PACK], {
     ...WITHOUT_DRY_RUN,
     ...WITHOUT_LIMIT,
     ...WITHOUT_FOLLOWING,

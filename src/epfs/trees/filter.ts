@@ -5,6 +5,7 @@ import { toText } from './names.js';
 import type { TransferOptions } from './task.js';
 import type { Entry } from './tree.js';
 
+// Not minimatch, which `fs.glob` uses to match as Node does: there `[id].js` would not match a file of that name.
 // Loading it takes as long as packing a few hundred files.
 const loadPicomatch = lazy<typeof picomatch>(() => require('picomatch'));
 
