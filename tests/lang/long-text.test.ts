@@ -42,6 +42,46 @@ test('strings that are cut and joined agree with arrays of their characters', ()
   );
 });
 
+test('the end of a string that grows is read as it would be from a copy', () => {
+  const near = fc.integer({ min: 1, max: 70 });
+  fc.assert(
+    fc.property(fc.array(fc.tuple(piece, fc.boolean(), near), { maxLength: 12 }), (steps) => {
+      let current = 'é😀'.repeat(2000);
+      for (const [other, appends, back] of steps) {
+        call(current, 'length');
+        current = appends ? call(current, 'concat', other, '') : call(other, 'concat', current, '');
+        const characters = [...current];
+        expect(call(current, 'substr', -back, 3)).toBe(clip(characters, -back, 3).join(''));
+        expect(call(current, 'char-at', characters.length + 1 - back)).toBe(characters[characters.length + 1 - back]);
+      }
+    }),
+    { numRuns: 40 },
+  );
+});
+
+test('many strings of one length are told apart', () => {
+  for (const size of [200, 5000]) {
+    const strings = Array.from({ length: 40 }, (_, at) => `${'中'.repeat(100 + at)}😀${'中'.repeat(size - at)}`);
+    for (const round of [0, 1, 2])
+      expect(strings.map((each, at) => call(each, 'char-at', 100 + at + round)).join('')).toBe(
+        (round ? '中' : '😀').repeat(40),
+      );
+    expect(strings.map((each) => call(each, 'index-of', '😀', 0) - 100)).toEqual([...strings.keys()]);
+  }
+});
+
+test('a glob matches as the regex for it does', () => {
+  const spell = (...letters) => fc.array(fc.constantFrom(...letters), { minLength: 1, maxLength: 6 });
+  fc.assert(
+    fc.property(spell('a', '😀', '*', '?'), spell('a', '😀'), (pattern, subject) => {
+      whcl.set('pair', [pattern.join(''), subject.slice(1).join('')]);
+      const regex = new RegExp(`^${pattern.join('').replaceAll('?', '.').replaceAll('*', '.*')}$`, 'u');
+      expect(whcl.evaluate('pair.0.glob-matches $pair.1')).toBe(regex.test(subject.slice(1).join('')));
+    }),
+    { numRuns: 500 },
+  );
+});
+
 test('a buffer that is changed agrees with its decoded bytes, valid or not', () => {
   const byte = fc.constantFrom(0x41, 0x80, 0xbf, 0xe4, 0xf0, 0xff);
   const step = fc.tuple(fc.constantFrom('append', 'byte-at', 'fill', 'resize', 'replace'), place, place, byte);

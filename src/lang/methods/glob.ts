@@ -54,15 +54,27 @@ function parsePattern(pattern: string, mode: string): Element[] {
   return elements;
 }
 
+/** The offset at which the last `count` characters start, or a negative one if there are fewer. */
+function startOfLast(text: string, count: number): number {
+  let offset = text.length;
+  for (let left = count; left > 0; left--) offset -= widthAt(text, offset - 2);
+  return offset;
+}
+
 /** After a mismatch only the latest run is stretched, so no pattern takes more than quadratic time. */
 function matches(runtime: Runtime, elements: Element[], text: string): boolean {
   let next = 0;
   let afterRun = -1;
   let runEnd = 0;
+  const afterLastRun = elements.lastIndexOf(ANY_RUN) + 1;
   for (let offset = 0; offset < text.length; spend()) {
     const element = elements[next++];
     const end = offset + widthAt(text, offset);
-    if (element === ANY_RUN && next === elements.length) return true;
+    if (element === ANY_RUN && next === afterLastRun) {
+      // What follows the last run has only one place.
+      const start = startOfLast(text, elements.length - next);
+      return start >= offset && matches(runtime, elements.slice(next), text.slice(start));
+    }
     if (element === ANY_RUN) [afterRun, runEnd] = [next, offset];
     else if (element?.(text.slice(offset, end))) offset = end;
     else if (afterRun < 0) return false;

@@ -17,6 +17,7 @@ import {
   partOf,
   plain,
   type Runtime,
+  tailFrom,
   toText,
   type Value,
   widthAt,
@@ -57,6 +58,8 @@ function indexIn(text: string, from: number): number {
 function substring(text: string, args: Value[]): string {
   const start = indexIn(text, coercedArgument(args[0], 'the start'));
   const count = optionalInteger(args[1], -1);
+  const tail = tailFrom(text, start);
+  if (tail !== undefined) return count < 0 ? tail : tail.slice(0, offsetOfCharacter(tail, count));
   const end = count < 0 ? text.length : offsetOfCharacter(text, start + count);
   return partOf(text, offsetOfCharacter(text, start), end, (whole) =>
     Math.min(whole - start, count < 0 ? whole : count),

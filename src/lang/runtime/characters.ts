@@ -3,11 +3,15 @@ import { claim, spend, spendOnText } from '../limits/index.js';
 import { deriveFacts, factsOf, knownFacts, LONG_TEXT, type TextFacts } from './text-facts.js';
 
 const SURROGATE = /[\ud800-\udfff]/;
+/** V8 knows without looking that a string of single bytes has none of these, and most other text has one early. */
+const WIDE = /[\u0100-\uffff]/;
 const CHARACTERS_PER_MARK = 32;
 /** A place this near the start is found without measuring the rest, as when text is taken a line at a time. */
 const NEAR_START = 1024;
 /** Up to this many units are measured to carry a string's sizes over to a slightly longer or shorter one. */
 const SMALL_CHANGE = 4096;
+/** So many units are kept of the end of a string that grows. */
+const TAIL_LENGTH = 64;
 
 function isHigh(code: number): boolean {
   return (code & 0xfc00) === 0xd800;
@@ -41,6 +45,11 @@ export function countCharacters(text: string): number {
   return SURROGATE.test(text) ? countBetween(text, 0, text.length) : text.length;
 }
 
+/** Whether a string is a line or so of Latin-1, which is quicker to see than to look up. */
+function isPlainLine(text: string): boolean {
+  return text.length < SMALL_CHANGE && !WIDE.test(text);
+}
+
 function countedFacts(text: string): TextFacts & { count: number } {
   const facts = factsOf(text);
   facts.count ??= countCharacters(text);
@@ -49,7 +58,7 @@ function countedFacts(text: string): TextFacts & { count: number } {
 
 /** The number of characters. */
 export function characterCount(text: string): number {
-  if (text.length >= LONG_TEXT) return countedFacts(text).count;
+  if (text.length >= LONG_TEXT) return isPlainLine(text) ? text.length : countedFacts(text).count;
   return isShortAscii(text) ? text.length : countBetween(text, 0, text.length);
 }
 
@@ -80,6 +89,7 @@ function isNearStart(text: string, place: number): boolean {
 /** The UTF-16 offset of the character at `index`, or of the end if there is none. */
 export function offsetOfCharacter(text: string, index: number): number {
   if (index < CHARACTERS_PER_MARK) return skip(text, 0, index);
+  if (isPlainLine(text)) return Math.min(index, text.length);
   if (isNearStart(text, index))
     return SURROGATE.test(text.slice(0, index)) ? skip(text, 0, index) : Math.min(index, text.length);
   const facts = countedFacts(text);
@@ -98,6 +108,7 @@ export function offsetOfCharacter(text: string, index: number): number {
 export function characterAtOffset(text: string, inside: number): number {
   const offset = inside + 1 - widthAt(text, inside - 1);
   if (offset < CHARACTERS_PER_MARK) return countBetween(text, 0, offset);
+  if (isPlainLine(text)) return offset;
   if (isNearStart(text, offset)) return countCharacters(text.slice(0, offset));
   const facts = countedFacts(text);
   if (facts.count === text.length) return offset;
@@ -118,9 +129,21 @@ export function lastAtMost(rising: readonly number[], value: number): number {
   return low;
 }
 
+/** The characters from `index` on, if those are at hand without a look at the string. */
+export function tailFrom(text: string, index: number): string | undefined {
+  // An index cannot be less than half the offset.
+  if (text.length < SMALL_CHANGE || 2 * (index + TAIL_LENGTH) < text.length) return undefined;
+  const { tail, count } = knownFacts(text) ?? {};
+  if (tail === undefined || count === undefined || count - index > tail.length) return undefined;
+  const inTail = index - count + countCharacters(tail);
+  return inTail < 0 ? undefined : tail.slice(skip(tail, 0, inTail));
+}
+
 /** The character at `index`, if there is one. */
 export function characterAt(text: string, index: number): string | undefined {
   if (index < 0) return undefined;
+  const tail = tailFrom(text, index);
+  if (tail !== undefined) return characterAt(tail, 0);
   const offset = offsetOfCharacter(text, index);
   return widthAt(text, offset) === 1 ? text[offset] : text.slice(offset, offset + 2);
 }
@@ -175,13 +198,20 @@ function joinedLong(text: string, left: string, right: string): string {
   const facts = short === '' || short.length > SMALL_CHANGE ? undefined : knownFacts(long);
   if (facts === undefined || isLow(short.charCodeAt(0)) || isHigh(short.charCodeAt(short.length - 1))) return text;
   const { count, byteLength } = facts;
-  deriveFacts(text, count && count + countCharacters(short), byteLength && byteLength + Buffer.byteLength(short));
+  const tail = long === left ? lastUnits((facts.tail ?? lastUnits(left)) + right) : facts.tail;
+  deriveFacts(text, count && count + countCharacters(short), byteLength && byteLength + Buffer.byteLength(short), tail);
   return text;
+}
+
+function lastUnits(text: string): string {
+  const tail = text.slice(-TAIL_LENGTH);
+  return isLow(tail.charCodeAt(0)) ? tail.slice(1) : tail;
 }
 
 /** Orders by code point, which is also the order of the UTF-8 bytes. */
 export function compareText(left: string, right: string): number {
   const shared = Math.min(left.length, right.length);
+  if (shared >= LONG_TEXT && left === right) return 0;
   for (let index = 0; index < shared; index++) {
     if (index % 4096 === 4095) spendOnText(4096);
     if (left.charCodeAt(index) === right.charCodeAt(index)) continue;

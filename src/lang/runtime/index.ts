@@ -14,6 +14,7 @@ export {
   joined,
   offsetOfCharacter,
   partOf,
+  tailFrom,
   widthAt,
 } from './characters.js';
 export { Pieces } from './compact.js';

@@ -22,9 +22,10 @@ export class Output {
     if (depth > 0) {
       this.runtime.append(this.levels[depth - 1], chunk);
     } else if (typeof chunk === 'string') {
-      spendOnText(chunk.length);
       this.#pending += chunk;
-      if (this.#pending.length > MAX_PENDING) this.flush();
+      if (this.#pending.length <= MAX_PENDING) return;
+      spendOnText(this.#pending.length);
+      this.flush();
     } else if (chunk.length > 0) {
       this.flush();
       claim(chunk.length);

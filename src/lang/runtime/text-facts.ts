@@ -17,7 +17,9 @@ export class TextFacts {
   marks: number[] | undefined = undefined;
   /** How many characters were counted back from the end, in place of making marks. */
   walkedBack = 0;
-  /** Lookups until it is interned; negative for never. */
+  /** Its last characters, if it was joined from pieces. Any look at the string itself would copy them all. */
+  tail: string | undefined = undefined;
+  /** Lookups until it is interned again; negative for never. */
   untilInterned = -1;
 
   constructor(public text: string) {}
@@ -25,8 +27,13 @@ export class TextFacts {
 
 /** A generation is full with this many strings or units, but always has room for a few of any size. */
 const [MAX_STRINGS, MAX_UNITS, LEAST_STRINGS] = [4096, 1 << 24, 8];
-const MAX_PROBES = 12;
-const LOOKUPS_BEFORE_INTERNING = 16;
+/** Strings of one length are searched in turn, which must stay cheaper than measuring one afresh. */
+const [LEAST_RIVALS, UNITS_PER_RIVAL] = [8, 512];
+const MAX_PROBES = 64;
+/** Shorter strings are as quick to compare as to probe. */
+const PROBED_LENGTH = 4096;
+/** A prime, so that each of some equal copies that are used in turn gets its go. */
+const LOOKUPS_BEFORE_INTERNING = 61;
 
 /** By length. What is used while it is old becomes young again; the rest goes when the young are full. */
 let young = new Map<number, TextFacts[]>();
@@ -62,11 +69,13 @@ function learnProbe(left: string, right: string): void {
 
 function search(rivals: TextFacts[] | undefined, text: string): TextFacts | undefined {
   if (rivals === undefined) return undefined;
-  for (const facts of rivals) {
-    // A look at a character would copy a string that is still in pieces, so a lone candidate is only compared.
-    if (rivals.length > 1 && !agreeAtProbes(facts.text, text)) continue;
+  // A look at a character would copy a string that is still in pieces, so a lone candidate is only compared.
+  const isProbed = rivals.length > 1 && text.length >= PROBED_LENGTH;
+  for (let index = rivals.length - 1; index >= 0; index--) {
+    const facts = rivals[index];
+    if (isProbed && !agreeAtProbes(facts.text, text)) continue;
     if (facts.text === text) return facts;
-    if (rivals.length > 1) learnProbe(facts.text, text);
+    if (isProbed) learnProbe(facts.text, text);
   }
   return undefined;
 }
@@ -79,8 +88,8 @@ function keep(facts: TextFacts): TextFacts {
   youngStrings++;
   youngUnits += length;
   const rivals = young.get(length);
-  if (rivals) rivals.push(facts);
-  else young.set(length, [facts]);
+  if (rivals === undefined) young.set(length, [facts]);
+  else if (rivals.push(facts) > Math.max(LEAST_RIVALS, length / UNITS_PER_RIVAL)) rivals.shift();
   return facts;
 }
 
@@ -93,9 +102,11 @@ export function knownFacts(text: string): TextFacts | undefined {
     keep(facts);
   }
   // Equal copies are slow to compare, until use as a key has made each a reference to the engine's one copy.
-  if (facts.untilInterned === 0) facts.text = Object.keys({ [text]: 0 })[0];
-  else facts.text = text;
-  if (facts.untilInterned > 0) facts.untilInterned--;
+  facts.text = text;
+  if (facts.untilInterned > 0 && --facts.untilInterned === 0) {
+    facts.text = Object.keys({ [text]: 0 })[0];
+    facts.untilInterned = LOOKUPS_BEFORE_INTERNING;
+  }
   return facts;
 }
 
@@ -109,9 +120,10 @@ export function factsOf(text: string): TextFacts {
 }
 
 /** Notes the sizes of a long string that was made from a measured one. It is never interned, as that copies it. */
-export function deriveFacts(text: string, count: number | undefined, byteLength: number | undefined): void {
+export function deriveFacts(text: string, count?: number, byteLength?: number, tail?: string): void {
   if (count === undefined && byteLength === undefined) return;
   const facts = knownFacts(text) ?? keep(new TextFacts(text));
   facts.count ??= count;
   facts.byteLength ??= byteLength;
+  facts.tail ??= tail;
 }
