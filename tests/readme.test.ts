@@ -21,11 +21,24 @@ test('the epfs commands in the README carry a folder and one more file through a
   expect(fs.readdirSync(join(cwd, 'restored'))).toEqual(['README.md', 'cli.md']);
 });
 
-test('every link between the pages leads to a file', () => {
+test('every link between the pages leads to a file, and to a heading that it has', () => {
   const docs = fs.readdirSync(join(projectRoot, 'docs')).filter((name) => name.endsWith('.md'));
   const links = ['README.md', 'CONTRIBUTING.md', ...docs.map((name) => `docs/${name}`)].flatMap((page) =>
-    Array.from(read(page).matchAll(/\]\(([\w./-]+\.(?:md|svg))[#)]/g), ([, target]) => join(dirname(page), target)),
+    Array.from(read(page).matchAll(/\]\(([\w./-]+\.(?:md|svg|mjs|whcl))?(?:#([\w-]+))?\)/g), ([, target, anchor]) => ({
+      page,
+      path: target ? join(dirname(page), target) : page,
+      anchor,
+    })),
   );
-  expect(links).toContain('docs/store.md');
-  expect(links.filter((path) => !fs.existsSync(join(projectRoot, path)))).toEqual([]);
+  const anchorsOf = (path) =>
+    Array.from(read(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const leadsSomewhere = ({ path, anchor }) =>
+    fs.existsSync(join(projectRoot, path)) && (!anchor || anchorsOf(path).includes(anchor));
+  expect(links).toContainEqual({ page: 'docs/level.md', path: 'docs/store.md', anchor: 'durability' });
+  expect(links.filter((link) => !leadsSomewhere(link))).toEqual([]);
 });
