@@ -33,6 +33,8 @@ export interface EngineTable {
   has(key: Bytes): boolean;
   size(key: Bytes): number | undefined;
   read(key: Bytes, target: Uint8Array, position: number): number;
+  /** Like `read` from the start, past the cache of values: for what the caller has a cache of its own for. */
+  readRecord(key: Bytes, target: Uint8Array): number;
   put(key: Bytes, value: Bytes): void;
   delete(key: Bytes): boolean;
   write(key: Bytes, source: Bytes, position: number): void;

@@ -84,6 +84,45 @@ test('values stay right while they pass through a small cache many times over', 
   expect(wrong).toEqual([]);
 });
 
+test.each([0, MiB, 64 * MiB])('no path or record is stale among thousands of files (cacheSize %i)', (cacheSize) => {
+  const device = new MemoryDevice();
+  using volume = Volume.open(device, { create: true, shared: true, cacheSize });
+  using other = Volume.open(device, { shared: true, cacheSize });
+  const paths = Array.from({ length: 3000 }, (_, n) => `/${n % 30}/${n}`);
+  const sizes = paths.map((_, n) => n % 7);
+  for (let n = 0; n < 30; n++) volume.fs.mkdirSync(`/${n}`);
+  for (const [n, path] of paths.entries()) volume.fs.writeFileSync(path, Buffer.alloc(sizes[n]));
+  volume.createSnapshot('start');
+  const sizesNow = () => paths.map((path) => volume.fs.statSync(path, { throwIfNoEntry: false })?.size);
+  const changeSome = (first, change) => {
+    for (let pass = 0; pass < 2; pass++) expect(sizesNow()).toEqual(sizes);
+    for (let n = first; n < paths.length - 1; n += 11) change(n);
+  };
+  changeSome(0, (n) => {
+    sizes[n] = 100;
+    volume.fs.truncateSync(paths[n], 100);
+  });
+  changeSome(1, (n) => {
+    [sizes[n], sizes[n + 1]] = [undefined, sizes[n]];
+    volume.fs.renameSync(paths[n], paths[n + 1]);
+  });
+  const abandon = () => {
+    for (let n = 3; n < paths.length; n += 11) volume.fs.appendFileSync(paths[n], 'lost');
+    expect(sizesNow()).not.toEqual(sizes);
+    throw new RangeError();
+  };
+  expect(() => volume.transaction(abandon)).toThrow(RangeError);
+  changeSome(4, (n) => {
+    sizes[n] = 200;
+    other.fs.truncateSync(paths[n], 200);
+  });
+  other.sync();
+  volume.refresh();
+  expect(sizesNow()).toEqual(sizes);
+  volume.restoreSnapshot('start');
+  expect(sizesNow()).toEqual(paths.map((_, n) => n % 7));
+});
+
 test('files that are in use are served from memory, also after a pass over everything', () => {
   const { device, readsBy } = counted();
   using volume = Volume.open(device, { create: true, cacheSize: MiB });

@@ -48,7 +48,7 @@ export class Folders {
 
   /** The inode number of `name` in `folder`, or 0. */
   lookup(folder: number, name: Name): number {
-    const length = this.#table.read(this.#inodes.keys.entry(folder, name), this.#value, 0);
+    const length = this.#table.readRecord(this.#inodes.keys.entry(folder, name), this.#value);
     return length === 0 ? 0 : readNumber(this.#value, 1, length);
   }
 

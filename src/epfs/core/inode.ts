@@ -54,22 +54,22 @@ export class Inode implements Attributes {
     public mode: number,
   ) {}
 
-  /** Reads a record, of which `length` bytes are present. */
-  static decode(ino: number, record: DataView, length: number = record.byteLength): Inode {
+  /** Reads the record at `at`, of which `length` bytes are present. */
+  static decode(ino: number, record: DataView, length: number = record.byteLength, at = 0): Inode {
     if (length < RECORD_BYTES) throw new WhioError('ECORRUPT', `the record of inode ${ino} is cut short`);
-    const inode = new Inode(ino, record.getUint16(0, true));
-    inode.nlink = record.getUint32(2, true);
-    inode.uid = record.getUint32(6, true);
-    inode.gid = record.getUint32(10, true);
-    inode.size = record.getUint32(14, true) + record.getUint32(18, true) * WORD;
-    inode.atimeSeconds = readSeconds(record, 22);
-    inode.atimeNanos = record.getUint32(28, true);
-    inode.mtimeSeconds = readSeconds(record, 32);
-    inode.mtimeNanos = record.getUint32(38, true);
-    inode.ctimeSeconds = readSeconds(record, 42);
-    inode.ctimeNanos = record.getUint32(48, true);
-    inode.birthtimeSeconds = readSeconds(record, 52);
-    inode.birthtimeNanos = record.getUint32(58, true);
+    const inode = new Inode(ino, record.getUint16(at, true));
+    inode.nlink = record.getUint32(at + 2, true);
+    inode.uid = record.getUint32(at + 6, true);
+    inode.gid = record.getUint32(at + 10, true);
+    inode.size = record.getUint32(at + 14, true) + record.getUint32(at + 18, true) * WORD;
+    inode.atimeSeconds = readSeconds(record, at + 22);
+    inode.atimeNanos = record.getUint32(at + 28, true);
+    inode.mtimeSeconds = readSeconds(record, at + 32);
+    inode.mtimeNanos = record.getUint32(at + 38, true);
+    inode.ctimeSeconds = readSeconds(record, at + 42);
+    inode.ctimeNanos = record.getUint32(at + 48, true);
+    inode.birthtimeSeconds = readSeconds(record, at + 52);
+    inode.birthtimeNanos = record.getUint32(at + 58, true);
     if (isKnownType(inode.type) && inode.size <= Number.MAX_SAFE_INTEGER) return inode;
     throw new WhioError('ECORRUPT', `the record of inode ${ino} is malformed`);
   }

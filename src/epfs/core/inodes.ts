@@ -2,8 +2,10 @@ import { errorCode, WhioError } from '../../errors.js';
 import type { Clock } from '../../internal/clock.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Engine, EngineTable } from '../../store/engine.js';
+import { CacheRoom } from './cache-room.js';
 import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
+import { KnownRecords } from './known-records.js';
 import { type Observer, reportCommit } from './observer.js';
 import { type OpenFile, OpenFiles } from './open-files.js';
 
@@ -17,6 +19,7 @@ export class Inodes {
   readonly table: EngineTable;
   readonly keys = new Keys();
   readonly openFiles: OpenFiles;
+  readonly cacheRoom: CacheRoom;
   /** Who owns the inodes that are made. A face that serves other processes sets it for each. */
   readonly creator = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
@@ -26,6 +29,7 @@ export class Inodes {
   /** Grows with each `change`, which tells a long job that a callback has made one. */
   changeCount = 0;
   readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
+  readonly #records: KnownRecords;
   readonly #record = new Uint8Array(RECORD_BYTES);
   readonly #recordView = new DataView(this.#record.buffer);
   /** Never falls, so a rollback cannot give the number of an open file to another. */
@@ -43,6 +47,8 @@ export class Inodes {
     lender?: Inodes,
   ) {
     this.table = store.systemTable;
+    this.cacheRoom = new CacheRoom(store);
+    this.#records = new KnownRecords(this.cacheRoom);
     this.openFiles =
       lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? this.find(ino)?.birthtimeNs : undefined));
     this.#isBorrowed = lender !== undefined;
@@ -65,8 +71,8 @@ export class Inodes {
   find(ino: number): Inode | undefined {
     const cached = this.#cache[ino % CACHE_SLOTS];
     if (cached?.ino === ino) return cached;
-    const length = this.table.read(this.keys.of(ino, Kind.inode), this.#record, 0);
-    if (length > 0) return this.#remember(Inode.decode(ino, this.#recordView, length));
+    const inode = this.#records.get(ino) ?? this.#read(ino);
+    if (inode) return this.#remember(inode);
     if (ino !== ROOT) return undefined;
     const root = new Inode(ROOT, FOLDER | 0o755);
     root.nlink = 2;
@@ -92,6 +98,7 @@ export class Inodes {
   /** Inside `change`: stores an inode that was altered or made. */
   save(inode: Inode): void {
     inode.encode(this.#recordView);
+    this.#records.forget(inode.ino);
     this.table.put(this.keys.of(inode.ino, Kind.inode), this.#record);
     this.#remember(inode);
   }
@@ -169,6 +176,7 @@ export class Inodes {
   /** Drops all that is cached. */
   forget(): void {
     this.#cache.fill(undefined);
+    this.#records.clear();
     this.#reservedBelow = 0;
     this.shapeVersion++;
     this.namesVersion++;
@@ -237,6 +245,15 @@ export class Inodes {
     this.table.delete(this.keys.of(ino, Kind.data));
     this.table.delete(this.keys.of(ino, Kind.inode));
     this.#cache[ino % CACHE_SLOTS] = undefined;
+    this.#records.forget(ino);
+  }
+
+  #read(ino: number): Inode | undefined {
+    const length = this.table.readRecord(this.keys.of(ino, Kind.inode), this.#record);
+    if (length === 0) return undefined;
+    const inode = Inode.decode(ino, this.#recordView, length);
+    this.#records.offer(ino, this.#recordView);
+    return inode;
   }
 
   #remember(inode: Inode): Inode {

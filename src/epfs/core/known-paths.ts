@@ -1,35 +1,105 @@
-import type { Engine } from '../../store/engine.js';
+import type { CacheRoom } from './cache-room.js';
 
-/** The part of `cacheSize` that each of a volume's two may take, and the bounds of that. */
-const CACHE_SHARE = 1 / 20;
-const [LEAST_BYTES, MOST_BYTES] = [16 * 1024, 256 * 1024 * 1024];
-const BYTES_PER_ENTRY = 100;
+/** A slot and a path of the usual length. Longer paths than this are not kept. */
+const BYTES_PER_SLOT = 128;
+const MAX_PATH_LENGTH = 320;
+const BUCKET_SLOTS = 8;
+const FIRST_SLOTS = 64;
+/** In a bucket whose paths were all used again, one newcomer in this many takes a slot. */
+const NEWCOMER_ODDS = 16;
+/** Added to a slot's stamp once its path is used again. */
+const USED = 1;
 
-/** The inodes that paths have led to, for as long as a version stays the same. It starts afresh when it is full. */
+/**
+ * The inodes that paths have led to, for as long as a version stays the same. Paths that were used twice outlast a pass
+ * over everything. A Map would make the first look at each path a third slower, as it reads other keys to add one.
+ */
 export class KnownPaths {
-  readonly #inodes = new Map<string, number>();
-  readonly #maxBytes: number;
-  #bytes = 0;
+  /** For each slot, the hash of its path and a stamp. Only those stamped with `#stamp` count. */
+  #tags = new Int32Array(2 * FIRST_SLOTS);
+  #inodes = new Float64Array(FIRST_SLOTS);
+  #paths = new Array<string>(FIRST_SLOTS).fill('');
+  #stamp = 2;
   #version = 0;
+  #added = 0;
 
-  constructor(private readonly store: Engine) {
-    this.#maxBytes = Math.min(Math.max(store.cacheSize * CACHE_SHARE, LEAST_BYTES), MOST_BYTES);
-  }
+  /** It takes up to `share` of the cache. */
+  constructor(
+    private readonly room: CacheRoom,
+    private readonly share: number,
+  ) {}
 
   /** Forgets all if `version` is new. */
   get(path: string, version: number): number | undefined {
-    if (version !== this.#version || this.#bytes > this.#maxBytes) {
-      if (this.#bytes > 0) this.#inodes.clear();
-      this.#bytes = 0;
-      this.#version = version;
+    if (version !== this.#version) this.#forget(version);
+    if (this.#added === 0 || path.length > MAX_PATH_LENGTH) return undefined;
+    const tags = this.#tags;
+    const hash = hashOf(path);
+    for (let slot = this.#firstSlot(hash), end = slot + BUCKET_SLOTS; slot < end; slot++) {
+      if (tags[2 * slot] !== hash || !this.#counts(tags[2 * slot + 1]) || this.#paths[slot] !== path) continue;
+      tags[2 * slot + 1] |= USED;
+      return this.#inodes[slot];
     }
-    return this.#inodes.get(path);
+    return undefined;
   }
 
+  /** Adds a path that `get` has missed. */
   set(path: string, ino: number): void {
-    this.#inodes.set(path, ino);
-    this.#bytes += path.length + BYTES_PER_ENTRY;
-    // The room for both is taken at once, when either begins to matter.
-    if (this.#bytes > this.#maxBytes / 8) this.store.spareCache(2 * this.#maxBytes);
+    if (path.length > MAX_PATH_LENGTH) return;
+    const slots = this.#paths.length;
+    if (2 * ++this.#added > slots && 4 * slots * BYTES_PER_SLOT <= this.room.size * this.share) this.#grow();
+    this.#put(hashOf(path), this.#stamp, path, ino);
   }
+
+  #counts(stamp: number): boolean {
+    return (stamp & ~USED) === this.#stamp;
+  }
+
+  #firstSlot(hash: number): number {
+    return hash & (this.#paths.length - BUCKET_SLOTS);
+  }
+
+  #put(hash: number, stamp: number, path: string, ino: number): void {
+    const tags = this.#tags;
+    const first = this.#firstSlot(hash);
+    const turn = this.#added;
+    let chosen = turn % NEWCOMER_ODDS === 0 ? first + ((turn / NEWCOMER_ODDS) % BUCKET_SLOTS) : -1;
+    for (let step = 0; step < BUCKET_SLOTS; step++) {
+      const slot = first + ((turn + step) % BUCKET_SLOTS);
+      if (tags[2 * slot + 1] === (this.#stamp | USED)) continue;
+      chosen = slot;
+      if (tags[2 * slot + 1] !== this.#stamp) break;
+    }
+    if (chosen < 0) return;
+    tags[2 * chosen] = hash;
+    tags[2 * chosen + 1] = stamp;
+    this.#paths[chosen] = path;
+    this.#inodes[chosen] = ino;
+  }
+
+  #grow(): void {
+    const [tags, inodes, paths] = [this.#tags, this.#inodes, this.#paths];
+    this.#tags = new Int32Array(4 * tags.length);
+    this.#inodes = new Float64Array(4 * inodes.length);
+    this.#paths = new Array<string>(4 * paths.length).fill('');
+    this.room.take(3 * paths.length * BYTES_PER_SLOT);
+    for (let slot = 0; slot < paths.length; slot++)
+      if (this.#counts(tags[2 * slot + 1])) this.#put(tags[2 * slot], tags[2 * slot + 1], paths[slot], inodes[slot]);
+  }
+
+  #forget(version: number): void {
+    this.#version = version;
+    if (this.#added === 0) return;
+    this.#added = 0;
+    // A stamp must not come round again while a slot still has it.
+    if (this.#stamp >= 2 ** 29) this.#tags.fill(0);
+    this.#stamp = (this.#stamp % 2 ** 29) + 2;
+  }
+}
+
+function hashOf(path: string): number {
+  let hash = 0;
+  for (let at = 0; at < path.length; at++) hash = Math.imul(hash ^ path.charCodeAt(at), 0x01000193);
+  hash = Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);
+  return hash ^ (hash >>> 15);
 }

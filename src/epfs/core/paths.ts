@@ -41,8 +41,8 @@ export class Paths {
     /** The absolute path at which relative ones start. It is looked up anew for each. */
     readonly cwd = '/' as ByteString,
   ) {
-    this.#folders = new KnownPaths(inodes.store);
-    this.#whole = new KnownPaths(inodes.store);
+    this.#folders = new KnownPaths(inodes.cacheRoom, 1 / 32);
+    this.#whole = new KnownPaths(inodes.cacheRoom, 1 / 8);
   }
 
   /** The inode number at `path`, or 0 if it is missing. `follow` applies to a symlink at the end. */

@@ -45,6 +45,10 @@ export class ByteTable implements EngineTable {
     return this.#view.values.read(this.#keyToRead(key), target, position);
   }
 
+  readRecord(key: Bytes, target: Uint8Array): number {
+    return this.#view.values.readUncached(this.#keyToRead(key), target, 0);
+  }
+
   put(key: Bytes, value: Bytes): void {
     const bytes = toBytes(value, 'value');
     const control = this.#view.writer();

@@ -2,9 +2,9 @@ import { copyBytes } from '../../internal/bytes.js';
 import { get16, get24, type Key, MAX_TREE_KEY_BYTES, set16, set24 } from '../format/index.js';
 import { ValueRing } from './value-ring.js';
 
-/** The parts of `cacheSize` that the two rings and their index may take. The page cache has whatever they do not. */
-const PROVEN_SHARE = 3 / 8;
-const TRIAL_SHARE = 1 / 16;
+/** The parts of `cacheSize` that the ring and its index may take. The page cache has whatever they do not. */
+const RING_SHARE = 3 / 8;
+const SEGMENT_SHARE = 1 / 32;
 const INDEX_SHARE = 1 / 16;
 /** With less than this, all of it is left to pages. */
 const MIN_CACHE_SIZE = 256 * 1024;
@@ -16,15 +16,15 @@ const BUCKET_NUMBERS = 8;
 const FIRST_BUCKETS = 64;
 /** An entry starts with the lengths of its key and value. */
 const HEAD_BYTES = 5;
-/** The place of a key that was asked for, but whose value is not here. Places on trial are negative. */
+/** The place of a key that was asked for, but whose value is not here. */
 const SEEN = 0;
-/** In a bucket that is full of proven values, one newcomer in this many takes a slot. */
+/** In a bucket that is full of values, one newcomer in this many takes a slot. */
 const NEWCOMER_ODDS = 16;
 
 /**
- * Verified values of the present state by key, which spares the search and the device. A value is *proven* once it is
- * asked for a second time. Until then it is only remembered as seen, or kept on *trial* in a small ring of its own, so
- * one pass over everything pushes out nothing that is in use. All of it lies outside the garbage collector's sight.
+ * Verified values of the present state by key, which spares the search and the device. A value is kept once it is
+ * asked for a second time. Until then it is only remembered as seen, so one pass over everything pushes out nothing
+ * that is in use. All of it lies outside the garbage collector's sight.
  */
 export class ValueCache {
   /** After `find` has returned true, and until the next call: where the value is. */
@@ -32,8 +32,7 @@ export class ValueCache {
   start = 0;
   length = 0;
 
-  readonly #proven: ValueRing;
-  readonly #trial: ValueRing;
+  readonly #ring: ValueRing;
   readonly #maxEntryBytes: number;
   readonly #maxBuckets: number;
   #index = new Float64Array(FIRST_BUCKETS * BUCKET_NUMBERS);
@@ -47,11 +46,8 @@ export class ValueCache {
     cacheSize: number,
     private readonly onGrowth: (bytes: number) => void,
   ) {
-    const segmentBytes = Math.min(MAX_SEGMENT_BYTES, Math.floor((cacheSize * TRIAL_SHARE) / 2));
-    const ring = (share: number): ValueRing =>
-      new ValueRing(segmentBytes, Math.floor((cacheSize * share) / segmentBytes), onGrowth);
-    this.#proven = ring(PROVEN_SHARE);
-    this.#trial = ring(TRIAL_SHARE);
+    const segmentBytes = Math.min(MAX_SEGMENT_BYTES, Math.floor(cacheSize * SEGMENT_SHARE));
+    this.#ring = new ValueRing(segmentBytes, Math.floor((cacheSize * RING_SHARE) / segmentBytes), onGrowth);
     this.#maxEntryBytes = Math.min(segmentBytes / 4, MAX_VALUE_BYTES + HEAD_BYTES + MAX_TREE_KEY_BYTES);
     this.#maxBuckets = (cacheSize * INDEX_SHARE) / (BUCKET_NUMBERS * Float64Array.BYTES_PER_ELEMENT);
   }
@@ -65,31 +61,30 @@ export class ValueCache {
   find(key: Key): boolean {
     const slot = this.#locate(key);
     const place = slot < 0 ? SEEN : this.#index[slot + 1];
-    if (!this.#isKept(place)) return false;
-    const ring = place > 0 ? this.#proven : this.#trial;
-    const bytes = ring.segmentOf(Math.abs(place));
-    const at = ring.offsetOf(Math.abs(place)) + HEAD_BYTES;
+    const ring = this.#ring;
+    if (place < ring.oldest) return false;
+    const bytes = ring.segmentOf(place);
+    const at = ring.offsetOf(place) + HEAD_BYTES;
     const { bytes: wanted, length } = key;
     if (get16(bytes, at - HEAD_BYTES) !== length) return false;
     for (let index = 0; index < length; index++) if (bytes[at + index] !== wanted[index]) return false;
     this.bytes = bytes;
     this.start = at + length;
     this.length = get24(bytes, at - 3);
-    if (place < 0) this.#index[slot + 1] = this.#store(this.#proven, key, bytes, this.start, this.length);
     return true;
   }
 
-  /** Offers a value that `find` has missed. With `onTrial`, it is kept even if this is its first use. */
-  offer(key: Key, source: Uint8Array, start: number, length: number, onTrial: boolean): void {
+  /** Offers a value that `find` has missed: the first `length` bytes of `source`. */
+  offer(key: Key, source: Uint8Array, length: number): void {
     if (HEAD_BYTES + key.length + length > this.#maxEntryBytes) return;
     if (this.#locate(key) >= 0) {
-      this.#index[this.#slot + 1] = this.#store(this.#proven, key, source, start, length);
+      this.#index[this.#slot + 1] = this.#store(key, source, length);
       return;
     }
     const slot = this.#slotForNewcomer();
     if (slot < 0) return;
     this.#index[slot] = this.#hash;
-    this.#index[slot + 1] = onTrial ? -this.#store(this.#trial, key, source, start, length) : SEEN;
+    this.#index[slot + 1] = SEEN;
   }
 
   /** Call before the value of `key` changes. */
@@ -99,8 +94,7 @@ export class ValueCache {
 
   /** Call when any value may have changed. It takes constant time. */
   clear(): void {
-    this.#proven.clear();
-    this.#trial.clear();
+    this.#ring.clear();
     this.#isEmpty = true;
   }
 
@@ -118,11 +112,7 @@ export class ValueCache {
     return this.#slot;
   }
 
-  #isKept(place: number): boolean {
-    return place >= this.#proven.oldest || -place >= this.#trial.oldest;
-  }
-
-  /** An unused slot, or else one without a value, one on trial, and seldom a proven one. -1 for none. */
+  /** An unused slot, or else one without a value, and seldom one with. -1 for none. */
   #slotForNewcomer(): number {
     const newcomers = ++this.#newcomers;
     const buckets = this.#index.length / BUCKET_NUMBERS;
@@ -130,11 +120,10 @@ export class ValueCache {
     const index = this.#index;
     const first = bucketOf(this.#hash, index);
     let best = newcomers % NEWCOMER_ODDS === 0 ? first + 2 * ((newcomers / NEWCOMER_ODDS) & 3) : -1;
-    for (let step = 0, bestRank = 0; step < 4; step++) {
+    for (let step = 0; step < 4; step++) {
       const slot = first + 2 * ((newcomers + step) & 3);
       if (index[slot] === 0) return slot;
-      const rank = !this.#isKept(index[slot + 1]) ? 2 : index[slot + 1] < 0 ? 1 : 0;
-      if (rank > bestRank) [best, bestRank] = [slot, rank];
+      if (index[slot + 1] < this.#ring.oldest) best = slot;
     }
     return best;
   }
@@ -153,13 +142,14 @@ export class ValueCache {
     this.onGrowth(index.byteLength - former.byteLength);
   }
 
-  #store(ring: ValueRing, key: Key, source: Uint8Array, start: number, length: number): number {
+  #store(key: Key, source: Uint8Array, length: number): number {
+    const ring = this.#ring;
     const place = ring.take(HEAD_BYTES + key.length + length);
     const [bytes, at] = [ring.segmentOf(place), ring.offsetOf(place)];
     set16(bytes, at, key.length);
     set24(bytes, at + 2, length);
     copyBytes(key.bytes, 0, bytes, at + HEAD_BYTES, key.length);
-    copyBytes(source, start, bytes, at + HEAD_BYTES + key.length, length);
+    copyBytes(source, 0, bytes, at + HEAD_BYTES + key.length, length);
     this.#isEmpty = false;
     return place;
   }

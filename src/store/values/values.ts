@@ -12,7 +12,6 @@ import {
   type Key,
   MAX_CELL_BYTES,
   type Page,
-  TableId,
   writeBlobHead,
 } from '../format/index.js';
 import type { Tree } from '../tree/index.js';
@@ -33,7 +32,6 @@ export interface Span {
 const MAX_INLINE_BYTES = 1024;
 /** The most bytes of a value that is one extent. */
 const MAX_PACKED_BYTES = DEFLATE_BYTES;
-const MAX_RECORD_BYTES = 64;
 /** Up to this size, a change to part of a value writes all of it again. */
 const MAX_REWRITTEN_BYTES = 2 * BLOCK;
 
@@ -45,6 +43,8 @@ export class Values {
   readonly #state: ValueSpace;
   readonly #blobs: Blobs;
   readonly #headRecord = Buffer.allocUnsafe(BLOB_HEAD_BYTES);
+  /** The size of the value that `readUncached` found last. */
+  #lastSize = 0;
 
   /** `cache` belongs to the state that `tree` has. Every change to a value must go through here. */
   constructor(
@@ -61,7 +61,7 @@ export class Values {
     if (cache?.find(key)) return copyOf(cache.bytes, cache.start, cache.length);
     if (!tree.find(key)) return undefined;
     const value = this.valueAt(tree.leaf, tree.index);
-    cache?.offer(key, value, 0, value.length, isRecord(key, value.length));
+    cache?.offer(key, value, value.length);
     return value;
   }
 
@@ -72,20 +72,24 @@ export class Values {
 
   /** Fills `target` from `position` and returns the count. */
   read(key: Key, target: Uint8Array, position: number): number {
-    const { tree, cache } = this;
+    const { cache } = this;
     if (cache?.find(key)) return copyFrom(cache.bytes, cache.start, cache.length, target, position);
+    const count = this.readUncached(key, target, position);
+    // Another thread could change memory that is shared, after it was verified.
+    if (count > 0 && count === this.#lastSize && !(target.buffer instanceof SharedMemory))
+      cache?.offer(key, target, count);
+    return count;
+  }
+
+  /** Like `read`, but it neither asks the cache nor fills it. */
+  readUncached(key: Key, target: Uint8Array, position: number): number {
+    const { tree } = this;
     if (!tree.find(key)) return 0;
     const { leaf, index } = tree;
-    if (leaf.kind(index) === CellKind.inline) {
-      const [start, length] = [leaf.valueStart(index), leaf.valueLength(index)];
-      cache?.offer(key, leaf.bytes, start, length, isRecord(key, length));
-      return copyFrom(leaf.bytes, start, length, target, position);
-    }
-    const stored = this.#recordAt(leaf, index);
-    const count = this.#readStored(stored, target, position);
-    // Another thread could change memory that is shared, after it was verified.
-    if (count === stored.size && !(target.buffer instanceof SharedMemory)) cache?.offer(key, target, 0, count, false);
-    return count;
+    const stored = this.#outOfLine();
+    this.#lastSize = stored?.size ?? leaf.valueLength(index);
+    if (stored) return this.#readStored(stored, target, position);
+    return copyFrom(leaf.bytes, leaf.valueStart(index), this.#lastSize, target, position);
   }
 
   /** A copy of the value of an entry. */
@@ -272,11 +276,6 @@ export class Values {
     writeBlobHead(this.#headRecord, { id: head.id, size, birth });
     this.tree.put(key, CellKind.blob, this.#headRecord);
   }
-}
-
-/** A volume's names and records are small, and a look at a file is so often followed by another that all are kept. */
-function isRecord(key: Key, length: number): boolean {
-  return key.bytes[0] === TableId.system && length <= MAX_RECORD_BYTES;
 }
 
 /** Fills `target` from `position` in the value at `start`, and returns the count. */
