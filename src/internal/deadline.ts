@@ -3,7 +3,7 @@ import { monotonicMs } from './runtime.js';
 
 let deadlineMs = Infinity;
 
-/** Makes waits for a lock on this thread give up at a time of `monotonicMs`. Returns the function that lifts this. */
+/** Makes waits for a lock or for input on this thread give up at a time of `monotonicMs`. Returns the function that lifts this. */
 export function limitWaits(untilMs: number): () => void {
   const before = deadlineMs;
   deadlineMs = Math.min(before, untilMs);

@@ -1,4 +1,5 @@
 import { errorCode, WhioError } from '../errors.js';
+import { isPastDeadline } from './deadline.js';
 import { hostFs, sleepSync } from './runtime.js';
 import { withProgress } from './write-behind.js';
 
@@ -22,6 +23,7 @@ export function readSome(fd: number, target: Uint8Array, offset: number, positio
     } catch (error) {
       // How Windows reports the end of a pipe.
       if (errorCode(error) === 'EOF') return 0;
+      if (isPastDeadline()) throw error;
       waitToRetry(error, attempt);
     }
   }

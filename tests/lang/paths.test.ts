@@ -30,6 +30,13 @@ describe('a path without quotes changes nothing', () => {
     for (const call of calls(`${ONE_PATH}; ${MORE}`)) attempt(`${call} ${path}`);
   });
 
+  test('in a function that builds a path from it', () => {
+    attempt('proc tidy {top} {whcl.fs.remove -r [concat $top "/site"]}; tidy /other');
+    attempt(
+      'proc -global inner {top} {whcl.fs.mkdir [concat $top 2]}; proc outer {top} {inner $top}; outer site/cache',
+    );
+  });
+
   test('site cache', () => {
     for (const call of calls(ONE_PATH.replace('whcl.fs.mkdir -p', 'whcl.fs.list'))) attempt(`${call} site cache`);
   });
@@ -37,6 +44,12 @@ describe('a path without quotes changes nothing', () => {
 
 testOutcomes(
   `whcl.fs.mkdir q true ==> !MISUSE
+  whcl.fs.mkdir q 755 ==> !MISUSE
+  whcl.fs.mkdir q "0700" ==> !MISUSE
+  whcl.fs.mkdir q 0o1777; echo [whcl.fs.stat q] ==> true
+  proc log {} {whcl.fs.write f [argv.join ""]}; log 6/2; echo [whcl.fs.read f] ==> 6/2
+  decl t [[whcl.epfs.create-store s].table t]; t.put ab x; t.put b x; echo [t.keys [object prefix a]]; t.keys [array a] ==> ["ab"]!MISUSE
+  echo [whcl.tmpl -buffer "" [object title x]]; whcl.tmpl a [object code-opn "{" code-close "}"] ==> !MISUSE
   whcl.fs.mkdir my folder ==> !MISUSE
   whcl.fs.mkdir q 0o700; echo [whcl.fs.stat -full q].perm ==> 448
   whcl.fs.write-json f [array 1 2] x ==> !MISUSE
@@ -45,6 +58,13 @@ testOutcomes(
   decl s [whcl.epfs.create-store s]; [s.table a].put k v; echo [catch {s.drop-table a/b}].code [s.tables] ==> 201 ["a"]`,
   onHost,
 );
+
+test('the root is never removed, whatever the filesystem would do', () => {
+  const removed = [];
+  const other = { ...Volume.inMemory().fs, rmSync: (path) => removed.push(path) };
+  expect(outcomeOf('foreach path [array /site] {whcl.fs.remove -r $path}', { fs: other })).toBe('!IO');
+  expect(removed).toEqual([]);
+});
 
 test.each([
   ['UTF-8', (text) => Buffer.from(text)],

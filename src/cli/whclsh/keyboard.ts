@@ -11,18 +11,21 @@ export class Keyboard {
   #isRaw = false;
   #lastLookMs = 0;
 
+  /** With `isTimed`, a read gives up at the deadline of the script that waits for it. */
+  constructor(private readonly isTimed: boolean) {}
+
   /** Reads data. A terminal is in its usual mode meanwhile, where it echoes and Ctrl-D is the end. */
   read(target: Uint8Array): number {
     return this.#ahead.length > 0
       ? this.#take(target.length).copy(target)
-      : this.inMode(false, () => readSome(0, target, 0, null));
+      : this.inMode(false, () => this.#readSome(target));
   }
 
   /** The bytes up to and with the next of `endings`, or those that have come if there is none. Empty at the end. */
   readThrough(endings: string): Buffer {
     if (this.#ahead.length === 0) {
       const chunk = Buffer.allocUnsafe(READ_SIZE);
-      this.#ahead = chunk.subarray(0, readSome(0, chunk, 0, null));
+      this.#ahead = chunk.subarray(0, this.#readSome(chunk));
     }
     return this.#take(this.#ahead.findIndex((byte) => endings.includes(String.fromCharCode(byte))) + 1 || READ_SIZE);
   }
@@ -55,6 +58,12 @@ export class Keyboard {
     const position = this.#ahead.lastIndexOf(CTRL_C);
     this.#take(position + 1);
     return position >= 0;
+  }
+
+  #readSome(target: Uint8Array): number {
+    // Node makes the descriptor non-blocking when it makes the stream, and puts that back at exit.
+    if (this.isTimed && process.platform !== 'win32') void process.stdin;
+    return readSome(0, target, 0, null);
   }
 
   #setRaw(isRaw: boolean): void {

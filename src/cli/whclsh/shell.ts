@@ -28,10 +28,10 @@ export function printError(error: unknown): void {
 
 /** An interpreter connected to this process. */
 export class Shell {
-  readonly keyboard = new Keyboard();
+  readonly keyboard: Keyboard;
   /** Standard output. */
   readonly screen = new Output(1, isTerminal(1));
-  readonly lines = new LineReader(this.keyboard, this.screen, this.screen.isTerminal && isTerminal(0));
+  readonly lines: LineReader;
   readonly interpreter: ShellInterpreter;
   /** Whether the REPL should end after this line. */
   wantsToEnd = false;
@@ -47,6 +47,8 @@ export class Shell {
     root: Volume | undefined,
   ) {
     const { outputFile = '-', switches } = options;
+    this.keyboard = new Keyboard(options.timeoutMs !== undefined);
+    this.lines = new LineReader(this.keyboard, this.screen, this.screen.isTerminal && isTerminal(0));
     this.#output = outputFile === '-' ? this.screen : new Output(fs.openSync(outputFile, 'w'), false);
     this.interpreter = new ShellInterpreter({
       ...(root

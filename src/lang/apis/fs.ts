@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs';
 import { WhioError } from '../../errors.js';
 import { builtin, hostPath } from '../../internal/runtime.js';
 import { fail } from '../errors/index.js';
-import { type Files, failingWith } from '../host/index.js';
+import { copyTree, type Files, failingWith, removeTree } from '../host/index.js';
 import {
   bytesArgument,
   expectCount,
@@ -78,6 +78,8 @@ function operands<Flag extends string>(
 
 function modeArgument(value: Value): number {
   const mode = isNumber(value) || isNumericText(value) ? toDouble(value) : Number.NaN;
+  // As a decimal number, 755 is a sticky folder that its owner cannot list.
+  if (/^[67][0-7]{2}$/.test(String(mode))) fail('MISUSE', `a mode is octal: write 0o${mode}`);
   return Number.isInteger(mode) && mode >= 0
     ? mode
     : refuse('a mode such as 0o755 (for parents, write -p first)', value);
@@ -209,18 +211,20 @@ function contentMethods(files: Files): Methods {
     remove(_, args) {
       const [flags, [name]] = operands(files, args, ['-r'], [1], 'remove [-r] PATH');
       const path = files.path(name);
-      if (flags.size === 0 && files.fs.lstatSync(path).isDirectory()) files.fs.rmdirSync(path);
-      else files.fs.rmSync(path, { recursive: flags.size > 0 });
+      if (flags.size > 0) removeTree(files, path);
+      else if (files.fs.lstatSync(path).isDirectory()) files.fs.rmdirSync(path);
+      else files.fs.rmSync(path);
       return undefined;
     },
     copy(_, args) {
       const [flags, names] = operands(files, args, ['-r'], [2], 'copy [-r] SOURCE TARGET');
       const [source, target] = names.map((name) => files.path(name));
-      if (flags.size > 0)
-        files.fs.cpSync(source as string, target as string, { recursive: true, verbatimSymlinks: true });
+      if (flags.size > 0) copyTree(files, source as string, target as string);
       // Node's copyFile removes the target when it fails, as it does on a folder.
       else if (files.fs.statSync(source).isDirectory())
         throw new WhioError('EISDIR', `'${source}' is a folder; use copy -r`);
+      else if (!names.includes('-') && names.some((name) => files.couldOutlastBudget(name)))
+        files.write(names[1], files.read(names[0]), false);
       else files.fs.copyFileSync(source, target);
       return undefined;
     },

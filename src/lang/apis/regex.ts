@@ -32,6 +32,8 @@ const MAX_GROUPS = 9;
 
 /** A search whose worst case fits in the script's time, at this slow rate, needs no watchdog. */
 const STEPS_PER_MS = 1e5;
+/** Nothing interrupts the engine while it compiles a pattern, which it does at about this speed. */
+const [PATTERN_UNITS_PER_MS, LEAST_TIMED_PATTERN] = [64, 8192];
 const MAX_BATCH = 4096;
 
 interface Variant {
@@ -51,6 +53,8 @@ class Regex extends Native {
     readonly flags: string,
   ) {
     super(prototype);
+    const longest = Math.max(LEAST_TIMED_PATTERN, Math.floor(PATTERN_UNITS_PER_MS * runtime.budget.timeoutMs));
+    if (pattern.length > longest) fail('RANGE', `in the time of this script, a regex cannot be longer than ${longest}`);
     this.#variant('');
     this.define('pattern', pattern).define('flags', flags);
   }

@@ -26,6 +26,7 @@ import { type Handle, integerArgument, nameArgument, type Tenure, thisHandle } f
 import { StorageHandle, storageMethods } from './transactions.js';
 
 const STORE = 'store';
+const BOUNDS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const;
 
 class TableHandle extends Native {
   constructor(
@@ -50,16 +51,21 @@ function onlyKey(runtime: Runtime, args: Value[], call: string): Buffer {
   return keyArgument(args[0]);
 }
 
+function isBound(name: Value): name is (typeof BOUNDS)[number] {
+  return (BOUNDS as readonly Value[]).includes(name);
+}
+
 function rangeArgument(given: Value): RangeOptions & { limit: number } {
   const options: RangeOptions & { limit: number } = { limit: Infinity };
   if (given === undefined) return options;
-  for (const [name, slot] of ownEntries(isContainer(given) ? given : refuse('an object of options', given))) {
+  if (!isContainer(given) || given.type !== 'object') return refuse('an object of options', given);
+  for (const [name, slot] of ownEntries(given)) {
     const value = plain(slot);
     if (value === undefined) continue;
     if (name === 'reverse') options.reverse = isTruthy(value);
     else if (name === 'limit') options.limit = integerArgument(value, 'the limit');
-    else if (name === 'gt' || name === 'gte' || name === 'lt' || name === 'lte') options[name] = keyArgument(value);
-    else fail('MISUSE', `a range has no option ${describe(name)}; it takes gt, gte, lt, lte, reverse and limit`);
+    else if (isBound(name)) options[name] = keyArgument(value);
+    else fail('MISUSE', `a range has no option ${describe(name)}; it takes ${BOUNDS.join(', ')}, reverse and limit`);
   }
   return options;
 }

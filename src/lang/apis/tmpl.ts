@@ -1,13 +1,15 @@
+import { checkOptionNames } from '../../internal/options.js';
 import { Program, printable } from '../compiler/index.js';
 import { fail } from '../errors/index.js';
 import type { Host } from '../host/index.js';
 import { findText, replaceEach, spend, TextBuilder } from '../limits/index.js';
 import { defineMethods, optionalString, takeFlags, textArgument } from '../methods/index.js';
-import { getNamed, isContainer, NativeFunc, type Obj, type Runtime, type Value } from '../runtime/index.js';
+import { getNamed, isContainer, NativeFunc, type Obj, ownEntries, type Runtime, type Value } from '../runtime/index.js';
 import { Source } from '../syntax/index.js';
 import { scriptOf } from './script.js';
 
 const MAX_TAG_LENGTH = 1024;
+const OPTIONS = ['code-open', 'code-close', 'expr-open', 'expr-close', 'output-command'];
 
 type Tags = [open: string, close: string];
 
@@ -18,6 +20,8 @@ interface Syntax {
 }
 
 function syntaxOf(runtime: Runtime, options: Value): Syntax {
+  const given = isContainer(options) ? ownEntries(options).filter(([name]) => typeof name === 'string') : [];
+  checkOptionNames<Record<string, unknown>, string[]>(Object.fromEntries(given), OPTIONS);
   const option = (name: string): string | undefined =>
     isContainer(options) ? optionalString(getNamed(runtime, options, name)) : undefined;
   const pair = (kind: string, usual: Tags): Tags => {

@@ -86,6 +86,12 @@ export class ScriptFunc extends Func {
     return this.imports;
   }
 
+  override drops(count: number): boolean {
+    const { source, parameters, body } = this.definition;
+    const named = parameters.items.filter((token) => token.kind !== 'newline').length;
+    return count > named && !source.text.slice(parameters.start, body.end).includes('argv');
+  }
+
   call(self: Value, args: Value[], direct: boolean): Value {
     const frame = this.start(self, args, direct);
     const body = bodyAt(this.routine as Routine, frame.depth);

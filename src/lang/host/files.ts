@@ -4,6 +4,7 @@ import { isError } from '../../internal/realms.js';
 import { hostCwd, hostPath, isHostFs, posix } from '../../internal/runtime.js';
 import { type CodeName, fail } from '../errors/index.js';
 import { Buf, describe, messageOf, type Runtime, systemCode, type Value } from '../runtime/index.js';
+import { openPipe, writeToPipe } from './pipes.js';
 import { checkQuoted, checkWhole } from './quoting.js';
 
 /** What scripts use of `node:fs`. A volume's `fs` has all of it. */
@@ -97,11 +98,11 @@ export class Files {
   /** Hands each piece of a file to `take`, which must not keep it. `-` is standard input. */
   stream(name: Value, take: (chunk: Uint8Array) => void): void {
     checkQuoted(this.runtime, name, 'path');
-    const fd = name === '-' ? undefined : this.fs.openSync(this.path(name), 'r');
+    const [fd, read] = this.#openToRead(name);
     const chunk = Buffer.allocUnsafe(CHUNK_SIZE);
     try {
       for (;;) {
-        const count = fd === undefined ? this.stdio.read(chunk) : this.fs.readSync(fd, chunk, 0, chunk.length, null);
+        const count = read(chunk);
         if (count === 0) return;
         take(chunk.subarray(0, count));
         this.runtime.step();
@@ -127,7 +128,22 @@ export class Files {
   /** Replaces a file's content, or adds to it. `-` is standard output. */
   write(name: Value, content: Uint8Array, appends: boolean): void {
     if (name === '-') this.stdio.write(content);
+    else if (this.couldOutlastBudget(name)) writeToPipe(this.runtime, this.path(name), content);
     else this.fs.writeFileSync(this.path(name), content, { flag: appends ? 'a' : 'w' });
+  }
+
+  /** Whether the script has a budget of time, and this is a pipe or terminal that could keep it waiting. */
+  couldOutlastBudget(name: Value): boolean {
+    if (!this.isHost || this.runtime.budget.timeoutMs === Infinity || process.platform === 'win32') return false;
+    const stats = this.status(name);
+    return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
+  }
+
+  #openToRead(name: Value): [fd: number | undefined, read: (target: Buffer) => number] {
+    if (name === '-') return [undefined, (target) => this.stdio.read(target)];
+    if (this.couldOutlastBudget(name)) return openPipe(this.runtime, this.path(name));
+    const fd = this.fs.openSync(this.path(name), 'r');
+    return [fd, (target) => this.fs.readSync(fd, target, 0, target.length, null)];
   }
 }
 

@@ -6,3 +6,4 @@ export { load, requireModule } from './lazy.js';
 export type { ProcessWorker } from './processes.js';
 export { checkWhole } from './quoting.js';
 export { type Resource, Resources, refresher, type Storage, settler } from './resources.js';
+export { copyTree, removeTree } from './trees.js';

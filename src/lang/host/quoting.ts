@@ -16,7 +16,9 @@ export function checkQuoted(runtime: Runtime, argument: Value, what: string): vo
   if (frame.site.splitWord !== undefined) refuseSplit(frame.site.splitWord, what);
   for (let left = MAX_CALLERS; left > 0 && frame.caller; left--, frame = frame.caller) {
     const { splitWord } = frame.caller.site;
-    if (splitWord?.includes('/') && frame.args?.includes(argument)) refuseSplit(splitWord, what);
+    if (!splitWord?.includes('/') || frame.args === undefined) continue;
+    // A function that has dropped some of the word builds its paths from the wrong part.
+    if (frame.args.includes(argument) || frame.callee?.drops(frame.args.length)) refuseSplit(splitWord, what);
   }
 }
 

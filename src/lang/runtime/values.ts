@@ -65,6 +65,11 @@ export abstract class Func extends Obj {
 
   /** Runs it, and may keep `args`. A `direct` call lets an `-xsym` function see its caller's variables. */
   abstract call(self: Value, args: Value[], direct: boolean): Value;
+
+  /** Whether it is sure never to see some of this many arguments. */
+  drops(_count: number): boolean {
+    return false;
+  }
 }
 
 /** What a library function does. */
@@ -76,8 +81,8 @@ function withinBudget(method: Method): Method {
     try {
       return method(self, args, runtime);
     } catch (error) {
-      // A wait for another writer ends at the deadline.
-      if (errorCode(error) === 'EBUSY') runtime.budget.check();
+      // A wait for another writer, or for input, ends at the deadline.
+      if (errorCode(error) === 'EBUSY' || errorCode(error) === 'EAGAIN') runtime.budget.check();
       throw error;
     }
   };
