@@ -13,6 +13,8 @@ const FD = 987_654;
 const LEFT_OUT = [
   // A volume accepts these, which Node refuses or takes for 0.
   /^(cp mode 1\.5|(read offset|read length|mkdir mode) null)$/,
+  // Only newer Nodes refuse these.
+  ...(MAJOR > 22 ? [/^symlink 2 (?!'text')/] : []),
   // Node makes these relative to its own working folder.
   /^(realpath 0|glob (1|cwd)) /,
   // A terabyte, and all flags at once.

@@ -3,6 +3,7 @@ import hostFs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Volume } from 'whio/epfs';
 import { scratchFolder } from '../support/scratch.js';
 import { memoryVolume, simVolume, textsOf } from './support/volumes.js';
 
@@ -55,11 +56,22 @@ test('what newer Nodes have removed is still accepted', () => {
   expect([fs.readdirSync('/'), fs.statSync('/file').size, fs.R_OK]).toEqual([['file'], 3, 4]);
 });
 
-test('the Dates of stats are made when the running Node makes its own', () => {
-  const { fs } = memoryVolume();
-  const stats = fs.statSync('/');
-  expect(Object.keys(stats)).toEqual(Object.keys(hostFs.statSync('.')));
-  expect(stats.mtime).toEqual(new Date(Math.round(stats.mtimeMs)));
+test('what older Nodes take and newer ones refuse is still accepted', async () => {
+  const { fs } = Volume.inMemory({ 'from/new': 'new', 'to/old': 'old' });
+  const careful = { recursive: true, force: false, errorOnExist: true };
+  fs.cpSync('/from', '/to', careful);
+  await fs.promises.cp('/to', '/', careful);
+  expect(fs.readdirSync('/')).toEqual(['from', 'new', 'old', 'to']);
+  expect(() => fs.cpSync('/from', '/to', careful)).toThrow(expect.objectContaining({ code: 'ERR_FS_CP_EEXIST' }));
+  fs.symlinkSync('new', '/link', false);
+  expect((await Promise.all(['/link', '/old'].map(fs.promises.stat))).map(({ size }) => size)).toEqual([3, 3]);
+  expect((await fs.openAsBlob('/new', { type: null })).type).toBe('');
+  expect(fs.readSync(fs.openSync('/new'), Buffer.alloc(1), 0, 0, Number.NaN)).toBe(0);
+});
+
+test('a copy of stats has the Dates, on every Node', () => {
+  const stats = memoryVolume().fs.statSync('/');
+  expect({ ...stats }.mtime).toEqual(new Date(Math.round(stats.mtimeMs)));
 });
 
 test('a failure has the caller in its stack', async () => {

@@ -2,7 +2,6 @@ import { isBytes } from '../../internal/realms.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { type ByteString, toBuffer, toByteString, toText } from '../core/index.js';
 import { coded, outOfRange, wrongType, wrongValue } from './argument-errors.js';
-import { NODE } from './running-node.js';
 
 /** Options as the caller gave them: nothing in them has been checked. */
 export type Options = Readonly<Record<string, unknown>>;
@@ -194,7 +193,7 @@ export function toData(value: unknown, name: string, encoding: unknown): Uint8Ar
   throw wrongType(name, 'of type string or an instance of Buffer, TypedArray, or DataView', value);
 }
 
-/** The options of the promise forms of `stat`. */
+/** The options of the promise forms of `stat`. Older Nodes bear the index that `array.map(stat)` passes. */
 export function toStatOptions(value: unknown): unknown {
-  return NODE.checksStatOptions ? toOptions(value) : value;
+  return value === null ? toOptions(value) : value;
 }

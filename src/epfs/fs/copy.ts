@@ -127,9 +127,7 @@ class Copier {
   #startFolder(source: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
     const { context, options } = this;
     if (!options.recursive) throw notRecursive(from);
-    const refusesFolders = this.isSync ? NODE.cpSyncRefusesFolders : NODE.cpRefusesFolders;
     if (!isThere) mkdir(context, toBuffer(to));
-    else if (refusesFolders && options.errorOnExist && !options.force) throw alreadyThere(to);
     this.#levels.push({ from, to, entries: entriesAt(context, from, 'opendir'), source, isNew: !isThere });
   }
 

@@ -16,7 +16,6 @@ import type { Context } from './context.js';
 import { CURRENT } from './descriptors.js';
 import { refusal, shaped, syscall } from './errors.js';
 import { openInode } from './opening.js';
-import { NODE } from './running-node.js';
 
 /** `fs.open`. */
 export function open(context: Context, path: unknown, flags?: unknown, mode?: unknown): number {
@@ -53,7 +52,6 @@ export function read(
   }
   const start = toInteger(offset ?? 0, 'offset', 0);
   const count = Number(length) | 0;
-  if (NODE.checksIdlePosition) toReadPosition(position, count);
   if (count === 0) return 0;
   if (view.byteLength === 0) throw wrongValue('buffer', 'is empty and cannot be written', view);
   checkFits(count, view.byteLength - start);

@@ -203,8 +203,7 @@ function copySpans({ contents }: Context, source: number, target: number, size: 
 
 /** `fs.openAsBlob`. The Blob holds the contents as they are now. */
 export function openAsBlob(context: Context, path: unknown, options?: unknown): Blob {
-  const { type: given = '' } = toOptions(options);
-  const type = toStringValue(NODE.checksBlobType ? given : given || '', 'options.type');
+  const type = toStringValue(toOptions(options).type || '', 'options.type');
   const bytes = toPath(path);
   inodeAt(context, bytes, true);
   return new Blob([readWhole(context, bytes)], { type });

@@ -180,12 +180,10 @@ export function symlink(context: Context, target: unknown, path: unknown, type?:
 }
 
 function checkSymlinkType(type: unknown): void {
-  if (NODE.checksSymlinkType) {
-    toChoice(type, 'type', [...SYMLINK_TYPES, null, undefined]);
-  } else if (typeof type === 'string' && !SYMLINK_TYPES.includes(type)) {
-    const message = `Symlink type must be one of "dir", "file", or "junction". Received "${type}"`;
-    throw coded('ERR_FS_INVALID_SYMLINK_TYPE', new Error(message));
-  }
+  if (typeof type !== 'string' || SYMLINK_TYPES.includes(type)) return;
+  if (NODE.symlinkTypeIsChoice) toChoice(type, 'type', [...SYMLINK_TYPES, null, undefined]);
+  const message = `Symlink type must be one of "dir", "file", or "junction". Received "${type}"`;
+  throw coded('ERR_FS_INVALID_SYMLINK_TYPE', new Error(message));
 }
 
 /** readlink(2). */

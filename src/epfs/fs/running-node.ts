@@ -7,7 +7,10 @@ function since(...releases: [major: number, minor: number][]): boolean {
   return MAJOR > lastLine || releases.some(([major, minor]) => MAJOR === major && MINOR >= minor);
 }
 
-/** Where Node's versions give different answers to one call, what the running one does. */
+/**
+ * Where Node's versions give different answers to one call, what the running one does. A call that an older Node takes
+ * and a newer one refuses does not belong here: programs that were written for a volume rely on its being taken.
+ */
 export const NODE = {
   /** `utimes` sets nanoseconds rather than microseconds. */
   setsNanoseconds: UV_MAJOR > 1 || UV_MINOR >= 52,
@@ -17,22 +20,16 @@ export const NODE = {
   statForgivesNotFolder: since([22, 15], [23, 9]),
   /** The callback and promise forms of `stat` know `throwIfNoEntry`. */
   asyncStatMayFindNothing: since([24, 15], [25, 7]),
-  /** The promise forms of `stat` refuse options that are no object. */
-  checksStatOptions: since([26, 8]),
   /** A recursive `readdir` enters symlinks to folders with `withFileTypes` too. */
   direntsFollowSymlinks: since([22, 0]),
   /** Below the top, a recursive `readdir` in Buffers gives a `parentPath` as a Buffer too. */
   keepsBufferParents: since([26, 8]),
   /** With `force` and `recursive`, `rmSync` takes a file on the way for absence. */
   rmSyncForgivesNotFolder: since([23, 0]),
-  /** `openAsBlob` refuses a `type` of null. */
-  checksBlobType: since([26, 11]),
   /** `realpath` follows a symlink before it applies a `..` after it. */
   realpathFollowsFirst: since([26, 14]),
-  /** `read` checks its position even when it is to read nothing. */
-  checksIdlePosition: since([24, 16], [26, 1]),
-  /** `symlink` checks a type that is no string, and has the usual code for a bad one. */
-  checksSymlinkType: since([23, 0]),
+  /** `symlink` has the usual code for a bad type. */
+  symlinkTypeIsChoice: since([23, 0]),
   /** `truncate` takes no descriptor, so a bad one is a bad path. */
   truncatesOnlyPaths: since([24, 0]),
   /** `existsSync` warns of an argument that is no path. */
@@ -43,10 +40,6 @@ export const NODE = {
   cpSyncChecksFirst: since([22, 6]),
   /** `cp` replaces a symlink to a file with an equal one. */
   cpReplacesEqualLinks: since([24, 2]),
-  /** With `errorOnExist`, `cp` refuses a folder that is there. */
-  cpRefusesFolders: since([22, 22], [24, 13], [25, 3]),
-  /** `cpSync` does too. */
-  cpSyncRefusesFolders: since([24, 22], [26, 10]),
   /** `preserveTimestamps` covers folders. */
   cpKeepsFolderTimes: since([24, 22], [26, 9]),
   /** `mkstemp` is there, and named in the warning about templates. */

@@ -153,6 +153,9 @@ export function isComparable(base, [name, ...values]) {
   if (name === 'readdir' && values[1].recursive) return !holdsLinkToFolder(base);
   // Node deletes the destination when the source turns out to be a folder.
   if (name === 'copyFile') return !isFolder(first);
+  // Newer Nodes refuse to merge folders with `errorOnExist`.
+  const merges = name === 'cp' && isFolder(first) && isFolder(`${base}/${relatives[1]}`);
+  if (merges && IS_AFTER_20 && values[2].errorOnExist) return false;
   if (name === 'cp' && isFolder(first)) return !holdsLinkToFolder(base);
   return true;
 }
