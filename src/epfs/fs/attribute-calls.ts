@@ -175,7 +175,9 @@ function ownerEdit(user: unknown, group: unknown): Edit {
 function timesEdit({ inodes }: Context, atime: unknown, mtime: unknown, names = ['time', 'time']): Edit {
   const accessed = toSeconds(atime, names[0], inodes.clock.now());
   const modified = toSeconds(mtime, names[1], inodes.clock.now());
-  return (): Attributes => ({ atimeNs: toNanos(accessed), mtimeNs: toNanos(modified) });
+  const nanosOf = (seconds: number): bigint | undefined =>
+    Number.isNaN(seconds) && NODE.skipsInvalidTimes ? undefined : toNanos(seconds);
+  return (): Attributes => ({ atimeNs: nanosOf(accessed), mtimeNs: nanosOf(modified) });
 }
 
 /** Keeps as many digits as the running Node does. */

@@ -32,7 +32,7 @@ const CHECKED_FIRST: Record<string, Member> = {
   ftruncate: (_fd, length = 0) => toInteger(length, 'len'),
   futimes: (_fd, atime, mtime) => [toSeconds(atime, 'atime', 0), toSeconds(mtime, 'mtime', 0)],
   mkdir: (_path, options) => mkdirOptions(options),
-  open: (path, flags, mode) => [toMode(mode, 0), toFlags(flags), toPath(path)],
+  open: (path, flags, ...rest) => [rest.length > 0 && [toMode(rest[0], 0), toFlags(flags)], toPath(path)],
   read: (fd, buffer, ...rest) => [toFd(fd), rest.length > 1 && toView(buffer, 'buffer')],
   readv: (fd, buffers) => [toFd(fd), toViews(buffers)],
   truncate: (_path, length = 0) => toInteger(length, 'len'),
@@ -67,6 +67,8 @@ function transferForm(
   complete = (values: unknown[]): unknown[] => values,
 ): Member {
   const start = ([fd, ...rest]: unknown[], callback: Member): void => {
+    // Unlike the synchronous forms, these check the descriptor first.
+    toFd(fd);
     const values = complete(rest);
     DESCRIPTOR_CALLS[name].start(context, [fd, ...values], (error: unknown, count?: unknown): unknown =>
       callback(error, count ?? 0, values[0]),

@@ -1,5 +1,5 @@
 import { hostFs } from '../../internal/runtime.js';
-import { isSignal, type Options, toFlags, toSignal } from './arguments.js';
+import { isDescriptor, isSignal, type Options, toFlags, toSignal } from './arguments.js';
 import {
   access,
   chmod,
@@ -21,7 +21,16 @@ import { cp, cpSync } from './copy.js';
 import { close, fdatasync, fsync, ftruncate, open, read, readv, write, writev } from './descriptor-calls.js';
 import { opendir } from './dir.js';
 import { abortError } from './errors.js';
-import { appendFile, copyFile, openAsBlob, readFile, truncate, writeFile } from './file-calls.js';
+import {
+  appendFile,
+  checkReadFile,
+  checkWriteFile,
+  copyFile,
+  openAsBlob,
+  readFile,
+  truncate,
+  writeFile,
+} from './file-calls.js';
 import { glob } from './glob.js';
 import { readdir } from './listing.js';
 import { link, mkdir, readlink, rename, symlink, unlink } from './name-calls.js';
@@ -52,10 +61,14 @@ function long(operation: Operation<Steps<unknown>>, whole = operation): Call {
   };
 }
 
-/** With a `signal` among its options, the call waits one turn before it acts, so that it can still be aborted. */
-function abortable(operation: Operation<unknown>, optionsIndex: number): Call {
+/**
+ * With a `signal` among its options, the call waits one turn before it acts, so that it can still be aborted. `check`
+ * throws for bad arguments before that.
+ */
+function abortable(operation: Operation<unknown>, optionsIndex: number, check: (...values: unknown[]) => void): Call {
   const call = short(operation);
   function* afterOneTurn(context: Context, values: unknown[], signal: AbortSignal): Steps<unknown> {
+    if (!signal.aborted) check(...values);
     yield Promise.resolve();
     if (signal.aborted) throw abortError(signal);
     return operation(context, ...values);
@@ -66,6 +79,19 @@ function abortable(operation: Operation<unknown>, optionsIndex: number): Call {
       const signal = (values[optionsIndex] as Options | undefined)?.signal;
       if (isSignal(signal)) runInSlices(afterOneTurn(context, values, signal), done, gate);
       else call.start(context, values, done);
+    },
+  };
+}
+
+/** What has only been read can be given up until it is reported. */
+function abortableToTheEnd(call: Call): Call {
+  return {
+    now: call.now,
+    start(context, values, done, gate): void {
+      const signal = (values[1] as Options | undefined)?.signal;
+      const report: Done = (error, result) =>
+        !error && isSignal(signal) && signal.aborted ? done(abortError(signal)) : done(error, result);
+      call.start(context, values, signal ? report : done, gate);
     },
   };
 }
@@ -92,7 +118,7 @@ function createsOrEmpties(flags: unknown): boolean {
 /** The calls that take paths, and so have a form in `fs.promises`. */
 export const PATH_CALLS = {
   access: short(access),
-  appendFile: changing(abortable(appendFile, 2)),
+  appendFile: changing(abortable(appendFile, 2, checkWriteFile)),
   chmod: changing(short(chmod)),
   chown: changing(short(chown)),
   copyFile: changing(short(copyFile)),
@@ -109,7 +135,10 @@ export const PATH_CALLS = {
   open: changing(short(open), ([, flags]) => createsOrEmpties(flags)),
   opendir: short(opendir),
   readdir: long(readdir),
-  readFile: changing(abortable(readFile, 1), ([, options]) => createsOrEmpties((options as Options | undefined)?.flag)),
+  readFile: changing(
+    abortableToTheEnd(abortable(readFile, 1, checkReadFile)),
+    ([file, options]) => !isDescriptor(file) && createsOrEmpties((options as Options | undefined)?.flag),
+  ),
   readlink: short(readlink),
   realpath: short(realpath),
   rename: changing(short(rename)),
@@ -121,7 +150,7 @@ export const PATH_CALLS = {
   truncate: changing(short(truncate)),
   unlink: changing(short(unlink)),
   utimes: changing(short(utimes)),
-  writeFile: changing(abortable(writeFile, 2)),
+  writeFile: changing(abortable(writeFile, 2, checkWriteFile)),
 };
 
 /** The calls that take a descriptor, whose promise form is a method of `FileHandle`. */

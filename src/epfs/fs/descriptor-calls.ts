@@ -19,9 +19,9 @@ import { openInode } from './opening.js';
 
 /** `fs.open`. */
 export function open(context: Context, path: unknown, flags?: unknown, mode?: unknown): number {
-  const bytes = toPath(path);
   const bits = toFlags(flags);
   const permissions = toMode(mode, 0o666);
+  const bytes = toPath(path);
   return syscall(
     'open',
     (): number => context.descriptors.add(openInode(context, bytes, bits, permissions), bits),
@@ -43,7 +43,6 @@ export function read(
   length?: unknown,
   position?: unknown,
 ): number {
-  const descriptor = toFd(fd);
   const view = toView(buffer, 'buffer');
   if (typeof offset === 'object' || (length === undefined && position === undefined)) {
     const options = toOptions(offset ?? undefined);
@@ -52,12 +51,15 @@ export function read(
   }
   const start = toInteger(offset ?? 0, 'offset', 0);
   const count = Number(length) | 0;
-  if (count === 0) return 0;
+  if (count === 0) {
+    toFd(fd);
+    return 0;
+  }
   if (view.byteLength === 0) throw wrongValue('buffer', 'is empty and cannot be written', view);
   checkFits(count, view.byteLength - start);
   const from = toReadPosition(position, count);
   try {
-    return context.descriptors.read(descriptor, viewBytes(view, start, count), from);
+    return context.descriptors.read(toFd(fd), viewBytes(view, start, count), from);
   } catch (error) {
     throw shaped(error, 'read');
   }
@@ -104,8 +106,7 @@ export function write(
   length?: unknown,
   position?: unknown,
 ): number {
-  const descriptor = toFd(fd);
-  if (!ArrayBuffer.isView(data)) return writeBytes(context, descriptor, encodeText(data, length), offset);
+  if (!ArrayBuffer.isView(data)) return writeBytes(context, fd, encodeText(data, length), offset);
   if (typeof offset === 'object') {
     const options = (offset ?? {}) as Options;
     return write(context, fd, data, toInteger(options.offset ?? 0, 'offset', 0), options.length, options.position);
@@ -115,7 +116,7 @@ export function write(
   const room = data.byteLength - start;
   if (typeof length === 'number') checkFits(length, room);
   const count = toInteger(typeof length === 'number' ? length : room, 'length', 0, MAX_INT32);
-  return writeBytes(context, descriptor, viewBytes(data, start, count), position);
+  return writeBytes(context, fd, viewBytes(data, start, count), position);
 }
 
 function encodeText(text: unknown, encoding: unknown): Uint8Array {
@@ -126,9 +127,9 @@ function encodeText(text: unknown, encoding: unknown): Uint8Array {
   return toData(text, 'buffer', known);
 }
 
-function writeBytes({ descriptors }: Context, fd: number, source: Uint8Array, position: unknown): number {
+function writeBytes({ descriptors }: Context, fd: unknown, source: Uint8Array, position: unknown): number {
   try {
-    descriptors.write(fd, source, toLenientPosition(position));
+    descriptors.write(toFd(fd), source, toLenientPosition(position));
     return source.length;
   } catch (error) {
     throw shaped(error, 'write');
@@ -137,8 +138,8 @@ function writeBytes({ descriptors }: Context, fd: number, source: Uint8Array, po
 
 /** `fs.readv`. */
 export function readv({ descriptors }: Context, fd: unknown, buffers: unknown, position?: unknown): number {
-  const descriptor = toFd(fd);
   const targets = toViews(buffers);
+  const descriptor = toFd(fd);
   const start = toLenientPosition(position);
   return syscall('read', (): number => {
     if (targets.length === 0) throw refusal('EINVAL');
@@ -150,8 +151,8 @@ export function readv({ descriptors }: Context, fd: unknown, buffers: unknown, p
 
 /** `fs.writev`. The buffers are written as one, and so all or not at all. */
 export function writev(context: Context, fd: unknown, buffers: unknown, position?: unknown): number {
-  const descriptor = toFd(fd);
   const sources = toViews(buffers);
+  const descriptor = toFd(fd);
   if (sources.length === 0) return 0;
   return writeBytes(context, descriptor, sources.length === 1 ? sources[0] : Buffer.concat(sources), position);
 }

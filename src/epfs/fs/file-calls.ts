@@ -40,6 +40,15 @@ export function readFile(context: Context, file: unknown, options?: unknown): Bu
   return encoding ? bytes.toString(encoding as BufferEncoding) : bytes;
 }
 
+/** Throws if `readFile` would refuse these arguments. */
+export function checkReadFile(file: unknown, options?: unknown): void {
+  const { buffer, flag } = toEncodingOptions(options);
+  if (buffer !== undefined) callersBuffer(buffer);
+  if (isDescriptor(file)) return;
+  toFlags(flag);
+  toPath(file);
+}
+
 /** The option `buffer`, as a function that gives exactly `size` bytes of it. */
 function callersBuffer(option: unknown): (size: number) => Buffer {
   if (typeof option !== 'function' && !ArrayBuffer.isView(option)) {
@@ -101,6 +110,17 @@ export function writeFile(context: Context, file: unknown, data: unknown, option
 /** `fs.appendFile`. */
 export function appendFile(context: Context, file: unknown, data: unknown, options?: unknown): void {
   putFile(context, file, data, options, 'a');
+}
+
+/** Throws if `writeFile` or `appendFile` would refuse these arguments. */
+export function checkWriteFile(file: unknown, data: unknown, options?: unknown): void {
+  const { flag, flush, mode } = toEncodingOptions(options);
+  toBoolean(flush ?? false, 'options.flush');
+  if (typeof data !== 'string') toData(data, 'data', undefined);
+  if (isDescriptor(file)) return;
+  toMode(mode, 0o666);
+  toPath(file);
+  toFlags(flag || undefined);
 }
 
 function putFile(context: Context, file: unknown, data: unknown, options: unknown, defaultFlag: string): void {

@@ -28,7 +28,7 @@ export const HOLD = Symbol('hold');
 /** Whether `data` is an iterable or stream, which only the promise forms of `writeFile` take. */
 export function isChunks(data: unknown): data is Chunks {
   if (typeof data !== 'object' || data === null || ArrayBuffer.isView(data)) return false;
-  return Symbol.iterator in data || Symbol.asyncIterator in data;
+  return [Symbol.iterator, Symbol.asyncIterator].some((key) => typeof Reflect.get(data, key) === 'function');
 }
 
 /** Beside strings and views, Node takes whatever `Buffer.from` does. */

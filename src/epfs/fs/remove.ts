@@ -1,5 +1,6 @@
 import { errorCode } from '../../errors.js';
 import { type ByteString, type Entry, FOLDER, toByteString } from '../core/index.js';
+import { wrongValue } from './argument-errors.js';
 import { MAX_INT32, MAX_UINT32, type Options, toBoolean, toInteger, toOptions, toPath } from './arguments.js';
 import { findInode, inodeAt, inodeOrNothing } from './attribute-calls.js';
 import type { Context } from './context.js';
@@ -34,9 +35,17 @@ export function* rmSync(context: Context, path: unknown, options?: unknown): Ste
 /** `fs.rmdir`, with the `recursive` option that newer Nodes have removed. */
 export function* rmdir(context: Context, path: unknown, options?: unknown): Steps {
   const bytes = toPath(path);
-  if (removalOptions(options).recursive && inodeAt(context, bytes, false).type === FOLDER)
-    yield* removeTree(context, bytes);
+  if (asksForTree(options) && inodeAt(context, bytes, false).type === FOLDER) yield* removeTree(context, bytes);
   else removeFolder(context, bytes);
+}
+
+function asksForTree(options: unknown): boolean {
+  if (NODE.rmdirHasNoOptions) {
+    const { recursive } = toOptions(options);
+    if (recursive === undefined) return false;
+    if (typeof recursive !== 'boolean') throw wrongValue('options.recursive', 'is no longer supported', recursive);
+  }
+  return removalOptions(options).recursive;
 }
 
 function removalOptions(value: unknown): { recursive: boolean; force: boolean } {

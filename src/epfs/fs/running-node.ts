@@ -14,6 +14,8 @@ function since(...releases: [major: number, minor: number][]): boolean {
 export const NODE = {
   /** `utimes` sets nanoseconds rather than microseconds. */
   setsNanoseconds: UV_MAJOR > 1 || UV_MINOR >= 52,
+  /** `utimes` leaves a time as it is when it is given an invalid Date. */
+  skipsInvalidTimes: UV_MAJOR > 1 || UV_MINOR >= 51,
   /** `copyFile` gives the copy the source's owner and access time, and if it is empty its modification time. */
   copiesOwner: UV_MAJOR > 1 || UV_MINOR >= 49,
   /** With `throwIfNoEntry: false`, `stat` takes a file on the way for absence. */
@@ -26,6 +28,8 @@ export const NODE = {
   keepsBufferParents: since([26, 8]),
   /** With `force` and `recursive`, `rmSync` takes a file on the way for absence. */
   rmSyncForgivesNotFolder: since([23, 0]),
+  /** `rmdir` looks at no option but `recursive`, which it says is gone. */
+  rmdirHasNoOptions: since([25, 0]),
   /** `realpath` follows a symlink before it applies a `..` after it. */
   realpathFollowsFirst: since([26, 14]),
   /** `symlink` has the usual code for a bad type. */

@@ -27,8 +27,9 @@ export function changing(call: Call, applies: (values: unknown[]) => boolean = (
     start(context, values, done): void {
       const { store } = context;
       const gate: Gate = (work, fail) => store.whenChangeable(work, fail);
-      if ((store.changeable && !store.shared) || !applies(values)) {
-        call.start(context, values, done, (work, fail) => (applies(values) ? gate(work, fail) : work()));
+      const changes = applies(values);
+      if ((store.changeable && !store.shared) || !changes) {
+        call.start(context, values, done, changes ? gate : undefined);
         return;
       }
       let isStarting = true;

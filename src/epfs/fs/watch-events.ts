@@ -17,6 +17,7 @@ export async function* watchEvents(
   const options = toEncodingOptions(toOptions(given));
   const { maxQueue = Number.MAX_SAFE_INTEGER, overflow = 'ignore', persistent = true, signal } = options;
   toBoolean(persistent, 'options.persistent');
+  toBoolean(options.recursive ?? false, 'options.recursive');
   const limit = toInteger(maxQueue, 'options.maxQueue');
   toChoice(overflow, 'options.overflow', ['ignore', 'error']);
   if (signal?.aborted) throw abortError(signal);

@@ -21,12 +21,14 @@ import type { Context } from './context.js';
 import { shaped } from './errors.js';
 import { type Ignores, toIgnores } from './watch-ignore.js';
 
-const { EventEmitter } = builtin('node:events');
+const { addAbortListener, EventEmitter } = builtin('node:events');
 
 type EventType = 'rename' | 'change';
 
 interface Watch {
   readonly watcher: FSWatcher;
+  /** Emits a change in the asynchronous context of whoever started the watch, not of whoever made the change. */
+  readonly report: (type: EventType, name: unknown) => unknown;
   /** What events of the watched inode itself are called. */
   readonly name: ByteString;
   readonly recursive: boolean;
@@ -96,22 +98,33 @@ export class Watchers implements Observer {
     const bytes = toPath(path);
     const onChange = typeof options === 'function' ? options : listener;
     if (onChange) toFunction(onChange, 'listener');
-    const descends = toBoolean(recursive ?? false, 'options.recursive');
+    const descends = toBoolean(recursive || false, 'options.recursive');
     if (descends) toBoolean(persistent ?? true, 'options.persistent');
     const mustExist = descends ? toBoolean(throwIfNoEntry ?? true, 'options.throwIfNoEntry') : (throwIfNoEntry ?? true);
     const ignores = toIgnores(ignore);
     const ino = this.#find(bytes, Boolean(mustExist));
     const abort = (): void => watcher.close();
     const watcher = new FSWatcher((): void => {
-      signal?.removeEventListener('abort', abort);
+      listening?.[Symbol.dispose]();
       this.#remove(ino, watch);
     });
-    const watch = { watcher, name: posix.basename(bytes) as ByteString, recursive: descends, encoding, ignores };
+    const report = builtin('node:async_hooks').AsyncResource.bind((type: EventType, name: unknown) =>
+      watcher.emit('change', type, name),
+    );
+    const watch = {
+      watcher,
+      report,
+      name: posix.basename(bytes) as ByteString,
+      recursive: descends,
+      encoding,
+      ignores,
+    };
     this.#add(ino, watch);
     if (onChange) watcher.on('change', toFunction(onChange, 'listener'));
     if (!persistent || ino === 0) watcher.unref();
     if (signal?.aborted) nextTick(abort);
-    else signal?.addEventListener('abort', abort);
+    // No other listener can keep this one from being called.
+    const listening = signal && !signal.aborted ? addAbortListener(signal, abort) : undefined;
     return watcher;
   }
 
@@ -197,8 +210,8 @@ export class Watchers implements Observer {
     if (this.#delivered >= this.#queue.length) this.#queue.length = this.#delivered = 0;
     if (!event || event.watch.watcher.closed) return;
     const { watch, type, name } = event;
-    if (name === null) watch.watcher.emit('change', type, null);
-    else if (!isIgnored(watch, name)) watch.watcher.emit('change', type, encodeName(name, watch.encoding));
+    if (name === null) watch.report(type, null);
+    else if (!isIgnored(watch, name)) watch.report(type, encodeName(name, watch.encoding));
   }
 }
 
