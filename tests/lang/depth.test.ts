@@ -11,6 +11,7 @@ const BLOCKS = [
   (body) => `if {$n < 0} {} else if {true} {decl v 1; ${body}; incr v}`,
   (body) => `catch e {${body}}; if {$e} {throw $e}`,
   (body) => `decl c [catch {${body}}]; if {$c} {throw $c}`,
+  (body) => `decl s; set s [catch {${body}}]; if {$s} {throw $s}`,
   (body) => `with 1 {eval -scope {decl v 1; ${body}}}`,
 ];
 
@@ -42,6 +43,8 @@ test('any blocks and jumps do at depth what they do near the top', () => {
       fc.tuple(fc.constantFrom(...BLOCKS.toSpliced(2, 1)), tie('block')).map(([wrap, body]) => wrap(body)),
       tie('block').map((body) => `echo [foreach x ab {${body}}] (![catch {${body}}])`),
       fc.tuple(tie('block'), tie('block')).map(([yes, no]) => `if {$n % 2} {${yes}} else {${no}}`),
+      tie('block').map((body) => `return foreach x ab {${body}}`),
+      tie('block').map((body) => `set n [foreach x ab {decl a alias n; ${body}; break 7}]`),
       tie('block').map((body) => `for {decl i 0} {$i < 3} {incr i} {${body}}`),
     ),
   }));

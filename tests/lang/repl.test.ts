@@ -23,6 +23,8 @@ test('a value or an expression is shown, and a function is called', () => {
     ['"abc".length', '3'],
     ['"a-b".split - 5', '["a", "b"]'],
     ['whcl.os', '{"getenv": function, "exit": function}'],
+    ['whcl', expect.stringContaining('"PathFinder": function')],
+    ['whcl.prototypes', expect.stringContaining('"Script": {')],
     ['help foreach', 'foreach [-props] [KEY] NAME VALUE {BODY}'],
     ['help whcl.os', 'object; members: exit getenv'],
     ['help', expect.stringContaining('decl n 1')],

@@ -127,7 +127,10 @@ export function pathFinderApi(host: Host): Obj {
       const separator = optionalString(property(self, 'separator'));
       return search(files, wanted, { folders, extensions, separator, policy: optionalInteger(policy, 0) });
     },
-    'to-jsonable': (self) => runtime.object({ path: property(self, 'path'), extensions: property(self, 'extensions') }),
+    'to-jsonable': (self) =>
+      self instanceof PathFinder
+        ? runtime.object({ path: property(self, 'path'), extensions: property(self, 'extensions') })
+        : undefined,
     'tokenize-path'(_, args) {
       const [text, list = runtime.array([])] = args;
       files.checkCount(args, 2, 'tokenize-path TEXT [ARRAY]');

@@ -69,7 +69,9 @@ const METHODS: Methods = {
   column: (self, args) => (args.length === 0 ? sourceOf(self).origin.column : move(self, args[1], args[0])),
   renumber: (self, [line = 1, column = 0]) => move(self, line, column),
   'to-jsonable': (self, _, runtime) =>
-    runtime.object({ script: sourceOf(self).text, name: sourceOf(self).origin.name }),
+    self instanceof Script
+      ? runtime.object({ script: sourceOf(self).text, name: sourceOf(self).origin.name })
+      : undefined,
   dump(self, _, runtime) {
     dump(runtime, sourceOf(self), thisScript(self).program.tokens, '');
     return self;

@@ -53,15 +53,16 @@ export function flattened(statement: Statement): Statement {
   };
 }
 
-/** Gives a command that only finishes the result of `inner` a second form, if `inner` is a block. */
+/** Gives a command that only finishes the result of `inner` a second form, if `inner` is a block and it `applies`. */
 export function withFlatResult<Command extends Statement>(
   command: Command,
   inner: Statement,
   finish: (frame: Frame, result: Result) => Result,
+  applies?: (frame: Frame) => boolean,
 ): Command {
   if (!flatForms.has(inner)) return command;
   withFlatForm(command, [inner], function* (frame) {
-    return finish(frame, yield inner);
+    return applies?.(frame) === false ? command(frame) : finish(frame, yield inner);
   });
   return command;
 }

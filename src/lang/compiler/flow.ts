@@ -16,7 +16,7 @@ import type { Token } from '../syntax/index.js';
 import { compileBlock, compileBody, compileTail, sequence } from './commands.js';
 import { type Context, checkCount, constant, type Invocation, withoutNewlines } from './context.js';
 import { compileExpression } from './expressions.js';
-import { type Run, withFlatForm } from './flat.js';
+import { type Run, withFlatForm, withFlatResult } from './flat.js';
 import { Warmer } from './hot.js';
 import { compileOperand, compileValue } from './operands.js';
 import { programFor, Script } from './program.js';
@@ -162,10 +162,14 @@ export function breakCommand(context: Context, { name, args, end }: Invocation):
 export function returnCommand(context: Context, { args, end }: Invocation): Statement {
   const value = compileTail(context, args, end, 'MISUSE');
   context.unit.jumpCount++;
-  return (frame) => {
+  const direct: Statement = (frame) => {
     frame.carried = value(frame);
     return RETURN;
   };
+  return withFlatResult(direct, value, (frame, result) => {
+    frame.carried = result as Value;
+    return RETURN;
+  });
 }
 
 /** `with` */

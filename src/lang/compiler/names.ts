@@ -23,6 +23,7 @@ import {
 } from '../runtime/index.js';
 import type { Token } from '../syntax/index.js';
 import type { Context } from './context.js';
+import { withFlatResult } from './flat.js';
 
 /** Reads a slot, and runs `otherwise` unless that holds a plain value. */
 function slotReader(index: number, otherwise: Code): Code {
@@ -120,13 +121,19 @@ export function compileAssignment(context: Context, token: Token, name: string, 
     return assign(frame, locateVariable(frame, site.scope, name), value(frame));
   };
   if (index === undefined) return byName;
-  return (frame) => {
+  const direct: Code = (frame) => {
     if (frame.slots[index] === EMPTY) return byName(frame);
     const result = value(frame);
     if (typeof frame.slots[index] === 'function') return assign(frame, { frame, scope: owner }, result);
     frame.slots[index] = result;
     return result;
   };
+  return withFlatResult(
+    direct,
+    value,
+    (frame, result) => assign(frame, { frame, scope: owner }, result as Value),
+    (frame) => frame.slots[index] !== EMPTY,
+  );
 }
 
 /** Reads the value of the `with` that is `levels` out, where 1 is the innermost. */
