@@ -35,7 +35,7 @@ const DEFAULT_RETRIES = 4;
 const PATIENT_RETRIES = 10;
 /** No HEAD, listing or error comes near this. */
 const MAX_WHOLE_BYTES = 16 * 1024 * 1024;
-/** A larger body is hashed in another thread, and gets the longer timeout. */
+/** A larger body gets the longer timeout. */
 const SMALL_BYTES = 256 * 1024;
 const TIMEOUT_MS = 10_000;
 /** The kernel takes megabytes at once, and shows no progress while a slow link drains them. */
@@ -124,7 +124,7 @@ export class Objects {
     const query = Object.entries(call.query ?? {}).map(([name, value]) => `${name}=${encode(value)}`);
     const path = key === undefined ? `?${query.join('&')}` : `/${(prefix + key).split('/').map(encode).join('/')}`;
     const url = new URL(bucketUrl + path);
-    const digest = await sha256(body ?? new Uint8Array(0));
+    const digest = sha256(body ?? new Uint8Array(0));
     const failure = `cannot ${key === undefined ? 'list' : VERBS[method]} ${this.name}/${key ?? ''} at ${url.origin}`;
     const retries = this.#address.retries ?? call.retries ?? DEFAULT_RETRIES;
     const given = typeof this.credentials === 'function' ? await this.credentials() : this.credentials;
@@ -159,10 +159,9 @@ function encode(text: string): string {
   return encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
-async function sha256(bytes: Uint8Array): Promise<string> {
-  const { createHash, subtle } = builtin('node:crypto');
-  if (bytes.length <= SMALL_BYTES) return createHash('sha256').update(bytes).digest('hex');
-  return Buffer.from(await subtle.digest('SHA-256', bytes as Uint8Array<ArrayBuffer>)).toString('hex');
+/** In this thread, since `subtle.digest` first copies the bytes, which costs as much as it saves. */
+function sha256(bytes: Uint8Array): string {
+  return builtin('node:crypto').createHash('sha256').update(bytes).digest('hex');
 }
 
 async function readAll(body: HttpReply['body']): Promise<Buffer> {
