@@ -31,6 +31,7 @@ const JOBS = {
   'consume, with trim': `decl r $s; ${eachIndex('set r [[r.substr 15].trim]; r.length')}`,
   'consume from the end': `decl r $s; ${eachIndex('r.substr -9; set r [r.substr 0 ([r.length] - 15)]')}`,
   'five strings in turn': `${five}; ${eachIndex('foreach t $all {t.char-at ($i * 9)}')}`,
+  'twenty strings in turn': `decl all array; for {decl k 10} {$k < 30} {incr k} {all.push [concat [s.substr 0 ($n * 9)] $k]}; ${eachIndex('all[($i % 20)].char-at ($i * 9)')}`,
   'five consumed in turn': `${five}; ${eachIndex('foreach k t $all {set all[$k] [t.substr 15]}')}`,
   'two equal strings': `decl t [b.to-string]; ${eachIndex('s.char-at ($i * 9); t.char-at ($i * 9)')}`,
   'grow, with length': `decl line [s.substr 0 20]; decl t ""; ${eachIndex('set t concat $t $line; t.length')}`,

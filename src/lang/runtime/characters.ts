@@ -142,8 +142,10 @@ export function tailFrom(text: string, index: number): string | undefined {
 /** The character at `index`, if there is one. */
 export function characterAt(text: string, index: number): string | undefined {
   if (index < 0) return undefined;
-  const tail = tailFrom(text, index);
-  if (tail !== undefined) return characterAt(tail, 0);
+  const facts = text.length < LONG_TEXT || index < CHARACTERS_PER_MARK ? undefined : knownFacts(text);
+  if (facts?.count === text.length && facts.tail === undefined) return text[index];
+  const tail = facts?.tail && tailFrom(text, index);
+  if (tail) return characterAt(tail, 0);
   const offset = offsetOfCharacter(text, index);
   return widthAt(text, offset) === 1 ? text[offset] : text.slice(offset, offset + 2);
 }
@@ -174,7 +176,9 @@ export function byteOfText(text: string, offset: number): number | undefined {
 /** The part between two offsets, which must not split a character. It inherits what is known of the whole. */
 export function partOf(text: string, start: number, end: number, countOfPart?: (whole: number) => number): string {
   const part = text.slice(start, end);
-  const whole = part.length < LONG_TEXT || part.length === text.length ? undefined : knownFacts(text);
+  // A short piece of a long text is quicker to measure than to keep.
+  const isSmall = part.length < LONG_TEXT || (part.length < SMALL_CHANGE && 2 * part.length < text.length);
+  const whole = isSmall || part.length === text.length ? undefined : knownFacts(text);
   if (whole === undefined) return part;
   const cut = text.length - part.length > SMALL_CHANGE ? undefined : [text.slice(0, start), text.slice(end)];
   const less = (size: number | undefined, measure: (piece: string) => number): number | undefined => {

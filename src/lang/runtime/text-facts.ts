@@ -1,5 +1,6 @@
 // What has been worked out about long strings, so that a loop over one stays linear. A JavaScript string has no place
 // for that and no identity. But `===` is instant for the same string, and for strings of different lengths.
+import { random } from '../../internal/runtime.js';
 import { clearWhenCollecting } from '../limits/index.js';
 
 /** Shorter strings are measured afresh each time. */
@@ -34,6 +35,8 @@ const MAX_PROBES = 64;
 const PROBED_LENGTH = 4096;
 /** A prime, so that each of some equal copies that are used in turn gets its go. */
 const LOOKUPS_BEFORE_INTERNING = 61;
+/** So many strings that were just measured are on trial. Of those that are quick to measure again, this share stays. */
+const [TRIAL_PLACES, SHARE_KEPT] = [8, 1 / 8];
 
 /** By length. What is used while it is old becomes young again; the rest goes when the young are full. */
 let young = new Map<number, TextFacts[]>();
@@ -41,10 +44,13 @@ let old = new Map<number, TextFacts[]>();
 let [youngStrings, youngUnits] = [0, 0];
 /** Where, from their ends, strings of one length have differed. A look there spares a comparison of all before it. */
 const probes: number[] = [];
+/** Most strings are measured and dropped, and keeping them all alive would cost more than measuring a few again. */
+const onTrial: TextFacts[] = [];
 
 /** Lets go of all strings. */
 export function forgetTexts(): void {
   [young, old, youngStrings, youngUnits] = [new Map(), new Map(), 0, 0];
+  onTrial.length = 0;
 }
 clearWhenCollecting(forgetTexts);
 
@@ -93,6 +99,19 @@ function keep(facts: TextFacts): TextFacts {
   return facts;
 }
 
+/** Chance decides, since any fixed rhythm could pass over the same string in each round of a loop. */
+function endTrial(facts: TextFacts): void {
+  const { length } = facts.text;
+  if ((facts.count ?? length) < length || facts.utf8 !== undefined || random() < SHARE_KEPT) return;
+  const rivals = young.get(length) ?? [];
+  const position = rivals.lastIndexOf(facts);
+  if (position < 0) return;
+  if (rivals.length === 1) young.delete(length);
+  else rivals.splice(position, 1);
+  youngStrings--;
+  youngUnits -= length;
+}
+
 /** The facts of a long string, if any are kept. */
 export function knownFacts(text: string): TextFacts | undefined {
   let facts = search(young.get(text.length), text);
@@ -116,6 +135,7 @@ export function factsOf(text: string): TextFacts {
   if (known) return known;
   const facts = keep(new TextFacts(text));
   facts.untilInterned = LOOKUPS_BEFORE_INTERNING;
+  if (onTrial.push(facts) > TRIAL_PLACES) endTrial(onTrial.shift() as TextFacts);
   return facts;
 }
 
