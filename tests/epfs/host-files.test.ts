@@ -78,19 +78,6 @@ test('salvage and mirror make a file that is no more open than their source', as
   expect([modeOf(at('saved')), modeOf(at('mirrored'))]).toEqual([0o600, 0o600]);
 });
 
-test.each([
-  [0o700, 0o600],
-  [0o711, 0o600],
-  [0o750, 0o660],
-  [0o755, 0o666],
-])('pack and mirror of a folder of mode %i make a file that only its readers can read', async (folderMode, mode) => {
-  fs.chmodSync(writeTree(at('site'), { a: 'secret' }), folderMode);
-  fs.writeFileSync(at('plain'), '', { mode });
-  await pack(at('site'), at('packed'));
-  await mirror(at('site'), at('mirrored'));
-  expect([modeOf(at('packed')), modeOf(at('mirrored'))]).toEqual([modeOf(at('plain')), modeOf(at('plain'))]);
-});
-
 test('pack and mirror skip the holes of a sparse file, and keep all of its data', async () => {
   const [size, positions] = [2 ** 40, [0, 2 ** 20 - 2, 2 ** 32 + 1, 2 ** 39]];
   const fd = fs.openSync(join(writeTree(at('site'), { a: '' }), 'disk'), 'w');

@@ -11,7 +11,6 @@ import {
   type Identity,
   isArchive,
   type Path,
-  permissionsOfFolder,
   quote,
   sameFile,
   Tally,
@@ -56,7 +55,7 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
     throw new WhioError('ENOTDIR', `cannot pack ${quote(path)}: it is not a folder${advice}`);
   }
 
-  return plan.build(file, permissionsOfFolder(path), async (volume) => {
+  return plan.build(file, {}, async (volume) => {
     const { attributesOf } = plan;
     draftFile = hostFileOf(volume);
     await task.measure(walk(tree, tree.root, { ...filter, data: false }));

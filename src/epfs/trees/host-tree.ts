@@ -2,7 +2,6 @@ import type { BigIntStats } from 'node:fs';
 import { errorCode, WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { hostFs } from '../../internal/runtime.js';
-import type { Permissions } from '../../store/file/index.js';
 import { withoutHoles } from './holes.js';
 import { endOfHole } from './host-holes.js';
 import type { Identity } from './host-identity.js';
@@ -160,13 +159,6 @@ export class HostTree implements Tree {
   #idOf({ dev, ino }: Identity): Entry['id'] {
     return dev === this.#device && Number.isSafeInteger(Number(ino)) ? Number(ino) : `${dev}:${ino}`;
   }
-}
-
-/** For a new container of a host folder's tree: it is closed to those who cannot both list and enter the folder. */
-export function permissionsOfFolder(path: ByteString): Permissions {
-  const { mode, gid } = hostFs.statSync(toPath(path));
-  const [forGroup, forOthers] = [(mode & 0o050) === 0o050, (mode & 0o005) === 0o005];
-  return { mode: 0o600 | (forGroup ? 0o060 : 0) | (forOthers ? 0o006 : 0), gid };
 }
 
 /** Windows has only a read-only flag, which Node gives as 0444 or 0666, and which does not protect a folder. */

@@ -7,7 +7,7 @@ export { type Change, compare, toChange, wholly } from './compare.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 export { commitPending, type Frozen, freeze, inTurn, isInTransaction, openFrozen } from './frozen.js';
 export { containerAround, fileBehind, hostFileOf, type Identity, sameFile } from './host-identity.js';
-export { HostTree, permissionsOfFolder } from './host-tree.js';
+export { HostTree } from './host-tree.js';
 export { HostWriter, type HostWriterOptions } from './host-writer.js';
 export {
   type ByteString,

@@ -11,7 +11,6 @@ import {
   inTurn,
   isInTransaction,
   openFrozen,
-  permissionsOfFolder,
   type Source,
   type SourceOptions,
   sameFile,
@@ -85,9 +84,7 @@ export async function mirror(
   if (source instanceof Volume) refuseTransaction(engineOf(source), 'source');
   const from = sourceIsFolder ? undefined : openFrozen(source, options);
   try {
-    const permissions = from
-      ? permissionsOf(from.volume.store.device)
-      : permissionsOfFolder(toByteString(source as string | URL, 'source'));
+    const permissions = from && permissionsOf(from.volume.store.device);
     const to = openTarget(target, { dryRun, compress, label: from?.volume.label, ...permissions });
     try {
       checkTarget(to.volume, dryRun);
