@@ -69,9 +69,10 @@ test('what older Nodes take and newer ones refuse is still accepted', async () =
   expect(fs.readSync(fs.openSync('/new'), Buffer.alloc(1), 0, 0, Number.NaN)).toBe(0);
 });
 
-test('a copy of stats has the Dates, on every Node', () => {
+test('the Dates of stats are made when the running Node makes its own', () => {
   const stats = memoryVolume().fs.statSync('/');
-  expect({ ...stats }.mtime).toEqual(new Date(Math.round(stats.mtimeMs)));
+  expect(Object.keys(stats)).toEqual(Object.keys(hostFs.statSync('.')));
+  expect(stats.mtime).toEqual(new Date(Math.round(stats.mtimeMs)));
 });
 
 test('a failure has the caller in its stack', async () => {

@@ -9,6 +9,9 @@ const NANOS_PER_MS = 1_000_000n;
 const NANOS_PER_SECOND = 1_000_000_000n;
 const TIMES = ['atime', 'mtime', 'ctime', 'birthtime'] as const;
 
+/** Newer Nodes make the four Dates when they are first read, by getters that `Stats` inherits. */
+const DATES_ARE_LAZY = 'mtime' in hostFs.Stats.prototype;
+
 type Time = (typeof TIMES)[number];
 
 /** Adds `mtimeInstant` and its kin, which are made when first read. They need a global `Temporal`. */
@@ -46,11 +49,10 @@ export class Stats {
   mtimeMs: number;
   ctimeMs: number;
   birthtimeMs: number;
-  /** Own properties, unlike those of newer Nodes, so that a copy or the JSON of stats has them. */
-  atime: Date;
-  mtime: Date;
-  ctime: Date;
-  birthtime: Date;
+  declare atime: Date;
+  declare mtime: Date;
+  declare ctime: Date;
+  declare birthtime: Date;
   /** What the times in milliseconds have no room for. */
   readonly #nanos: Record<Time, number>;
 
@@ -69,10 +71,12 @@ export class Stats {
     this.mtimeMs = inode.mtimeSeconds * 1000 + inode.mtimeNanos / 1e6;
     this.ctimeMs = inode.ctimeSeconds * 1000 + inode.ctimeNanos / 1e6;
     this.birthtimeMs = inode.birthtimeSeconds * 1000 + inode.birthtimeNanos / 1e6;
-    this.atime = new Date(Math.round(this.atimeMs));
-    this.mtime = new Date(Math.round(this.mtimeMs));
-    this.ctime = new Date(Math.round(this.ctimeMs));
-    this.birthtime = new Date(Math.round(this.birthtimeMs));
+    if (!DATES_ARE_LAZY) {
+      this.atime = new Date(Math.round(this.atimeMs));
+      this.mtime = new Date(Math.round(this.mtimeMs));
+      this.ctime = new Date(Math.round(this.ctimeMs));
+      this.birthtime = new Date(Math.round(this.birthtimeMs));
+    }
     const { atimeNanos, mtimeNanos, ctimeNanos, birthtimeNanos } = inode;
     this.#nanos = { atime: atimeNanos, mtime: mtimeNanos, ctime: ctimeNanos, birthtime: birthtimeNanos };
   }
