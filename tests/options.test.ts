@@ -128,6 +128,14 @@ test('an option whose meaning lies in being false is refused only then', async (
   );
 });
 
+test('copy and backup bear the compress that the volume was opened with', async () => {
+  const options = { compress: true };
+  const [volume, saved] = [epfs.Volume.inMemory({ a: 'text' }, options), memory()];
+  await epfs.copy({ volume, path: '/a' }, { volume, path: '/b' }, options);
+  await volume.backup(saved, options);
+  expect(epfs.Volume.open(saved).toObject()).toEqual({ '/a': 'text', '/b': 'text' });
+});
+
 test('a call can still be handed to map', () => {
   const opened = store();
   expect(['a', 'b'].map(opened.table, opened).map((table) => table.size('missing'))).toEqual([undefined, undefined]);

@@ -86,17 +86,21 @@ export async function copy(
   target: Place,
   options: CopyOptions = {},
 ): Promise<Counts> {
+  const places: readonly Place[] = Array.isArray(sources) ? sources : [sources];
+  // A program may pass the options that it opened the volume with.
+  const compresses = (inVolume(target) ? [target] : places.filter(inVolume)).some(
+    ({ volume }) => engineOf(volume).store.compress,
+  );
   checkOptionNames(options, [...TRANSFER, 'recursive'], {
     ...WITHOUT_DRY_RUN,
     ...WITHOUT_FILTER,
     ...WITHOUT_SPARING,
     ...WITHOUT_FOLLOWING,
     'force: false': 'files that exist are always replaced',
-    compress: 'give it when opening the target',
+    ...(compresses ? {} : { compress: 'give it when opening the target' }),
     snapshot: 'copy from what openSnapshot returns',
   });
   const task = new Task(options);
-  const places: readonly Place[] = Array.isArray(sources) ? sources : [sources];
   if (!inVolume(target) && !places.every(inVolume)) throw new TypeError('the source or the target must be in a volume');
   const views = new Map<VolumeEngine, Frozen>();
   const viewOf = (volume: VolumeEngine): VolumeEngine => {

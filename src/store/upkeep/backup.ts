@@ -25,7 +25,7 @@ export async function backup(
   options: TaskOptions,
 ): Promise<void> {
   checkOptionNames(options, ['onProgress', 'signal'], {
-    compress: 'data stays as it is stored',
+    ...(state.settings.compress ? {} : { compress: 'data stays as it is stored' }),
     dryRun: 'usage() tells how large the copy would be',
     exclude: 'a backup copies everything',
     include: 'a backup copies everything',
