@@ -18,6 +18,17 @@ describe('a pipe', () => {
     expect(outcomeOf(`catch {whcl.fs.${call}}`, withPipe(50))).toBe('!RANGE');
   });
 
+  test('is copied from and to without a budget, and both ends stay', async () => {
+    const options = withPipe(undefined);
+    fs.writeFileSync(join(options.folder, 'f'), 'old');
+    const other = 'printf new >pipe; sleep 0.3; cat pipe >back';
+    const ended = once(spawn('sh', ['-c', other], { cwd: options.folder, timeout: 10_000 }), 'exit');
+    const script = 'whcl.fs.copy pipe f; whcl.fs.copy -r f pipe; echo [whcl.fs.stat -full pipe].type';
+    expect(outcomeOf(script, options)).toBe('fifo');
+    await ended;
+    expect(fs.readFileSync(join(options.folder, 'back'), 'utf8')).toBe('new');
+  });
+
   test('whose other end comes late carries everything, both ways', async () => {
     const options = withPipe(60_000);
     const other = 'sleep 0.1; (echo a; sleep 0.1; echo b) >pipe; sleep 0.3; wc -c <pipe >count';

@@ -50,6 +50,11 @@ function statusObject(runtime: Runtime, stats: Stats): Obj {
   });
 }
 
+/** Whether it is a pipe, socket or device. */
+function isSpecial(stats: Stats | undefined): boolean {
+  return stats !== undefined && !stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink();
+}
+
 /** Bytes as a string if that keeps every one of them. */
 function exactText(bytes: Buffer): string | undefined {
   return builtin('node:buffer').isUtf8(bytes) ? bytes.toString() : undefined;
@@ -219,12 +224,13 @@ function contentMethods(files: Files): Methods {
     copy(_, args) {
       const [flags, names] = operands(files, args, ['-r'], [2], 'copy [-r] SOURCE TARGET');
       const [source, target] = names.map((name) => files.path(name));
-      if (flags.size > 0) copyTree(files, source as string, target as string);
-      // Node's copyFile removes the target when it fails, as it does on a folder.
+      const [from, to] = names.map((name) => files.status(name, flags.size === 0));
+      // Node removes the target when it fails to copy, as it does on anything but two plain files.
+      if (!from?.isDirectory() && !names.includes('-') && (isSpecial(from) || isSpecial(to)))
+        files.write(names[1], files.read(names[0]), false);
+      else if (flags.size > 0) copyTree(files, source as string, target as string);
       else if (files.fs.statSync(source).isDirectory())
         throw new WhioError('EISDIR', `'${source}' is a folder; use copy -r`);
-      else if (!names.includes('-') && names.some((name) => files.couldOutlastBudget(name)))
-        files.write(names[1], files.read(names[0]), false);
       else files.fs.copyFileSync(source, target);
       return undefined;
     },

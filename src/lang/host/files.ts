@@ -128,12 +128,12 @@ export class Files {
   /** Replaces a file's content, or adds to it. `-` is standard output. */
   write(name: Value, content: Uint8Array, appends: boolean): void {
     if (name === '-') this.stdio.write(content);
-    else if (this.couldOutlastBudget(name)) writeToPipe(this.runtime, this.path(name), content);
+    else if (this.#couldOutlastBudget(name)) writeToPipe(this.runtime, this.path(name), content);
     else this.fs.writeFileSync(this.path(name), content, { flag: appends ? 'a' : 'w' });
   }
 
   /** Whether the script has a budget of time, and this is a pipe or terminal that could keep it waiting. */
-  couldOutlastBudget(name: Value): boolean {
+  #couldOutlastBudget(name: Value): boolean {
     if (!this.isHost || this.runtime.budget.timeoutMs === Infinity || process.platform === 'win32') return false;
     const stats = this.status(name);
     return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
@@ -141,7 +141,7 @@ export class Files {
 
   #openToRead(name: Value): [fd: number | undefined, read: (target: Buffer) => number] {
     if (name === '-') return [undefined, (target) => this.stdio.read(target)];
-    if (this.couldOutlastBudget(name)) return openPipe(this.runtime, this.path(name));
+    if (this.#couldOutlastBudget(name)) return openPipe(this.runtime, this.path(name));
     const fd = this.fs.openSync(this.path(name), 'r');
     return [fd, (target) => this.fs.readSync(fd, target, 0, target.length, null)];
   }
