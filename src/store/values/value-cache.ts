@@ -59,6 +59,7 @@ export class ValueCache {
 
   /** Whether the value of `key` is here. */
   find(key: Key): boolean {
+    if (this.#isEmpty) return false;
     const slot = this.#locate(key);
     const place = slot < 0 ? SEEN : this.#index[slot + 1];
     const ring = this.#ring;

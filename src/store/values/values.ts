@@ -12,6 +12,7 @@ import {
   type Key,
   MAX_CELL_BYTES,
   type Page,
+  TableId,
   writeBlobHead,
 } from '../format/index.js';
 import type { Tree } from '../tree/index.js';
@@ -34,6 +35,8 @@ const MAX_INLINE_BYTES = 1024;
 const MAX_PACKED_BYTES = DEFLATE_BYTES;
 /** Up to this size, a change to part of a value writes all of it again. */
 const MAX_REWRITTEN_BYTES = 2 * BLOCK;
+/** A table's small value is cached with its page, so only one that is got many times repays a place of its own. */
+const INLINE_OFFER_ODDS = 17;
 
 /**
  * The values of a tree, in the form that suits their size: in the leaf, one extent, or a blob. A change that throws may
@@ -45,6 +48,7 @@ export class Values {
   readonly #headRecord = Buffer.allocUnsafe(BLOB_HEAD_BYTES);
   /** The size of the value that `readUncached` found last. */
   #lastSize = 0;
+  #inlineGets = 0;
 
   /** `cache` belongs to the state that `tree` has. Every change to a value must go through here. */
   constructor(
@@ -60,8 +64,9 @@ export class Values {
     const { tree, cache } = this;
     if (cache?.find(key)) return copyOf(cache.bytes, cache.start, cache.length);
     if (!tree.find(key)) return undefined;
+    const isCheap = tree.leaf.kind(tree.index) === CellKind.inline && key.bytes[0] !== TableId.system;
     const value = this.valueAt(tree.leaf, tree.index);
-    cache?.offer(key, value, value.length);
+    if (!isCheap || ++this.#inlineGets % INLINE_OFFER_ODDS === 0) cache?.offer(key, value, value.length);
     return value;
   }
 
