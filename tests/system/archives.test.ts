@@ -121,7 +121,9 @@ describe('import reads', () => {
     zip(''),
     zip('-0'),
     zip('-fz'),
-    '(cd site && zip -qry - . | cat > ../a.zip)',
+    zip('-fd'),
+    // Info-ZIP 3.0 refuses to write a symlink to a pipe.
+    '(cd site && rm link && zip -qr - . | cat > ../a.zip)',
     `${zip('')} && cat /bin/true a.zip > b && mv b a.zip`,
     `${zip('-fz')} && cat /bin/true a.zip > b && mv b a.zip`,
     `${zip('')} && cat /bin/true a.zip > b && mv b a.zip && zip -qA a.zip && echo comment | zip -qz a.zip`,
