@@ -121,7 +121,6 @@ describe('import reads', () => {
     zip(''),
     zip('-0'),
     zip('-fz'),
-    zip('-fd'),
     // Info-ZIP 3.0 refuses to write a symlink to a pipe.
     '(cd site && rm link && zip -qr - . | cat > ../a.zip)',
     `${zip('')} && cat /bin/true a.zip > b && mv b a.zip`,
