@@ -15,6 +15,8 @@ const LEFT_OUT = [
   /^(cp mode 1\.5|(read offset|read length|mkdir mode) null)$/,
   // Only newer Nodes refuse these.
   ...(MAJOR > 22 ? [/^symlink 2 (?!'text')/] : []),
+  // The kernel lets only root give a file to root, and a volume enforces no owners.
+  ...(process.getuid?.() ? [/^[fl]?chown [12] 0$/] : []),
   // Node makes these relative to its own working folder.
   /^(realpath 0|glob (1|cwd)) /,
   // A terabyte, and all flags at once.
