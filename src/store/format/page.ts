@@ -59,6 +59,7 @@ export class Page {
   arrival = 0;
   /** The block under which the cache has it, or -1. */
   cachedAt = -1;
+  /** The next page in its chain of the cache's table of blocks. */
   nextInBucket: Page | undefined;
   /** The cache's generation in which it was last known to be what its block holds. */
   checkedIn = 0;

@@ -143,7 +143,7 @@ export class PageCache {
     this.#hasCeded = true;
   }
 
-  /** Cedes what is needed for `bytes` in all to have been spared by this call. */
+  /** Like `cede`, but `bytes` is a total: only what exceeds the highest so far is ceded. */
   spare(bytes: number): void {
     if (bytes > this.#sparedBytes) this.cede(bytes - this.#sparedBytes);
     this.#sparedBytes = Math.max(this.#sparedBytes, bytes);

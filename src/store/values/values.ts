@@ -46,8 +46,6 @@ export class Values {
   readonly #state: ValueSpace;
   readonly #blobs: Blobs;
   readonly #headRecord = Buffer.allocUnsafe(BLOB_HEAD_BYTES);
-  /** The size of the value that `readUncached` found last. */
-  #lastSize = 0;
   #inlineGets = 0;
 
   /** `cache` belongs to the state that `tree` has. Every change to a value must go through here. */
@@ -77,24 +75,20 @@ export class Values {
 
   /** Fills `target` from `position` and returns the count. */
   read(key: Key, target: Uint8Array, position: number): number {
-    const { cache } = this;
+    const { tree, cache } = this;
     if (cache?.find(key)) return copyFrom(cache.bytes, cache.start, cache.length, target, position);
-    const count = this.readUncached(key, target, position);
+    if (!tree.find(key)) return 0;
+    const stored = this.#outOfLine();
+    const size = stored?.size ?? tree.leaf.valueLength(tree.index);
+    const count = this.#readHere(stored, target, position);
     // Another thread could change memory that is shared, after it was verified.
-    if (count > 0 && count === this.#lastSize && !(target.buffer instanceof SharedMemory))
-      cache?.offer(key, target, count);
+    if (count > 0 && count === size && !(target.buffer instanceof SharedMemory)) cache?.offer(key, target, count);
     return count;
   }
 
   /** Like `read`, but it neither asks the cache nor fills it. */
   readUncached(key: Key, target: Uint8Array, position: number): number {
-    const { tree } = this;
-    if (!tree.find(key)) return 0;
-    const { leaf, index } = tree;
-    const stored = this.#outOfLine();
-    this.#lastSize = stored?.size ?? leaf.valueLength(index);
-    if (stored) return this.#readStored(stored, target, position);
-    return copyFrom(leaf.bytes, leaf.valueStart(index), this.#lastSize, target, position);
+    return this.tree.find(key) ? this.#readHere(this.#outOfLine(), target, position) : 0;
   }
 
   /** A copy of the value of an entry. */
@@ -224,6 +218,13 @@ export class Values {
   #recordAt(leaf: Page, index: number): Extent | BlobHead {
     const { disk } = this.#state;
     return leaf.kind(index) === CellKind.extent ? Extent.at(disk, leaf, index) : blobHeadAt(disk, leaf, index);
+  }
+
+  /** Reads from the entry that the tree is at, given what `#outOfLine` says of it. */
+  #readHere(stored: Extent | BlobHead | undefined, target: Uint8Array, position: number): number {
+    if (stored) return this.#readStored(stored, target, position);
+    const { leaf, index } = this.tree;
+    return copyFrom(leaf.bytes, leaf.valueStart(index), leaf.valueLength(index), target, position);
   }
 
   #readStored(stored: Extent | BlobHead, target: Uint8Array, position: number): number {
