@@ -70,5 +70,5 @@ inScratchFolder((folder) => {
   }
   if (!chart || process.exitCode) return;
   const results = fs.readFileSync(env.BENCH_RESULTS, 'utf8').split('\n').filter(Boolean).map(JSON.parse);
-  fs.writeFileSync(join(here, '../docs/performance.svg'), drawChart(results));
+  fs.writeFileSync(join(here, '../docs/reference/performance.svg'), drawChart(results));
 });

@@ -22,7 +22,9 @@ function writeImportFace(file, names) {
 }
 
 rmSync(DIST, { recursive: true, force: true });
-const declarations = once(spawn('tsc --emitDeclarationOnly', { cwd: ROOT, shell: true, stdio: 'inherit' }), 'exit');
+const declarations = process.argv.includes('--no-types')
+  ? [0]
+  : once(spawn('tsc --emitDeclarationOnly', { cwd: ROOT, shell: true, stdio: 'inherit' }), 'exit');
 
 const exported = await buildLibrary([...subpaths, ...programs].map((file) => join(SRC, file.replace(/\.js$/, '.ts'))));
 writeFileSync(join(DIST, 'package.json'), '{ "type": "commonjs" }\n');

@@ -14,7 +14,8 @@ test('the code in the README runs, and gives the results in its comments', () =>
 test('the epfs commands in the README carry a folder and one more file through a container', () => {
   const cwd = scratchFolder();
   fs.mkdirSync(join(cwd, 'docs'));
-  for (const name of ['README.md', 'docs/cli.md']) fs.writeFileSync(join(cwd, name), read(name));
+  fs.writeFileSync(join(cwd, 'README.md'), read('README.md'));
+  fs.writeFileSync(join(cwd, 'docs/cli.md'), read('docs/reference/cli.md'));
   const env = { ...process.env, NODE: process.execPath, EPFS: join(projectRoot, 'dist/cli/epfs.js') };
   const commands = Array.from(read('README.md').matchAll(/^npx epfs (.*)/gm), ([, rest]) => `"$NODE" "$EPFS" ${rest}`);
   expect(execSync(['set -e', ...commands].join('\n'), { cwd, env, encoding: 'utf8' })).toMatch(/README\.md\nok\n$/);
@@ -22,7 +23,9 @@ test('the epfs commands in the README carry a folder and one more file through a
 });
 
 test('every link between the pages leads to a file, and to a heading that it has', () => {
-  const docs = fs.readdirSync(join(projectRoot, 'docs')).filter((name) => name.endsWith('.md'));
+  const docs = fs
+    .readdirSync(join(projectRoot, 'docs'), { recursive: true })
+    .filter((name) => name.endsWith('.md') && !name.startsWith('api'));
   const links = ['README.md', 'CONTRIBUTING.md', ...docs.map((name) => `docs/${name}`)].flatMap((page) =>
     Array.from(read(page).matchAll(/\]\(([\w./-]+\.(?:md|svg|mjs|whcl))?(?:#([\w-]+))?\)/g), ([, target, anchor]) => ({
       page,
@@ -39,6 +42,10 @@ test('every link between the pages leads to a file, and to a heading that it has
     );
   const leadsSomewhere = ({ path, anchor }) =>
     fs.existsSync(join(projectRoot, path)) && (!anchor || anchorsOf(path).includes(anchor));
-  expect(links).toContainEqual({ page: 'docs/level.md', path: 'docs/store.md', anchor: 'durability' });
+  expect(links).toContainEqual({
+    page: 'docs/reference/level.md',
+    path: 'docs/reference/store.md',
+    anchor: 'durability',
+  });
   expect(links.filter((link) => !leadsSomewhere(link))).toEqual([]);
 });

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Volume } from 'whio/epfs';
 import { projectRoot, scratchFolder } from './support/scratch.js';
 
-const recipes = fs.readFileSync(join(projectRoot, 'docs/recipes.md'), 'utf8');
+const recipes = fs.readFileSync(join(projectRoot, 'docs/guides/recipes.md'), 'utf8');
 const blockUnder = (heading) => /^```.*\n([^`]*)^```/m.exec(recipes.split(`## ${heading}`)[1])[1];
 
 test('the recipe for a site serves it, updates it and goes back', async () => {

@@ -174,7 +174,7 @@ export class ByteBuffer implements Iterable<number> {
 
 /**
  * Formats values printf-style. A conversion is `%[N$][+][-][0][width][.precision]type`. It takes the next value, or
- * the one that `N` numbers from 1; docs/devices.md lists the types. A malformed template is a `RangeError` or a
+ * the one that `N` numbers from 1; docs/reference/devices.md lists the types. A malformed template is a `RangeError` or a
  * `TypeError`.
  *
  * @example

@@ -116,7 +116,7 @@ test('a folder or a file of another kind is left alone', async () => {
 });
 
 test('the example in the manual runs', () => {
-  expect(runManual('docs/level.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
+  expect(runManual('docs/reference/level.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
 });
 
 test('an iterator gives what comes before a damaged value, and then fails each time', async () => {

@@ -8,12 +8,12 @@ import { serveBucket } from './support/buckets.js';
 
 test("the manual's program runs", async () => {
   const env = { ...process.env, ...(await serveBucket()).variables };
-  expect(runManual('docs/buckets.md', { env })).toEqual({ stderr: '', status: 0, blocks: 1 });
+  expect(runManual('docs/reference/buckets.md', { env })).toEqual({ stderr: '', status: 0, blocks: 1 });
 });
 
 test('the recipe for a backup gets the container back', async () => {
   const { variables } = await serveBucket();
-  const recipes = fs.readFileSync(join(projectRoot, 'docs/recipes.md'), 'utf8');
+  const recipes = fs.readFileSync(join(projectRoot, 'docs/guides/recipes.md'), 'utf8');
   const [, lines] = /## Back up to a bucket.*?```sh\n(.*?)```/s.exec(recipes);
   const exports = Object.entries(variables).map(([name, value]) => `export ${name}='${value}'`);
   const script = [

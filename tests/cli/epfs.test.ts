@@ -166,7 +166,7 @@ test.each([
 
 test('every command has help with an example, and is in the manual', async () => {
   const { buildProgram } = await import('../../dist/cli/epfs/program.js');
-  const manual = fs.readFileSync(join(projectRoot, 'docs/cli.md'), 'utf8');
+  const manual = fs.readFileSync(join(projectRoot, 'docs/reference/cli.md'), 'utf8');
   const visit = (command, name) => {
     let help = '';
     command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();

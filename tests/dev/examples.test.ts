@@ -37,7 +37,7 @@ test('the log engine keeps every commit through a power cut', () => {
   expect(cuts).toBeGreaterThan(50);
 });
 
-test('the code in docs/devices.md runs, and gives the results in its comments', () => {
-  const { stderr, status, blocks } = runManual('docs/devices.md', { input: 'a line\n' });
+test('the code in docs/reference/devices.md runs, and gives the results in its comments', () => {
+  const { stderr, status, blocks } = runManual('docs/reference/devices.md', { input: 'a line\n' });
   expect([stderr, status, blocks > 4]).toEqual(['', 0, true]);
 });

@@ -344,6 +344,6 @@ test('the formats are loaded only when they are used', () => {
   expect(stdout).toBe('false true\n');
 });
 
-test('the code in docs/archives.md runs', () => {
-  expect(runManual('docs/archives.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
+test('the code in docs/reference/archives.md runs', () => {
+  expect(runManual('docs/reference/archives.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
 });

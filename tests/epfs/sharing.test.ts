@@ -26,8 +26,8 @@ function handles(...options) {
 }
 const write = (volume, path, data) => volume.transaction(() => volume.fs.writeFileSync(path, data));
 
-test('the code in docs/sharing.md runs, and gives the results in its comments', () => {
-  expect(runManual('docs/sharing.md')).toEqual({ stderr: '', status: 0, blocks: 2 });
+test('the code in docs/reference/sharing.md runs, and gives the results in its comments', () => {
+  expect(runManual('docs/reference/sharing.md')).toEqual({ stderr: '', status: 0, blocks: 2 });
 });
 
 withEachLockWay(({ env }) => {

@@ -6,11 +6,11 @@ import { VirtualClock } from 'whio/sim';
 import { runManual } from '../support/manual.js';
 import { projectRoot } from '../support/scratch.js';
 
-test('the code in docs/filesystem.md runs, and gives the results in its comments', () => {
-  expect(runManual('docs/filesystem.md')).toEqual({ stderr: '', status: 0, blocks: 5 });
+test('the code in docs/reference/filesystem.md runs, and gives the results in its comments', () => {
+  expect(runManual('docs/reference/filesystem.md')).toEqual({ stderr: '', status: 0, blocks: 5 });
 });
 
-test('a container holds the keys and values of the example in docs/format-volume.md', () => {
+test('a container holds the keys and values of the example in docs/internals/format-volume.md', () => {
   const device = new MemoryDevice();
   const volume = Volume.open(device, { create: true, label: 'demo', clock: new VirtualClock(1_700_000_000_500) });
   volume.fs.writeFileSync('/hi', 'yo');
@@ -19,7 +19,7 @@ test('a container holds the keys and values of the example in docs/format-volume
   const stored = Buffer.alloc(device.size);
   device.readAt(stored, 0);
 
-  const [, example] = hostFs.readFileSync(`${projectRoot}/docs/format-volume.md`, 'utf8').split('## Example');
+  const [, example] = hostFs.readFileSync(`${projectRoot}/docs/internals/format-volume.md`, 'utf8').split('## Example');
   const hexIn = (text) => Array.from(text.matchAll(/`([\da-f ]+)`/g), ([, hex]) => hex.replaceAll(' ', '')).join('');
   const time = hexIn(example.split('|')[0]);
   const rows = example.match(/^\| `.*/gm).map((row) => hexIn(row) + (row.includes('the time') ? time.repeat(4) : ''));

@@ -6,7 +6,7 @@ import { Store } from 'whio/store';
 const BLOCK = 4096;
 const KEYS = Array.from({ length: 30 }, (_, n) => `key${n + 10}`);
 
-/** Sets a byte in a page, and mends the checksums from there up to the headers, as docs/format.md lays them out. */
+/** Sets a byte in a page, and mends the checksums from there up to the headers, as docs/internals/format.md lays them out. */
 function forge(image, position, byte) {
   image[position] = byte;
   for (let block = Math.floor(position / BLOCK); block > 1; ) {

@@ -11,22 +11,25 @@ const read = (path) => fs.readFileSync(join(projectRoot, path), 'utf8');
 const blocksOf = (page, language) =>
   Array.from(read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms')), ([, code]) => code);
 
-describe.each(['tour', 'language', 'library'])('docs/whcl-%s.md', (page) => {
-  test.each(blocksOf(`docs/whcl-${page}.md`, 'whcl'))('example %# prints what it says', (code) => {
+describe.each(['guides/whcl-tour', 'reference/whcl-language', 'reference/whcl-library'])('docs/%s.md', (page) => {
+  test.each(blocksOf(`docs/${page}.md`, 'whcl'))('example %# prints what it says', (code) => {
     const lines = Array.from(code.matchAll(/\/\/ => (.*)/g), ([, line]) => line);
     expect(outputOf(code, onHost())).toBe(lines.join('\n'));
   });
 });
 
-test.each(blocksOf('docs/whcl-shell.md', 'console'))('session %# of docs/whcl-shell.md goes as shown', (session) => {
-  const commands = Array.from(session.matchAll(/^\$ (.*)/gm), ([, command]) => command);
-  const script = `exec 2>&1; whclsh() { "${process.execPath}" "${whclshPath}" "$@"; }\n${commands.join('\n')}`;
-  const { stdout } = spawnSync('bash', ['-c', script], { cwd: scratchFolder(), encoding: 'utf8' });
-  expect(stdout).toBe(session.replace(/^\$ .*\n/gm, ''));
-});
+test.each(blocksOf('docs/reference/whcl-shell.md', 'console'))(
+  'session %# of docs/reference/whcl-shell.md goes as shown',
+  (session) => {
+    const commands = Array.from(session.matchAll(/^\$ (.*)/gm), ([, command]) => command);
+    const script = `exec 2>&1; whclsh() { "${process.execPath}" "${whclshPath}" "$@"; }\n${commands.join('\n')}`;
+    const { stdout } = spawnSync('bash', ['-c', script], { cwd: scratchFolder(), encoding: 'utf8' });
+    expect(stdout).toBe(session.replace(/^\$ .*\n/gm, ''));
+  },
+);
 
-test('the example of docs/whcl-embedding.md runs', () => {
-  expect(runManual('docs/whcl-embedding.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
+test('the example of docs/reference/whcl-embedding.md runs', () => {
+  expect(runManual('docs/reference/whcl-embedding.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
 });
 
 test('the library reference names every method and every function of an API', () => {
@@ -37,7 +40,9 @@ test('the library reference names every method and every function of an API', ()
   const names = outputOf(`decl owners array (${owners})
     foreach name prototype whcl.prototypes { owners.push $prototype }
     foreach owner $owners { foreach name $owner { echo $name } }`).split('\n');
-  const words = new Set((read('docs/whcl-library.md') + read('docs/whcl-language.md')).match(/\w[\w-]*/g));
+  const words = new Set(
+    (read('docs/reference/whcl-library.md') + read('docs/reference/whcl-language.md')).match(/\w[\w-]*/g),
+  );
   expect(names.length).toBeGreaterThan(200);
   expect(names.filter((name) => !words.has(name))).toEqual([]);
 });

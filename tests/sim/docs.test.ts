@@ -5,7 +5,7 @@ import { runModule } from '../support/run-node.js';
 import { projectRoot } from '../support/scratch.js';
 
 const read = (path) => readFileSync(join(projectRoot, path), 'utf8');
-const [crash, failure, cluster] = read('docs/simulation.md')
+const [crash, failure, cluster] = read('docs/reference/simulation.md')
   .split(/^```.*\n/m)
   .filter((_, index) => index % 2);
 

@@ -94,8 +94,8 @@ test("check's progress callback cannot change the store", () => {
   expect([[...outcomes], table.delete('key')]).toEqual([['EBUSY'], true]);
 });
 
-test('the code in docs/store.md runs, and gives the results in its comments', () => {
-  expect(runManual('docs/store.md')).toEqual({ stderr: '', status: 0, blocks: 3 });
+test('the code in docs/reference/store.md runs, and gives the results in its comments', () => {
+  expect(runManual('docs/reference/store.md')).toEqual({ stderr: '', status: 0, blocks: 3 });
 });
 
 describe('a process that ends without close', () => {

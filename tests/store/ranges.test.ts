@@ -143,5 +143,5 @@ describe('typed tables', () => {
 });
 
 test('the recipe for an index beside a table runs', () => {
-  expect(runManual('docs/recipes.md')).toMatchObject({ stderr: '', status: 0 });
+  expect(runManual('docs/guides/recipes.md')).toMatchObject({ stderr: '', status: 0 });
 });

@@ -109,9 +109,11 @@ test('examples/agent-sandbox.mjs shows the changes, and keeps or undoes them', (
   expect(example('cat a b')).toBe('one\ntwo\nundone\n');
 });
 
-test('the code in docs/just-bash.md runs, and its types fit those of just-bash', () => {
+test('the code in docs/reference/just-bash.md runs, and its types fit those of just-bash', () => {
   const project = makeProject();
-  const [, code] = fs.readFileSync(join(projectRoot, 'docs/just-bash.md'), 'utf8').match(/^```js\n(.*?)^```/ms);
+  const [, code] = fs
+    .readFileSync(join(projectRoot, 'docs/reference/just-bash.md'), 'utf8')
+    .match(/^```js\n(.*?)^```/ms);
   const checked = code.replace(/^(.*); \/\/ => (.*)$/gm, 'assert.deepEqual($1, $2);');
   const source = `import assert from 'node:assert/strict';\n${checked}`;
   for (const name of ['page.mjs', 'page.mts']) fs.writeFileSync(join(project, name), source);

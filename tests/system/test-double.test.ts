@@ -23,7 +23,7 @@ test.each([
   ['vitest', 'settings.test.js', () => [join(projectRoot, 'node_modules/vitest/vitest.mjs'), 'run', '--reporter=json']],
   ['jest', 'settings.test.cjs', () => [installed('jest/bin/jest.js'), '--json']],
 ])('the recipe that mocks fs passes in %s, and leaves the disk alone', (runner, file, command) => {
-  const recipes = fs.readFileSync(join(projectRoot, 'docs/recipes.md'), 'utf8');
+  const recipes = fs.readFileSync(join(projectRoot, 'docs/guides/recipes.md'), 'utf8');
   const [code] = recipes.split(`\`\`\`js ${file}\n`)[1].split('```');
   const project = scratchFolder();
   fs.writeFileSync(join(project, 'package.json'), '{ "type": "module" }');

@@ -10,7 +10,7 @@ import type { Entry } from './log.js';
 import { Gone } from './packs.js';
 import { damagedObject, decodeRecord, encodeRecord } from './records.js';
 
-/** The layout that this release writes. docs/format-bucket.md describes it. */
+/** The layout that this release writes. docs/internals/format-bucket.md describes it. */
 export const LAYOUT_VERSION = 1;
 
 /** All that is needed to read one version. */

@@ -18,7 +18,7 @@ interface Tally {
   subfolders: number;
 }
 
-/** Checks the rules of docs/format-volume.md in one pass over a table whose pages are sound. */
+/** Checks the rules of docs/internals/format-volume.md in one pass over a table whose pages are sound. */
 export function checkTree(core: Core): string[] {
   return new TreeCheck(core).run();
 }

@@ -4,7 +4,7 @@ import { MAX_NAME_BYTES, type Name } from './names.js';
 /** The inode number of the root folder. Number 0 holds the volume's own keys. */
 export const ROOT = 1;
 
-/** What a key holds: the byte after its inode number. docs/format-volume.md gives the layout. */
+/** What a key holds: the byte after its inode number. docs/internals/format-volume.md gives the layout. */
 export const Kind = { inode: 0, data: 1, link: 2, entry: 3 } as const;
 
 /** What a key under inode number 0 holds. */

@@ -8,7 +8,7 @@ import { Session } from './session.js';
 
 /**
  * Runs whcl scripts. They reach the host only as far as the options allow, and not at all by default.
- * docs/whcl-embedding.md says how values are converted.
+ * docs/reference/whcl-embedding.md says how values are converted.
  *
  * @example
  * ```ts

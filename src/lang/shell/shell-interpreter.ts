@@ -112,7 +112,7 @@ export class ShellInterpreter {
     const isPlainFunction =
       value instanceof Func && value.prototype === runtime.prototypes.Function && !value.properties;
     const members = isPlainFunction
-      ? 'docs/whcl-library.md in the package describes the library'
+      ? 'docs/reference/whcl-library.md in the package describes the library'
       : `members: ${membersOf(runtime, value).join(' ')}`;
     return `${typeOf(value)}; ${members}\n`;
   }

@@ -20,7 +20,7 @@ import { type Epoch, MAX_EPOCHS, newEpochId } from './lineage.js';
 import { EMPTY_MAP, getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
 import { getPastCommits, NO_PAST_COMMITS, type PastCommits, setPastCommits } from './past-commits.js';
 
-/** The format that this release writes. docs/format.md describes it. */
+/** The format that this release writes. docs/internals/format.md describes it. */
 export const FORMAT_VERSION = 1;
 /** The first header of a container fits in one sector, so that writing it is all or nothing. */
 export const SECTOR = 512;

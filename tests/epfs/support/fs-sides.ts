@@ -129,7 +129,7 @@ const holdsLinkToFolder = (path) =>
     return entry.isDirectory() ? holdsLinkToFolder(child) : isFolder(child);
   });
 
-/** Whether the host's answer to a call is safe to get, and one that docs/filesystem.md does not list as a difference. */
+/** Whether the host's answer to a call is safe to get, and one that docs/reference/filesystem.md does not list as a difference. */
 export function isComparable(base, [name, ...values]) {
   const relatives = values.filter((value) => value?.path !== undefined).map((value) => value.path);
   if (!relatives.every((relative) => /[^/]/.test(relative) && staysInside(base, relative))) return false;

@@ -309,5 +309,5 @@ test.each(['process.exit()', "process.kill(process.pid, 'SIGKILL')"])(
 );
 
 test('the example in the manual runs', () => {
-  expect(runManual('docs/mount.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
+  expect(runManual('docs/reference/mount.md')).toEqual({ stderr: '', status: 0, blocks: 1 });
 });

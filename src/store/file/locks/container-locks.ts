@@ -15,7 +15,7 @@ const PROBE_WAIT_MS = 5000;
 /** As long as another opener takes to tidy the files of whole-file locks, even on a busy machine. */
 const TIDY_WAIT_MS = 50;
 
-/** The locks of one handle on one container. docs/sharing.md has the rules that they serve. */
+/** The locks of one handle on one container. docs/reference/sharing.md has the rules that they serve. */
 export class ContainerLocks {
   #table: LockTable;
   #device: Device | undefined;

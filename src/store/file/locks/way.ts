@@ -1,6 +1,6 @@
 /**
  * The numbered places that can be locked in a file. With byte ranges each is the byte at that position, far beyond any
- * data because Windows enforces locks. docs/format.md lists them.
+ * data because Windows enforces locks. docs/internals/format.md lists them.
  */
 export const LockPlace = {
   /** Plus a ticket: a writer that waits for its turn. */
