@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Volume } from 'whio/epfs';
 import { WhioLevel } from 'whio/level';
 import { Store } from 'whio/store';
 import { runManual } from '../support/manual.js';
@@ -131,4 +132,69 @@ test('an iterator gives what comes before a damaged value, and then fails each t
   for (const key of 'abcde') expect((await iterator.next())[0]).toBe(key);
   for (let tries = 0; tries < 2; tries++) await expect(iterator.next()).rejects.toMatchObject({ code: 'ECORRUPT' });
   await db.close();
+});
+
+test("classic-level's options are taken, by the constructor and by open", async () => {
+  const tuning = { writeBufferSize: 1, blockSize: 1, blockRestartInterval: 1, maxOpenFiles: 1, maxFileSize: 1 };
+  const sizeWith = async (options) => {
+    const db = new WhioLevel(newPath(), { ...tuning, multithreading: true, cacheSize: 0, ...options });
+    await db.put('a', 'x'.repeat(1 << 20));
+    expect((await db.get('a', { fillCache: false })).length).toBe(1 << 20);
+    await db.close();
+    return fs.statSync(db.location).size;
+  };
+  expect(await sizeWith({ compression: false })).toBeGreaterThan(1 << 20);
+  expect(await sizeWith({ compression: true })).toBeLessThan(1 << 18);
+  await expect(new WhioLevel(newPath()).open({ readonly: true })).rejects.toMatchObject({
+    cause: { message: expect.stringContaining('did you mean readOnly?') },
+  });
+});
+
+test('nextv stops once its entries hold more than highWaterMarkBytes', async () => {
+  const db = new WhioLevel(newPath());
+  await db.batch([...'abcd'].map((key) => ({ type: 'put', key, value: '1234' })));
+  const counts = [0, 4, 5, 99].map(
+    async (highWaterMarkBytes) => (await db.iterator({ highWaterMarkBytes }).nextv(9)).length,
+  );
+  expect(await Promise.all(counts)).toEqual([1, 1, 2, 4]);
+  await db.close();
+});
+
+test('approximateSize and compactRange take a range of encoded keys', async () => {
+  const db = new WhioLevel(newPath(), { keyEncoding: 'hex' });
+  expect(await db.approximateSize('00', 'ff')).toBe(0);
+  await db.batch(['61', '62', '63'].map((key) => ({ type: 'put', key, value: 'v'.repeat(9) })));
+  expect([await db.approximateSize('61', '63'), await db.approximateSize('b', 'c', { keyEncoding: 'utf8' })]).toEqual([
+    20, 10,
+  ]);
+  await db.compactRange('00', 'ff');
+  using reader = Store.open(db.location, { readOnly: true });
+  expect([...reader.table('level').keys()]).toHaveLength(3);
+  await expect(db.approximateSize('61')).rejects.toThrow(TypeError);
+  await db.close();
+  await expect(db.compactRange('00', 'ff')).rejects.toMatchObject({ code: 'LEVEL_DATABASE_NOT_OPEN' });
+});
+
+test('destroy deletes a closed database and nothing else', async () => {
+  const db = new WhioLevel(newPath());
+  const path = db.location;
+  await db.put('a', '1');
+  await expect(WhioLevel.destroy(path)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' });
+  await db.close();
+  for (let times = 0; times < 2; times++) await WhioLevel.destroy(path);
+  expect(fs.existsSync(path)).toBe(false);
+
+  const store = Store.open(path, { create: true });
+  for (const name of ['level', 'other']) store.table(name).put('a', '1');
+  store.close();
+  await WhioLevel.destroy(path);
+  using after = Store.open(path);
+  expect(after.tables()).toEqual(['other']);
+
+  const [text, volume] = [newPath(), newPath()];
+  fs.writeFileSync(text, 'precious');
+  Volume.open(volume, { create: true }).close();
+  await expect(WhioLevel.destroy(text)).rejects.toMatchObject({ code: 'EINVAL' });
+  await WhioLevel.destroy(volume);
+  expect([text, volume].map(fs.existsSync)).toEqual([true, true]);
 });

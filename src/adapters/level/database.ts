@@ -1,9 +1,9 @@
 import { unlessDamaged } from '../../internal/damage.js';
-import type { Bytes, Engine, EngineTable } from '../../store/engine.js';
+import type { Bounds, Bytes, Engine, EngineTable } from '../../store/engine.js';
 import { Moment } from './moment.js';
 
 /** The store's table that holds the database. */
-const TABLE = 'level';
+export const TABLE = 'level';
 
 /** An open database, which keeps its writes out of the moments before them. */
 export class Database {
@@ -19,6 +19,13 @@ export class Database {
 
   get present(): Moment {
     return this.#present;
+  }
+
+  /** The bytes of the keys and values in a range. */
+  sizeOf(bounds: Bounds): number {
+    let bytes = 0;
+    for (const key of this.#table.keys(bounds)) bytes += key.length + (this.#table.size(key) ?? 0);
+    return bytes;
   }
 
   /** The table to write `keys` in. Without them, any may be written. */

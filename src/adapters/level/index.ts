@@ -2,4 +2,5 @@
  * A store as an `abstract-level` database, for the Level ecosystem. It needs that package to be installed.
  * @module whio/level
  */
-export { WhioLevel, type WhioLevelOptions } from './whio-level.js';
+export type { WhioLevelOptions } from './opening.js';
+export { WhioLevel } from './whio-level.js';

@@ -14,12 +14,14 @@ export interface IteratorOptions extends Bounds {
   keys?: boolean;
   values?: boolean;
   signal?: AbortSignal | null;
+  /** classic-level's: reading ahead, and `nextv`, stop once the entries hold more than this. */
+  highWaterMarkBytes?: number;
 }
 
 type Entry = [key: Bytes | undefined, value: Bytes | undefined];
 
-/** One call of `nextv` returns fewer entries than were asked for once they hold this much. */
-const MAX_BATCH_BYTES = 4 * 1024 * 1024;
+/** The default `highWaterMarkBytes`. */
+const BATCH_BYTES = 4 * 1024 * 1024;
 
 const MAX_READ_AHEAD = 256;
 
@@ -98,10 +100,11 @@ export class EntryIterator<Database> extends AbstractIterator<Database, Bytes, B
 
   #take(size: number): Entry[] {
     const { keyEncoding, valueEncoding, keys } = this.#options;
+    const batchBytes = Math.max(0, this.#options.highWaterMarkBytes ?? BATCH_BYTES) || 0;
     const items = this.#currentItems();
     const entries: Entry[] = [];
     try {
-      for (let bytes = 0; items && entries.length < size && bytes < MAX_BATCH_BYTES; ) {
+      for (let bytes = 0; items && entries.length < size && bytes <= batchBytes; ) {
         const { done, value: item } = items.next();
         if (done) break;
         const key = item[0];

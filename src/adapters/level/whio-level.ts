@@ -1,21 +1,12 @@
-import { type AbstractDatabaseOptions, AbstractLevel, AbstractSnapshot } from 'abstract-level';
-import { errorCode, WhioError } from '../../errors.js';
-import { describeValue } from '../../internal/arguments.js';
+import { AbstractLevel, type AbstractOpenOptions, AbstractSnapshot, type Transcoder } from 'abstract-level';
 import { checkOptionNames } from '../../internal/options.js';
-import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import type { Bounds, Bytes } from '../../store/engine.js';
-import { Handle } from '../../store/handle/index.js';
-import type { StoreOptions } from '../../store/index.js';
 import { Database } from './database.js';
 import { boundsOf, EntryIterator, type Format, fromSlice, type IteratorOptions } from './iterator.js';
 import type { Moment } from './moment.js';
+import { checkOpenOptions, destroyStore, openStore, pathOf, type WhioLevelOptions } from './opening.js';
 
-/** Options of {@link WhioLevel}: those of every Level database, and some of a store's. */
-export interface WhioLevelOptions<Key, Value>
-  extends AbstractDatabaseOptions<Key, Value>,
-    Pick<StoreOptions, 'readOnly' | 'maxSize' | 'cacheSize' | 'compress'> {}
-
-type OpenOptions = Omit<WhioLevelOptions<unknown, unknown>, 'keyEncoding' | 'valueEncoding'>;
+type KeyOptions<Key> = { keyEncoding?: string | Transcoder.PartialEncoder<Key> };
 type ReadOptions = { valueEncoding: Format; snapshot?: Snapshot | null };
 type WriteOptions = { sync?: boolean };
 type Change = { type: 'put'; key: Bytes; value: Bytes } | { type: 'del'; key: Bytes };
@@ -27,6 +18,7 @@ const MANIFEST = {
   has: true,
   getSync: true,
   explicitSnapshots: true,
+  additionalMethods: { approximateSize: true, compactRange: true },
   signals: { iterators: true },
 };
 
@@ -62,30 +54,32 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
 
   /** The file and its folders are created if they are missing, unless `createIfMissing` is false. */
   constructor(path: string | URL, options?: WhioLevelOptions<Key, Value>) {
-    const location = path instanceof URL ? builtin('node:url').fileURLToPath(path) : path;
-    if (typeof location !== 'string' || location === '') {
-      throw new TypeError(`path must be a path or a file: URL, not ${describeValue(path)}`);
-    }
-    checkNames(options ?? {});
+    const location = pathOf(path);
+    checkOpenOptions(options ?? {});
     super(MANIFEST, options);
     this.location = location;
   }
 
+  /** Deletes a database that is closed. If its file also holds other tables, files or snapshots, those stay. */
+  static async destroy(path: string | URL): Promise<void> {
+    destroyStore(pathOf(path));
+  }
+
+  /** The bytes of the keys and values from `start` up to `end`, before compression. It goes through their keys. */
+  async approximateSize<K = Key>(start: K, end: K, options?: KeyOptions<K>): Promise<number> {
+    const bounds = this.#between(start, end, options);
+    return this.#whenOpen(() => this.#database.sizeOf(bounds));
+  }
+
+  /** Commits, which frees the space of deleted entries for new ones. `Store.compact` makes the file smaller. */
+  async compactRange<K = Key>(start: K, end: K, options?: KeyOptions<K>): Promise<void> {
+    this.#between(start, end, options);
+    return this.#whenOpen(() => this.#database.engine.sync());
+  }
+
   /** @internal */
-  async _open(options: OpenOptions): Promise<void> {
-    const { location } = this;
-    const { createIfMissing, errorIfExists, readOnly, maxSize, cacheSize, compress } = options;
-    const exists = hostFs.existsSync(location);
-    const create = Boolean(createIfMissing) && !readOnly;
-    if (exists && errorIfExists) throw new WhioError('EEXIST', `'${location}' exists, and errorIfExists is set`);
-    if (!exists && !create) throw new WhioError('ENOENT', `'${location}' does not exist`);
-    if (!exists) hostFs.mkdirSync(hostPath.dirname(location), { recursive: true });
-    try {
-      this.#database = new Database(Handle.open(location, { create, readOnly, maxSize, cacheSize, compress }));
-    } catch (cause) {
-      if (errorCode(cause) !== 'EBUSY') throw cause;
-      throw Object.assign(new Error((cause as Error).message, { cause }), { code: 'LEVEL_LOCKED' });
-    }
+  async _open(options: AbstractOpenOptions): Promise<void> {
+    this.#database = new Database(openStore(this.location, options));
   }
 
   /** @internal */
@@ -168,6 +162,20 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
     return new Snapshot(options, this.#database.present);
   }
 
+  #between<K>(start: K, end: K, options: KeyOptions<K> | undefined): Bounds {
+    if (start === undefined || end === undefined) throw new TypeError('start and end are required');
+    const encoding = this.keyEncoding(
+      (options?.keyEncoding ?? this.keyEncoding()) as Transcoder.MixedEncoding<K, Bytes, K>,
+    );
+    return { gte: encoding.encode(start), lt: encoding.encode(end) };
+  }
+
+  async #whenOpen<Result>(work: () => Result): Promise<Result> {
+    if (this.status === 'opening') return this.deferAsync(() => this.#whenOpen(work));
+    if (this.status === 'open') return work();
+    throw Object.assign(new Error('the database is not open'), { code: 'LEVEL_DATABASE_NOT_OPEN' });
+  }
+
   #momentOf({ snapshot }: ReadOptions): Moment {
     return snapshot?.moment ?? this.#database.present;
   }
@@ -177,14 +185,6 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
     engine.atomically(work, frees);
     if (options.sync) engine.sync();
   }
-}
-
-function checkNames(
-  options: Pick<OpenOptions, 'readOnly' | 'maxSize' | 'compress' | 'createIfMissing' | 'errorIfExists'>,
-): void {
-  checkOptionNames(options, ['readOnly', 'maxSize', 'compress', 'createIfMissing', 'errorIfExists'], {
-    shared: 'a Level database has one writer; use a Store',
-  });
 }
 
 /** Level's ranges have no prefix, and without this check, `clear({ prefix })` would delete everything. */
