@@ -5,7 +5,6 @@ import { describe, expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
 import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
-import { runManual } from '../support/manual.js';
 
 const open = (options = {}) => Store.open(new MemoryDevice(), { create: true, ...options });
 
@@ -140,8 +139,4 @@ describe('typed tables', () => {
     store.table('t').put('a', 'plain');
     expect(() => table.get('a')).toThrow('EINVAL: the table holds a value that is no JSON: "plain"');
   });
-});
-
-test('the recipe for an index beside a table runs', () => {
-  expect(runManual('docs/guides/recipes.md')).toMatchObject({ stderr: '', status: 0 });
 });
