@@ -182,21 +182,35 @@ describe('on a device of fixed size', () => {
   });
 });
 
-test('a power cut during format leaves the old store whole, no store, or the new one', () => {
-  crashTest({
-    device: new SimDevice({ bytes: fs.readFileSync(storeFile()) }),
-    workload(device) {
-      using store = Store.format(device);
-      store.table('new').put('key', Buffer.alloc(70_000, 2));
-    },
-    check(device) {
-      if (/EINVAL|ECORRUPT/.test(failureOf(() => Store.open(device).close()))) return;
-      using store = Store.open(device);
-      expect(['', 't', 'new']).toContain(store.tables().join());
-      expect(store.check().ok).toBe(true);
-    },
-  });
-});
+test.each([false, true])(
+  'a power cut during format leaves the old store, none, or the new one (garble: %s)',
+  (garble) => {
+    const outcomes = new Set();
+    crashTest({
+      device: new SimDevice({ bytes: fs.readFileSync(storeFile()), garble }),
+      workload(device, acknowledge) {
+        const store = Store.format(device);
+        store.table('new').put('key', Buffer.alloc(70_000, 2));
+        store.close();
+        acknowledge('new');
+      },
+      check(device, acknowledged) {
+        const outcome = outcomeOf(device);
+        expect(acknowledged ? [acknowledged] : ['t', 'no store', '', 'new']).toContain(outcome);
+        outcomes.add(outcome);
+      },
+    });
+    expect(outcomes.size).toBe(4);
+  },
+);
+
+/** The tables of a store that must be sound, if the device holds one. `ECORRUPT` is damage, and is thrown. */
+function outcomeOf(device) {
+  if (failureOf(() => Store.open(device).close()) === 'EINVAL') return 'no store';
+  using store = Store.open(device);
+  expect(store.check().problems).toEqual([]);
+  return store.tables().join();
+}
 
 test('misuse is a TypeError or RangeError', () => {
   const open = (options) => failureOf(() => Store.open(new MemoryDevice(), { create: true, ...options }));

@@ -4,19 +4,19 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe } from 'vitest';
-import { ImitatedVolume, testBesideFirstRelease } from '../sharing/first-release.js';
+import { testBesideFirstRelease } from '../sharing/first-release.js';
 import { withEachLockWay } from '../support/lock-ways.js';
 import { projectRoot } from '../support/scratch.js';
 
 const RELEASE = 'ecd0e0f';
-const isInHistory = spawnSync('git', ['cat-file', '-e', `${RELEASE}^{commit}`], { cwd: projectRoot }).status === 0;
-if (!isInHistory) console.warn(`This checkout lacks commit ${RELEASE}, so only an imitation of its locks is tested.`);
 
-describe(isInHistory ? `beside the code of ${RELEASE}` : `beside an imitation of ${RELEASE}`, () => {
-  let OldVolume = ImitatedVolume;
+describe(`beside the code of ${RELEASE}`, () => {
+  let OldVolume: unknown;
 
   beforeAll(() => {
-    if (!isInHistory) return undefined;
+    if (spawnSync('git', ['cat-file', '-e', `${RELEASE}^{commit}`], { cwd: projectRoot }).status !== 0) {
+      throw new Error(`this checkout lacks commit ${RELEASE}: clone the whole history, or run git fetch --unshallow`);
+    }
     const folder = fs.mkdtempSync(join(tmpdir(), 'whio-'));
     execFileSync('git', ['archive', '-o', join(folder, 'code.tar'), RELEASE], { cwd: projectRoot });
     execFileSync('tar', ['-xf', 'code.tar'], { cwd: folder });
