@@ -17,7 +17,7 @@ const volume = Volume.open(container, { create: true });
 const snapshot = `before ${new Date().toISOString()}`;
 volume.createSnapshot(snapshot);
 
-const bash = new Bash({ fs: new WhioFs(volume), cwd: '/' });
+const bash = new Bash({ fs: new WhioFs(volume, { at: '/work' }), cwd: '/work' });
 const { stdout, stderr, exitCode } = await bash.exec(script);
 process.stdout.write(stdout);
 process.stderr.write(stderr);

@@ -18,12 +18,12 @@ function makeProject() {
 function run(major, body) {
   const source = `
     import { Bash } from 'just-bash';
-    import { Volume } from 'whio/epfs';
+    import { diff, Volume } from 'whio/epfs';
     import { WhioFs } from 'whio/just-bash';
     const violations = [];
     const defenseInDepth = { enabled: true, onViolation: ({ type }) => violations.push(type) };
-    const shellOn = (fs) => {
-      const bash = new Bash({ fs, defenseInDepth });
+    const shellOn = (fs, cwd) => {
+      const bash = new Bash({ fs, cwd, defenseInDepth });
       return (script) => bash.exec(script).then(
         ({ stdout, stderr, exitCode }) => ({ stdout, stderr, exitCode }),
         ({ message }) => ({ thrown: message }),
@@ -56,12 +56,12 @@ const SCRIPTS = [
 ];
 
 describe.each([20, 26])('on Node %i, with the guard on', (major) => {
-  test("scripts give what they give on the shell's own filesystem", () => {
+  test.each(['/', '/home/user'])("scripts give what they give on the shell's own filesystem, at %s", (at) => {
     const [own, ours, check] = run(
       major,
       `const volume = Volume.open('work.epfs', { create: true, compress: true });
       const results = [[], []];
-      for (const [index, sh] of [shellOn(new WhioFs(volume)), shellOn(undefined)].entries()) {
+      for (const [index, sh] of [shellOn(new WhioFs(volume, { at: '${at}' })), shellOn(undefined)].entries()) {
         for (const script of ${JSON.stringify(SCRIPTS)}) results[1 - index].push({ script, ...(await sh(script)) });
       }
       return [...results, volume.check()];`,
@@ -82,7 +82,7 @@ describe.each([20, 26])('on Node %i, with the guard on', (major) => {
     );
     const start = { '/bin/tool': 'echo mine', '/host': { '->': '../../etc' } };
     const added = { '/home/user/a': 'a\n', '/tmp/b': null, '/usr/bin/c': 'echo mine' };
-    expect(states).toEqual(['cat\ntool\n', start, { ...start, ...added }]);
+    expect(states).toEqual(['tool\n', start, { ...start, ...added }]);
   });
 
   test('a read-only or full volume refuses changes, and says why', () => {
@@ -96,6 +96,99 @@ describe.each([20, 26])('on Node %i, with the guard on', (major) => {
     expect(refused).toMatchObject({ stderr: expect.stringContaining('EROFS'), exitCode: 1 });
     expect(full).toMatchObject({ stderr: expect.stringContaining('ENOSPC'), exitCode: 1 });
   });
+});
+
+describe.each(['/', '/work'])('with the volume at %s', (at) => {
+  /** What each script gives on a fresh volume of `files`: its output or its status, and then the changes. */
+  const outcomes = (files, scripts) =>
+    run(
+      20,
+      `const results = [];
+      for (const script of ${JSON.stringify(scripts)}) {
+        const volume = Volume.inMemory(${JSON.stringify(files)});
+        volume.createSnapshot('before');
+        const { stdout, exitCode, thrown } = await shellOn(new WhioFs(volume, { at: '${at}' }), '${at}')(script);
+        const changes = [...diff(volume.openSnapshot('before'), volume)].map(({ kind, path }) => kind + ' ' + path);
+        results.push([thrown ?? (exitCode || stdout), ...changes]);
+      }
+      return results;`,
+    );
+
+  test("a project's bin and dev are not mixed with the shell's", () => {
+    const scripts = [
+      'sed -i s/a/b/ bin/*',
+      'ls bin; cp -r bin copy',
+      'find . -type f | xargs sed -i s/text/new/',
+      'echo gone > /dev/null; /bin/echo kept; cat dev',
+      'echo mine > bin/test',
+    ];
+    expect(outcomes({ 'bin/cli.js': 'a text', dev: 'text' }, scripts)).toEqual([
+      ['', 'modified /bin/cli.js'],
+      ['cli.js\n', 'added /copy', 'added /copy/cli.js'],
+      ['', 'modified /bin/cli.js', 'modified /dev'],
+      ['kept\ntext'],
+      ['', 'added /bin/test'],
+    ]);
+  });
+
+  test('symlinks lead to what the shell has set up, and loops are refused', () => {
+    const scripts = [
+      'ln -s /dev/null log; echo hi > log; cat log',
+      'ln -s /tmp t; echo hi > t/x; cat /tmp/x; rm -r /tmp',
+      'ln -s /bin b; test -f b/ls && ls b | grep -x cat && cd b && pwd -P',
+      'ln -s ../../../proc/self/comm c; cat c',
+      'ln -s loop loop; cat loop',
+    ];
+    expect(outcomes({}, scripts)).toEqual([
+      ['', 'added /log'],
+      ['hi\n', 'added /t'],
+      ['cat\n/bin\n', 'added /b'],
+      ['bash\n', 'added /c'],
+      [1, 'added /loop'],
+    ]);
+  });
+
+  test('rm -r empties the volume', () => {
+    expect(outcomes({ 'd/a': '' }, [`rm -rf ${at}`])).toEqual([['', 'removed /d', 'removed /d/a']]);
+  });
+
+  test('mv, cp and ln make no folder for their target', () => {
+    const scripts = ['mv a no/a', 'mv d no/d', 'cp a no/a', 'cp -r d no/d', 'ln a no/a', 'ln -s a no/a', 'mv a /no/a'];
+    expect(outcomes({ a: 'text', 'd/b': '' }, scripts)).toEqual(scripts.map(() => [1]));
+    expect(outcomes({ a: '' }, ['mv a no/a 2>&1 | grep -c "there is no folder"'])).toEqual([['1\n']]);
+  });
+});
+
+test('entries move between the volume and memory with their modes and times, and the volume stays in place', () => {
+  const [results, files] = run(
+    20,
+    `const volume = Volume.inMemory({ 'd/a': 'text', 'd/l': { '->': 'a' }, b: 'other' });
+    const sh = shellOn(new WhioFs(volume, { at: '/srv/work/' }), '/srv/work');
+    const results = [
+      await sh('chmod 700 d/a; touch -d 2020-01-02 d/a; mv d /tmp; mv /tmp/d e; stat -c %a e/a; find . -mtime +30'),
+      await sh('cp -r /srv /tmp/all; cat /tmp/all/work/e/l; echo scratch > /tmp/x'),
+    ];
+    for (const script of ['ln b /tmp/b', 'mv /srv /x', 'mv /srv/work /tmp', 'rm -r /srv', 'mv /tmp/x e/a/x']) {
+      results.push(await sh(script));
+    }
+    return [results.map(({ stdout, exitCode }) => exitCode || stdout), volume.toObject()];`,
+  );
+  expect(results).toEqual(['700\n./e/a\n', 'text', 1, 1, 1, 1, 1]);
+  expect(files).toEqual({ '/b': 'other', '/e/a': 'text', '/e/l': { '->': 'a' } });
+});
+
+test('at must be a folder that the shell does not need', () => {
+  const attempt = 'try { new WhioFs(Volume.inMemory(), options); } catch ({ message }) { return message; }';
+  expect(
+    run(
+      20,
+      `return ['/work', { at: 'work' }, { at: '/usr' }, { mountPoint: '/work' }].map((options) => { ${attempt} });`,
+    ),
+  ).toEqual(
+    ['must be an object', 'absolute path', 'its commands', 'named by at'].map((words) =>
+      expect.stringContaining(words),
+    ),
+  );
 });
 
 test('examples/agent-sandbox.mjs shows the changes, and keeps or undoes them', () => {

@@ -2,4 +2,4 @@
  * A volume as the filesystem of the shell just-bash.
  * @module whio/just-bash
  */
-export { WhioFs } from './whio-fs.js';
+export { WhioFs, type WhioFsOptions } from './whio-fs.js';

@@ -1,69 +1,52 @@
-import type { Dirent, Stats } from 'node:fs';
-import { type FileSystem, Volume } from '../../epfs/index.js';
+import { Volume } from '../../epfs/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
+import { checkOptions } from '../../internal/options.js';
 import { posix } from '../../internal/runtime.js';
+import { copy, move, prepare, prepareNew, remove } from './changes.js';
+import { type ShellEntry, type ShellStat, toShellStat } from './entries.js';
+import { type Place, ShellTree, SYSTEM_PATH, statOf } from './shell-tree.js';
 
-/** What just-bash is told of an entry of a folder. */
-interface ShellEntry {
-  /** Its name in the folder. */
-  name: string;
-  /** Whether it is a file. */
-  isFile: boolean;
-  /** Whether it is a folder. */
-  isDirectory: boolean;
-  /** Whether it is a symlink. */
-  isSymbolicLink: boolean;
+/** Options of {@link WhioFs}. */
+export interface WhioFsOptions {
+  /**
+   * The folder at which the shell sees the volume, such as `/work`. All other files are then kept in memory. Default `/`,
+   * where the volume gets whatever commands write.
+   */
+  at?: string;
 }
 
-/** What just-bash is told of a path. */
-interface ShellStat extends Omit<ShellEntry, 'name'> {
-  /** The permission bits. */
-  mode: number;
-  /** In bytes, and 0 for a folder. */
-  size: number;
-  /** When the contents last changed. */
-  mtime: Date;
-  /** The number of the volume. */
-  dev: number;
-  /** The number of the inode. */
-  ino: number;
-}
-
-/** Where the shell sets up its commands and devices. */
-const SYSTEM_PATH = /^\/(bin|usr\/bin|dev|proc)(\/|$)/;
-/** The folders that it sets up for scripts to work in. */
+/** The folders that the shell sets up for scripts to work in. */
 const WORK_FOLDERS = ['/tmp', '/home/user'];
 
 /**
  * The filesystem interface of just-bash, on a volume. What the shell sets up for itself, such as `/bin` and `/dev`, is
- * kept in memory and shows wherever the volume has nothing. So the volume changes only by what commands write.
+ * kept in memory. So the volume changes only by what commands write.
  *
  * @example
  * ```ts
- * const bash = new Bash({ fs: new WhioFs(volume), cwd: '/' });
+ * const bash = new Bash({ fs: new WhioFs(volume, { at: '/work' }), cwd: '/work' });
  * await bash.exec('echo hello > greeting.txt');
  * ```
  */
 export class WhioFs {
-  readonly #fs: FileSystem;
-  readonly #system: FileSystem = Volume.inMemory().fs;
+  readonly #tree: ShellTree;
 
   /** The volume stays the caller's to close. */
-  constructor(volume: Volume) {
+  constructor(volume: Volume, options: WhioFsOptions = {}) {
     if (!(volume instanceof Volume)) throw new TypeError(`WhioFs takes a Volume, not ${describeValue(volume)}`);
-    this.#fs = volume.fs;
+    this.#tree = new ShellTree(volume.fs, folderOf(options));
   }
 
   /** A file as text. */
   async readFile(path: string, options?: BufferEncoding | { encoding?: BufferEncoding | null }): Promise<string> {
-    return this.#holderOf(path).readFileSync(path).toString(encodingOf(options));
+    return this.#on(path, true, (at) => at.fs.readFileSync(at.path).toString(encodingOf(options)));
   }
 
   /** A file as bytes. */
   async readFileBuffer(path: string): Promise<Uint8Array> {
     // A copy, as the shell's commands take `slice` for one, and `buffer` for these bytes alone.
-    return new Uint8Array(this.#holderOf(path).readFileSync(path));
+    return this.#on(path, true, (at) => new Uint8Array(at.fs.readFileSync(at.path)));
   }
 
   /** Replaces or creates a file, and the folders above it, as the shell's own filesystem does. */
@@ -72,8 +55,7 @@ export class WhioFs {
     content: string | Uint8Array,
     options?: BufferEncoding | { encoding?: BufferEncoding },
   ): Promise<void> {
-    if (this.#isDevice(path)) return;
-    await this.#withParents(path, () => this.#fs.promises.writeFile(path, content, encodingOf(options)));
+    await this.#write(path, content, encodingOf(options), 'w');
   }
 
   /** Like `writeFile`, at the end of the file. */
@@ -82,43 +64,41 @@ export class WhioFs {
     content: string | Uint8Array,
     options?: BufferEncoding | { encoding?: BufferEncoding },
   ): Promise<void> {
-    if (this.#isDevice(path)) return;
-    await this.#withParents(path, () => this.#fs.promises.appendFile(path, content, encodingOf(options)));
+    await this.#write(path, content, encodingOf(options), 'a');
   }
 
   /** Whether a path leads to something. */
   async exists(path: string): Promise<boolean> {
-    return this.#holderOf(path).existsSync(path);
+    return this.#on(path, true, (at) => statOf(at) !== undefined).catch(() => false);
   }
 
   /** Describes what a path leads to. */
   async stat(path: string): Promise<ShellStat> {
-    return toShellStat(this.#holderOf(path).statSync(path));
+    return this.#on(path, true, (at) => toShellStat(at.fs.statSync(at.path)));
   }
 
   /** Like `stat`, but of a symlink itself. */
   async lstat(path: string): Promise<ShellStat> {
-    return toShellStat(this.#holderOf(path).lstatSync(path));
+    return this.#on(path, false, (at) => toShellStat(at.fs.lstatSync(at.path)));
   }
 
   /** The names in a folder, in order. */
   async readdir(path: string): Promise<string[]> {
-    return this.#list(path).map(({ name }) => name);
+    return (await this.readdirWithFileTypes(path)).map(({ name }) => name);
   }
 
   /** The entries of a folder, in order. */
   async readdirWithFileTypes(path: string): Promise<ShellEntry[]> {
-    return this.#list(path);
+    return this.#on(path, true, (at) => this.#tree.list(at));
   }
 
   /** Every absolute path, without following symlinks. */
   getAllPaths(): string[] {
-    const [paths, folders] = [['/'], ['/']];
+    const [paths, folders] = [['/'], [this.#tree.resolve('/', false)]];
     for (const folder of folders) {
-      for (const { name, isDirectory } of this.#list(folder)) {
-        const path = posix.join(folder, name);
-        paths.push(path);
-        if (isDirectory) folders.push(path);
+      for (const { name, isDirectory } of this.#tree.list(folder)) {
+        paths.push(posix.join(folder.shown, name));
+        if (isDirectory) folders.push(this.#tree.child(folder, name));
       }
     }
     return paths;
@@ -126,12 +106,12 @@ export class WhioFs {
 
   /** The target of a symlink. */
   async readlink(path: string): Promise<string> {
-    return this.#holderOf(path).readlinkSync(path);
+    return this.#on(path, false, (at) => at.fs.readlinkSync(at.path));
   }
 
   /** The absolute path without symlinks. */
   async realpath(path: string): Promise<string> {
-    return this.#holderOf(path).realpathSync.native(path);
+    return this.#on(path, true, (at) => at.fs.statSync(at.path) && at.shown);
   }
 
   /** Joins two paths as text. */
@@ -141,139 +121,135 @@ export class WhioFs {
 
   /** Makes a folder. */
   async mkdir(path: string, options?: { recursive?: boolean }): Promise<void> {
-    await this.#creatorOf(path).promises.mkdir(path, { recursive: options?.recursive ?? false });
+    const recursive = options?.recursive ?? false;
+    await this.#on(path, recursive, async (at) => {
+      if (recursive && statOf(at)?.isDirectory()) return;
+      const { fs, path: inner } = recursive ? at : await prepareNew(this.#tree, at, 'mkdir');
+      await fs.promises.mkdir(inner, { recursive });
+    });
   }
 
   /** Makes a file or folder with a mode, or fails with `EEXIST`. */
   async createExclusive(path: string, { mode, directory }: { mode: number; directory?: boolean }): Promise<void> {
-    const { promises } = this.#creatorOf(path);
-    await (directory ? promises.mkdir(path, { mode }) : promises.writeFile(path, '', { flag: 'wx', mode }));
+    await this.#on(path, false, async (at) => {
+      const { fs, path: inner } = await prepareNew(this.#tree, at, directory ? 'mkdir' : 'open');
+      await (directory ? fs.promises.mkdir(inner, { mode }) : fs.promises.writeFile(inner, '', { flag: 'wx', mode }));
+    });
   }
 
   /** Removes an entry. Without `recursive`, a folder must be empty. */
   async rm(path: string, options?: { recursive?: boolean; force?: boolean }): Promise<void> {
-    const fs = this.#holderOf(path);
     const { recursive = false, force = false } = options ?? {};
-    if (!recursive && statOf(fs, path)?.isDirectory()) await fs.promises.rmdir(path);
-    else await fs.promises.rm(path, { recursive, force });
+    try {
+      await this.#on(path, false, (at) => remove(this.#tree, at, recursive));
+    } catch (error) {
+      if (!force || (errorCode(error) !== 'ENOENT' && errorCode(error) !== 'ENOTDIR')) throw error;
+    }
   }
 
-  /** Copies a file, or with `recursive` a tree, in which symlinks stay as they are. */
+  /** Copies a file, or with `recursive` a tree, in which symlinks stay as they are. The target's folder must exist. */
   async cp(source: string, target: string, options?: { recursive?: boolean }): Promise<void> {
-    const from = this.#holderOf(source);
-    if (from !== this.#fs || this.#isDevice(target)) return await this.writeFile(target, from.readFileSync(source));
-    from.lstatSync(source);
-    if (!options?.recursive) return await this.#withParents(target, () => from.promises.copyFile(source, target));
-    // Node refuses to put a symlink in the place of an equal one, which copying a tree a second time does.
-    const makeRoom = (each: string, copy: string): boolean => {
-      const [original, old] = [statOf(from, each), statOf(from, copy)];
-      if (original?.isSymbolicLink() && old?.isSymbolicLink() && original.ino !== old.ino) from.unlinkSync(copy);
-      return true;
-    };
-    await from.promises.cp(source, target, { recursive: true, verbatimSymlinks: true, filter: makeRoom });
+    await this.#on(source, !options?.recursive, (from) => {
+      if (!options?.recursive && statOf(from)?.isDirectory()) {
+        throw new WhioError('EISDIR', `illegal operation on a directory, cp '${source}'`);
+      }
+      return copy(this.#tree, from, this.#tree.resolve(target, false));
+    });
   }
 
-  /** Renames an entry. */
+  /** Renames an entry. The target's folder must exist. */
   async mv(source: string, target: string): Promise<void> {
-    this.#fs.lstatSync(source);
-    await this.#withParents(target, () => this.#fs.promises.rename(source, target));
+    await this.#on(source, false, (from) => move(this.#tree, from, this.#tree.resolve(target, false)));
   }
 
-  /** Makes a symlink. */
+  /** Makes a symlink, in a folder that exists. */
   async symlink(target: string, path: string): Promise<void> {
-    await this.#withParents(path, () => this.#fs.promises.symlink(target, path));
+    await this.#on(path, false, async (at) => {
+      const { fs, path: inner } = await prepareNew(this.#tree, at, 'symlink');
+      await fs.promises.symlink(target, inner);
+    });
   }
 
-  /** Gives a file another name. */
+  /** Gives a file another name, in a folder that exists. */
   async link(existingPath: string, path: string): Promise<void> {
-    this.#fs.lstatSync(existingPath);
-    await this.#withParents(path, () => this.#fs.promises.link(existingPath, path));
+    await this.#on(existingPath, false, async (from) => {
+      from.fs.lstatSync(from.path);
+      const to = this.#tree.resolve(path, false);
+      if (to.fs !== from.fs) throw new WhioError('EXDEV', `cross-device link not permitted, link '${path}'`);
+      await to.fs.promises.link(from.path, (await prepareNew(this.#tree, to, 'link')).path);
+    });
   }
 
   /** Sets the permission bits. */
   async chmod(path: string, mode: number): Promise<void> {
-    await this.#holderOf(path).promises.chmod(path, mode);
+    await this.#on(path, true, (at) => at.fs.promises.chmod(at.path, mode));
   }
 
   /** Sets the times of access and change. */
   async utimes(path: string, atime: Date, mtime: Date): Promise<void> {
-    await this.#holderOf(path).promises.utimes(path, atime, mtime);
+    await this.#on(path, true, (at) => at.fs.promises.utimes(at.path, atime, mtime));
   }
 
-  /** How the shell sets up its folders. Any other goes into the volume. */
+  /** How the shell sets up its folders. Any other is made as `mkdir` would. */
   mkdirSync(path: string, options?: { recursive?: boolean }): void {
-    const isSetUp = SYSTEM_PATH.test(path) || WORK_FOLDERS.includes(path);
-    (isSetUp ? this.#system : this.#fs).mkdirSync(path, options);
+    const { fs, path: inner } = this.#forSetUp(path, SYSTEM_PATH.test(path) || WORK_FOLDERS.includes(path));
+    fs.mkdirSync(inner, options);
   }
 
-  /** How the shell sets up its commands and devices. Any other file goes into the volume. */
+  /** How the shell sets up its commands and devices. Any other file is made as `writeFile` would. */
   writeFileSync(path: string, content: string | Uint8Array): void {
-    const fs = SYSTEM_PATH.test(path) ? this.#system : this.#fs;
-    fs.mkdirSync(posix.dirname(path), { recursive: true });
-    fs.writeFileSync(path, content);
+    const { fs, path: inner } = this.#forSetUp(path, SYSTEM_PATH.test(path));
+    fs.mkdirSync(posix.dirname(inner), { recursive: true });
+    fs.writeFileSync(inner, content);
   }
 
-  /** The volume, unless only the shell's set-up has the path. */
-  #holderOf(path: string): FileSystem {
-    return this.#system.existsSync(path) && !statOf(this.#fs, path) ? this.#system : this.#fs;
+  #forSetUp(path: string, isShells: boolean): Place {
+    return isShells
+      ? { shown: path, fs: this.#tree.memory, path }
+      : this.#tree.forWriting(this.#tree.resolve(path, true));
   }
 
-  /** The filesystem to ask for a new entry: it must not exist in either, and its folder may be the shell's. */
-  #creatorOf(path: string): FileSystem {
-    const holder = this.#holderOf(path);
-    const folder = posix.dirname(path);
-    if (holder === this.#fs && this.#holderOf(folder) !== holder) holder.mkdirSync(folder, { recursive: true });
-    return holder;
+  async #write(path: string, content: string | Uint8Array, encoding: BufferEncoding, flag: 'w' | 'a'): Promise<void> {
+    const tree = this.#tree;
+    await this.#on(path, true, async (at) => {
+      if (tree.isDevice(at)) return;
+      const bytes = typeof content === 'string' ? Buffer.from(content, encoding) : content;
+      // A `sed -i` over everything writes the shell's commands back as they were.
+      if (tree.isSetUp(at) && flag === 'w' && at.fs.readFileSync(at.path).equals(bytes)) return;
+      const { fs, path: inner } = await prepare(tree, at, true);
+      await fs.promises.writeFile(inner, bytes, { flag });
+    });
   }
 
-  /** What is written to a device is dropped. */
-  #isDevice(path: string): boolean {
-    return path.startsWith('/dev/') && this.#holderOf(path) === this.#system;
-  }
-
-  async #withParents(path: string, make: () => Promise<void>): Promise<void> {
-    if (this.#holderOf(path) === this.#system && this.#system.statSync(path).isDirectory()) {
-      throw new WhioError('EISDIR', `illegal operation on a directory, open '${path}'`);
-    }
+  /** Runs `work` on what a path leads to. Its errors name the path as the shell gave it. */
+  async #on<Result>(
+    path: string,
+    followsLast: boolean,
+    work: (at: Place) => Result | Promise<Result>,
+  ): Promise<Result> {
+    const at = this.#tree.resolve(path, followsLast);
     try {
-      await make();
+      return await work(at);
     } catch (error) {
-      if (errorCode(error) !== 'ENOENT') throw error;
-      await this.#fs.promises.mkdir(posix.dirname(path), { recursive: true });
-      await make();
+      const failure = error as NodeJS.ErrnoException;
+      if (failure.path === at.path) failure.message = failure.message.replace(`'${at.path}'`, () => `'${path}'`);
+      throw error;
     }
-  }
-
-  #list(path: string): ShellEntry[] {
-    const holder = this.#holderOf(path);
-    const entries = new Map<string, ShellEntry>();
-    for (const fs of statOf(this.#system, path)?.isDirectory() ? [this.#system, holder] : [holder]) {
-      for (const entry of fs.readdirSync(path, { withFileTypes: true })) {
-        entries.set(entry.name, { name: entry.name, ...kindOf(entry) });
-      }
-    }
-    return [...entries.values()].sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 }
 
-function statOf(fs: FileSystem, path: string): Stats | undefined {
-  try {
-    return fs.lstatSync(path, { throwIfNoEntry: false });
-  } catch (error) {
-    if (errorCode(error) === 'ENOTDIR') return undefined;
-    throw error;
+function folderOf(options: WhioFsOptions): string {
+  const wrong = 'the folder that shows the volume is named by at';
+  checkOptions(options, ['at'], { mountPoint: wrong, root: wrong, readOnly: 'open the volume with it' });
+  const { at = '/' } = options;
+  if (typeof at !== 'string' || !at.startsWith('/')) {
+    throw new TypeError(`at must be an absolute path such as "/work", not ${describeValue(at)}`);
   }
+  const folder = posix.resolve(at);
+  if (folder !== '/usr' && !SYSTEM_PATH.test(folder)) return folder;
+  throw new RangeError(`at cannot be ${describeValue(at)}, where the shell keeps its commands or devices`);
 }
 
 function encodingOf(options?: BufferEncoding | { encoding?: BufferEncoding | null }): BufferEncoding {
   return (typeof options === 'string' ? options : options?.encoding) ?? 'utf8';
-}
-
-function kindOf(entry: Dirent | Stats): Omit<ShellEntry, 'name'> {
-  return { isFile: entry.isFile(), isDirectory: entry.isDirectory(), isSymbolicLink: entry.isSymbolicLink() };
-}
-
-function toShellStat(stats: Stats): ShellStat {
-  const { mode, size, mtime, dev, ino } = stats;
-  return { ...kindOf(stats), mode: mode & 0o7777, size: stats.isDirectory() ? 0 : size, mtime, dev, ino };
 }
