@@ -12,6 +12,7 @@ test.each([
   'pack-and-serve-a-site',
   'share-between-processes',
   'build-an-engine',
+  'script-with-whcl',
 ])('docs/guides/%s.md goes as shown', async (name) => {
   expect(await followGuide(`docs/guides/${name}.md`)).toBeGreaterThan(1);
 });

@@ -60,6 +60,12 @@ test('no link in the manual is broken', () => {
   );
 });
 
+test('the index lists every page', () => {
+  const index = join(projectRoot, 'docs/README.md');
+  const listed = [index, ...linksOf(index).map(({ path }) => path)];
+  expect(pages.filter((page) => !listed.includes(page))).toEqual([]);
+});
+
 test('every page that the source or an example names is there', () => {
   const named = [...filesIn('src'), ...filesIn('examples')].flatMap(
     (path) => fs.readFileSync(path, 'utf8').match(/(?<![\w/])docs\/[\w/-]+\.md/g) ?? [],
