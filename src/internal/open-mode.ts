@@ -11,7 +11,7 @@ export function openFlags(mode: string | number): number {
     return mode;
   }
   if (typeof mode !== 'string' || !STDIO_MODE.test(mode)) {
-    throw new TypeError(`mode must be r, r+, w, w+, a or a+, with x or b if wanted, not ${describeValue(mode)}`);
+    throw new TypeError(`mode must be r, r+, w, w+, a or a+, optionally with x or b, not ${describeValue(mode)}`);
   }
   if (mode[0] === 'r') return mode.includes('+') ? O_RDWR : O_RDONLY;
   const access = mode.includes('+') ? O_RDWR : O_WRONLY;
