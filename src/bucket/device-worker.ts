@@ -2,12 +2,13 @@
 import { WhioError } from '../errors.js';
 import { BLOCK, type BlockRange } from '../store/upkeep/blocks/index.js';
 import type { Address } from './address.js';
-import { describeVersion, withHead } from './layout/head.js';
-import { findVersion } from './layout/log.js';
+import { describeVersion, type KnownHead, withHead } from './layout/head.js';
+import { findNumber } from './layout/log.js';
 import type { Run } from './layout/runs.js';
 import { VersionReader } from './layout/version-reader.js';
+import type { Objects } from './objects.js';
+import { openObjects } from './open-objects.js';
 import type { Credentials, Version, VersionChoice } from './options.js';
-import { Objects } from './s3/objects.js';
 
 /** How to reach a place, as of this call. */
 export interface Access {
@@ -41,15 +42,27 @@ const NEARBY_BLOCKS = 8;
 /** Devices need not be closed, so only the readers that were used last are kept. The others are opened again. */
 const MAX_READERS = 16;
 
-const readers = new Map<string, { reader: VersionReader; objects: Objects }>();
+/** A version that is being read, and the keys that its device gave last. */
+interface Reading {
+  reader: VersionReader;
+  access: Access;
+}
+
+const readings = new Map<string, Reading>();
+/** A replica opens the same place each second, and mostly finds it unchanged. */
+let lastOpened: { address: string; head: KnownHead } | undefined;
 
 /** Opens the version that `choice` names. */
 export async function open(access: Access, choice: VersionChoice): Promise<Opened> {
-  const objects = new Objects(access.address, access);
-  const reader = await withHead(objects, (head) => VersionReader.chosen(objects, head, choice));
+  const [objects, address] = [objectsFor(access), JSON.stringify(access.address)];
+  const choose = (head: KnownHead): Promise<VersionReader> => {
+    lastOpened = { address, head };
+    return VersionReader.chosen(objects, head, choice);
+  };
+  const reader = await withHead(objects, choose, lastOpened?.address === address ? lastOpened.head : undefined);
   const { entry, header, headerBlock, top } = reader;
   const identity = { number: entry.number, pack: entry.ref.pack };
-  remember(keyOf(access, identity), { reader, objects });
+  remember(keyOf(access, identity), { reader, access });
   const blocks: [number, Uint8Array][] = [[0, headerBlock], [1, headerBlock], ...top];
   const pieces = blocks.map(([block, bytes]) => ({ block, bytes: new Uint8Array(bytes) }));
   return { identity, version: describeVersion(entry), size: header.blockCount * BLOCK, pieces };
@@ -58,13 +71,13 @@ export async function open(access: Access, choice: VersionChoice): Promise<Opene
 /** Those of the blocks that the version has, and perhaps some around them. */
 export async function read(access: Access, identity: Identity, wanted: BlockRange): Promise<Piece[]> {
   const key = keyOf(access, identity);
-  const opened = readers.get(key) ?? (await reopen(access, identity));
-  remember(key, opened);
-  opened.objects.credentials = access.credentials;
+  const reading = readings.get(key) ?? (await reopen(access, identity));
+  remember(key, reading);
+  reading.access.credentials = access.credentials;
   const end = wanted.block + wanted.count;
   const first = Math.max(0, wanted.block - NEARBY_BLOCKS);
   const pieces: Piece[] = [];
-  await opened.reader.fetch(
+  await reading.reader.fetch(
     [{ block: first, count: end + NEARBY_BLOCKS - first }],
     (block, bytes) => pieces.push({ block, bytes: bytes.slice() }),
     (runs: Run[]) => runs.filter(({ block, count }) => block < end && block + count > wanted.block),
@@ -72,22 +85,28 @@ export async function read(access: Access, identity: Identity, wanted: BlockRang
   return pieces;
 }
 
-async function reopen(access: Access, identity: Identity): Promise<{ reader: VersionReader; objects: Objects }> {
-  const objects = new Objects(access.address, access);
+async function reopen(access: Access, identity: Identity): Promise<Reading> {
+  const objects = objectsFor(access);
   const reader = await withHead(objects, async (head) => {
-    const entry = await findVersion(objects, head.log, head.horizon, ({ number }) => number <= identity.number);
+    const entry = await findNumber(objects, head.log, head.horizon, identity.number);
     if (entry?.ref.pack === identity.pack) return VersionReader.of(objects, head, entry);
     throw new WhioError('ESTALE', `version ${identity.number} of ${objects.name} has been pruned`);
   });
-  return { reader, objects };
+  return { reader, access };
+}
+
+/** They sign with the keys that `access` has at the time. A profile's or a role's are fetched in this thread. */
+function objectsFor(access: Access): Objects {
+  const { address, credentials } = access;
+  return openObjects(address, { credentials: credentials && ((): Credentials => access.credentials ?? credentials) });
 }
 
 function keyOf({ address }: Access, { pack }: Identity): string {
   return JSON.stringify([address, pack]);
 }
 
-function remember(key: string, opened: { reader: VersionReader; objects: Objects }): void {
-  readers.delete(key);
-  readers.set(key, opened);
-  if (readers.size > MAX_READERS) readers.delete(readers.keys().next().value as string);
+function remember(key: string, reading: Reading): void {
+  readings.delete(key);
+  readings.set(key, reading);
+  if (readings.size > MAX_READERS) readings.delete(readings.keys().next().value as string);
 }

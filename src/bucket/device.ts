@@ -4,7 +4,7 @@ import { checkInteger } from '../internal/arguments.js';
 import { BlockingWorker } from '../internal/blocking.js';
 import { checkOptions } from '../internal/options.js';
 import { BLOCK, FIRST_BLOCK } from '../store/format/index.js';
-import { type Address, checkedCredentials, credentialsFromEnvironment, versionAddressOf } from './address.js';
+import { type Address, versionAddressOf } from './address.js';
 import type { Access, Identity } from './device-worker.js';
 import {
   BUCKET_OPTIONS,
@@ -14,6 +14,7 @@ import {
   type Version,
   type VersionChoice,
 } from './options.js';
+import { checkedCredentials, credentialsFromEnvironment } from './s3/keys.js';
 
 /** Options of {@link BucketDevice.open}. */
 export interface BucketDeviceOptions extends BucketOptions, VersionChoice {
@@ -48,7 +49,7 @@ export class BucketDevice extends Device {
   readonly #headers: Uint8Array;
   readonly #cache: RangeCache;
 
-  /** Opens the newest version at `s3://bucket/name`, or the one that the options or `?number=` or `?at=` choose. */
+  /** Opens the newest version at an `s3:` or `file:` URL, or the one that the options or `?number=` or `?at=` choose. */
   static open(url: string | URL, options: BucketDeviceOptions = {}): BucketDevice {
     return new BucketDevice(url, options);
   }
@@ -60,7 +61,7 @@ export class BucketDevice extends Device {
     checkInteger(cacheSize, 'cacheSize');
     const [address, choice] = versionAddressOf(url, options);
     this.#address = address;
-    this.#credentials = options.credentials ?? credentialsFromEnvironment();
+    this.#credentials = 'path' in address ? undefined : (options.credentials ?? credentialsFromEnvironment());
     const { identity, version, size, pieces } = requests().call('open', this.#access(), choice);
     this.version = version;
     this.#identity = identity;

@@ -1,6 +1,6 @@
 import { describeValue } from '../internal/arguments.js';
 import type { Misplaced } from '../internal/options.js';
-import type { Sizes, Surroundings } from './s3/surroundings.js';
+import type { Sizes, Surroundings } from './surroundings.js';
 
 /** The keys that requests are signed with. */
 export interface Credentials {
@@ -12,15 +12,20 @@ export interface Credentials {
   sessionToken?: string;
 }
 
-/** How to reach a bucket. */
+/** How to reach a bucket. A folder needs none of this. */
 export interface BucketOptions {
   /** The server's URL. Default: `AWS_ENDPOINT_URL_S3`, `AWS_ENDPOINT_URL`, or else Amazon's. */
   endpoint?: string | URL;
   /** Default: `AWS_REGION`, `AWS_DEFAULT_REGION`, or else `us-east-1`. */
   region?: string;
   /**
-   * A function is asked before each request, and so should remember its answer. Default: the `AWS_*` variables, and
-   * without those, requests are not signed.
+   * Whether the bucket's name goes in the path of requests, and not in the host name. Default:
+   * `AWS_S3_FORCE_PATH_STYLE`, or else true with an `endpoint` and false at Amazon.
+   */
+  forcePathStyle?: boolean;
+  /**
+   * A function is asked before each request, and so should remember its answer. Default: the keys, the profile or the
+   * role that the `AWS_*` variables name. Without any of those, requests are not signed.
    */
   credentials?: Credentials | (() => Credentials | Promise<Credentials>);
   /** The longest wait for a reply to begin, and for each further 64 KiB. Default 10,000; in a large upload 60,000. */
@@ -46,14 +51,22 @@ export interface VersionChoice {
 export interface Version {
   /** It counts from 1. */
   number: number;
-  /** When it was pushed, by the pusher's clock. */
+  /** When it was pushed. A push gives this by its own clock; the bucket keeps the server's time, if the two differ. */
   time: Date;
   /** How many bytes its push uploaded. */
   bytes: number;
 }
 
 /** The names of the {@link BucketOptions}. */
-export const BUCKET_OPTIONS = ['endpoint', 'region', 'credentials', 'timeoutMs', 'retries', 'simulated'] as const;
+export const BUCKET_OPTIONS = [
+  'endpoint',
+  'region',
+  'forcePathStyle',
+  'credentials',
+  'timeoutMs',
+  'retries',
+  'simulated',
+] as const;
 
 /** What no call that lacks it may ignore. */
 export const MISPLACED: Misplaced = {
@@ -61,6 +74,7 @@ export const MISPLACED: Misplaced = {
   secretAccessKey: 'keys go in credentials',
   endpointUrl: 'use endpoint',
   dryRun: 'this call has no dry run',
+  profile: 'set AWS_PROFILE',
   follow: 'call follow instead of push',
   snapshot: 'a version has all the snapshots',
   version: 'pull and BucketDevice choose a version by number or at',
@@ -72,8 +86,9 @@ export const MISPLACED: Misplaced = {
   grace: 'prune takes graceMs',
 };
 
-/** The option `force`, which no other value than true may turn on. */
-export function isForced({ force = false }: { force?: boolean }): boolean {
-  if (typeof force !== 'boolean') throw new TypeError(`force must be true or false, not ${describeValue(force)}`);
-  return force;
+/** An option that is off by default, and that no other value than true may turn on. */
+export function isOn<Name extends string>(options: { [Key in Name]?: boolean }, name: Name): boolean {
+  const value = options[name] === undefined ? false : options[name];
+  if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false, not ${describeValue(value)}`);
+  return value;
 }

@@ -1,14 +1,25 @@
 // Versions are dropped oldest first, and a block lives through one unbroken run of them. So whatever any kept version
 // needs of the dropped ones, the oldest kept version needs too. The base is one map of just that, shared by them all.
-import { type BlockRange, liveRanges, MAX_BLOCKS } from '../store/upkeep/blocks/index.js';
+import { BLOCK, liveRanges, MAX_BLOCKS } from '../store/upkeep/blocks/index.js';
 import { BlockMap, type MapNode } from './layout/block-map.js';
-import type { Head } from './layout/head.js';
+import { type Head, rereading } from './layout/head.js';
 import type { Entry } from './layout/log.js';
 import type { PackWriter } from './layout/pack-writer.js';
-import { authorOf } from './layout/packs.js';
-import { byPack, bytesOf, inOrder, type Run } from './layout/runs.js';
+import { authorOf, missingPack, packUrl, readVerifiedPack } from './layout/packs.js';
+import { damagedObject } from './layout/records.js';
+import { byPack, bytesOf, cut, inOrder, type Run } from './layout/runs.js';
 import { VersionReader } from './layout/version-reader.js';
-import type { Objects } from './s3/objects.js';
+import type { Objects } from './objects.js';
+import { inParallel } from './parallel.js';
+
+/** The size of each pack in the bucket, by its name. */
+export type PackSizes = Map<string, number>;
+
+/** The runs of a new base, by their packs: those that stay where they are, and those that are to be copied. */
+export interface BasePlan {
+  staying: Map<string, Run[]>;
+  moving: Map<string, Run[]>;
+}
 
 /** A base, and the packs that it names. */
 export interface Base {
@@ -31,41 +42,44 @@ export async function presentBase(objects: Objects, { base }: Head): Promise<Bas
   return { root: base, packs };
 }
 
-/** Uploads the base for the versions from `oldest` on. `sizes` has the size of each pack in the bucket. */
-export async function newBase(
-  objects: Objects,
-  head: Head,
-  oldest: Entry,
-  sizes: Map<string, number>,
-  writer: PackWriter,
-): Promise<Base> {
-  const version = await VersionReader.of(objects, head, oldest);
-  const inherited = (await version.locate(await liveRanges(version))).filter(({ pack }) => {
-    const author = authorOf(pack);
-    return author?.kind !== 'v' || author.number < oldest.number;
-  });
-  if (inherited.length === 0) return { root: undefined, packs: new Set() };
-  const { packBytes } = objects.sizes;
-  const kept: Run[][] = [];
-  let moving: Run[] = [];
-  let movingBytes = 0;
-  const move = async (): Promise<void> => {
-    const ranges = joined(inOrder(moving));
-    kept.push(await writer.addBlocks(ranges, (target) => version.readInto(target, ranges)));
-    [moving, movingBytes] = [[], 0];
-  };
-  for (const [pack, runs] of byPack(inherited)) {
-    const [size, liveBytes] = [sizes.get(pack), bytesOf(runs)];
-    if (size === undefined || (liveBytes >= size * MIN_LIVE_SHARE && size >= packBytes * MIN_SIZE_SHARE)) {
-      kept.push(runs);
-      continue;
-    }
-    if (movingBytes + liveBytes > packBytes) await move();
-    moving.push(...runs);
-    movingBytes += liveBytes;
+/** Where the blocks lie that a version uses. Throws `ECORRUPT` unless the bucket has them all. */
+export async function runsInUse(objects: Objects, head: Head, entry: Entry, sizes: PackSizes): Promise<Run[]> {
+  const version = await VersionReader.of(objects, head, entry);
+  const ranges = await liveRanges(version);
+  const runs = await version.locate(ranges);
+  if (cut(ranges, runs).outside.length > 0) throw version.damage('its map lacks blocks that are in use');
+  for (const { pack, offset, count } of runs) {
+    const size = sizes.get(pack);
+    if (size === undefined) throw missingPack(objects, pack);
+    if (size < offset + count * BLOCK) throw damagedObject(packUrl(objects, pack), 'is cut short');
   }
-  await move();
-  const runs = inOrder(kept.flat());
+  return runs;
+}
+
+/** Plans the base for the versions from `oldest` on, given the runs that this one uses. */
+export function planBase({ sizes: { packBytes } }: Objects, oldest: number, inUse: Run[], sizes: PackSizes): BasePlan {
+  const plan: BasePlan = { staying: new Map(), moving: new Map() };
+  for (const [pack, runs] of byPack(inUse)) {
+    const [author, size] = [authorOf(pack), sizes.get(pack) ?? 0];
+    if (author?.kind === 'v' && author.number >= oldest) continue;
+    const stays = bytesOf(runs) >= size * MIN_LIVE_SHARE && size >= packBytes * MIN_SIZE_SHARE;
+    plan[stays ? 'staying' : 'moving'].set(pack, runs);
+  }
+  return plan;
+}
+
+/** Uploads a base. Blocks are copied only out of a pack that was verified, and otherwise stay where they are. */
+export async function uploadBase(objects: Objects, { staying, moving }: BasePlan, writer: PackWriter): Promise<Base> {
+  if (staying.size + moving.size === 0) return { root: undefined, packs: new Set() };
+  const placed = [...staying.values()];
+  let copying = Promise.resolve();
+  await inParallel([...moving], async ([pack, runs]) => {
+    const bytes = await rereading(() => readVerifiedPack(objects, pack));
+    // The writer takes one call at a time.
+    copying = copying.then(async () => void placed.push(bytes ? await copy(runs, bytes, writer) : runs));
+    await copying;
+  });
+  const runs = inOrder(placed.flat());
   const top = await new BlockMap(objects).withRuns({ runs: [] }, runs, writer);
   // The root goes along with every change of HEAD, so it holds no runs.
   const root = top.children ? top : { runs: [], children: [{ block: 0, node: await writer.addRecord(top) }] };
@@ -73,12 +87,9 @@ export async function newBase(
   return { root, packs: new Set(runs.map(({ pack }) => pack)) };
 }
 
-function joined(runs: Run[]): BlockRange[] {
-  const ranges: BlockRange[] = [];
-  for (const { block, count } of runs) {
-    const last = ranges.at(-1);
-    if (last && last.block + last.count === block) last.count += count;
-    else ranges.push({ block, count });
-  }
-  return ranges;
+function copy(runs: Run[], pack: Buffer, writer: PackWriter): Promise<Run[]> {
+  return writer.addBlocks(runs, (target) => {
+    let filled = 0;
+    for (const { offset, count } of runs) filled += pack.copy(target, filled, offset, offset + count * BLOCK);
+  });
 }

@@ -2,8 +2,8 @@ import { checkOptions } from '../internal/options.js';
 import { addressOf } from './address.js';
 import { describeVersion, withHead } from './layout/head.js';
 import { readVersions } from './layout/log.js';
+import { openObjects } from './open-objects.js';
 import { BUCKET_OPTIONS, type BucketOptions, MISPLACED, type Version } from './options.js';
-import { Objects } from './s3/objects.js';
 
 /**
  * The versions in a bucket, oldest first. It is `ENOENT` if nothing has been pushed there.
@@ -18,7 +18,7 @@ export async function versions(
   options: BucketOptions & { signal?: AbortSignal } = {},
 ): Promise<Version[]> {
   checkOptions(options, [...BUCKET_OPTIONS, 'signal'], MISPLACED);
-  const objects = new Objects(addressOf(url, options), options, options.signal);
+  const objects = openObjects(addressOf(url, options), options, options.signal);
   const entries = await withHead(objects, (head) => readVersions(objects, head.log, head.first));
   return entries.map(describeVersion);
 }

@@ -1,5 +1,6 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { WhioError } from '../errors.js';
+import { inheritedFlags } from './node-flags.js';
 import { atomics, builtin, SharedMemory } from './runtime.js';
 
 /** What the calling thread sends. */
@@ -95,8 +96,7 @@ export class BlockingWorker<Module> {
       workerData: setup,
       transferList: [port2],
       env: this.#threads.SHARE_ENV,
-      // The parent's flags (--input-type, --import, --inspect) are not meant for this thread.
-      execArgv: [],
+      execArgv: inheritedFlags(),
       // Forwarding would open process.stdout, which makes a pipe non-blocking for everyone who shares it.
       stdout: true,
       stderr: true,

@@ -186,7 +186,8 @@ test('bad arguments are refused before any request, and without being quoted', a
     [() => pull(`${url}?at=2026-02-31`, file, options), 'is chosen like'],
     [() => prune(url, options), 'say what to keep'],
     [() => prune(url, { ...options, keep: 0 }), 'from 1'],
-    [() => prune(url, { ...options, keep: 1, dryRun: true }), 'no dry run'],
+    [() => prune(url, { ...options, keep: 1, dryRun: 'no' }), 'true or false'],
+    [() => push(file, url, { ...options, dryRun: true }), 'no dry run'],
     [() => BucketDevice.open(url, { ...options, credentials: async () => options.credentials }), 'not a promise'],
   ];
   for (const [call, reason] of calls) expect(await failure(call)).toContain(reason);

@@ -1,4 +1,5 @@
-// Pushers and pruners in virtual time, on a network that loses, repeats and delays. A seed decides everything.
+// Pushers and pruners in virtual time, on a network that loses, repeats and delays, and with the `TROUBLES` of a long
+// life. A seed decides everything.
 import assert from 'node:assert/strict';
 import crypto from 'node:crypto';
 import fs from 'node:fs';
@@ -18,6 +19,21 @@ const HOUR_MS = 3_600_000;
 export const SIZES = { packBytes: 32_768, leafRuns: 4, fanout: 3, pageEntries: 2 };
 /** What a call may fail with when the network does, or when others win. */
 const EXCUSES = ['ETIMEDOUT', 'EIO', 'ECONFLICT', 'EBUSY'];
+/** What a history may have besides the faults of the network. */
+export const TROUBLES = [
+  'flipped replies',
+  'flipped reads',
+  'wrong clocks',
+  'expiring keys',
+  'copied back',
+  'keep for',
+];
+/** How much past time a prune by time keeps. */
+const WINDOW_MS = 20 * 60_000;
+/** How far a version's time may be from the truth, since the server tells its own in whole seconds. */
+const CLOCK_NOISE_MS = 4000;
+const KEY_LIFE_MS = 45_000;
+const FLIP_RATES = { 'flipped replies': 0.08, 'flipped reads': 0.03 };
 
 const never = () => new Promise(() => {});
 const timeout = () => Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' });
@@ -30,12 +46,17 @@ export class World {
   trace = [];
   /** The chance of each fault, for each request. */
   faultRate = 0;
+  /** Some of the `TROUBLES`. */
+  troubles = [];
   /** May return a promise that a process waits for before it sends the request, as if it were suspended. */
   hold = () => undefined;
   /** What each commit that was offered holds, by its header's number and epoch. */
   #offered = new Map();
   /** What each version that has been seen holds. */
   #seen = new Map();
+  /** By true time: when the process behind each id started, and when each version was begun and was published. */
+  #started = new Map();
+  #pushes = new Map();
   #arrivals = [];
 
   constructor(seed, folder) {
@@ -48,9 +69,14 @@ export class World {
 
   /** Pushes the last commit of a store. `fate(count)` may kill the process 'before' or 'after' a request is sent. */
   async push({ store, device }, options = {}, fate = undefined) {
-    const [copy, contents] = [new MemoryDevice(device.bytes()), contentsOf(store)];
+    const [copy, contents] = [new FlakyDevice(device.bytes()), contentsOf(store)];
     this.#offered.set(commitOf(device.bytes()), contents);
-    const version = await this.#process((network) => push(copy, URL, { ...options, ...network }), fate);
+    const version = await this.#process((network, excuses) => {
+      // A flipped header makes the store take its twin, which may be an earlier commit.
+      copy.harm = (bytes, position) =>
+        position >= 8192 && this.#flips('flipped reads', bytes) && excuses.add('ECORRUPT');
+      return push(copy, URL, { ...options, ...network });
+    }, fate);
     if (version?.number) this.#hasHeld(version.number, contents);
     return version;
   }
@@ -108,14 +134,31 @@ export class World {
     return read;
   }
 
+  /** Each moment of the window leads to the version that was then the newest, unless a push was under way. */
+  async #verifyWindow(options) {
+    const [file, nowMs] = [join(this.folder, 'pulled'), this.clock.now()];
+    for (const [number, { publishedMs }] of this.#pushes) {
+      const fromMs = Math.max(publishedMs, nowMs - WINDOW_MS) + CLOCK_NOISE_MS;
+      const untilMs = (this.#pushes.get(number + 1)?.begunMs ?? nowMs) - CLOCK_NOISE_MS;
+      for (const atMs of fromMs <= untilMs ? [fromMs, untilMs] : []) {
+        const pulled = await pull(URL, file, { ...options, at: new Date(atMs) });
+        fs.rmSync(file);
+        assert.equal(pulled.number, number, `version ${number} was the newest at ${atMs}, not ${pulled.number}`);
+      }
+    }
+  }
+
   /** Once all is quiet, a prune leaves no pack that is of no use. */
   async verifyCollected() {
     this.faultRate = 0;
-    this.clock.advance(2 * HOUR_MS);
-    assert.equal(typeof (await this.run(this.prune({ keep: 1 }))), 'object');
+    this.troubles = [];
+    // The first drops the versions, and the second finds their grace over.
+    for (let round = 0; round < 2; round++) {
+      this.clock.advance(2 * HOUR_MS);
+      assert.equal(typeof (await this.run(this.prune({ keep: 1 }))), 'object');
+    }
     const read = await this.verify();
-    const text = gunzipSync(this.s3.objects.get('app/HEAD').bytes).toString('latin1');
-    const { log, base } = JSON.parse(text.slice(0, text.indexOf('\n')));
+    const { log, base } = headIn(this.s3.objects.get('app/HEAD').bytes);
     // Their own records may fill packs that a pull does not need.
     const authors = [log.at(-1).ref, base?.children[0].node]
       .filter(Boolean)
@@ -132,8 +175,21 @@ export class World {
     this.#seen.set(number, contents);
   }
 
+  /** By chance flips one bit of `bytes`, and says so. */
+  #flips(trouble, bytes) {
+    if (!this.troubles.includes(trouble) || bytes.length === 0 || !this.random.chance(FLIP_RATES[trouble]))
+      return false;
+    bytes[this.random.integer(0, bytes.length - 1)] ^= 1 << this.random.integer(0, 7);
+    return true;
+  }
+
+  /** The session token that the server takes at present. */
+  get #token() {
+    return this.troubles.includes('expiring keys') ? `${Math.floor(this.clock.now() / KEY_LIFE_MS)}` : 'lasting';
+  }
+
   #options(surroundings) {
-    const credentials = { accessKeyId: 'id', secretAccessKey: 'key' };
+    const credentials = () => ({ accessKeyId: 'id', secretAccessKey: 'key', sessionToken: this.#token });
     return { endpoint: 'http://127.0.0.1:1', credentials, simulated: { sizes: SIZES, ...surroundings } };
   }
 
@@ -142,6 +198,10 @@ export class World {
     return new Promise((resolve, reject) => {
       let count = 0;
       let death = '';
+      const [excuses, expired, startMs] = [new Set(EXCUSES), new Set(), this.clock.now()];
+      const offsetMs = this.troubles.includes('wrong clocks')
+        ? this.random.pick([0, 0, -840_000, -30_000, 840_000])
+        : 0;
       const exchange = async (request, readReply) => {
         await this.hold(asArrived(request));
         if (death) return never();
@@ -150,13 +210,24 @@ export class World {
         const reply = await (death === 'before' ? never() : this.#carry(asArrived(request)));
         if (death) return never();
         if (!reply) throw timeout();
-        return readReply(asReply(reply));
+        const [body, name] = [Buffer.from(reply.body), `${request.method} ${request.url}`];
+        // A flip in XML may spoil a listing, or the name of an error.
+        if (this.#flips('flipped replies', body)) excuses.add('ECORRUPT').add('EPROTO');
+        // Keys that expire are renewed once for each request.
+        if (reply.isExpired && expired.has(name)) excuses.add('EACCES');
+        if (reply.isExpired) expired.add(name);
+        return readReply(asReply({ ...reply, body }));
       };
       // The client's own pauses are spread by chance.
       const wait = () => this.sleep(this.random.integer(50, 3000));
-      const newId = () => this.random.bytes(8).toString('hex');
-      const network = this.#options({ exchange, newId, wait, nowMs: () => this.clock.now() });
-      call(network).then(resolve, (error) => (EXCUSES.includes(error.code) ? resolve(error.code) : reject(error)));
+      const newId = () => {
+        const id = this.random.bytes(8).toString('hex');
+        this.#started.set(id, startMs);
+        return id;
+      };
+      const clocks = { nowMs: () => this.clock.now() + offsetMs, monotonicMs: () => this.clock.now() };
+      const ended = call(this.#options({ exchange, newId, wait, ...clocks }), excuses);
+      ended.then(resolve, (error) => (excuses.has(error.code) ? resolve(error.code) : reject(error)));
     });
   }
 
@@ -194,13 +265,33 @@ export class World {
   async #apply(request) {
     const isHead = request.method === 'PUT' && request.url.endsWith('/HEAD');
     if (isHead && firstIn(request.body) > firstIn(this.s3.objects.get('app/HEAD')?.bytes)) await this.verify();
-    const reply = this.s3.handle(request);
+    const isExpired = request.headers['x-amz-security-token'] !== this.#token;
+    const reply = isExpired ? { ...refuse(400, 'ExpiredToken', request), isExpired } : this.s3.handle(request);
+    const { number, ref } = isHead && reply.status === 200 ? headIn(request.body).log.at(-1) : {};
+    if (number && !this.#pushes.has(number)) {
+      this.#pushes.set(number, { begunMs: this.#started.get(ref.pack.split('-')[1]), publishedMs: this.clock.now() });
+    }
+    if (number && this.troubles.includes('keep for')) {
+      await this.#verifyWindow(this.#options({ exchange: direct(this.s3) }));
+    }
     this.trace.push(`${this.clock.now()} ${request.method} ${request.url} ${reply.status}`);
     return reply;
   }
 }
 
-const firstIn = (head) => (head ? Number(/"first":(\d+)/.exec(gunzipSync(head).toString('latin1', 0, 100))[1]) : 1);
+/** A container in memory whose reads `harm` may change. */
+class FlakyDevice extends MemoryDevice {
+  harm = () => {};
+
+  readAt(target, position) {
+    const count = super.readAt(target, position);
+    this.harm(target.subarray(0, count), position);
+    return count;
+  }
+}
+
+const headIn = (bytes) => JSON.parse(gunzipSync(bytes).toString('latin1').split('\n', 1)[0]);
+const firstIn = (head) => (head ? headIn(head).first : 1);
 const commitOf = (bytes) =>
   Buffer.from(bytes.subarray(32, 38)).toString('hex') + Buffer.from(bytes.subarray(160, 176)).toString('hex');
 
@@ -230,8 +321,11 @@ export function machine(world, other = undefined) {
   };
 }
 
-/** Two machines push their own changes, and two others prune. Throws if an invariant breaks; returns the trace. */
-export async function simulate(seed, folder, rounds = 10) {
+/**
+ * Two machines push their own changes, and two others prune. Throws if an invariant breaks; returns the trace. Without
+ * `troubles`, the seed chooses some.
+ */
+export async function simulate(seed, folder, rounds = 10, troubles = undefined) {
   const world = new World(seed, folder);
   const { random } = world;
   // The ids of epochs reach the sizes of records, and so the number of requests.
@@ -239,21 +333,27 @@ export async function simulate(seed, folder, rounds = 10) {
   crypto.randomBytes = (length) => random.bytes(length);
   try {
     const machines = [machine(world), machine(world)];
+    const has = (trouble) => world.troubles.includes(trouble);
     const pusher = async (index) => {
+      const copies = [];
       for (let round = 0; round < rounds; round++) {
+        if (has('copied back')) copies.push({ device: machines[index].device.copy() });
+        if (has('copied back') && random.chance(0.25)) machines[index] = machine(world, random.pick(copies));
         for (let left = random.integer(0, 3); left > 0; left--) changeAtRandom(machines[index].store, random);
         const outcome = await world.push(machines[index], { force: random.chance(0.1) });
         if (outcome === 'ECONFLICT' && random.chance(0.7)) machines[index] = machine(world, machines[1 - index]);
-        await world.sleep(random.pick([0, 100, 60_000]));
+        await world.sleep(random.pick([0, 100, 60_000, has('keep for') ? WINDOW_MS : 0]));
       }
     };
     const pruner = async () => {
       for (let round = 0; round < rounds / 2; round++) {
-        await world.sleep(random.pick([0, 300, 100_000]));
-        await world.prune({ keep: random.integer(1, 4), graceMs: random.pick([0, 0, 60_000]) });
+        await world.sleep(random.pick([0, 300, 100_000, has('keep for') ? WINDOW_MS : 0]));
+        const keepForMs = has('keep for') ? WINDOW_MS : undefined;
+        await world.prune({ keep: random.integer(1, 4), keepForMs, graceMs: random.pick([0, 0, 60_000]) });
       }
     };
     await world.run(world.push(machines[0]));
+    world.troubles = troubles ?? TROUBLES.filter(() => random.chance(0.6));
     world.faultRate = random.pick([0.005, 0.03, 0.08]);
     await world.run(Promise.all([pusher(0), pusher(1), pruner(), pruner()]));
     await world.verify();

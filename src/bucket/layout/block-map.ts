@@ -2,8 +2,8 @@
 // runs to the root, and they move down a level only when many have gathered. So most pushes read and write no other node.
 import { WhioError } from '../../errors.js';
 import type { BlockRange } from '../../store/upkeep/blocks/index.js';
-import type { Objects } from '../s3/objects.js';
-import { inParallel } from '../s3/parallel.js';
+import type { Objects } from '../objects.js';
+import { inParallel } from '../parallel.js';
 import type { PackWriter } from './pack-writer.js';
 import { authorOf, packUrl, type Ref, readPack } from './packs.js';
 import { decodeRecord } from './records.js';
@@ -84,10 +84,13 @@ export class BlockMap {
       const end = Math.max(offset + length, ...near.map((ref) => ref.offset + ref.length));
       const ref = { pack, offset: start, length: end - start };
       last = { ref, bytes: await readPack(this.objects, ref) };
-      this.#lastFetched = last;
     }
     const at = offset - last.ref.offset;
-    return decodeRecord<MapNode>(last.bytes.subarray(at, at + length), packUrl(this.objects, pack))[0];
+    // Bytes that turn out to be damaged are fetched again next time.
+    this.#lastFetched = undefined;
+    const [node] = decodeRecord<MapNode>(last.bytes.subarray(at, at + length), packUrl(this.objects, pack));
+    this.#lastFetched = last;
+    return node;
   }
 
   /** The nodes that take the place of one that starts at `block`. */

@@ -1,13 +1,14 @@
 // HEAD, the one object that changes. Its contents never repeat, so a late copy of an old write never meets its condition.
 import { mayPass } from '../../dev/http-client.js';
-import { WhioError } from '../../errors.js';
+import { errorCode, WhioError } from '../../errors.js';
 import { BLOCK } from '../../store/upkeep/blocks/index.js';
+import type { Found, Objects } from '../objects.js';
 import type { Version } from '../options.js';
-import type { Objects } from '../s3/objects.js';
-import { probe, spell } from '../s3/probe.js';
+import { withOutlook } from '../patience.js';
 import type { MapNode } from './block-map.js';
 import type { Entry } from './log.js';
 import { Gone } from './packs.js';
+import { probe, spell } from './probe.js';
 import { damagedObject, decodeRecord, encodeRecord } from './records.js';
 
 /** The layout that this release writes. docs/internals/format-bucket.md describes it. */
@@ -22,6 +23,12 @@ export interface Manifest {
   map: MapNode;
 }
 
+/** The versions below `first` had all been dropped by `timeMs`, on the server's clock. */
+export interface Drop {
+  first: number;
+  timeMs: number;
+}
+
 /** What `HEAD` says. */
 export interface Head {
   /** The lowest version that is listed. */
@@ -29,8 +36,8 @@ export interface Head {
   /** The lowest version that can still be read. What it needs of earlier ones is found through `base`. */
   horizon: number;
   base?: MapNode;
-  /** The last prune. */
-  sweep?: { number: number; id: string };
+  /** The last prune, and the drops whose grace has not ended, oldest first. */
+  sweep?: { number: number; id: string; drops?: Drop[] };
   /** The ids of pushes that a prune has given up on, and that may no longer publish. */
   fenced: string[];
   /** The last writer's server wanted ETags without quotes. */
@@ -44,6 +51,8 @@ export interface Head {
 /** `HEAD` as it was read or written. */
 export interface KnownHead extends Head {
   etag: string | undefined;
+  /** The object, if this was read. */
+  found?: Found;
 }
 
 type StoredHead = Omit<Head, 'top'> & { layout: number; top: number[] };
@@ -52,10 +61,29 @@ const KEY = 'HEAD';
 /** How often others may get in between before a change of `HEAD` is given up. */
 export const MAX_TRIES = 20;
 
-/** Undefined if nothing has been pushed. */
-export async function readHead(objects: Objects): Promise<KnownHead | undefined> {
-  const found = await objects.get(KEY);
-  if (!found) return undefined;
+/** How often work is done before the damage that it meets is taken to be in the data, and not in a reading of it. */
+const MAX_READINGS = 3;
+
+/** Runs `work`, and again if it meets damage, as a bit may have been flipped on its way. */
+export async function rereading<Result>(work: () => Promise<Result>): Promise<Result> {
+  for (let readings = 1; ; readings++) {
+    try {
+      return await work();
+    } catch (error) {
+      if (errorCode(error) !== 'ECORRUPT' || readings === MAX_READINGS) throw error;
+    }
+  }
+}
+
+/** Undefined if nothing has been pushed. It is not downloaded again if it is still as `known`. */
+export function readHead(objects: Objects, known?: KnownHead): Promise<KnownHead | undefined> {
+  return rereading(async () => {
+    const found = await objects.get(KEY, known?.found);
+    return found && decodeHead(objects, found);
+  });
+}
+
+function decodeHead(objects: Objects, found: Found): KnownHead {
   const url = `${objects.name}/${KEY}`;
   const [stored, attached] = decodeRecord<StoredHead | null>(found.bytes, url);
   if (stored && stored.layout > LAYOUT_VERSION) {
@@ -67,25 +95,32 @@ export async function readHead(objects: Objects): Promise<KnownHead | undefined>
   }
   const { first, horizon, base, sweep, fenced, bareEtags, log, manifest } = stored;
   const top = new Map(stored.top.map((block, at) => [block, attached.subarray(at * BLOCK, (at + 1) * BLOCK)]));
-  return { first, horizon, base, sweep, fenced, bareEtags, log, manifest, top, etag: found.etag };
+  return { first, horizon, base, sweep, fenced, bareEtags, log, manifest, top, etag: found.etag, found };
 }
 
-/** `HEAD`, or throws `ENOENT`. */
-async function requireHead(objects: Objects): Promise<KnownHead> {
-  const head = await readHead(objects);
-  if (!head) throw new WhioError('ENOENT', `nothing has been pushed to ${objects.name}: it has no object ${KEY}`);
-  return head;
+/** The error for a place that has no `HEAD`. */
+export function nothingPushed({ name }: Objects): WhioError {
+  return withOutlook(new WhioError('ENOENT', `nothing has been pushed to ${name}: it has no object ${KEY}`), 'passing');
 }
 
-/** Runs `work` on the present `HEAD`, and again if a prune has taken away what that led to. */
-export async function withHead<Result>(objects: Objects, work: (head: KnownHead) => Promise<Result>): Promise<Result> {
-  for (let head = await requireHead(objects); ; ) {
-    try {
-      return await work(head);
-    } catch (error) {
-      head = await headAfterPrune(objects, head, error);
+/** Runs `work` on the present `HEAD`, and again if a prune has taken away what that led to, or a read was damaged. */
+export async function withHead<Result>(
+  objects: Objects,
+  work: (head: KnownHead) => Promise<Result>,
+  known?: KnownHead,
+): Promise<Result> {
+  const first = await readHead(objects, known);
+  if (!first) throw nothingPushed(objects);
+  let head = first;
+  return rereading(async () => {
+    for (;;) {
+      try {
+        return await work(head);
+      } catch (error) {
+        head = await headAfterPrune(objects, head, error);
+      }
     }
-  }
+  });
 }
 
 /** The present `HEAD`, if a prune since `head` explains `error`. Otherwise throws `error`. */
@@ -109,7 +144,7 @@ export async function changeHead(
   for (let tries = 0; tries < MAX_TRIES; tries++) {
     const changed = change(head);
     if (!changed) return head;
-    const next = { ...changed, bareEtags: bare };
+    const next = { ...changed, bareEtags: bare, found: undefined };
     const condition = head ? { 'if-match': spell(head.etag ?? '""', bare) } : { 'if-none-match': '*' as const };
     let failure: unknown;
     try {

@@ -1,6 +1,6 @@
 // The list of versions. HEAD has the newest itself; older ones are rolled into pages, and those into pages of pages.
-import type { Objects } from '../s3/objects.js';
-import { inParallel } from '../s3/parallel.js';
+import type { Objects } from '../objects.js';
+import { inParallel } from '../parallel.js';
 import type { PackWriter } from './pack-writer.js';
 import { type Ref, readRecord } from './packs.js';
 
@@ -9,6 +9,8 @@ export interface Entry {
   level: number;
   number: number;
   timeMs: number;
+  /** Of a page in which the times do not rise: the earliest and the latest. */
+  spanMs?: [number, number];
   /** Of a version: how much its push uploaded. */
   bytes?: number;
   ref: Ref;
@@ -19,10 +21,13 @@ export async function withRoom(log: Entry[], pageEntries: number, writer: PackWr
   const rolled = [...log];
   for (let level = 0; rolled.at(-pageEntries)?.level === level; level++) {
     const page = rolled.splice(-pageEntries);
+    const times = page.flatMap(({ timeMs, spanMs }) => spanMs ?? timeMs);
+    const rises = page.every(({ spanMs }) => !spanMs) && times.every((time, at) => at === 0 || times[at - 1] <= time);
     rolled.push({
       level: level + 1,
       number: page[0].number,
       timeMs: page[0].timeMs,
+      spanMs: rises ? undefined : [Math.min(...times), Math.max(...times)],
       ref: await writer.addRecord(page),
     });
   }
@@ -51,18 +56,40 @@ export async function readVersions(objects: Objects, log: Entry[], first: number
   return entries;
 }
 
-/** The last version from `first` on for which `isEarlyEnough` holds. It must hold for all before that one too. */
-export async function findVersion(
+/** The version of this number, if it is one from `first` on. */
+export async function findNumber(
   objects: Objects,
   log: Entry[],
   first: number,
-  isEarlyEnough: (entry: Entry) => boolean,
+  number: number,
 ): Promise<Entry | undefined> {
-  let entry = entriesFrom(log, first).filter(isEarlyEnough).at(-1);
-  for (let level = entry?.level ?? 0; entry && level > 0; level--) {
-    entry = entriesFrom(await readRecord<Entry[]>(objects, entry.ref), first)
-      .filter(isEarlyEnough)
-      .at(-1);
+  if (number < first) return undefined;
+  let [entry] = entriesFrom(log, number);
+  for (let level = entry.level; level > 0; level--)
+    [entry] = entriesFrom(await readRecord<Entry[]>(objects, entry.ref), number);
+  return entry.number === number ? entry : undefined;
+}
+
+/**
+ * The version from `first` on that was the newest at a time: its own time is no later, and the next one's is. After a
+ * wrong clock several can fit, and the one that is nearest counts. So a wrong time misleads only about its neighbours.
+ */
+export async function findTime(
+  objects: Objects,
+  log: Entry[],
+  first: number,
+  atMs: number,
+  endMs = Number.POSITIVE_INFINITY,
+): Promise<Entry | undefined> {
+  const entries = entriesFrom(log, first);
+  let best: Entry | undefined;
+  for (const [index, entry] of entries.entries()) {
+    const nextMs = entries[index + 1]?.timeMs ?? endMs;
+    const [earliestMs, latestMs] = entry.spanMs ?? [entry.timeMs, entry.timeMs];
+    if (atMs < earliestMs || atMs >= Math.max(latestMs, nextMs)) continue;
+    const page = entry.level > 0 ? await readRecord<Entry[]>(objects, entry.ref) : undefined;
+    const found = page ? await findTime(objects, page, first, atMs, nextMs) : entry;
+    if (found && !(best && best.timeMs > found.timeMs)) best = found;
   }
-  return entry;
+  return best;
 }

@@ -1,7 +1,7 @@
 import { BLOCK, type BlockRange } from '../../store/upkeep/blocks/index.js';
-import type { Objects } from '../s3/objects.js';
-import { PARALLEL_REQUESTS } from '../s3/parallel.js';
-import { type Author, PACKS, packName, type Ref } from './packs.js';
+import type { Objects } from '../objects.js';
+import { inParallel, PARALLEL_REQUESTS } from '../parallel.js';
+import { type Author, PACKS, packName, type Ref, TRAILER_BYTES, trailerOf } from './packs.js';
 import { encodeRecord } from './records.js';
 import type { Run } from './runs.js';
 
@@ -55,13 +55,20 @@ export class PackWriter {
     await Promise.all(this.#uploads);
   }
 
+  /** Deletes the packs, as far as that is allowed. No `HEAD` may ever name them. */
+  async discard(): Promise<void> {
+    await this.settle();
+    const keys = Array.from({ length: this.#index }, (_, index) => PACKS + packName(this.author, index));
+    await inParallel(keys, (key) => this.objects.delete(key)).catch(() => {});
+  }
+
   async #reserve(length: number): Promise<[Uint8Array, Ref]> {
-    if (!this.#buffer || this.#filled + length > this.#buffer.length) {
+    if (!this.#buffer || this.#filled + length + TRAILER_BYTES > this.#buffer.length) {
       this.#upload();
       while (this.#uploads.size >= PARALLEL_REQUESTS) await Promise.race(this.#uploads);
       if (this.#errors.length > 0) throw this.#errors[0];
       const spare = this.#spareBuffers.pop();
-      const size = Math.max(length, Math.ceil(this.objects.sizes.packBytes * (1 + SPARE_SHARE)));
+      const size = Math.max(length + TRAILER_BYTES, Math.ceil(this.objects.sizes.packBytes * (1 + SPARE_SHARE)));
       this.#buffer = spare && spare.length >= size ? spare : Buffer.allocUnsafeSlow(size);
     }
     const offset = this.#filled;
@@ -73,9 +80,11 @@ export class PackWriter {
   #upload(): void {
     const buffer = this.#buffer;
     if (!buffer || this.#filled === 0) return;
+    buffer.set(trailerOf(buffer.subarray(0, this.#filled)), this.#filled);
+    this.byteLength += TRAILER_BYTES;
     const key = PACKS + packName(this.author, this.#index);
     const upload: Promise<void> = this.objects
-      .put(key, buffer.subarray(0, this.#filled), { patient: this.#index > 0 })
+      .put(key, buffer.subarray(0, this.#filled + TRAILER_BYTES), { patient: this.#index > 0 })
       .then(
         () => void this.#spareBuffers.push(buffer),
         (error) => void this.#errors.push(error),

@@ -7,12 +7,12 @@ import {
   type Header,
   rangesOf,
 } from '../../store/upkeep/blocks/index.js';
+import type { Objects } from '../objects.js';
 import type { VersionChoice } from '../options.js';
-import type { Objects } from '../s3/objects.js';
-import { inParallel } from '../s3/parallel.js';
+import { inParallel } from '../parallel.js';
 import { BlockMap } from './block-map.js';
-import { type Head, headAfterPrune, type Manifest, newestOf } from './head.js';
-import { type Entry, findVersion } from './log.js';
+import { type Head, headAfterPrune, type Manifest, newestOf, rereading } from './head.js';
+import { type Entry, findNumber, findTime } from './log.js';
 import { Gone, type Ref, readPack, readRecord } from './packs.js';
 import { byPack, bytesOf, cut, inOrder, type Run } from './runs.js';
 
@@ -57,11 +57,12 @@ export class VersionReader implements CopiedCommit {
 
   /** Opens a listed version, or throws `ENOENT`. */
   static async chosen(objects: Objects, head: Head, { number, at }: VersionChoice): Promise<VersionReader> {
-    const isEarlyEnough = (entry: Entry): boolean =>
-      entry.number <= (number ?? entry.number) && entry.timeMs <= (at?.getTime() ?? entry.timeMs);
-    const entry = await findVersion(objects, head.log, head.first, isEarlyEnough);
-    if (entry && entry.number === (number ?? entry.number)) return VersionReader.of(objects, head, entry);
-    const [wanted, last] = [at ? `from ${at.toISOString()} or before` : number, newestOf(head).number];
+    const last = newestOf(head).number;
+    const entry = await (at
+      ? findTime(objects, head.log, head.first, at.getTime())
+      : findNumber(objects, head.log, head.first, number ?? last));
+    if (entry) return VersionReader.of(objects, head, entry);
+    const wanted = at ? `from ${at.toISOString()} or before` : number;
     const kept = head.first === last ? `only version ${last}` : `versions ${head.first} to ${last}`;
     throw new WhioError('ENOENT', `${objects.name} has no version ${wanted}; it has ${kept}`);
   }
@@ -86,19 +87,22 @@ export class VersionReader implements CopiedCommit {
     for (let left = ranges; ; ) {
       const done: Run[] = [];
       try {
-        return await inParallel(requestsFor(select(await this.locate(left)), this.objects), async ({ ref, runs }) => {
-          let room = spare.pop() ?? new Uint8Array(0);
-          const bytes = await readPack(this.objects, ref, (length) => {
-            if (room.length < length) room = new Uint8Array(length);
-            return room;
-          });
-          for (const run of runs) {
-            const start = run.offset - ref.offset;
-            receive(run.block, bytes.subarray(start, start + run.count * BLOCK));
-            done.push(run);
-          }
-          spare.push(room);
-        });
+        return await inParallel(
+          requestsFor(select(await rereading(() => this.locate(left))), this.objects),
+          async ({ ref, runs }) => {
+            let room = spare.pop() ?? new Uint8Array(0);
+            const bytes = await readPack(this.objects, ref, (length) => {
+              if (room.length < length) room = new Uint8Array(length);
+              return room;
+            });
+            for (const run of runs) {
+              const start = run.offset - ref.offset;
+              receive(run.block, bytes.subarray(start, start + run.count * BLOCK));
+              done.push(run);
+            }
+            spare.push(room);
+          },
+        );
       } catch (error) {
         this.#moveTo(await headAfterPrune(this.objects, this.#head, error));
         left = cut(left, inOrder(done)).outside;

@@ -1,5 +1,6 @@
 // What S3's error replies mean. They quote keys and signatures, so only words of a known shape reach a message.
 import { describeStatus, HttpFault, type HttpReply, retryDelay } from '../../dev/http-client.js';
+import { withOutlook } from '../patience.js';
 import { textOf } from './xml.js';
 
 /** What the request was sent with. */
@@ -7,10 +8,12 @@ export interface Sent {
   region: string;
   nowMs: number;
   signed: boolean;
+  /** The source of the keys may give others later. */
+  renews: boolean;
 }
 
 /** S3 refuses a request whose time is further from its own than this. */
-const MAX_SKEW_MS = 15 * 60_000;
+export const MAX_SKEW_MS = 15 * 60_000;
 /** With these, the same request may succeed next time, although the status is 400 or 409. */
 const PASSING_CODES = [
   'RequestTimeout',
@@ -20,13 +23,16 @@ const PASSING_CODES = [
   'ConditionalRequestConflict',
   'OperationAborted',
 ];
+/** Later keys may mend these. */
+const OLD_KEY_CODES = ['ExpiredToken', 'TokenRefreshRequired', 'InvalidToken', 'InvalidAccessKeyId'];
+const EXPIRED = 'the keys have expired; those of AWS_PROFILE or of a role are renewed, but exported ones are not';
 const REASONS = new Map([
   ['NoSuchBucket', ['ENOENT', 'there is no such bucket']],
   ['InvalidBucketName', ['EINVAL', 'that is not a valid name for a bucket']],
   ['InvalidAccessKeyId', ['EACCES', 'the server does not know the access key; check AWS_ACCESS_KEY_ID']],
   ['SignatureDoesNotMatch', ['EACCES', 'the secret key is wrong; check AWS_SECRET_ACCESS_KEY']],
-  ['ExpiredToken', ['EACCES', 'the credentials have expired']],
-  ['TokenRefreshRequired', ['EACCES', 'the credentials have expired']],
+  ['ExpiredToken', ['EACCES', EXPIRED]],
+  ['TokenRefreshRequired', ['EACCES', EXPIRED]],
   ['InvalidToken', ['EACCES', 'the session token is not valid; check AWS_SESSION_TOKEN']],
   ['InvalidObjectState', ['EIO', 'the object is in an archive class of storage, and has to be restored first']],
   ['QuotaExceeded', ['ENOSPC', "the bucket's quota is used up"]],
@@ -40,8 +46,16 @@ export function errorName(xml: string): string | undefined {
 
 /** Why the server refused a request. */
 export function refusal(reply: Omit<HttpReply, 'body'>, xml: string, sent: Sent): HttpFault {
-  const { status, headers } = reply;
   const name = errorName(xml) ?? '';
+  const fault = faultOf(reply, xml, name, sent);
+  if (sent.renews && name === 'ExpiredToken') return withOutlook(fault, 'passing');
+  // A refusal without a name is not S3's, but that of a proxy or a portal on the way.
+  const isDoubtful = name === '' || (sent.renews && OLD_KEY_CODES.includes(name));
+  return isDoubtful && !('outlook' in fault) ? withOutlook(fault, 'doubtful') : fault;
+}
+
+function faultOf(reply: Omit<HttpReply, 'body'>, xml: string, name: string, sent: Sent): HttpFault {
+  const { status, headers } = reply;
   const answer = describeStatus(status) + (name && ` (${name})`);
   const retryAfterMs = status === 409 || PASSING_CODES.includes(name) ? 0 : retryDelay(reply);
   if (retryAfterMs !== undefined) return new HttpFault('EIO', answer, retryAfterMs);
@@ -60,14 +74,15 @@ export function refusal(reply: Omit<HttpReply, 'body'>, xml: string, sent: Sent)
   if (name === 'RequestTimeTooSkewed' || (sent.signed && status === 403 && Math.abs(skewMs) > MAX_SKEW_MS)) {
     const minutes = Math.round(Math.abs(skewMs) / 60_000);
     const how = minutes > 0 ? `${minutes} minutes ${skewMs > 0 ? 'ahead of' : 'behind'}` : 'too far from';
-    return new HttpFault('EACCES', `this machine's clock is ${how} the server's; set it right`);
+    return withOutlook(new HttpFault('EACCES', `this machine's clock is ${how} the server's; set it right`), 'passing');
   }
   const [code, reason] = REASONS.get(status === 501 ? 'NotImplemented' : name) ?? [];
   if (code) return new HttpFault(code, reason);
+  if (status >= 500) return withOutlook(new HttpFault('EIO', answer), 'passing');
   if (status !== 401 && status !== 403) return new HttpFault('EIO', answer);
   if (sent.signed) return new HttpFault('EACCES', `access is denied to these keys: ${answer}`);
   return new HttpFault(
     'EACCES',
-    'access is denied, and no keys are set: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY',
+    'access is denied, and no keys are set: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE',
   );
 }

@@ -117,7 +117,9 @@ export function isStream(text: string): boolean {
 function refuseOtherUrl(text: string): void {
   const scheme = /^([a-z][a-z\d+]+):\/\//i.exec(text)?.[1];
   if (scheme === undefined || isWebUrl(text) || hostFs.existsSync(scheme) || hostFs.existsSync(`${scheme}:`)) return;
-  throw new UsageError(`there is no container '${scheme}', and a URL must start with http://, https:// or s3://`);
+  throw new UsageError(
+    `there is no container '${scheme}', and a URL must start with http://, https://, s3:// or file://`,
+  );
 }
 
 /** The name or URL of a container to read. */
@@ -130,7 +132,8 @@ export function readableFile(text: string): string {
 
 /** The name of a container to write. */
 export function writableFile(text: string): string {
-  if (/^s3:\/\//i.test(text)) throw new UsageError('cannot write in a bucket: change a file, and epfs push that');
+  if (/^(s3|file):\/\//i.test(text))
+    throw new UsageError('cannot write in a bucket: change a file, and epfs push that');
   if (isWebUrl(text)) throw new UsageError(`cannot write to a URL: '${text}'`);
   return readableFile(text);
 }
@@ -138,7 +141,9 @@ export function writableFile(text: string): string {
 /** Splits `FILE:/path` at its first `:/` that ends neither a URL's scheme nor the name of a host folder. */
 export function splitInside(text: string): Inside | undefined {
   refuseOtherUrl(text);
-  const start = isWebUrl(text) ? text.indexOf('//') : process.platform === 'win32' ? 2 : 1;
+  // The colon of a drive is passed over too.
+  const scheme = isWebUrl(text) ? /^file:\/\/\/[a-z]:|^\w+:/i.exec(text)?.[0] : undefined;
+  const start = scheme?.length ?? (process.platform === 'win32' ? 2 : 1);
   for (let at = text.indexOf(':/', start); at !== -1; at = text.indexOf(':/', at + 1)) {
     const isHostFolder = hostFs.existsSync(encodeLosslessly(text.slice(0, at + 2)));
     if (!isHostFolder) return { file: text.slice(0, at), path: text.slice(at + 1) };

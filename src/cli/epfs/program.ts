@@ -31,7 +31,7 @@ const OTHER_NAMES = new Map([
 const WRITES_HOST_FILES = ['unpack', 'export', 'cp', 'sync', 'backup', 'salvage'];
 
 const EPILOGUE = `
-FILE is a container. Commands that only read it also take an http(s) or s3 URL.
+FILE is a container. Commands that only read it also take an http(s) URL, or the s3 or file URL of a backup.
 Exit status: 0 for success, 1 for failure, 2 for bad usage.
 
 Examples:
@@ -82,7 +82,7 @@ export function buildProgram(): Command {
 
 /** `epfs pull URL FILE --version 3` would otherwise print the program's version and succeed, with nothing pulled. */
 function refuseBesideBucket(): void {
-  if (!commandLine().some((argument) => /^s3:\/\//i.test(argument))) return;
+  if (!commandLine().some((argument) => /^(s3|file):\/\//i.test(argument))) return;
   throw new UsageError(
     "--version is that of epfs; choose one in a bucket with pull's --number N, or with URL?number=N",
   );

@@ -1,7 +1,8 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { type Change, type MirrorResult, mirror, pack, unpack, type Volume } from '../../epfs/index.js';
 import { formatNamed } from '../../epfs/transfer/index.js';
 import { isArchive, isWebUrl } from '../../epfs/trees/index.js';
+import { lazy } from '../../internal/lazy.js';
 import { hostFs } from '../../internal/runtime.js';
 import { addArchiveCommands } from './archive-commands.js';
 import {
@@ -34,8 +35,11 @@ import {
 
 interface SyncFlags extends ReadFlags, WriteFlags {
   dryRun?: boolean;
+  follow?: boolean;
   compress?: boolean;
 }
+
+const replica = lazy<typeof import('./replica-command.js')>(() => require('./replica-command.js'));
 
 /** Adds the commands that move whole trees. */
 export function addTreeCommands(program: Command): void {
@@ -73,6 +77,7 @@ export function addTreeCommands(program: Command): void {
     'sync --dry-run https://example.com/site.epfs copy.epfs',
   )
     .option('-n, --dry-run', 'list the changes and make none')
+    .addOption(new Option('--follow', 'keep TARGET current, looking each second').conflicts('dryRun'))
     .option('-z, --compress', 'compress the data that is written')
     .addOption(snapshotOption())
     .addOption(headerOption())
@@ -101,7 +106,7 @@ async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFl
 }
 
 async function runSync(source: string, target: string, flags: SyncFlags): Promise<void> {
-  const { dryRun, compress, json } = flags;
+  const { dryRun, compress } = flags;
   const changes: Change[] = [];
   const onChange = dryRun ? (change: Change): void => void changes.push(change) : undefined;
   const options = { dryRun, compress, onChange };
@@ -112,13 +117,18 @@ async function runSync(source: string, target: string, flags: SyncFlags): Promis
       : writing(target, flags, (volume) =>
           withProgress('syncing', (task) => mirror(opened, volume, { ...options, ...task })),
         );
+  const report = (result: MirrorResult): void => reportMirror(result, changes, flags);
   if (isArchive(source)) throw adviseImport(source);
+  if (flags.follow) return replica().followSource(source, target, flags, (volume) => from(volume).then(report));
   const needsOpening = isWebUrl(source) || flags.snapshot !== undefined;
-  const result = await (needsOpening ? reading(source, flags, from) : from(readableFile(source)));
-  if (json) return printJson(dryRun ? { ...result, changes } : result);
-  for (const change of changes) print(formatChange(change));
+  report(await (needsOpening ? reading(source, flags, from) : from(readableFile(source))));
+}
+
+function reportMirror(result: MirrorResult, changes: Change[], { dryRun, json }: SyncFlags): void {
   const { added, modified, removed, bytes } = result;
-  if (!dryRun) announce(`${added} added, ${modified} modified, ${removed} removed, ${formatSize(bytes)} written`);
+  if (json) printJson(dryRun ? { ...result, changes } : result);
+  else if (dryRun) for (const change of changes) print(formatChange(change));
+  else announce(`${added} added, ${modified} modified, ${removed} removed, ${formatSize(bytes)} written`);
 }
 
 function holdsAnything(file: string): boolean {

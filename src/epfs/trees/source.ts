@@ -1,8 +1,9 @@
 import { type Device, HttpDevice } from '../../dev/index.js';
 import { lazy } from '../../internal/lazy.js';
+import { hostFs } from '../../internal/runtime.js';
 import { Volume, type VolumeOptions } from '../volume.js';
 
-/** A container to read: an open volume, a device, a path, or a `file:`, `http:`, `https:` or `s3:` URL. */
+/** A container to read: an open volume, a device, a path, or a `file:`, `http:`, `https:` or `s3:` URL. A `file:` URL may name a folder that was pushed to. */
 export type Source = Volume | Device | string | URL;
 
 /** How to open a {@link Source}. */
@@ -21,9 +22,13 @@ export interface OpenSource {
 
 const bucketDevice = lazy<typeof import('../../bucket/device.js')>(() => require('../../bucket/device.js'));
 
-/** Whether `source` names a file on a web server, or a place in a bucket. */
+/** Whether `source` names a file on a web server, or a place that is pushed to: in a bucket, or in a folder. */
 export function isWebUrl(source: Source): source is string | URL {
-  return (typeof source === 'string' || source instanceof URL) && /^(https?|s3):\/\//i.test(String(source));
+  if (source instanceof URL && source.protocol === 'file:') {
+    // As an object it may also name a container, or any other folder.
+    return ['HEAD', 'packs'].every((name) => hostFs.existsSync(new URL(`${source.pathname}/${name}`, source)));
+  }
+  return (typeof source === 'string' || source instanceof URL) && /^(https?|s3|file):\/\//i.test(String(source));
 }
 
 /** Opens `source` for reading. With `salvage`, damage is skipped where that is possible. */
@@ -50,7 +55,7 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
 
 /** A file on a web server, or the newest version in a bucket. */
 export function openRemote(url: string | URL, headers: SourceOptions['headers']): Device {
-  if (!/^s3:/i.test(String(url))) return HttpDevice.open(url, { headers });
+  if (/^http/i.test(String(url))) return HttpDevice.open(url, { headers });
   if (Object.keys(headers ?? {}).length === 0) return bucketDevice().BucketDevice.open(url);
   throw new TypeError('headers are for web servers; a bucket takes its keys from the AWS_* variables');
 }

@@ -51,6 +51,8 @@ export class FakeS3 {
     if (Number(headers['content-length']) !== body.length) return refuse(411, 'MissingContentLength', request);
     if (headers['x-amz-content-sha256'] !== hash('sha256', body))
       return refuse(400, 'XAmzContentSHA256Mismatch', request);
+    if (headers['content-md5'] && headers['content-md5'] !== createHash('md5').update(body).digest('base64'))
+      return refuse(400, 'BadDigest', request);
     const condition = (name) => (this.ignores.includes(name) ? undefined : headers[name]);
     if (condition('if-none-match') === '*' && object) return refuse(412, 'PreconditionFailed', request);
     if (condition('if-match') !== undefined) {
@@ -69,6 +71,7 @@ export class FakeS3 {
   }
 
   #get({ bytes, etag }, request) {
+    if (request.headers['if-none-match'] === etag) return { status: 304, headers: { etag } };
     if (!request.headers.range) return { status: 200, headers: { etag }, body: bytes };
     const [first, last] = request.headers.range.match(/\d+/g).map(Number);
     if (first >= bytes.length) return refuse(416, 'InvalidRange', request);

@@ -1,23 +1,24 @@
 import aws4 from 'aws4';
-import { HttpFault, type HttpReply, withRetries } from '../../dev/http-client.js';
+import { HttpFault, type HttpReply, mayPass, withRetries } from '../../dev/http-client.js';
 import { readPart } from '../../dev/http-reply.js';
+import { errorCode } from '../../errors.js';
 import { builtin } from '../../internal/runtime.js';
-import { type Address, checkedCredentials, credentialsFromEnvironment } from '../address.js';
+import { type Found, type Listed, Objects, type PutOptions } from '../objects.js';
 import type { BucketOptions, Credentials } from '../options.js';
+import { type Outlook, withOutlook } from '../patience.js';
+import { keyChain } from './key-chain.js';
+import { areSameKeys, givenKeys, type Keys } from './keys.js';
 import { errorName, refusal } from './refusals.js';
-import { REAL_SIZES, REAL_SURROUNDINGS, type Sizes, type Surroundings } from './surroundings.js';
+import { ServerClock } from './server-clock.js';
+import type { S3Settings } from './settings.js';
 import { elements, textOf } from './xml.js';
 
-/** What must hold for a write to happen. */
-export type Condition = { 'if-match': string } | { 'if-none-match': '*' };
-
-/** An object in a listing. */
-export interface Listed {
-  /** The last part of its key. */
+/** A place in a bucket. */
+export interface S3Address extends S3Settings {
+  /** What messages call it: `s3://bucket/app`. */
   name: string;
-  size: number;
-  /** How long ago it was written, by the server's own clock. */
-  ageMs: number;
+  /** What every key starts with: empty, or ending in a slash. */
+  prefix: string;
 }
 
 interface Call {
@@ -33,7 +34,7 @@ interface Call {
 const DEFAULT_RETRIES = 4;
 /** These span about a minute, so that a short outage does not undo hours of uploading. */
 const PATIENT_RETRIES = 10;
-/** No HEAD, listing or error comes near this. */
+/** No pack, HEAD, listing or error comes near this. */
 const MAX_WHOLE_BYTES = 16 * 1024 * 1024;
 /** A larger body gets the longer timeout. */
 const SMALL_BYTES = 256 * 1024;
@@ -42,46 +43,48 @@ const TIMEOUT_MS = 10_000;
 const UPLOAD_TIMEOUT_MS = 60_000;
 const VERBS = { GET: 'read', PUT: 'write', DELETE: 'delete' };
 
-/** The objects of one place in a bucket. Keys are relative to it. No redirect is followed, so no secret travels on. */
-export class Objects {
-  readonly name: string;
-  readonly surroundings: Surroundings;
-  readonly sizes: Sizes;
-  readonly #address: Address;
-  /** May be set between calls. */
-  credentials: BucketOptions['credentials'];
+/** The objects of a place in a bucket. No redirect is followed, so no secret travels on. */
+export class S3Objects extends Objects {
+  readonly needsProbe = true;
+  readonly #address: S3Address;
+  readonly #keys: Keys;
+  readonly #clock = new ServerClock();
 
-  constructor(
-    address: Address,
-    { credentials, simulated }: BucketOptions,
-    readonly signal?: AbortSignal,
-  ) {
-    this.name = address.name;
+  constructor(address: S3Address, options: BucketOptions, signal?: AbortSignal) {
+    super(address.name, options, signal);
+    const { keyChainFrom, region } = address;
     this.#address = address;
-    this.credentials = credentials ?? credentialsFromEnvironment();
-    this.surroundings = { ...REAL_SURROUNDINGS, ...simulated };
-    this.sizes = { ...REAL_SIZES, ...simulated?.sizes };
+    this.#keys = keyChainFrom === undefined ? givenKeys(options.credentials) : keyChain(keyChainFrom, region);
   }
 
-  /** A small object as it is now. Undefined if there is none. */
-  get(key: string): Promise<{ bytes: Buffer; etag: string | undefined } | undefined> {
-    const call: Call = { method: 'GET', key, headers: { 'cache-control': 'no-cache' } };
-    return this.#send(call, async ({ body, headers }) => ({ bytes: await readAll(body), etag: headers.etag }));
+  get skewMs(): number {
+    return this.#clock.skewMs;
   }
 
-  /** Part of an object, or less if the object ends sooner. Undefined if there is none. It may be put in `room`. */
+  get(key: string, known?: Found): Promise<Found | undefined> {
+    const headers = { 'cache-control': 'no-cache', ...(known?.etag && { 'if-none-match': known.etag }) };
+    return this.#send({ method: 'GET', key, headers }, async (reply) => {
+      const bytes = await readAll(reply.body);
+      return known && reply.status === 304 ? known : { bytes, etag: reply.headers.etag };
+    });
+  }
+
   getRange(key: string, start: number, end: number, room?: Uint8Array): Promise<Uint8Array | undefined> {
     const call: Call = { method: 'GET', key, headers: { range: `bytes=${start}-${end - 1}` } };
     return this.#send(call, async (reply) => (await readPart(reply, { start, end }, room)).bytes);
   }
 
-  /** Writes an object. Undefined if `condition` does not hold, which may be due to an earlier try of this very call. */
   put(
     key: string,
     body: Uint8Array,
-    { condition, patient }: { condition?: Condition; patient?: boolean } = {},
+    { condition, patient }: PutOptions = {},
   ): Promise<{ etag: string | undefined } | undefined> {
-    const headers = { 'content-type': 'application/octet-stream', 'content-length': `${body.length}`, ...condition };
+    const headers = {
+      'content-type': 'application/octet-stream',
+      'content-length': `${body.length}`,
+      ...checksumOf(body),
+      ...condition,
+    };
     const call: Call = { method: 'PUT', key, headers, body, retries: patient ? PATIENT_RETRIES : undefined };
     return this.#send(call, async (reply) => {
       await readAll(reply.body);
@@ -89,12 +92,10 @@ export class Objects {
     });
   }
 
-  /** Deletes an object, if it is there. */
   async delete(key: string): Promise<void> {
     await this.#send({ method: 'DELETE', key }, ({ body }) => readAll(body));
   }
 
-  /** The objects directly in a folder, whose name ends in a slash. */
   async list(folder: string): Promise<Listed[]> {
     const listed: Listed[] = [];
     const query = { 'list-type': '2', delimiter: '/', prefix: this.#address.prefix + folder };
@@ -117,6 +118,36 @@ export class Objects {
 
   /** Undefined if the object is missing, or the call's condition does not hold. */
   async #send<Result>(call: Call, read: (reply: HttpReply) => Promise<Result>): Promise<Result | undefined> {
+    const keys = await this.#keysNow();
+    try {
+      return await this.#sendWith(keys, call, read);
+    } catch (error) {
+      // Keys can be revoked, or expire sooner than this machine's clock says.
+      const fresh = errorCode(error) === 'EACCES' && this.#keys.renews ? await this.#keysNow(keys) : keys;
+      if (areSameKeys(fresh, keys)) throw error;
+      return this.#sendWith(fresh, call, read);
+    }
+  }
+
+  /** An abort does not wait for a slow provider. */
+  #keysNow(refused?: Credentials): Promise<Credentials | undefined> {
+    const { signal } = this;
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const abort = (): void => reject(signal?.reason);
+      signal?.addEventListener('abort', abort);
+      this.#keys
+        .get(refused)
+        .then(resolve, reject)
+        .finally(() => signal?.removeEventListener('abort', abort));
+    });
+  }
+
+  #sendWith<Result>(
+    credentials: Credentials | undefined,
+    call: Call,
+    read: (reply: HttpReply) => Promise<Result>,
+  ): Promise<Result | undefined> {
     const { method, key, body } = call;
     const { bucketUrl, prefix, region } = this.#address;
     const timeoutMs = this.#address.timeoutMs ?? ((body?.length ?? 0) > SMALL_BYTES ? UPLOAD_TIMEOUT_MS : TIMEOUT_MS);
@@ -124,13 +155,11 @@ export class Objects {
     const query = Object.entries(call.query ?? {}).map(([name, value]) => `${name}=${encode(value)}`);
     const path = key === undefined ? `?${query.join('&')}` : `/${(prefix + key).split('/').map(encode).join('/')}`;
     const url = new URL(bucketUrl + path);
-    const digest = sha256(body ?? new Uint8Array(0));
+    const digest = hash('sha256', body ?? new Uint8Array(0), 'hex');
     const failure = `cannot ${key === undefined ? 'list' : VERBS[method]} ${this.name}/${key ?? ''} at ${url.origin}`;
     const retries = this.#address.retries ?? call.retries ?? DEFAULT_RETRIES;
-    const given = typeof this.credentials === 'function' ? await this.credentials() : this.credentials;
-    const credentials = this.credentials === undefined ? undefined : checkedCredentials(given as Credentials);
     return withRetries({ retries, failure, wait, signal: this.signal }, () => {
-      const sent = { region, nowMs: nowMs(), signed: credentials !== undefined };
+      const sent = { region, nowMs: nowMs(), signed: credentials !== undefined, renews: this.#keys.renews };
       let headers = { ...call.headers };
       if (credentials) {
         headers['x-amz-date'] = new Date(sent.nowMs).toISOString().replace(/[-:]|\.\d+/g, '');
@@ -140,14 +169,30 @@ export class Objects {
       }
       return exchange({ method, url, headers, body, timeoutMs, signal: this.signal }, async (reply) => {
         const { status } = reply;
-        if ((status >= 200 && status < 300) || (status === 416 && headers.range)) return read(reply);
+        // A cache may answer a read, with the date of long ago.
+        if (status < 500 && (method !== 'GET' || key === undefined))
+          this.#clock.observe(reply.headers.date, sent.nowMs, nowMs());
+        const isUnchanged = status === 304 && isConditional(call);
+        if ((status >= 200 && status < 300) || isUnchanged || (status === 416 && headers.range)) return read(reply);
         const xml = String(await readAll(reply.body));
         const isMissing = status === 404 && key !== undefined && (errorName(xml) ?? 'NoSuchKey') === 'NoSuchKey';
         if (method !== 'PUT' ? isMissing : isConditional(call) && (isMissing || status === 412)) return undefined;
         throw refusal(reply, xml, sent);
       });
-    });
+    }).catch(markOutlook);
   }
+}
+
+/** Gives an error the outlook of the fault behind it. */
+function markOutlook(error: Error): never {
+  const outlook = mayPass(error) ? 'passing' : (error?.cause as { outlook?: Outlook } | undefined)?.outlook;
+  throw outlook ? withOutlook(error, outlook) : error;
+}
+
+/** A bucket with Object Lock demands one. Every server knows MD5, but Node has none in FIPS mode. */
+function checksumOf(body: Uint8Array): Record<string, string> {
+  if (builtin('node:crypto').getFips()) return { 'x-amz-checksum-sha256': hash('sha256', body, 'base64') };
+  return { 'content-md5': hash('md5', body, 'base64') };
 }
 
 function isConditional({ headers = {} }: Call): boolean {
@@ -160,8 +205,8 @@ function encode(text: string): string {
 }
 
 /** In this thread, since `subtle.digest` first copies the bytes, which costs as much as it saves. */
-function sha256(bytes: Uint8Array): string {
-  return builtin('node:crypto').createHash('sha256').update(bytes).digest('hex');
+function hash(algorithm: string, bytes: Uint8Array, encoding: 'hex' | 'base64'): string {
+  return builtin('node:crypto').createHash(algorithm).update(bytes).digest(encoding);
 }
 
 async function readAll(body: HttpReply['body']): Promise<Buffer> {

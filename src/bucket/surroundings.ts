@@ -1,11 +1,12 @@
-import { exchange, wait } from '../../dev/http-client.js';
-import { builtin, nowMs } from '../../internal/runtime.js';
+import { exchange, wait } from '../dev/http-client.js';
+import { builtin, monotonicMs, nowMs } from '../internal/runtime.js';
 
 /** All that a simulation has to replace for a run to follow from its seed. */
 export interface Surroundings {
   exchange: typeof exchange;
   wait: typeof wait;
   nowMs(): number;
+  monotonicMs(): number;
   /** 16 random hexadecimal digits. */
   newId(): string;
 }
@@ -27,6 +28,7 @@ export const REAL_SURROUNDINGS: Surroundings = {
   exchange,
   wait,
   nowMs,
+  monotonicMs,
   newId: () => builtin('node:crypto').randomBytes(8).toString('hex'),
 };
 

@@ -1,6 +1,6 @@
 // Some servers take a conditional write and ignore its condition. Two pushers would then both be told that they won.
 import { WhioError } from '../../errors.js';
-import type { Objects } from './objects.js';
+import type { Objects } from '../objects.js';
 
 const KEY = 'probe';
 /** Always the same, so that on most servers two probes at once do not change the ETag under each other. */
@@ -16,11 +16,12 @@ export function spell(etag: string, bare: boolean): string {
 
 /** Throws unless the server refuses a write whose `If-Match` is wrong. One request. */
 export async function probeQuickly(objects: Objects, bareEtags: boolean): Promise<void> {
-  if (await writesIfMatch(objects, spell(WRONG_ETAG, bareEtags))) await probe(objects);
+  if (objects.needsProbe && (await writesIfMatch(objects, spell(WRONG_ETAG, bareEtags)))) await probe(objects);
 }
 
 /** Throws unless the server honours both conditions. Returns whether it wants ETags without their quotes. */
 export async function probe(objects: Objects): Promise<boolean> {
+  if (!objects.needsProbe) return false;
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const etag = (await objects.put(KEY, BODY))?.etag;
     if (!etag) throw untrusted(objects, 'gives no ETag');
