@@ -221,10 +221,11 @@ describe('import', () => {
 
   test.each(['tar', 'tgz', 'zip'])('refuses a %s that is cut anywhere', async (format) => {
     const whole = await exported(volumeOf({ 'a/b': 'text', z: noise(3000) }), format);
-    const end = format === 'tar' ? whole.findLastIndex((byte) => byte !== 0) + 512 : whole.length - 1;
-    const step = format === 'tar' ? 512 : 401;
-    for (let length = 300; length < end; length = length + step - (length % step))
-      await expectRefusal(whole.subarray(0, length), /cut short/);
+    const end = format === 'tar' ? whole.findLastIndex((byte) => byte !== 0) : whole.length - 1;
+    // A tar that ends after a whole member is imported, with a warning.
+    const isAfterMember = (length) => length > whole.indexOf('text') && length <= whole.indexOf('text') + 512;
+    for (let length = 300; length < end; length += 401)
+      if (format !== 'tar' || !isAfterMember(length)) await expectRefusal(whole.subarray(0, length), /cut short/);
     await expectRefusal(whole.subarray(0, end), /cut short/);
   });
 
@@ -307,7 +308,7 @@ describe('export', () => {
     volume.fs.writeFileSync('/a.js', 'now');
     await exportArchive(volume, at('out.TAR.GZ'), { snapshot: 'then', exclude: ['*.md'] });
     expect(textsOf(await imported(gunzipSync(fs.readFileSync(at('out.TAR.GZ')))))).toEqual({ 'a.js': 'then' });
-    await expect(exportArchive(volume, at('out.tar.xz'))).rejects.toThrow(/format must be given/);
+    await expect(exportArchive(volume, at('out.tar.lz'))).rejects.toThrow(/format must be given/);
   });
 
   test('replaces a file only with force and as a whole, and never the container', async () => {

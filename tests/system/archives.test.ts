@@ -9,7 +9,22 @@ import { program } from './tools.js';
 const LONG = `${'folder-'.repeat(12)}/${'name-'.repeat(30)}`;
 
 beforeAll(() => {
-  for (const name of ['tar', 'bsdtar', 'python3', 'git', 'zip', 'unzip', 'xz', 'zstd', 'bzip2']) program(name);
+  for (const name of [
+    'tar',
+    'bsdtar',
+    'python3',
+    'git',
+    'zip',
+    'unzip',
+    'xz',
+    'zstd',
+    'bzip2',
+    '7z',
+    'lz4',
+    'lzip',
+    'lzop',
+  ])
+    program(name);
   process.env.LC_ALL = 'C.UTF-8';
 });
 
@@ -51,6 +66,12 @@ describe('import reads', () => {
     ['tar -V label -cf a -C site .', 'true'],
     ['bsdtar --format=pax -czf a -C site . 2>/dev/null', ODD_TIMES],
     ['bsdtar --format=gnutar -czf - -C site . | cat > a', 'true'],
+    ...['xz -0', 'xz -0 --format=lzma', 'zstd', 'pzstd -q', 'bzip2', 'lzip -0', 'lz4', 'lz4 -l', 'lzop'].map((tool) => [
+      `tar -c -C site . | ${tool} -c > a`,
+      'true',
+    ]),
+    ['bsdtar --format=gnutar -cZf a -C site .', 'true'],
+    ['tar -c -C site . | split -b 65280 --filter=gzip > a', 'true'],
     [pythonTar('PAX_FORMAT'), ODD_TIMES],
     [pythonTar('GNU_FORMAT'), 'touch -d @-86400 site/zero'],
   ])('%s', (make, times) => {
@@ -121,6 +142,10 @@ describe('import reads', () => {
     zip(''),
     zip('-0'),
     zip('-fz'),
+    zip('-Z bzip2'),
+    ...['Deflate64', 'LZMA', 'LZMA:eos=off', 'xz'].map(
+      (method) => `(cd site && 7z a -snl -mx1 -mm=${method} ../a.zip .)`,
+    ),
     // Info-ZIP 3.0 refuses to write a symlink to a pipe.
     '(cd site && rm link && zip -qr - . | cat > ../a.zip)',
     `${zip('')} && cat /bin/true a.zip > b && mv b a.zip`,
@@ -134,6 +159,13 @@ describe('import reads', () => {
     expect(boxTree()).toEqual(site());
   });
 
+  test('Deflate64 with matches from far back', () => {
+    const { at, output } = scratchShell();
+    fs.writeFileSync(at('far'), Buffer.concat([...Array(9).fill(noise(60_000)), fs.readFileSync(program('tar'))]));
+    output('7z a -mm=Deflate64 a.zip far && epfs import a.zip box && epfs cat box /far | cmp - far');
+    expect(fs.statSync(at('a.zip')).size).toBeLessThan(fs.statSync(at('far')).size - 8 * 60_000);
+  });
+
   test("Python's zip, with backslashes and times in the local zone", () => {
     const { output } = scratchShell();
     const code = String.raw`with zipfile.ZipFile("a", "w", 8) as z: z.writestr(zipfile.ZipInfo("a\\b\\é", (2020, 1, 2, 3, 4, 6)), "x")`;
@@ -141,25 +173,27 @@ describe('import reads', () => {
     expect(JSON.parse(stat)).toMatchObject({ size: 1, mtime: '2020-01-02T01:04:06.000000000Z' });
   });
 
-  test("names in code page 437, and Unix's in no encoding", () => {
+  test("names in code page 437 if it is told, and otherwise Unix's as they are", () => {
     const { output } = scratchShell();
     const names =
       output(String.raw`touch größe $'caf\xe9' && bsdtar --format=zip --options hdrcharset=CP437 -cf a.zip größe &&
-      LC_ALL=C zip -q a.zip caf* && epfs import a.zip box && epfs ls box`);
-    expect(names).toBe('caf\\xe9\ngröße\n');
+      LC_ALL=C zip -q a.zip caf* && epfs import a.zip box && epfs ls box &&
+      epfs import --encoding cp437 a.zip told && epfs ls told`);
+    expect(names).toBe('caf\\xe9\ngr\\x94\\xe1e\ncafΘ\ngröße\n');
   });
 });
 
 test.each([
-  ['tar -cJf a site', /compressed with xz; .*xz -dc/],
-  ['tar -cjf a site', /compressed with bzip2/],
-  ['tar --zstd -cf a site', /compressed with zstd/],
+  ['tar -cJf - site | head -c -9 > a', /xz cannot decompress 'a': .*end of input/],
+  ['tar -cjf - site | head -c -4 > a', /bzip2 cannot decompress/],
+  ['tar --zstd -cf - site | head -c -2 > a', /zstd cannot decompress/],
   ['bsdtar --format=7zip -cf a site/bin', /7z archive/],
   ['gzip < site/big > a', /holds no tar/],
   ['zip -qr -P secret a.zip site && mv a.zip a', /encrypted; .*password/],
   ['bsdtar --format=zip --options encryption=aes256 --passphrase secret -cf a site', /encrypted/],
-  ['zip -qr -Z bzip2 a.zip site && mv a.zip a', /compressed with bzip2/],
+  ['7z a -mm=PPMd a.zip site/gr* > log && mv a.zip a', /compressed with PPMd; .*7z/],
   ['zip -qr -s 1m a.zip site && mv a.zip a', /split zip/],
+  ['zip -qr -s 1m a.zip site && mv a.z01 a', /split zip/],
   ['tar -M -L 2000 -f b -f a -c site/big', /several volumes/],
 ])('import refuses %s', (make, message) => {
   const { at, expectFailure } = withSite();
@@ -171,6 +205,9 @@ describe('what export writes is read by', () => {
   const pythonExtract = python('tarfile.open("a.tgz").extractall("out")');
   test.each([
     'tar --warning=no-timestamp -xpf a.tgz -C out',
+    ...Object.entries({ xz: 'xz', zst: 'zstd', bz2: 'bzip2' }).map(
+      ([ending, tool]) => `epfs export box a.tar.${ending} && ${tool} -dc a.tar.${ending} | bsdtar -xpf - -C out`,
+    ),
     'epfs export box - | bsdtar -xpf - -C out',
     `${pythonExtract} && touch -h -d @1700000000 out/link out/far`,
   ])('%s', (extract) => {

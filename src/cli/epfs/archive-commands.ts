@@ -27,6 +27,11 @@ import {
   withTreeOptions,
 } from './tree-flags.js';
 
+interface ImportFlags extends PackFlags {
+  maxSize?: number;
+  encoding?: string;
+}
+
 interface ExportFlags extends TreeFlags, ReadFlags {
   format?: ExportOptions['format'] | 'tar.gz';
   gzip?: boolean;
@@ -39,19 +44,20 @@ export function addArchiveCommands(program: Command): void {
     addCommand(
       program,
       'import <ARCHIVE> <FILE>',
-      'make a container of a tar, a gzipped tar or a zip',
+      'make a container of a tar, compressed or not, or a zip',
       'import site.tar.gz site.epfs',
       'import --max-size 1G upload.zip upload.epfs',
       'import - site.epfs < site.tar',
     ),
   )
     .option('--max-size <SIZE>', 'let neither the archive inflate nor FILE ever grow past this', parseSize)
+    .option('--encoding <NAME>', 'the encoding of names that are not marked as UTF-8, such as shift_jis')
     .action(runImport);
   withTreeOptions(
     addCommand(
       program,
       'export <FILE> <ARCHIVE>',
-      "write a container's tree as a tar, a gzipped tar or a zip",
+      "write a container's tree as a tar, compressed or not, or a zip",
       'export site.epfs site.zip',
       'export -z --snapshot monday site.epfs - | ssh host tar -xz',
     ),
@@ -61,6 +67,9 @@ export function addArchiveCommands(program: Command): void {
         'tar',
         'tgz',
         'tar.gz',
+        'tar.xz',
+        'tar.zst',
+        'tar.bz2',
         'zip',
       ]),
     )
@@ -71,7 +80,7 @@ export function addArchiveCommands(program: Command): void {
     .action(runExport);
 }
 
-async function runImport(archive: string, file: string, flags: PackFlags & { maxSize?: number }): Promise<void> {
+async function runImport(archive: string, file: string, flags: ImportFlags): Promise<void> {
   if (isWebUrl(archive)) throw new UsageError('an archive cannot be read from a URL: download it, or pipe a tar to -');
   if (archive === '-' && builtin('node:tty').isatty(0))
     throw new UsageError('an archive cannot be read from a terminal');
@@ -79,20 +88,27 @@ async function runImport(archive: string, file: string, flags: PackFlags & { max
   // A stream has no known length to draw a bar of.
   const progress = isStream(archive) ? { onProgress: undefined } : {};
   await runPacking('import', file, flags, (target, options) =>
-    importArchive(source, target, { ...options, ...progress, maxSize: flags.maxSize }),
+    importArchive(source, target, { ...options, ...progress, maxSize: flags.maxSize, encoding: flags.encoding }),
   );
 }
 
 async function runExport(file: string, archive: string, flags: ExportFlags): Promise<void> {
   const { include, exclude, force } = flags;
   const named = flags.format === 'tar.gz' ? 'tgz' : (flags.format ?? formatNamed(archive));
-  const options = { include, exclude, force, format: flags.gzip && named !== 'zip' ? ('tgz' as const) : named };
+  const options = {
+    include,
+    exclude,
+    force,
+    format: flags.gzip && (named ?? 'tar') === 'tar' ? ('tgz' as const) : named,
+  };
   const toOutput = archive === '-' || archive === '/dev/stdout';
   if (toOutput && flags.json) throw new UsageError('--json and the archive cannot both go to standard output');
   if (toOutput && builtin('node:tty').isatty(1)) throw new UsageError('an archive cannot be written to a terminal');
   const listing = listingFor(flags, toOutput);
   if (!toOutput && !isStream(archive) && !options.format) {
-    throw new UsageError(`'${archive}' does not end in .tar, .tar.gz, .tgz or .zip: rename it, or give --format`);
+    throw new UsageError(
+      `'${archive}' does not end in .tar, .tar.gz, .tgz, .tar.xz, .tar.zst, .tar.bz2 or .zip: rename it, or give --format`,
+    );
   }
   const counts = await reading(file, flags, (volume) => {
     if (!toOutput && !isStream(archive)) {

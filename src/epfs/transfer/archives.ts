@@ -39,22 +39,34 @@ const archives = lazy<typeof import('../trees/archive/index.js')>(() => require(
 export interface ImportOptions extends PackOptions {
   /** The most bytes that the archive may inflate to. It is also the container's own `maxSize`. */
   maxSize?: number;
+  /** The encoding of names that the archive does not mark as UTF-8: `cp437`, or one that `TextDecoder` knows. */
+  encoding?: string;
 }
 
 /** Options of {@link exportArchive}. */
 export interface ExportOptions extends TransferOptions, FilterOptions, SourceOptions {
-  /** `tgz` is a gzipped tar. Default: as the file's name ends, and `tar` for a stream. */
-  format?: 'tar' | 'tgz' | 'zip';
+  /**
+   * `tgz` is a gzipped tar. The three after it need the program `xz`, `zstd` or `bzip2`. Default: as the file's name
+   * ends, and `tar` for a stream.
+   */
+  format?: 'tar' | 'tgz' | 'tar.xz' | 'tar.zst' | 'tar.bz2' | 'zip';
   /** Replace the file if it exists. It stays as it is until the new archive is whole. */
   force?: boolean;
 }
 
-const FORMATS: Record<ArchiveFormat, RegExp> = { tar: /\.tar$/i, tgz: /\.(tgz|tar\.gz)$/i, zip: /\.zip$/i };
+const FORMATS: Record<ArchiveFormat, RegExp> = {
+  tar: /\.tar$/i,
+  tgz: /\.(tgz|tar\.gz)$/i,
+  'tar.xz': /\.(txz|tar\.xz)$/i,
+  'tar.zst': /\.(tzst|tar\.zst)$/i,
+  'tar.bz2': /\.(tbz2?|tar\.bz2)$/i,
+  zip: /\.zip$/i,
+};
 
 /**
- * Makes a new container of a tar, a gzipped tar or a zip, which is told by its contents. A tar can also be a stream.
+ * Makes a new container of a tar, compressed or not, or a zip, which is told by its contents. A tar can also be a stream.
  * What a volume cannot hold is skipped with a warning. An archive that is cut short or damaged is `ECORRUPT`, and one
- * that is encrypted or compressed in another way `ENOTSUP`. A failure or an abort leaves nothing.
+ * that is encrypted or needs a missing program `ENOTSUP`. A failure or an abort leaves nothing.
  *
  * @example
  * ```ts
@@ -67,7 +79,7 @@ export async function importArchive(
   file: string | URL,
   options: ImportOptions = {},
 ): Promise<Counts> {
-  checkOptionNames(options, [...PACK, 'maxSize'], WITHOUT_DRY_RUN);
+  checkOptionNames(options, [...PACK, 'maxSize', 'encoding'], WITHOUT_DRY_RUN);
   const { ArchiveSource, itemsOf, MemberPlacer } = archives();
   const { compress, maxSize } = options;
   const task = new Task(options);
@@ -75,14 +87,14 @@ export async function importArchive(
   const plan = new ContainerPlan(options, task);
   const isStream = typeof (archive as AsyncIterable<Uint8Array>)?.[Symbol.asyncIterator] === 'function';
   const origin = isStream ? (archive as AsyncIterable<Uint8Array>) : toByteString(archive as Path, 'archive');
-  const source = new ArchiveSource(origin, task, maxSize);
+  const source = new ArchiveSource(origin, task, options);
   try {
     if (sameFile(fileBehind(source.file?.fd ?? descriptorOf(origin)), fileAt(toHostPath(file, 'file')))) {
       throw new WhioError('EINVAL', `cannot import ${source.reading.name} into itself`);
     }
     return await plan.build(file, { maxSize, ...(source.file && permissionsOf(source.file)) }, async (volume) => {
       const items = itemsOf(await source.members(), filter, source.reading);
-      const placer = new MemberPlacer(volume, plan.attributesOf, task);
+      const placer = new MemberPlacer(volume, plan.attributesOf, task, source.isZip);
       const put = (item: Item): void => {
         placer.put(item);
         task.report(source.doneBytes);
@@ -98,7 +110,7 @@ export async function importArchive(
 }
 
 /**
- * Writes a container's tree, as it is at the call, as a tar, a gzipped tar or a zip. A file appears only once it is whole
+ * Writes a container's tree, as it is at the call, as a tar, compressed or not, or a zip. A file appears only once it is whole
  * and durable; a stream is ended, or destroyed after a failure. What a zip cannot hold is given to `onWarning`.
  *
  * @example
@@ -149,11 +161,10 @@ export function formatNamed(path: string): ArchiveFormat | undefined {
 function formatOf(target: string | object, given: ArchiveFormat | undefined): ArchiveFormat {
   const format = given ?? (typeof target === 'string' ? formatNamed(target) : 'tar');
   if (format !== undefined && Object.hasOwn(FORMATS, format)) return format;
-  if (given !== undefined) throw new TypeError(`format must be tar, tgz or zip, not ${describeValue(given)}`);
+  const formats = Object.keys(FORMATS).join(', ');
+  if (given !== undefined) throw new TypeError(`format must be one of ${formats}, not ${describeValue(given)}`);
   const name = quote(toByteString(target as string, 'archive'));
-  throw new TypeError(
-    `${name} does not end in .tar, .tar.gz, .tgz or .zip, so the format must be given: tar, tgz or zip`,
-  );
+  throw new TypeError(`${name} does not end as an archive's name does, so the format must be given: ${formats}`);
 }
 
 async function writeFile(

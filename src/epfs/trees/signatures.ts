@@ -9,6 +9,7 @@ const SIGNATURES = {
   zstd: [0, '\x28\xb5\x2f\xfd'],
   bzip2: [0, 'BZh'],
   lz4: [0, '\x04\x22\x4d\x18'],
+  lzop: [0, '\x89LZO\0'],
   lzip: [0, 'LZIP'],
   lzma: [0, '\x5d\0\0'],
   compress: [0, '\x1f\x9d'],
@@ -22,6 +23,9 @@ export const HEAD_BYTES = 512;
 /** The kind of archive or compression that starts with `head`, if it is a known one. */
 export function archiveKind(head: Buffer): keyof typeof SIGNATURES | undefined {
   const text = head.toString('latin1', 0, HEAD_BYTES);
+  // Parallel zstd starts with a frame that is to be skipped, and the old lz4 with a mark of its own.
+  if (/^[P-_]\*M/.test(text) && head[3] === 0x18) return 'zstd';
+  if (text.startsWith('\x02\x21\x4c\x18')) return 'lz4';
   const kinds = Object.keys(SIGNATURES) as (keyof typeof SIGNATURES)[];
   return kinds.find((kind) => text.startsWith(SIGNATURES[kind][1], SIGNATURES[kind][0]));
 }

@@ -16,7 +16,7 @@ const NEEDS_TIDYING = /(^|\/)\.{0,2}(\/|$)/;
 /**
  * The members that a volume can hold and that the filter takes, as items for a `MemberPlacer`. They are those of `walk`,
  * but in the archive's order: `enter` only describes a folder, as does `idle` for one that is needed only if something
- * in it is, and the `id` of a `link` is the path of its first name.
+ * in it is, and the `id` of a `link` is the path of its first name. A hard link that brings data is a file with such an `id`.
  */
 export async function* itemsOf(members: AsyncIterable<Member>, filter: Filter, reading: Reading): AsyncGenerator<Item> {
   const { include, exclude } = filter;
@@ -33,13 +33,14 @@ export async function* itemsOf(members: AsyncIterable<Member>, filter: Filter, r
     if (obstacle) reading.task.warn(`skipped ${quote(shortened(member.name))}: ${obstacle}`);
     else if (member.type === 'directory') yield { kind: 'enter', entry };
     else if (member.type === 'symlink') yield { kind: 'symlink', entry, target: toBytes(member.target) };
-    else if (member.type === 'link') yield { kind: 'link', entry };
+    else if (member.type === 'link' && member.size === 0) yield { kind: 'link', entry };
     else {
       yield { kind: 'open', entry };
       for await (const piece of member.pieces()) {
-        const parts = entry.size > HOLE_SIZE ? withoutHoles(piece.bytes, piece.position, HOLE_SIZE) : [piece];
+        const parts = member.size > HOLE_SIZE ? withoutHoles(piece.bytes, piece.position, HOLE_SIZE) : [piece];
         for (const { position, bytes } of parts) yield { kind: 'data', entry, position, bytes };
       }
+      entry.size = member.size;
       yield { kind: 'close', entry };
     }
   }

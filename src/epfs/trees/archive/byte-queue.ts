@@ -32,12 +32,20 @@ export class ByteQueue {
     return joined.subarray(0, done);
   }
 
-  /** The first `length` bytes, or all if there are fewer, without taking them. Only for the start. */
+  /** The next `length` bytes, or all if there are fewer, without taking them. */
   async peek(length: number): Promise<Buffer> {
-    const head = Buffer.from(await this.take(length));
-    this.#chunk = Buffer.concat([head, this.#chunk.subarray(this.#at)]);
-    this.#at = this.position = 0;
-    return head;
+    if (this.#at + length > this.#chunk.length) {
+      const head = Buffer.from(await this.take(length));
+      [this.#chunk, this.#at] = [Buffer.concat([head, this.#chunk.subarray(this.#at)]), 0];
+      this.position -= head.length;
+    }
+    return this.#chunk.subarray(this.#at, this.#at + length);
+  }
+
+  /** Returns the end of the last chunk that `rest` gave. */
+  giveBack(length: number): void {
+    this.#at -= length;
+    this.position -= length;
   }
 
   /** All that is left, in chunks. */

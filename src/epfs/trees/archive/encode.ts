@@ -9,14 +9,21 @@ import { VolumeTree } from '../volume-tree.js';
 import { walk } from '../walk.js';
 import type { Region } from './member.js';
 import { Output } from './output.js';
+import { type Command, compressed } from './programs.js';
 import { paddingOf } from './tar-header.js';
 import { MAX_REGIONS } from './tar-sparse.js';
 import { TarWriter } from './tar-writer.js';
 import { ZipWriter } from './zip-writer.js';
 import { through } from './zlib-stream.js';
 
-/** A plain tar, a gzipped one, or a zip. */
-export type ArchiveFormat = 'tar' | 'tgz' | 'zip';
+/** A tar, plain or compressed, or a zip. */
+export type ArchiveFormat = 'tar' | 'tgz' | 'tar.xz' | 'tar.zst' | 'tar.bz2' | 'zip';
+
+const COMPRESSORS: Partial<Record<ArchiveFormat, Command>> = {
+  'tar.xz': ['xz', '-c'],
+  'tar.zst': ['zstd', '-cq'],
+  'tar.bz2': ['bzip2', '-c'],
+};
 
 /** Fewer holes than this are written as zeros, as many readers of tar do not know sparse files. */
 const SPARSE_FROM_BYTES = 16 * 1024 * 1024;
@@ -30,6 +37,8 @@ export function archiveChunks(
   task: Task,
 ): AsyncGenerator<Buffer> {
   const chunks = plainChunks(new ExportedTree(volume, format !== 'zip'), filter, tally, task);
+  const compressor = COMPRESSORS[format];
+  if (compressor) return compressed(chunks, compressor, task);
   return format === 'tgz' ? through(chunks, builtin('node:zlib').createGzip({ chunkSize: 256 * 1024 })) : chunks;
 }
 

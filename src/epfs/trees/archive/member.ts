@@ -1,17 +1,19 @@
 import { WhioError } from '../../../errors.js';
-import type { ByteString } from '../names.js';
+import { type ByteString, quote } from '../names.js';
 import type { Task } from '../task.js';
 import type { EntryType, Piece } from '../tree.js';
+import { type NameDecoder, nameDecoder } from './name-encoding.js';
 
 /** One entry of an archive, as it is recorded there. */
 export interface Member {
   /** It may hold `..`, or start with a slash. */
   name: ByteString;
-  /** `link` is a further name of the earlier member `target`. `special` is a device, a FIFO or a socket. */
+  /** `link` is a further name of the member `target`, which it may give new data. `special` is a device, a FIFO or a socket. */
   type: EntryType | 'link' | 'special';
   mode: number;
   uid: number;
   gid: number;
+  /** It may grow while the pieces are read. */
   size: number;
   atimeNs: bigint;
   mtimeNs: bigint;
@@ -37,25 +39,45 @@ export function secondsOf(timeNs: bigint): number {
   return Number((timeNs < 0n ? timeNs - NANOS_PER_SECOND + 1n : timeNs) / NANOS_PER_SECOND);
 }
 
+/** How an archive is to be read. */
+export interface ReadingOptions {
+  /** The most bytes that it may inflate to. */
+  maxSize?: number;
+  /** Of the names that are not marked as UTF-8. */
+  encoding?: string;
+}
+
 /** What the readers of one archive share: how to refuse it, how to warn, and how far it may inflate. */
 export class Reading {
   readonly #warned = new Set<string>();
+  readonly #maxInflatedBytes: number;
+  readonly #decoder: NameDecoder | undefined;
   #inflatedBytes = 0;
 
   /** `name` is how messages call the archive. */
   constructor(
     readonly name: string,
     readonly task: Task,
-    private readonly maxInflatedBytes = Number.POSITIVE_INFINITY,
-  ) {}
+    { maxSize = Number.POSITIVE_INFINITY, encoding }: ReadingOptions,
+  ) {
+    this.#maxInflatedBytes = maxSize;
+    this.#decoder = encoding === undefined ? undefined : nameDecoder(encoding);
+  }
+
+  /** A name in UTF-8, if the caller has said what encoding the names have, and this one has it. */
+  decodeName(name: ByteString): ByteString | undefined {
+    const decoded = this.#decoder?.(name);
+    if (this.#decoder && decoded === undefined) this.task.warn(`${quote(name)} is not in the encoding that was given`);
+    return decoded;
+  }
 
   /** Counts bytes that inflating gives. */
   inflated(count: number): void {
     this.#inflatedBytes += count;
-    if (this.#inflatedBytes <= this.maxInflatedBytes) return;
+    if (this.#inflatedBytes <= this.#maxInflatedBytes) return;
     throw new WhioError(
       'ENOSPC',
-      `${this.name} inflates to more than the size limit of ${this.maxInflatedBytes} bytes`,
+      `${this.name} inflates to more than the size limit of ${this.#maxInflatedBytes} bytes`,
     );
   }
 

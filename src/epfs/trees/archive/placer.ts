@@ -1,5 +1,5 @@
 import { errorCode } from '../../../errors.js';
-import { type Attributes, FOLDER, type Name, ROOT, SYMLINK } from '../../core/index.js';
+import { type Attributes, FILE, FOLDER, type Name, ROOT, SYMLINK } from '../../core/index.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 import { type ByteString, quote } from '../names.js';
 import { type Counts, count, Tally } from '../tally.js';
@@ -22,16 +22,22 @@ export class MemberPlacer implements Writer {
   readonly #entered: Entry[];
   /** Folders that the filter takes only if it takes something in them. */
   readonly #described = new Map<ByteString, Entry>();
+  /** Hard links that came ahead of their files, by their paths. */
+  readonly #earlyLinks = new Map<ByteString, Entry>();
   readonly #tally = new Tally();
   /** What a folder is like of which the archive says nothing. */
   readonly #plainFolder: Entry;
   #hasReplaced = false;
   #isSkipping = false;
+  /** The file to which a hard link is bringing new data, or 0. */
+  #rewritten = 0;
 
+  /** `warnsOfReplacing` is for formats in which a name should come only once. */
   constructor(
     private readonly volume: VolumeEngine,
     private readonly attributesOf: (entry: Entry) => Attributes,
     private readonly task: Task,
+    private readonly warnsOfReplacing: boolean,
   ) {
     this.#plainFolder = new VolumeTree(volume).root;
     this.#entered = [this.#plainFolder];
@@ -41,6 +47,10 @@ export class MemberPlacer implements Writer {
 
   put(item: Item): void {
     const { kind, entry } = item;
+    if (this.#rewritten !== 0) {
+      this.#rewrite(item);
+      return;
+    }
     if (kind === 'data' || kind === 'close') {
       if (!this.#isSkipping) this.#writer.put(item);
       if (!this.#isSkipping) this.#tally.put(item);
@@ -50,6 +60,13 @@ export class MemberPlacer implements Writer {
       this.#described.set(entry.path, entry);
       return;
     }
+    if (this.#earlyLinks.size > 0) this.#earlyLinks.delete(entry.path);
+    if (kind === 'link' && this.#lookUp(entry.id as ByteString) === 0) this.#earlyLinks.set(entry.path, entry);
+    else this.#place(item);
+  }
+
+  #place(item: Item): void {
+    const { entry } = item;
     const obstacle = entry.type === 'directory' ? this.#placeFolder(entry) : this.#placeLeaf(item);
     this.#isSkipping = obstacle !== undefined;
     if (obstacle) this.task.warn(`skipped ${quote(entry.path.slice(1))}: ${obstacle}`);
@@ -58,9 +75,34 @@ export class MemberPlacer implements Writer {
 
   /** Gives the folders that are still entered their attributes, and counts the tree. */
   finish(): Counts {
+    this.#placeEarlyLinks();
     this.#leaveTo(1);
     this.volume.inodes.setAttributes(ROOT, this.attributesOf(this.#entered[0]));
     return this.#hasReplaced ? count(new VolumeTree(this.volume)) : this.#tally.counts;
+  }
+
+  #placeEarlyLinks(): void {
+    const links = this.#earlyLinks;
+    for (const first of links.values()) {
+      // One may lead to another, which has to come before it.
+      const chain: Entry[] = [];
+      for (let link: Entry | undefined = first; link; link = links.get(link.id as ByteString)) {
+        links.delete(link.path);
+        chain.push(link);
+      }
+      for (const entry of chain.reverse()) this.#place({ kind: 'link', entry });
+    }
+  }
+
+  #rewrite(item: Item): void {
+    const { contents, inodes } = this.volume;
+    if (item.kind === 'data') {
+      contents.write(this.#rewritten, item.bytes, item.position, item.deflated);
+      return;
+    }
+    contents.truncate(this.#rewritten, item.entry.size);
+    inodes.setAttributes(this.#rewritten, this.attributesOf(item.entry));
+    [this.#rewritten, this.#hasReplaced] = [0, true];
   }
 
   /** Returns what stands in its way, if anything does. */
@@ -72,7 +114,7 @@ export class MemberPlacer implements Writer {
     const obstacle = this.#goTo(entry.path.slice(0, -entry.name.length - 1));
     if (obstacle) return obstacle;
     const old = this.#existing(entry.name);
-    if (old !== 0 && !isFolder(this.volume, old)) this.#remove(entry.name);
+    if (old !== 0 && !isFolder(this.volume, old)) this.#replace(entry);
     this.#enter(entry, old === 0);
     return undefined;
   }
@@ -81,17 +123,22 @@ export class MemberPlacer implements Writer {
   #placeLeaf(item: Item): string | undefined {
     const { volume } = this;
     const { kind, entry } = item;
-    const linked = kind === 'link' ? this.#lookUp(entry.id as ByteString) : 0;
+    const linked = typeof entry.id === 'string' ? this.#lookUp(entry.id) : 0;
     if (kind === 'link' && (linked === 0 || isFolder(volume, linked))) {
       return `it is a hard link to ${quote((entry.id as ByteString).slice(1))}, and no such file was imported`;
     }
     const obstacle = this.#goTo(entry.path.slice(0, -entry.name.length - 1));
     if (obstacle) return obstacle;
     const old = this.#existing(entry.name);
-    if (old !== 0 && old === linked) return undefined;
     if (isFolder(volume, old) && !volume.folders.isEmpty(old)) return 'a folder that is not empty has its name';
-    if (old !== 0) this.#remove(entry.name);
-    if (kind === 'link') {
+    if (kind === 'open' && linked !== 0 && volume.inodes.get(linked).type === FILE) {
+      volume.contents.truncate(linked, 0);
+      this.#rewritten = linked;
+    }
+    const isLink = kind === 'link' || this.#rewritten !== 0;
+    if (isLink && old === linked) return undefined;
+    if (old !== 0) this.#replace(entry);
+    if (isLink) {
       volume.folders.link(this.#writer.folder, entry.name as Name, linked);
       entry.type = typeName(volume.inodes.get(linked).type);
     } else this.#writer.put(item);
@@ -140,7 +187,9 @@ export class MemberPlacer implements Writer {
     return this.volume.folders.lookup(this.#writer.folder, name as Name);
   }
 
-  #remove(name: ByteString): void {
+  /** Frees the name of `entry`. */
+  #replace({ name, path }: Entry): void {
+    if (this.warnsOfReplacing) this.task.warn(`${quote(path.slice(1))} comes more than once, and the last is kept`);
     this.volume.folders.unlink(this.#writer.folder, name as Name);
     this.#hasReplaced = true;
   }

@@ -1,19 +1,24 @@
 import { FileDevice } from '../../../dev/index.js';
-import { errorCode, WhioError } from '../../../errors.js';
+import { WhioError } from '../../../errors.js';
 import { checkBytes } from '../../../internal/arguments.js';
-import { builtin, hostFs } from '../../../internal/runtime.js';
+import { hostFs } from '../../../internal/runtime.js';
 import { isZeros } from '../holes.js';
 import { type ByteString, quote, toPath } from '../names.js';
 import { archiveKind } from '../signatures.js';
 import type { Task } from '../task.js';
 import { PIECE_SIZE } from '../tree.js';
 import { ByteQueue } from './byte-queue.js';
-import { type Member, Reading } from './member.js';
+import { gunzipped } from './gzip.js';
+import { type Member, Reading, type ReadingOptions } from './member.js';
+import { decompressed, isCompression } from './programs.js';
 import { BLOCK, isHeader } from './tar-header.js';
 import { TarReader } from './tar-reader.js';
-import { entriesOf, findDirectory, Window } from './zip-directory.js';
+import { findDirectory, recordsOf, SPLIT, Window } from './zip-directory.js';
 import { ZipReader } from './zip-reader.js';
-import { explainZlib, through } from './zlib-stream.js';
+
+/** A download is sometimes compressed once more on its way. */
+const MAX_COMPRESSIONS = 4;
+const SPLIT_MARK = 'PK\x07\x08';
 
 /** An archive in a file or a stream, of a kind that is told by its contents. */
 export class ArchiveSource {
@@ -25,9 +30,9 @@ export class ArchiveSource {
   readonly #open: AsyncIterator<unknown>[] = [];
   #counter = { doneBytes: 0 };
 
-  constructor(origin: ByteString | AsyncIterable<Uint8Array>, task: Task, maxInflatedBytes?: number) {
+  constructor(origin: ByteString | AsyncIterable<Uint8Array>, task: Task, options: ReadingOptions) {
     this.#origin = origin;
-    this.reading = new Reading(typeof origin === 'string' ? quote(origin) : 'the archive', task, maxInflatedBytes);
+    this.reading = new Reading(typeof origin === 'string' ? quote(origin) : 'the archive', task, options);
     const stats = typeof origin === 'string' ? hostFs.statSync(toPath(origin)) : undefined;
     if (stats?.isDirectory())
       throw new WhioError('EISDIR', `${this.reading.name} is a folder, not an archive: pack it`);
@@ -40,35 +45,51 @@ export class ArchiveSource {
     return this.#counter.doneBytes;
   }
 
+  /** Whether `members` found a zip. */
+  get isZip(): boolean {
+    return this.#counter instanceof ZipReader;
+  }
+
   /** Looks at the start, and throws if the archive is of no kind that can be read. */
   async members(): Promise<AsyncIterable<Member>> {
     const { reading } = this;
     let input = this.#queue(this.#chunks());
-    let head = await input.peek(BLOCK);
-    const isGzip = !isHeader(head) && archiveKind(head) === 'gzip';
-    if (isGzip) {
-      input = this.#queue(this.#gunzipped(input));
-      head = await input.peek(BLOCK);
+    for (let depth = 0; ; depth++) {
+      const head = await input.peek(BLOCK);
+      if (isHeader(head)) return new TarReader(input, reading).members();
+      const kind = archiveKind(head);
+      if (kind !== 'gzip' && !isCompression(kind)) {
+        const members = depth === 0 && this.file ? this.#zipMembers(this.file) : undefined;
+        if (members) return members;
+        if (head.length === BLOCK && isZeros(head)) return new TarReader(input, reading).members();
+        throw this.#refusal(head, depth > 0);
+      }
+      if (depth === MAX_COMPRESSIONS)
+        throw reading.unsupported(`is compressed over ${depth} times; decompress it first`);
+      const chunks =
+        kind === 'gzip' ? gunzipped(input, reading) : decompressed(input.rest(), kind, reading.name, reading);
+      input = this.#queue(this.#counted(chunks));
     }
-    if (isHeader(head) || (head.length === BLOCK && isZeros(head))) return new TarReader(input, reading).members();
-    const kind = archiveKind(head);
-    if (kind === 'tar') throw head.length < BLOCK ? reading.cutShort() : reading.damaged('a header fails its checksum');
-    if (isGzip) throw reading.unsupported('is compressed with gzip, but holds no tar; gunzip it first');
-    if (kind === '7z' || kind === 'rar') throw reading.unsupported(`is a ${kind} archive; extract it, and pack that`);
-    if (kind && kind !== 'zip') {
-      throw reading.unsupported(`is compressed with ${kind}; import the output of ${kind} -dc, from standard input`);
-    }
-    const members = this.file && this.#zipMembers(this.file);
-    if (members) return members;
-    if (kind && this.file) throw reading.cutShort(', or its directory is damaged');
-    if (kind) throw reading.unsupported('is a zip, which is read from its end; save it to a file, and import that');
-    throw reading.unsupported(head.length === 0 ? 'is empty' : 'is not a tar or zip archive, or is an encrypted one');
   }
 
   /** It does not wait for a stream, which may be stalled. */
   close(): void {
     for (const each of this.#open) each.return?.().catch(() => {});
     this.file?.close();
+  }
+
+  /** Why what starts with `head` cannot be read. */
+  #refusal(head: Buffer, wasCompressed: boolean): Error {
+    const { reading } = this;
+    const kind = archiveKind(head);
+    if (kind === 'tar')
+      return head.length < BLOCK ? reading.cutShort() : reading.damaged('a header fails its checksum');
+    if (wasCompressed) return reading.unsupported('is compressed, but holds no tar; decompress it first');
+    if (kind === '7z' || kind === 'rar') return reading.unsupported(`is a ${kind} archive; extract it, and pack that`);
+    if (kind && this.file) return reading.cutShort(', or its directory is damaged');
+    if (kind) return reading.unsupported('is a zip, which is read from its end; save it to a file, and import that');
+    if (head.toString('latin1', 0, SPLIT_MARK.length) === SPLIT_MARK) return reading.unsupported(SPLIT);
+    return reading.unsupported(head.length === 0 ? 'is empty' : 'is not a tar or zip archive, or is an encrypted one');
   }
 
   #zipMembers(file: FileDevice): AsyncIterable<Member> | undefined {
@@ -78,7 +99,7 @@ export class ArchiveSource {
     if (!directory) return undefined;
     const reader = new ZipReader(new Window(file, reading), reading);
     this.#counter = reader;
-    return reader.members(entriesOf(directory, directoryWindow, reading));
+    return reader.members(recordsOf(directory, directoryWindow, reading));
   }
 
   #queue(chunks: AsyncGenerator<Uint8Array>): ByteQueue {
@@ -108,15 +129,9 @@ export class ArchiveSource {
     }
   }
 
-  async *#gunzipped(input: ByteQueue): AsyncGenerator<Buffer> {
+  async *#counted(inflated: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     const { reading } = this;
-    const explain = (error: unknown): unknown =>
-      errorCode(error) === 'Z_BUF_ERROR' ? reading.cutShort() : explainZlib(error, reading, 'its gzip data');
-    for await (const chunk of through(
-      input.rest(),
-      builtin('node:zlib').createGunzip({ chunkSize: PIECE_SIZE }),
-      explain,
-    )) {
+    for await (const chunk of inflated) {
       reading.inflated(chunk.length);
       reading.task.report(this.doneBytes);
       yield chunk;

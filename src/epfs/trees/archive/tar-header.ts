@@ -8,7 +8,7 @@ export const BLOCK = 512;
 /** Where a field starts, and its length. */
 export type Field = readonly [start: number, length: number];
 
-/** The fields that are used. `prefix` is only in ustar; the last two are only in GNU's headers of sparse files. */
+/** The fields that are used. `prefix` is only in ustar; `regions` and `realSize` only in GNU's sparse files. */
 export const FIELDS = {
   name: [0, 100],
   mode: [100, 8],
@@ -23,6 +23,8 @@ export const FIELDS = {
   prefix: [345, 155],
   regions: [386, 96],
   realSize: [483, 12],
+  starPrefix: [345, 131],
+  starMark: [508, 4],
 } as const satisfies Record<string, Field>;
 
 const [SPACE, ZERO, NEWLINE] = [0x20, 0x30, 0x0a];
@@ -37,6 +39,13 @@ export function readText(block: Buffer, [start, length]: Field): ByteString {
   let end = start;
   while (end < start + length && block[end] !== 0) end++;
   return end === start ? '' : block.toString('latin1', start, end);
+}
+
+/** The name in a header, with its prefix if the format has one. */
+export function nameIn(header: Buffer): ByteString {
+  const name = readText(header, FIELDS.name);
+  if (header[FIELDS.prefix[0]] === 0 || readText(header, FIELDS.magic) !== 'ustar') return name;
+  return `${readText(header, readText(header, FIELDS.starMark) === 'tar' ? FIELDS.starPrefix : FIELDS.prefix)}/${name}`;
 }
 
 /** A field in octal or base 256. 0 if it is blank, and NaN if it is no number. */

@@ -2,22 +2,22 @@ import { isZeros } from '../holes.js';
 import { type ByteString, quote } from '../names.js';
 import { PIECE_SIZE, type Piece } from '../tree.js';
 import type { ByteQueue } from './byte-queue.js';
-import { MAX_METADATA_BYTES, type Member, NANOS_PER_SECOND, type Reading, type Region } from './member.js';
+import { MAX_METADATA_BYTES, type Member, type Reading, type Region } from './member.js';
+import { attributesIn } from './tar-attributes.js';
 import {
   BLOCK,
   decodeCount,
   decodeRecords,
-  decodeTime,
   FIELDS,
-  type Field,
   isHeader,
+  nameIn,
   paddingOf,
   readNumber,
   readText,
 } from './tar-header.js';
 import { MAX_REGIONS, readDataMap, readHeaderMap, toRegions } from './tar-sparse.js';
 
-/** Pax records by their keys. GNU's long names are kept as the records that mean the same. */
+/** Pax records by their keys. */
 type Records = Map<string, ByteString>;
 
 const TYPES: Record<string, Member['type']> = {
@@ -33,10 +33,9 @@ const TYPES: Record<string, Member['type']> = {
   D: 'directory',
   S: 'file',
 };
-/** The types that describe the next member, or all that follow. `V` is a label, which describes none. */
-const METADATA_TYPES = new Set('xXgLKV');
-/** The types after which no data follows, whatever their size says. */
-const EMPTY_TYPES = new Set('123456');
+/** The types that describe the next member, or all that follow. `A` is Solaris's ACL, and `V` a label. */
+const METADATA_TYPES = new Set('xXgLKAV');
+const ATTRIBUTES_LOST = 'extended attributes and ACLs are not kept';
 const SPARSE_MAP = 'GNU.sparse.map';
 const USED_KEY = /^(path|linkpath|size|uid|gid|[am]time|SCHILY\.filetype|GNU\.sparse\.(name|size|realsize|major|map))$/;
 const ATTRIBUTE_KEY = /^(SCHILY|LIBARCHIVE)\.(xattr|acl)\.|^RHT\.security\./;
@@ -44,8 +43,14 @@ const ATTRIBUTE_KEY = /^(SCHILY|LIBARCHIVE)\.(xattr|acl)\.|^RHT\.security\./;
 /** Reads v7, ustar, GNU and pax archives, in one pass. */
 export class TarReader {
   readonly #globalRecords: Records = new Map();
+  /** The records for the next member. Only the last header of them counts, as in GNU tar. */
+  readonly #records: Records = new Map();
+  /** GNU's long name and link for the next member, by the type of their header. */
+  readonly #longNames = new Map<string, ByteString>();
   /** The name of the last member, for messages. */
   #name: ByteString | undefined;
+  /** Whether a header has described a member that has not come yet. */
+  #isMemberDue = false;
 
   constructor(
     private readonly input: ByteQueue,
@@ -54,90 +59,108 @@ export class TarReader {
 
   async *members(): AsyncGenerator<Member> {
     const { input } = this;
-    let records: Records = new Map();
     for (;;) {
-      const header = input.takeNow(BLOCK) ?? (await this.#take(BLOCK));
-      if (header[0] === 0 && isZeros(header)) break;
+      const header = input.takeNow(BLOCK) ?? (await input.take(BLOCK));
+      if (!header[0] && isZeros(header)) return await this.#readPastEnd(header.length === BLOCK);
+      if (header.length < BLOCK) throw this.#cutShort();
       if (!isHeader(header)) throw this.#damaged('a header fails its checksum');
       const flag = readText(header, FIELDS.type);
       if (METADATA_TYPES.has(flag)) {
-        await this.#readMetadata(flag, this.#number(header, FIELDS.size), flag === 'g' ? this.#globalRecords : records);
+        await this.#readMetadata(flag, this.#checked(readNumber(header, FIELDS.size)));
         continue;
       }
-      if (this.#globalRecords.size > 0) records = new Map([...this.#globalRecords, ...records]);
+      const records =
+        this.#globalRecords.size > 0 ? new Map([...this.#globalRecords, ...this.#records]) : this.#records;
       const member = this.#toMember(header, flag, records);
+      if (member.type !== 'file' && flag !== 'D' && member.size > 0) await this.#settleSize(member, flag, records);
       let end = input.position + member.size;
-      if (flag === 'S' || isSparse(records)) end = await this.#makeSparse(member, header, flag, records);
+      if (member.type === 'file' && (flag === 'S' || isSparse(records)))
+        end = await this.#makeSparse(member, header, flag, records);
       yield member;
-      for (end += paddingOf(end); input.position < end; ) {
+      while (input.position < end) {
         const length = Math.min(PIECE_SIZE, end - input.position);
         if (!input.takeNow(length)) await this.#take(length);
       }
-      if (records.size > 0) records = new Map();
+      // The archive may end here, since the member is whole.
+      if (!input.takeNow(paddingOf(end))) await input.take(paddingOf(end));
+      if (this.#records.size > 0) this.#records.clear();
+      if (this.#longNames.size > 0) this.#longNames.clear();
+      this.#isMemberDue = false;
     }
-    if (records.has('path')) throw this.#damaged('a header is missing');
-    await this.#readPastEnd();
   }
 
   async #take(length: number): Promise<Buffer> {
     const bytes = await this.input.take(length);
     if (bytes.length === length) return bytes;
-    throw this.reading.cutShort(this.#name === undefined ? '' : ` at ${quote(this.#name)}`);
+    throw this.#cutShort();
   }
 
-  async #readMetadata(flag: string, size: number, records: Records): Promise<void> {
+  async #readMetadata(flag: string, size: number): Promise<void> {
     if (size < 0 || size > MAX_METADATA_BYTES) throw this.#damaged(`a header has over ${MAX_METADATA_BYTES} bytes`);
     const length = size + paddingOf(size);
     const bytes = (this.input.takeNow(length) ?? (await this.#take(length))).subarray(0, size);
-    if (flag === 'L' || flag === 'K') records.set(flag === 'L' ? 'path' : 'linkpath', readText(bytes, [0, size]));
-    if (flag === 'L' || flag === 'K' || flag === 'V') return;
+    this.#isMemberDue ||= flag !== 'g' && flag !== 'V';
+    if (flag === 'L' || flag === 'K') this.#longNames.set(flag, readText(bytes, [0, size]));
+    else if (flag === 'A') this.reading.warnOnce(ATTRIBUTES_LOST);
+    else if (flag === 'g') this.#addRecords(bytes, this.#globalRecords);
+    else {
+      // A label uses up what came before it, like a member.
+      this.#records.clear();
+      if (flag === 'V') this.#longNames.clear();
+      else this.#addRecords(bytes, this.#records);
+    }
+  }
+
+  #addRecords(bytes: Buffer, records: Records): void {
     const decoded = decodeRecords(bytes);
     if (!decoded) throw this.#damaged('a pax header is malformed');
     const map: ByteString[] = [];
     for (const [key, value] of decoded) {
       if (USED_KEY.test(key)) records.set(key, value);
       else if (key === 'GNU.sparse.offset' || key === 'GNU.sparse.numbytes') map.push(value);
-      else if (ATTRIBUTE_KEY.test(key)) this.reading.warnOnce('extended attributes and ACLs are not kept');
+      else if (ATTRIBUTE_KEY.test(key)) this.reading.warnOnce(ATTRIBUTES_LOST);
     }
     if (map.length > 0) records.set(SPARSE_MAP, map.join());
   }
 
   /** Its size is that of the data in the archive. An empty record leaves the header's own field in force. */
   #toMember(header: Buffer, flag: string, records: Records): Member {
-    const name = records.get('GNU.sparse.name') || records.get('path') || nameIn(header);
+    const { reading } = this;
+    const decoded = (text: ByteString): ByteString => reading.decodeName(text) ?? text;
+    const name =
+      records.get('GNU.sparse.name') || records.get('path') || decoded(this.#longNames.get('L') || nameIn(header));
     this.#name = name;
-    if (flag === 'M')
-      throw this.reading.unsupported('is one of several volumes; extract them with tar -M, and pack that');
+    if (flag === 'M') throw reading.unsupported('is one of several volumes; extract them with tar -M, and pack that');
     if (records.get('SCHILY.filetype') === 'sparse') {
-      throw this.reading.unsupported("has star's form of sparse files; extract it with star, and pack that");
+      throw reading.unsupported("has star's form of sparse files; extract it with star, and pack that");
     }
-    if (!TYPES[flag])
-      this.reading.task.warn(`${quote(name)} has the unknown type ${quote(flag)}, and is taken for a file`);
+    if (!TYPES[flag]) reading.task.warn(`${quote(name)} has the unknown type ${quote(flag)}, and is taken for a file`);
     const type = TYPES[flag] ?? 'file';
-    const count = (key: 'size' | 'uid' | 'gid'): number => {
-      const text = records.get(key);
-      return text
-        ? this.#checked(/^-\d+$/.test(text) ? Number(text) : decodeCount(text))
-        : this.#number(header, FIELDS[key]);
-    };
-    const size = EMPTY_TYPES.has(flag) && !(flag === '1' && records.get('size')) ? 0 : count('size');
+    const sizeText = records.get('size');
+    const size = this.#checked(sizeText ? decodeCount(sizeText) : readNumber(header, FIELDS.size));
     if (size < 0) throw this.#damaged('a size is negative');
-    const mtimeNs = this.#time(records.get('mtime')) ?? BigInt(this.#number(header, FIELDS.mtime)) * NANOS_PER_SECOND;
+    const { malformed, ...attributes } = attributesIn(header, records);
+    if (malformed.length > 0) reading.task.warn(`${quote(name)} has a malformed ${malformed.join(' and ')}`);
     return {
       name,
-      type: type === 'file' && name.endsWith('/') && size === 0 ? 'directory' : type,
-      mode: this.#number(header, FIELDS.mode),
-      uid: count('uid'),
-      gid: count('gid'),
+      type: type === 'file' && name.endsWith('/') ? 'directory' : type,
+      ...attributes,
       size,
-      atimeNs: this.#time(records.get('atime')) ?? mtimeNs,
-      mtimeNs,
-      target: records.get('linkpath') || readText(header, FIELDS.target),
+      target: records.get('linkpath') || decoded(this.#longNames.get('K') || readText(header, FIELDS.target)),
       pieces: () => {
         const bytes = size <= PIECE_SIZE ? this.input.takeNow(size) : undefined;
         return bytes ? [{ position: 0, bytes }] : this.#pieces([{ position: 0, length: size }]);
       },
     };
+  }
+
+  /** Some programs give a folder or a link a size and no data, and others both. What comes next tells which. */
+  async #settleSize(member: Member, flag: string, records: Records): Promise<void> {
+    const next = await this.input.peek(BLOCK);
+    const isPaxLink = flag === '1' && records.get('size');
+    if (!isPaxLink && (isZeros(next) || isHeader(next))) member.size = 0;
+    else if (TYPES[flag] === 'file')
+      this.reading.task.warn(`${quote(member.name)} is a folder, so its data is left out`);
   }
 
   /** Gives a member its real size and regions. Returns where its data ends in the archive. */
@@ -148,9 +171,9 @@ export class TarReader {
     if (version > '1')
       throw this.reading.unsupported('has a new form of sparse files; extract it with tar, and pack that');
     const sizeText = records.get('GNU.sparse.realsize') ?? records.get('GNU.sparse.size') ?? '';
-    const size = flag === 'S' ? this.#number(header, FIELDS.realSize) : this.#checked(decodeCount(sizeText));
-    let numbers =
-      flag === 'S' ? await readHeaderMap(header, next) : (records.get(SPARSE_MAP)?.split(',').map(decodeCount) ?? []);
+    const size = this.#checked(flag === 'S' ? readNumber(header, FIELDS.realSize) : decodeCount(sizeText));
+    const map = records.get(SPARSE_MAP);
+    let numbers = flag === 'S' ? await readHeaderMap(header, next) : map ? map.split(',').map(decodeCount) : [];
     const end = input.position + member.size;
     if (version === '1') numbers = await readDataMap(next);
     if (numbers.length > 2 * MAX_REGIONS) {
@@ -172,20 +195,22 @@ export class TarReader {
     }
   }
 
-  /** The rest is read too, as gzip has its checksum at the very end. One block of zeros may also be a wiped header. */
-  async #readPastEnd(): Promise<void> {
-    if (!isZeros(await this.input.take(BLOCK))) throw this.#damaged('a header is blank');
-    let isBlank = true;
-    for await (const chunk of this.input.rest()) isBlank &&= isZeros(chunk);
+  /** The rest is read too, as compression has its checksum at the very end. */
+  async #readPastEnd(hasEndMark: boolean): Promise<void> {
+    const { input, reading } = this;
+    if (this.#isMemberDue) throw hasEndMark ? this.#damaged('a header is missing') : this.#cutShort();
+    const at = this.#name === undefined ? '' : ` at ${quote(this.#name)}`;
+    if (!hasEndMark) reading.task.warn(`${reading.name} ends${at} without the mark of an end, so it may be cut short`);
+    let block = await input.take(BLOCK);
+    let isBlank = isZeros(block);
+    // The mark is two blocks of zeros. If more members follow a single one, that was a header, and has been wiped.
+    for (; !isBlank && block.length === BLOCK; block = await input.take(BLOCK)) {
+      if (isHeader(block)) throw this.#damaged('a header is blank');
+    }
+    for await (const chunk of input.rest()) isBlank &&= isZeros(chunk);
     if (isBlank) return;
-    if (this.#name === undefined) throw this.reading.unsupported('is not a tar or zip archive');
-    this.reading.task.warn(
-      `${this.reading.name} goes on after its end at ${quote(this.#name)}, and the rest is left out`,
-    );
-  }
-
-  #number(header: Buffer, field: Field): number {
-    return this.#checked(readNumber(header, field));
+    if (this.#name === undefined) throw reading.unsupported('is not a tar or zip archive');
+    reading.task.warn(`${reading.name} goes on after its end${at}, and the rest is left out`);
   }
 
   #checked(value: number): number {
@@ -193,10 +218,8 @@ export class TarReader {
     return value;
   }
 
-  #time(text: ByteString | undefined): bigint | undefined {
-    const timeNs = text ? decodeTime(text) : undefined;
-    if (text && timeNs === undefined) throw this.#damaged('a time is malformed');
-    return timeNs;
+  #cutShort(): Error {
+    return this.reading.cutShort(this.#name === undefined ? '' : ` at ${quote(this.#name)}`);
   }
 
   #damaged(how: string): Error {
@@ -206,10 +229,4 @@ export class TarReader {
 
 function isSparse(records: Records): boolean {
   return records.has('GNU.sparse.size') || records.has('GNU.sparse.realsize') || records.has('GNU.sparse.major');
-}
-
-function nameIn(header: Buffer): ByteString {
-  const name = readText(header, FIELDS.name);
-  const prefix = readText(header, FIELDS.prefix);
-  return prefix !== '' && readText(header, FIELDS.magic) === 'ustar' ? `${prefix}/${name}` : name;
 }

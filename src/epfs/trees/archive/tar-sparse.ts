@@ -32,11 +32,13 @@ export async function readDataMap(next: NextBlock): Promise<number[]> {
   let count: number | undefined;
   let unfinished = '';
   while (count === undefined || (numbers.length < 2 * count && numbers.length <= 2 * MAX_REGIONS)) {
-    const lines = (unfinished + (await next()).toString('latin1')).split('\n');
-    unfinished = lines.pop() as string;
-    count ??= decodeCount(lines.shift() ?? '');
+    const all = (unfinished + (await next()).toString('latin1')).split('\n');
+    unfinished = all.pop() as string;
+    // bsdtar allows comments.
+    const lines = all.filter((line) => !line.startsWith('#'));
+    if (lines.length > 0) count ??= decodeCount(lines.shift() as string);
     if (Number.isNaN(count) || unfinished.length > BLOCK) return [Number.NaN];
-    numbers.push(...lines.slice(0, 2 * count - numbers.length).map(decodeCount));
+    if (count !== undefined) numbers.push(...lines.slice(0, 2 * count - numbers.length).map(decodeCount));
   }
   return numbers;
 }

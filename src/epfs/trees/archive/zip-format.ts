@@ -17,14 +17,17 @@ export const LENGTHS = { local: 30, central: 46, end64: 56, locator64: 20, end: 
 export const EXTRAS = {
   zip64: 0x0001,
   ntfs: 0x000a,
+  pkwareUnix: 0x000d,
   times: 0x5455,
   oldUnix: 0x5855,
   unicodeName: 0x7075,
+  asiUnix: 0x756e,
+  shortOwner: 0x7855,
   owner: 0x7875,
 } as const;
 
 /** The bits of an entry's flags. */
-export const FLAGS = { encrypted: 0x1, descriptor: 0x8, utf8: 0x800 } as const;
+export const FLAGS = { encrypted: 0x1, lzmaEndMark: 0x2, descriptor: 0x8, utf8: 0x800 } as const;
 
 /** The method that does not compress. */
 export const STORED = 0;
@@ -36,6 +39,8 @@ export const UNIX = 3;
 export const DOS = { readOnly: 0x01, folder: 0x10 } as const;
 /** In a field of four bytes: the number is in the zip64 field. */
 export const IN_ZIP64 = 0xffff_ffff;
+/** Tools that do not know zip64 let sizes and offsets start again from 0 here. */
+export const WRAP = 2 ** 32;
 /** NTFS counts ticks of 100 ns from 1601, this many of them up to 1970. */
 export const NTFS_TICKS_TO_1970 = 116_444_736_000_000_000n;
 
