@@ -52,7 +52,7 @@ test('import and export go through pipes and files, and list names with -v', asy
   expect([JSON.parse(stdout).files, stderr]).toEqual([2, names]);
   expectFailure('epfs import - new < out.zip', 1, /zip.*save it to a file/);
   expectFailure('epfs export box out.zip', 1, /EEXIST.*--force/);
-  expectFailure('epfs export box out.tar.xz', 2, /--format/);
+  expectFailure('epfs export box out.tar.lz', 2, /--format/);
   for (const line of ['pack out.zip', 'unpack out.zip out']) expectFailure(`epfs ${line}`, 1, /epfs import/);
 });
 
