@@ -19,10 +19,21 @@ export class WhioError extends Error {
     super(`${code}: ${detail}`, options);
     this.code = code;
   }
+
+  /** The message without the code in front. */
+  get detail(): string {
+    return errorDetail(this);
+  }
 }
 
 /** The Node-style code of a thrown value, if it has one. */
 export function errorCode(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
+}
+
+/** The message of an error, without its code in front. */
+export function errorDetail(error: Error): string {
+  const prefix = `${errorCode(error)}: `;
+  return error.message.startsWith(prefix) ? error.message.slice(prefix.length) : error.message;
 }

@@ -16,6 +16,7 @@ export const FLOORS = [
   'store/tree',
   'store/history',
   'store/values',
+  'store/recovery',
   'store/commit',
   'store/opening',
   'store/upkeep',

@@ -4,7 +4,7 @@ import { errorCode } from '../errors.js';
 import { hostFs, nowMs } from '../internal/runtime.js';
 import type { Engine } from '../store/engine.js';
 import { crc32 } from '../store/format/index.js';
-import { Handle } from '../store/handle/index.js';
+import { openEngine } from '../store/handle/index.js';
 import { type Batch, BLOCK, type CopiedCommit, newBlocks, type StoredCommit } from '../store/upkeep/blocks/index.js';
 import { OrderedDevice } from '../store/write-order/index.js';
 import { withOutlook } from './patience.js';
@@ -20,7 +20,7 @@ const REGION_BLOCKS = 256;
 /** Opens a container for reading, which pins its last commit. */
 export function openContainer(container: Container): Engine {
   try {
-    return Handle.open(container, { readOnly: true, cacheSize: 0 });
+    return openEngine(container, { readOnly: true, cacheSize: 0 });
   } catch (error) {
     const code = errorCode(error);
     const isToCome = code === 'ENOENT' || ((code === 'EINVAL' || code === 'ECORRUPT') && isUnfinished(container));

@@ -1,8 +1,9 @@
 import { checkInteger } from '../internal/arguments.js';
 import { copyBytes } from '../internal/bytes.js';
+import { isExiting } from '../internal/exit.js';
 import { checkOptionNames } from '../internal/options.js';
 import { isBytes } from '../internal/realms.js';
-import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
+import { cancelFlushAtExit, drainTo, flushAtExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls } from './controls.js';
@@ -60,7 +61,6 @@ export class BufferedDevice extends Device {
     this.#buffer.ensureWrite();
     this.#cursor.position = inner.tell();
     this.keepCursorIn(this.#cursor);
-    if (inner.writable) listenForExit();
   }
 
   get size(): number {
@@ -187,6 +187,12 @@ export class BufferedDevice extends Device {
     this.#inner.sync();
   }
 
+  override startSync(done: (error?: unknown) => void): (() => void) | undefined {
+    if (this.sync !== OWN_SYNC) return undefined;
+    this.flush();
+    return this.#inner.startSync(done);
+  }
+
   /** Flushes and closes. If the flush fails, this closes all the same and throws that error. */
   override close(): void {
     if (this.closed) return;
@@ -295,3 +301,6 @@ function overlay(
   const end = Math.min(sourceStart + source.length, targetEnd);
   if (start < end) copyBytes(source, start - sourceStart, target, start - targetStart, end - start);
 }
+
+/** Whoever replaces `sync`, in a subclass or a test, expects every flush to go through it. */
+const OWN_SYNC = BufferedDevice.prototype.sync;

@@ -21,8 +21,12 @@ export interface DeviceLocation {
   path?: string | Buffer | URL;
   /** Whether the root still has a name, if it is a file. */
   isLinked?(): boolean;
+  /** For a file that has no name: whether another file has the one that it had. */
+  isReplaced?(): boolean;
+  /** Throws `ESTALE` if the bytes were changed under the device, as by a restore of the volume around it. */
+  checkIsCurrent?(): void;
   /** The store that holds the root, if it is a file in a volume. */
-  host?: object;
+  outer?: object;
 }
 
 /**
@@ -78,6 +82,15 @@ export abstract class Device extends Stream {
   /** Returns once everything written so far is durable. */
   sync(): void {
     this.checkOpen();
+  }
+
+  /**
+   * Starts a `sync` that does not block the thread. A device that cannot do that returns undefined, as this one does.
+   * Otherwise it calls `done` once, later, with the error if there was one. It returns a function that blocks until the
+   * outcome is known and calls `done` at once, if that has not happened yet. Meanwhile the device is read and written.
+   */
+  startSync(_done: (error?: unknown) => void): (() => void) | undefined {
+    return undefined;
   }
 
   /** Reads at the cursor and advances it. The count is short only at the end. */

@@ -5,7 +5,7 @@ import { hostFs } from '../internal/runtime.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls, FileFlags } from './controls.js';
 import { Device, type DeviceLocation } from './device.js';
-import { checkSeekable, isLinked, OpenFile, SYNC_FLAGS } from './open-file.js';
+import { checkSeekable, isLinked, isReplaced, OpenFile, SYNC_FLAGS } from './open-file.js';
 
 /**
  * A host file or a raw block device, unbuffered. Errors of the host keep their Node codes.
@@ -87,7 +87,15 @@ export class FileDevice extends Device {
   /** @internal */
   override get location(): DeviceLocation {
     const { fd } = this;
-    return { root: this.#file, offset: 0, fd, path: this.#file.path, isLinked: () => isLinked(fd) };
+    const { path } = this.#file;
+    return {
+      root: this.#file,
+      offset: 0,
+      fd,
+      path,
+      isLinked: () => isLinked(fd),
+      isReplaced: () => isReplaced(fd, path),
+    };
   }
 
   /** @internal */
@@ -149,7 +157,12 @@ export class FileDevice extends Device {
   /** Makes the data and the size durable (fdatasync). The name of a new file also needs a sync of its folder. */
   override sync(): void {
     this.checkOpen();
-    if (this.writable) hostFs.fdatasyncSync(this.#file.fd);
+    if (this.writable) this.#file.sync();
+  }
+
+  override startSync(done: (error?: unknown) => void): (() => void) | undefined {
+    this.checkOpen();
+    return this.writable && this.sync === OWN_SYNC ? this.#file.startSync(done) : undefined;
   }
 
   override close(): void {
@@ -166,3 +179,6 @@ export class FileDevice extends Device {
     };
   }
 }
+
+/** Whoever replaces `sync`, in a subclass or a test, expects every flush to go through it. */
+const OWN_SYNC = FileDevice.prototype.sync;

@@ -1,6 +1,7 @@
 import type { PathLike, Stats } from 'node:fs';
 import { WhioError } from '../errors.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
+import { startFlush } from '../internal/flush-threads.js';
 import { allowsReading, allowsWriting } from '../internal/open-mode.js';
 import { hostCwd, hostFs, hostPath } from '../internal/runtime.js';
 
@@ -25,6 +26,8 @@ export class OpenFile {
   readonly #openedToAppend: boolean;
   /** A second descriptor with the opposite `O_APPEND`: Node cannot change the flag, and Linux's pwrite obeys it. */
   #twin: number | undefined;
+  /** The flush that is under way off the thread. */
+  #flush: { wait(): void; error?: unknown } | undefined;
   /** Its name, as it stays valid when the working folder changes. */
   readonly path: PathLike | undefined;
 
@@ -75,14 +78,44 @@ export class OpenFile {
     if (this.syncOnWrite) hostFs.fdatasyncSync(this.fd);
   }
 
+  /** Linux reports a failure to only one of two flushes, so this one shares the fate of one that is under way. */
+  sync(): void {
+    const error = this.#endFlush();
+    if (error) throw error;
+    hostFs.fdatasyncSync(this.fd);
+  }
+
+  /** As `Device.startSync`. One is under way at a time. */
+  startSync(done: (error?: unknown) => void): (() => void) | undefined {
+    if (this.#flush) return undefined;
+    const wait = startFlush(this.fd, 'fdatasync', (error) => {
+      if (this.#flush) this.#flush.error = error;
+      this.#flush = undefined;
+      done(error);
+    });
+    this.#flush = wait && { wait };
+    return wait;
+  }
+
   /** One device is done with the file. The last one closes it. */
   release(): void {
     if (--this.users > 0) return;
     try {
+      this.#endFlush();
       if (this.#twin !== undefined) hostFs.closeSync(this.#twin);
     } finally {
       if (this.owned) hostFs.closeSync(this.fd);
     }
+  }
+
+  /** Blocks until no flush is under way, and returns the first failure. */
+  #endFlush(): unknown {
+    let error: unknown;
+    for (let flush = this.#flush; flush; flush = this.#flush) {
+      flush.wait();
+      error ??= flush.error;
+    }
+    return error;
   }
 
   #descriptorThatAppends(appends: boolean): number {
@@ -146,4 +179,15 @@ export function isLinked(fd: number): boolean {
     // Without /proc, the stat has to do.
   }
   return hostFs.fstatSync(fd).nlink > 0;
+}
+
+/** Whether the name that an open file has lost leads to another file now, as it does after `compact`. */
+export function isReplaced(fd: number, path: PathLike | undefined): boolean {
+  try {
+    const name =
+      process.platform === 'linux' ? hostFs.readlinkSync(`/proc/self/fd/${fd}`).replace(/ \(deleted\)$/, '') : path;
+    return name !== undefined && hostFs.existsSync(name);
+  } catch {
+    return path !== undefined && hostFs.existsSync(path);
+  }
 }

@@ -112,6 +112,11 @@ export class SubDevice extends Device {
     this.#parent.sync();
   }
 
+  override startSync(done: (error?: unknown) => void): (() => void) | undefined {
+    this.checkOpen();
+    return this.sync === OWN_SYNC ? this.#parent.startSync(done) : undefined;
+  }
+
   override close(): void {
     if (this.closed) return;
     super.close();
@@ -125,3 +130,6 @@ export class SubDevice extends Device {
     };
   }
 }
+
+/** Whoever replaces `sync`, in a subclass or a test, expects every flush to go through it. */
+const OWN_SYNC = SubDevice.prototype.sync;

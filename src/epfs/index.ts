@@ -2,6 +2,7 @@
  * A filesystem inside one file, with the `node:fs` API.
  * @module whio/epfs
  */
+export type { CheckResult, SnapshotInfo, Usage } from '../store/index.js';
 export type { FileSystem } from './fs/index.js';
 export { type Mount, type MountOptions, mount } from './mount/index.js';
 export {

@@ -11,11 +11,12 @@ export class VolumeDevice extends Device {
   readonly #file: OpenFile;
   readonly #siblings: Set<VolumeDevice>;
   readonly #version: Version;
-  readonly #host: Core['store'];
+  readonly #outer: Core['store'];
   /** Why whatever is built on the device is out of date, if it is. */
   #staleness: string | undefined;
   /** The last commit at which no other handle is known to have changed the file, once the handle has moved on. */
   #uncheckedSince: string | undefined;
+  #currentAt = -1;
 
   /** The device is a member of `siblings` for as long as it is open. */
   constructor(present: Core, ino: number, flags: number, siblings: Set<VolumeDevice>) {
@@ -23,7 +24,8 @@ export class VolumeDevice extends Device {
     this.#version = keepVersion(present);
     const { core } = this.#version;
     this.#core = core;
-    this.#host = present.store;
+    this.#outer = present.store;
+    present.store.retain();
     this.#flags = flags;
     this.#file = core.inodes.openFiles.acquire(ino);
     this.#siblings = siblings.add(this);
@@ -43,7 +45,8 @@ export class VolumeDevice extends Device {
   }
 
   override get location(): DeviceLocation {
-    return { root: this.#file, offset: 0, host: this.#host, isLinked: () => this.#inode().nlink > 0 };
+    const isLinked = (): boolean => this.#inode().nlink > 0;
+    return { root: this.#file, offset: 0, outer: this.#outer, isLinked, checkIsCurrent: () => this.#checkIsCurrent() };
   }
 
   override get appendsWrites(): boolean {
@@ -68,7 +71,7 @@ export class VolumeDevice extends Device {
   override sync(): void {
     this.checkOpen();
     this.#inode();
-    this.#core.store.syncForGuest();
+    this.#core.store.syncForInner();
   }
 
   override close(): void {
@@ -87,6 +90,16 @@ export class VolumeDevice extends Device {
   /** Other handles have made commits after `revision`. */
   movedFrom(revision: string): void {
     if (this.#core.store.shared) this.#uncheckedSince ??= revision;
+  }
+
+  /** It costs nothing unless the volume's state has changed as a whole. */
+  #checkIsCurrent(): void {
+    const { store, inodes } = this.#core;
+    if (this.closed || store.closed) return;
+    if (store.shared) store.poll();
+    if (this.#currentAt === inodes.stateVersion) return;
+    this.#inode();
+    this.#currentAt = inodes.stateVersion;
   }
 
   #inode(): Inode {

@@ -8,19 +8,20 @@ import { openFlags } from '../internal/open-mode.js';
 import { checkOptions } from '../internal/options.js';
 import { hostFs, posix } from '../internal/runtime.js';
 import type { Engine, EngineTable } from '../store/engine.js';
-import { Handle } from '../store/handle/index.js';
+import { draftEngine, formatEngine, openEngine, salvageEngine } from '../store/handle/index.js';
 import type { CheckOptions, CheckResult, StoreOptions } from '../store/index.js';
 import {
   type ByteString,
-  Contents,
+  type Contents,
   checkTree,
+  coreOn,
   describeKey,
   FOLDER,
-  Folders,
+  type Folders,
   findUnreadable,
-  Inodes,
+  type Inodes,
   Kind,
-  Paths,
+  type Paths,
   parseKey,
   ROOT,
   VolumeKind,
@@ -41,25 +42,28 @@ const { O_CREAT, O_TRUNC } = hostFs.constants;
 const MAX_LABEL_BYTES = 255;
 const owners = new WeakMap<object, VolumeEngine>();
 
-/** Opens the volume at a path or on a device. With `salvage`, it is read-only and leaves out damaged pages. */
+/** The key of an option that only the tools give: open the volume read-only, and leave out damaged pages. */
+export const SALVAGE: unique symbol = Symbol('salvage');
+
+/** Opens the volume at a path or on a device. */
 export function openVolume(
   source: string | URL | Device,
-  options: VolumeOptions & { salvage?: boolean },
+  options: VolumeOptions & { [SALVAGE]?: boolean },
 ): VolumeEngine {
-  return start(options, (settings) => Handle.open(source, settings));
+  return start(options, (settings) => (options[SALVAGE] ? salvageEngine : openEngine)(source, settings));
 }
 
 /** Starts an empty volume on a device, whatever it held. */
 export function formatVolume(device: Device, options: VolumeOptions): VolumeEngine {
-  return start(options, (settings) => Handle.format(device, settings));
+  return start(options, (settings) => formatEngine(device, settings));
 }
 
 /** A new volume in a temporary file, which `store.publish` moves to `path`. */
 export function draftVolume(
   path: string | URL,
-  options: VolumeOptions & Parameters<typeof Handle.draft>[1],
+  options: VolumeOptions & Parameters<typeof draftEngine>[1],
 ): VolumeEngine {
-  return start(options, (settings) => Handle.draft(path, settings));
+  return start(options, (settings) => draftEngine(path, settings));
 }
 
 /** The volume whose `fs` this is, if any. */
@@ -104,22 +108,26 @@ class VolumeHandle implements VolumeEngine {
     cwd: ByteString,
     lender?: Inodes,
   ) {
-    this.inodes = new Inodes(store, clock, lender);
-    this.folders = new Folders(this.inodes);
-    this.contents = new Contents(this.inodes);
-    this.paths = new Paths(this.inodes, this.folders, this.contents, cwd);
+    ({
+      inodes: this.inodes,
+      folders: this.folders,
+      contents: this.contents,
+      paths: this.paths,
+    } = coreOn(store, clock, cwd, lender));
     this.#face = new NodeFace(this);
     this.fs = this.#face.fs;
     owners.set(this.fs, this);
     store.attach({
       describeKey: (key) => describeKey(this, key),
       reverted: () => this.inodes.forget(),
-      moved: (revision) => {
+      moved: (revision, isDescendant) => {
+        if (!isDescendant) this.inodes.breakHistory();
         for (const device of this.#devices) device.movedFrom(revision);
       },
       closing: () => {
         this.#face.close();
         for (const device of this.#devices) device.close();
+        this.inodes.reapDeleted();
       },
     });
   }
@@ -136,27 +144,24 @@ class VolumeHandle implements VolumeEngine {
   transaction<T>(work: () => T): T {
     // Starting a transaction commits the containers inside. No rollback undoes that, so it has to precede `serial`.
     if (this.#devices.size > 0 && !this.store.inTransaction) this.store.sync();
-    const { serial } = this.inodes.openFiles;
+    const { inodes } = this;
+    const { serial } = inodes.openFiles;
     try {
       return this.#face.rewindOnFailure(() => this.store.transaction(work));
     } catch (error) {
       for (const device of this.#devices) device.rolledBackTo(serial);
-      this.#tidy();
+      this.#afterRollback();
       throw error;
+    } finally {
+      inodes.stateVersion++;
     }
   }
 
-  async transactionAsync<T>(work: (transaction: VolumeEngine) => T | PromiseLike<T>): Promise<T> {
+  transactionAsync<T>(work: (transaction: VolumeEngine) => T | PromiseLike<T>): Promise<T> {
     const lender = this.store.readOnly ? undefined : this.inodes;
-    try {
-      return await this.store.transactionAsync(
-        typeof work === 'function'
-          ? (store) => work(new VolumeHandle(store, this.inodes.clock, this.paths.cwd, lender))
-          : work,
-      );
-    } finally {
-      this.#tidy();
-    }
+    const start = (store: Engine): T | PromiseLike<T> =>
+      work(new VolumeHandle(store, this.inodes.clock, this.paths.cwd, lender));
+    return this.store.transactionAsync(typeof work === 'function' ? start : work);
   }
 
   check(options: CheckOptions = {}): CheckResult {
@@ -211,7 +216,7 @@ class VolumeHandle implements VolumeEngine {
   prepare(label: string): void {
     const { inodes, store } = this;
     if (unlessDamaged(() => inodes.table.has(inodes.keys.of(ROOT, Kind.inode))) !== false) {
-      this.#tidy();
+      unlessRefused(() => inodes.reapOrphans());
       return;
     }
     inodes.change(() => {
@@ -239,13 +244,21 @@ class VolumeHandle implements VolumeEngine {
     }
   }
 
-  /** Orphans are only wasted space, so a store that cannot delete them now leaves them for the next opening. */
-  #tidy(): void {
-    try {
-      this.inodes.reapOrphans();
-    } catch (error) {
-      if (errorCode(error) === undefined) throw error;
-    }
+  /** Another writer may give the numbers of the files that are gone to its own, so their descriptors end now. */
+  #afterRollback(): void {
+    const { inodes } = this;
+    inodes.breakHistory();
+    unlessRefused(() => inodes.openFiles.invalidate(({ ino }) => !inodes.find(ino)));
+    unlessRefused(() => inodes.reapOrphans());
+  }
+}
+
+/** For tidying, which a store that refuses it now leaves for the next opening. */
+function unlessRefused(tidy: () => void): void {
+  try {
+    tidy();
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
   }
 }
 

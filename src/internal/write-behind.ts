@@ -1,3 +1,4 @@
+import { addExitDuty, type ExitDuty, removeExitDuty } from './exit.js';
 import { isError } from './realms.js';
 import { hostFs } from './runtime.js';
 
@@ -12,42 +13,33 @@ interface Ring {
   clear(): unknown;
 }
 
-const unflushed = new Set<Flushable>();
-let listening = false;
-let exiting = false;
-
-/** Installs the exit hook, once. A writer calls this when it is made: a hook that is added during exit never runs. */
-export function listenForExit(): void {
-  // First in line: a writer may sit on a file in a volume, whose own exit hook commits.
-  if (!listening) process.prependListener('exit', flushAll);
-  listening = true;
-}
-
-/** Whether the exit hook has run. What a program writes in its own exit listeners must not be held back. */
-export function isExiting(): boolean {
-  return exiting;
-}
+const duties = new WeakMap<Flushable, ExitDuty>();
 
 /** Has `writer` flushed at process exit, as stdio does, unless `cancelFlushAtExit` comes first. */
 export function flushAtExit(writer: Flushable): void {
-  unflushed.add(writer);
+  // It may sit on a file in a volume, and so goes before every container.
+  const duty = duties.get(writer) ?? {
+    nesting: Number.MAX_SAFE_INTEGER,
+    abandon: () => {},
+    finish: () => flushOrWarn(writer),
+  };
+  duties.set(writer, duty);
+  addExitDuty(duty);
 }
 
 /** Undoes `flushAtExit`. */
 export function cancelFlushAtExit(writer: Flushable): void {
-  unflushed.delete(writer);
+  const duty = duties.get(writer);
+  if (duty) removeExitDuty(duty);
 }
 
-function flushAll(): void {
-  exiting = true;
-  for (const writer of unflushed) {
-    try {
-      writer.flush();
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException)?.code === 'EPIPE') continue;
-      process.exitCode ||= 1;
-      hostFs.writeSync(2, `whio: buffered writes were lost at exit: ${(error as Error)?.message}\n`);
-    }
+function flushOrWarn(writer: Flushable): void {
+  try {
+    writer.flush();
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException)?.code === 'EPIPE') return;
+    process.exitCode ||= 1;
+    hostFs.writeSync(2, `whio: buffered writes were lost at exit: ${(error as Error)?.message}\n`);
   }
 }
 

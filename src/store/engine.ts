@@ -1,6 +1,8 @@
 import type { Device } from '../dev/index.js';
-import type { OpenTransaction } from './commit/index.js';
+import type { Acknowledge, Change, OpenTransaction } from './commit/index.js';
 import type { CheckOptions, CheckResult, StoredCommit, TaskOptions, Usage } from './upkeep/index.js';
+
+export { type Change, runAtOwnPace, UNFINISHED } from './commit/index.js';
 
 /** A key or a value. A string stands for its UTF-8 bytes. */
 export type Bytes = Uint8Array | string;
@@ -11,13 +13,13 @@ export interface Layer {
   closing(): void;
   /** Changes were undone, or a snapshot was restored: what the layer has cached may be wrong. */
   reverted(): void;
-  /** After `reverted`: a shared handle has moved on from the commit `revision` to one that another handle made. */
-  moved(revision: string): void;
+  /** After `reverted`: a shared handle has moved on from the commit `revision` to one that another handle made. Without `isDescendant`, that does not grow from it: a snapshot was restored, or the file put back. */
+  moved(revision: string, isDescendant: boolean): void;
   /** Names a key of the system table in the problems of `check`. */
   describeKey(key: Buffer): string;
 }
 
-/** Hears of a commit by another handle. Both states are read-only, and closed when it returns. It must not throw. */
+/** Hears of a commit by another handle. Both states can be read only until it returns. It must not throw. */
 export type CommitListener = (before: Engine, after: Engine) => void;
 
 /** Part of a Buffer. The whole of one belongs to whoever is given it; a part is lent until the next call on the engine. */
@@ -67,63 +69,46 @@ export interface EngineTable {
   differingKeys(other: EngineTable): Generator<Buffer, void>;
 }
 
-/**
- * An open container, as `Store`, the filesystem and the bucket build on it. The package does not export it. The calls
- * without a comment are those of `Store`.
- */
-export interface Engine {
-  readonly readOnly: boolean;
-  readonly closed: boolean;
-  /** Whether changes are accepted: it is not read-only, and no failure has ended writing. */
-  readonly writable: boolean;
-  /** Whether it follows the commits of other handles. */
-  readonly shared: boolean;
-  /** Whether a change would go ahead at once: it needs no turn, and no asynchronous transaction is in its way. */
-  readonly changeable: boolean;
-  readonly inTransaction: boolean;
-  readonly device: Device;
-  /** Whether it deflates what it writes. */
-  readonly compress: boolean;
-  readonly cacheSize: number;
-  readonly formatVersion: number;
-  /** Names the last commit, or a snapshot's, unlike that of any other history. */
-  readonly revision: string;
-  /** Names the commit that the changes so far will be part of. */
-  readonly nextRevision: string;
+// The parts of `Engine`. A user takes the narrowest that will do. The calls without a comment are those of `Store`.
+
+/** One state of the tables. */
+export interface Tables {
   /** The table that a volume keeps its files in. */
   readonly systemTable: EngineTable;
-  /** With the option `salvage`, the damaged pages. */
-  readonly lost: readonly string[];
-
-  /** Makes `layer` the one that is built on this engine. */
-  attach(layer: Layer): void;
-  /** Throws what any call would, commits if it is time, and moves a shared handle on if it may. Call it before any cache. */
+  /** Names the last commit, or a snapshot's, unlike that of any other history. */
+  readonly revision: string;
+  /** Throws what any call would, commits if that is overdue, and moves a shared handle on. Call it before any cache. */
   poll(): void;
-  refresh(): void;
-  /** Leaves this much of `cacheSize` to the caches of the layer. The most that was ever asked for counts. */
-  spareCache(bytes: number): void;
-  /** Calls `listener` soon after each commit of another handle, or of `transactionAsync`. Returns what stops that. */
-  watchCommits(listener: CommitListener): () => void;
-  /** Tells other writers that a numbered thing is in use, until the returned function is called or the process ends. */
-  mark(number: number): () => void;
-  /** For a handle that can write: whether a `mark` holds. It may err towards yes. */
-  isMarked(number: number): boolean;
   table(name: string): EngineTable;
   tables(): string[];
-  dropTable(name: string): boolean;
+  /** A read-only engine that stays at the last commit, or this one's past state. It holds back space until it is closed. */
+  freeze(): Engine;
+}
 
+/** The ways to change the tables, and to make that durable. */
+export interface Changes {
+  readonly readOnly: boolean;
+  /** Whether changes are accepted: it is not read-only, and no failure has ended writing. */
+  readonly writable: boolean;
+  /** Whether a change would go ahead at once: it waits for no lock, transaction or earlier change. */
+  readonly changeable: boolean;
+  /** Whether this handle's changes are part of a transaction. */
+  readonly inTransaction: boolean;
+  /** Names the commit that the changes so far will be part of. */
+  readonly nextRevision: string;
   /**
    * Runs `work` as one all-or-nothing call that forces no commit. After `ENOSPC` it may run again. With `frees`, it may
    * use the room that is held back for deleting.
    */
   atomically<T>(work: () => T, frees?: boolean): T;
   /**
-   * Runs `work` with the turn to write, so that what it reads before it changes anything is the newest. It may block,
-   * and throw `EBUSY`. On a handle that is not shared, or cannot write, it only runs `work`.
+   * Runs `work` after the changes that were called before it, and with the write lock, so that what it reads before it
+   * changes anything is the newest. It may block, and throw `EBUSY`.
    */
   changing<T>(work: () => T): T;
-  /** Like `changing`, without blocking: `work` runs now or later, in order. `fail` takes any error, of `work` too. */
-  whenChangeable(work: () => void, fail: (error: unknown) => void): void;
+  /** Like `changing`, without blocking: `change` runs now or later, in order. `fail` takes any error, of `change` too. */
+  whenChangeable(change: Change, fail: (error: unknown) => void): void;
+  dropTable(name: string): boolean;
   transaction<T>(work: () => T): T;
   transactionAsync<T>(work: (transaction: Engine) => T | PromiseLike<T>): Promise<T>;
   /** Starts a transaction that may span turns of the event loop, for a handle that nobody else uses meanwhile. */
@@ -131,16 +116,41 @@ export interface Engine {
   /** Commits the containers inside this one too, so that nothing is left that could commit by itself. */
   sync(): void;
   /** Like `sync`, for a container inside this one that is making its own writes durable. */
-  syncForGuest(): void;
+  syncForInner(): void;
+  /** Like `sync`, for the changes that have been made, without blocking. All who wait share one commit. */
+  whenDurable(acknowledge: Acknowledge): void;
+}
 
+/** What concerns the other handles of the container. */
+export interface Sharing {
+  /** Whether it follows their commits. */
+  readonly shared: boolean;
+  refresh(): void;
+  /** Calls `listener` for each commit of another handle, and each `transactionAsync`. Returns what stops that. */
+  watchCommits(listener: CommitListener): () => void;
+  /** Tells other writers that a numbered thing is in use, until the returned function is called or the process ends. */
+  mark(number: number): () => void;
+  /** For a handle that can write: whether a `mark` holds. It may err towards yes. */
+  isMarked(number: number): boolean;
+}
+
+/** The named states of the container. */
+export interface Snapshots {
   createSnapshot(name: string): void;
   snapshots(): SnapshotInfo[];
   openSnapshot(name: string): Engine;
   restoreSnapshot(name: string): void;
   deleteSnapshot(name: string): void;
-  /** A read-only engine that stays at the last commit, or this one's past state. It holds back space until it is closed. */
-  freeze(): Engine;
+}
 
+/** The container as a whole. */
+export interface Maintenance {
+  readonly device: Device;
+  /** Whether it deflates what it writes. */
+  readonly compress: boolean;
+  readonly formatVersion: number;
+  /** After `salvageEngine`, the damaged pages. */
+  readonly lost: readonly string[];
   check(options: CheckOptions): CheckResult;
   usage(): Usage;
   /** The last commit, for `upkeep/blocks`. It stays readable until a read-only engine that is not shared closes. */
@@ -148,7 +158,22 @@ export interface Engine {
   /** The limit and what is left of it, which are Infinity without a limit, and the blocks in use. All in bytes. */
   room(): { total: number; free: number; used: number };
   backup(target: string | URL | Device, options: TaskOptions): Promise<void>;
+}
 
+/** The memory that the caches of an engine and its layer share. */
+export interface CacheBudget {
+  readonly cacheSize: number;
+  /** Leaves this much of `cacheSize` to the caches of the layer. The most that was ever asked for counts. */
+  spareCache(bytes: number): void;
+}
+
+/** An open container, as `Store`, the filesystem and the bucket build on it. The package does not export it. */
+export interface Engine extends Tables, Changes, Sharing, Snapshots, Maintenance, CacheBudget {
+  readonly closed: boolean;
+  /** Makes `layer` the one that is built on this engine. */
+  attach(layer: Layer): void;
+  /** Has `Layer.closing` called when the engine that this one came from closes. Until then it is not collected. */
+  retain(): void;
   /** Commits a draft, moves it into place and closes it. */
   publish(): void;
   close(): void;

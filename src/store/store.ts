@@ -1,7 +1,7 @@
 import type { Device } from '../dev/index.js';
 import { checkOptions } from '../internal/options.js';
 import type { Engine, SnapshotInfo } from './engine.js';
-import { Handle } from './handle/index.js';
+import { formatEngine, isEngine, openEngine } from './handle/index.js';
 import { type StoreOptions, toPath } from './opening/index.js';
 import { Table } from './table.js';
 import { type Decoded, type TableOptions, TypedTable } from './typed-table.js';
@@ -32,7 +32,7 @@ export class Store implements Disposable {
   readonly #engine: Engine;
 
   private constructor(engine: unknown) {
-    if (!(engine instanceof Handle)) throw new TypeError('use Store.open or Store.format');
+    if (!isEngine(engine)) throw new TypeError('use Store.open or Store.format');
     this.#engine = engine;
   }
 
@@ -44,12 +44,12 @@ export class Store implements Disposable {
    * damaged, `EBUSY` if it is in use, `ENOTSUP` if it has a newer format. It is then left untouched.
    */
   static open(source: string | URL | Device, options: StoreOptions = {}): Store {
-    return new Store(Handle.open(source, options));
+    return new Store(openEngine(source, options));
   }
 
   /** Starts an empty store on a device, such as one of fixed size, and opens it. Whatever the device held is lost. */
   static format(device: Device, options: StoreOptions = {}): Store {
-    return new Store(Handle.format(device, options));
+    return new Store(formatEngine(device, options));
   }
 
   /**

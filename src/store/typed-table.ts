@@ -62,7 +62,9 @@ const JSON_TEXT: Codec<unknown> = {
     try {
       return JSON.parse(bytes.toString());
     } catch (cause) {
-      throw new WhioError('EINVAL', `the table holds a value that is no JSON: ${describeValue(`${bytes}`)}`, { cause });
+      throw new WhioError('EINVAL', `the table holds a value that is no JSON: ${describeValue(`${bytes}`)}`, {
+        cause,
+      });
     }
   },
 };

@@ -1,6 +1,7 @@
 import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { isExiting } from '../internal/exit.js';
 import { checkOptionNames } from '../internal/options.js';
-import { cancelFlushAtExit, drainTo, flushAtExit, isExiting, listenForExit } from '../internal/write-behind.js';
+import { cancelFlushAtExit, drainTo, flushAtExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import { ReadAhead } from './read-ahead.js';
 import { CHUNK_SIZE, checkIsStream, Stream, type WrapperOptions } from './stream.js';
@@ -52,7 +53,6 @@ export class BufferedStream extends Stream {
       return inner.read(target);
     };
     this.#input = new ReadAhead(readInner, bufferSize, maxLineSize);
-    if (inner.writable) listenForExit();
   }
 
   override get readable(): boolean {

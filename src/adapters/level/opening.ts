@@ -4,7 +4,7 @@ import { describeValue } from '../../internal/arguments.js';
 import { checkOptionNames } from '../../internal/options.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import type { Engine } from '../../store/engine.js';
-import { Handle } from '../../store/handle/index.js';
+import { openEngine } from '../../store/handle/index.js';
 import type { StoreOptions } from '../../store/index.js';
 import { TABLE } from './database.js';
 
@@ -67,7 +67,7 @@ export function openStore(path: string, options: OpenOptions): Engine {
   if (!stats && !create) throw new WhioError('ENOENT', `'${path}' does not exist`);
   if (!stats) hostFs.mkdirSync(hostPath.dirname(path), { recursive: true });
   try {
-    return Handle.open(path, { create, readOnly, maxSize, cacheSize, compress });
+    return openEngine(path, { create, readOnly, maxSize, cacheSize, compress });
   } catch (cause) {
     if (errorCode(cause) !== 'EBUSY') throw cause;
     throw Object.assign(new Error((cause as Error).message, { cause }), { code: 'LEVEL_LOCKED' });

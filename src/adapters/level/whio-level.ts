@@ -117,20 +117,20 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
   /** @internal */
   async _put(key: Bytes, value: Bytes, options: WriteOptions): Promise<void> {
     this.#database.forWriting([key]).put(key, value);
-    if (options.sync) this.#database.engine.sync();
+    if (options.sync) await this.#durable();
   }
 
   /** @internal */
   async _del(key: Bytes, options: WriteOptions): Promise<void> {
     this.#database.forWriting([key]).delete(key);
-    if (options.sync) this.#database.engine.sync();
+    if (options.sync) await this.#durable();
   }
 
   /** @internal */
   async _batch(changes: Change[], options: WriteOptions): Promise<void> {
     const onlyDeletes = changes.every(({ type }) => type === 'del');
     const table = this.#database.forWriting(changes.map(({ key }) => key));
-    this.#change(options, onlyDeletes, () => {
+    return this.#change(options, onlyDeletes, () => {
       for (const change of changes) {
         if (change.type === 'put') table.put(change.key, change.value);
         else table.delete(change.key);
@@ -142,7 +142,7 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
   async _clear(options: Bounds & ReadOptions & WriteOptions & { limit: number }): Promise<void> {
     checkLevelRange(options);
     const table = this.#database.forWriting();
-    this.#change(options, true, () => {
+    return this.#change(options, true, () => {
       let left = options.limit;
       for (const [key] of this.#momentOf(options).items(boundsOf(options), false)) {
         if (left-- === 0) break;
@@ -180,10 +180,15 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
     return snapshot?.moment ?? this.#database.present;
   }
 
-  #change(options: WriteOptions, frees: boolean, work: () => void): void {
-    const { engine } = this.#database;
-    engine.atomically(work, frees);
-    if (options.sync) engine.sync();
+  #change(options: WriteOptions, frees: boolean, work: () => void): Promise<void> | undefined {
+    this.#database.engine.atomically(work, frees);
+    return options.sync ? this.#durable() : undefined;
+  }
+
+  #durable(): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.#database.engine.whenDurable((error) => (error ? reject(error) : resolve())),
+    );
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Engine } from '../../store/engine.js';
+import type { CacheBudget } from '../../store/engine.js';
 
 /** The store hears of this many steps at most, as each may make it let go of pages. */
 const STEPS = 64;
@@ -8,7 +8,7 @@ export class CacheRoom {
   readonly size: number;
   #taken = 0;
 
-  constructor(private readonly store: Engine) {
+  constructor(private readonly store: CacheBudget) {
     this.size = store.cacheSize;
   }
 

@@ -3,10 +3,11 @@ import type { Clock } from '../../internal/clock.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Engine, EngineTable } from '../../store/engine.js';
 import { CacheRoom } from './cache-room.js';
+import { Identity } from './identity.js';
 import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
 import { KnownRecords } from './known-records.js';
-import { type Observer, reportCommit } from './observer.js';
+import type { Observer } from './observer.js';
 import { type OpenFile, OpenFiles } from './open-files.js';
 
 /** Few enough that inodes which pass through the cache die young, which is what makes collecting them cheap. */
@@ -28,6 +29,9 @@ export class Inodes {
   namesVersion = 0;
   /** Grows with each `change`, which tells a long job that a callback has made one. */
   changeCount = 0;
+  /** Grows whenever anything may have changed at once: by a rollback, a transaction, or the commit of another handle. */
+  stateVersion = 0;
+  #breaks = 0;
   readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
   readonly #records: KnownRecords;
   readonly #record = new Uint8Array(RECORD_BYTES);
@@ -35,8 +39,8 @@ export class Inodes {
   /** Never falls, so a rollback cannot give the number of an open file to another. */
   #nextNumber = ROOT + 1;
   #reservedBelow = 0;
-  /** The lender may yet open a file that is deleted here, as it reads the last commit. It deletes the orphans afterwards. */
-  readonly #isBorrowed: boolean;
+  /** In an asynchronous transaction: the files that it has deleted. The lender may open them until it ends. */
+  readonly #deleted: number[] | undefined;
   #observer: Observer | undefined;
   #stopWatching: (() => void) | undefined;
 
@@ -49,10 +53,15 @@ export class Inodes {
     this.table = store.systemTable;
     this.cacheRoom = new CacheRoom(store);
     this.#records = new KnownRecords(this.cacheRoom);
-    this.openFiles =
-      lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? this.find(ino)?.birthtimeNs : undefined));
-    this.#isBorrowed = lender !== undefined;
+    this.openFiles = lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? new Identity(this, ino) : undefined));
+    this.#deleted = lender && [];
     if (lender) this.#nextNumber = lender.#nextNumber;
+  }
+
+  /** Changes when history breaks, and so numbers can come back: by a rollback, a restore, a mirror or a failed flush. */
+  get era(): string {
+    const memo = this.table.get(this.keys.of(0, VolumeKind.mirrorMemo));
+    return `${this.#breaks} ${this.store.writable} ${memo?.toString('latin1')}`;
   }
 
   /** Hears of this handle's changes as they are made, and of those of others once they are committed. */
@@ -63,7 +72,7 @@ export class Inodes {
   set observer(observer: Observer | undefined) {
     if (observer === this.#observer) return;
     this.#stopWatching?.();
-    this.#stopWatching = observer && this.store.watchCommits((before, after) => reportCommit(before, after, observer));
+    this.#stopWatching = observer && this.store.watchCommits((before, after) => observer.committed(before, after));
     this.#observer = observer;
   }
 
@@ -126,7 +135,8 @@ export class Inodes {
 
   /** Inside `change`: deletes an inode that lost its last name, or keeps it as an orphan while it is open. */
   discard(inode: Inode): void {
-    if (this.#isBorrowed || this.openFiles.has(inode.ino)) {
+    if (this.#deleted || this.openFiles.has(inode.ino)) {
+      this.#deleted?.push(inode.ino);
       this.save(inode);
       this.table.put(this.keys.orphan(inode.ino), '');
       this.protect(inode.ino);
@@ -144,7 +154,7 @@ export class Inodes {
   ofOpenFile(file: OpenFile): Inode {
     this.store.poll();
     const inode = file.stale ? undefined : this.find(file.ino);
-    if (inode && (file.birthtimeNs === undefined || file.birthtimeNs === inode.birthtimeNs)) return inode;
+    if (inode && file.identity?.holds !== false) return inode;
     const cause = this.store.shared ? 'another handle removed the file, or a' : 'a';
     throw new WhioError('ESTALE', `${cause} rollback, restore or mirror replaced the file since it was opened`);
   }
@@ -159,6 +169,7 @@ export class Inodes {
   /** Call after the table was changed by any other way than this layer. The open files that `changed` become stale. */
   reload(changed: (file: OpenFile) => boolean): void {
     this.forget();
+    this.breakHistory();
     this.openFiles.invalidate(changed);
     unlessDamaged(() => this.reapOrphans());
     this.observer?.everythingChanged();
@@ -173,8 +184,21 @@ export class Inodes {
     }
   }
 
+  /** Call as an asynchronous transaction ends: deletes for good what it has deleted and nothing has open. */
+  reapDeleted(): void {
+    for (const ino of this.#deleted?.splice(0) ?? [])
+      if (this.store.writable && this.#isAbandoned(ino)) this.#reap(ino);
+  }
+
+  /** Starts a new `era`. */
+  breakHistory(): void {
+    this.#breaks++;
+    this.stateVersion++;
+  }
+
   /** Drops all that is cached. */
   forget(): void {
+    this.stateVersion++;
     this.#cache.fill(undefined);
     this.#records.clear();
     this.#reservedBelow = 0;

@@ -48,7 +48,8 @@ export class KnownPaths {
     if (path.length > MAX_PATH_LENGTH) return;
     const slots = this.#paths.length;
     if (2 * ++this.#added > slots && 4 * slots * BYTES_PER_SLOT <= this.room.size * this.share) this.#grow();
-    this.#put(hashOf(path), this.#stamp, path, ino);
+    // A slice of a long string keeps all of that alive. Joining and slicing makes V8 copy the characters.
+    this.#put(hashOf(path), this.#stamp, ` ${path}`.slice(1), ino);
   }
 
   #counts(stamp: number): boolean {

@@ -1,3 +1,5 @@
+import type { Identity } from './identity.js';
+
 /** An inode that descriptors or devices have open. One object serves them all. */
 export interface OpenFile {
   readonly ino: number;
@@ -7,7 +9,7 @@ export interface OpenFile {
   /** The `serial` of the last change to its contents. */
   changedAt: number;
   /** Where other handles write: tells it from a file that they have given the same number. */
-  readonly birthtimeNs: bigint | undefined;
+  readonly identity: Identity | undefined;
   /** Withdraws the word to other writers that it is in use. */
   unclaim: (() => void) | undefined;
 }
@@ -20,9 +22,9 @@ export class OpenFiles {
   serial = 0;
   readonly #files = new Map<number, OpenFile>();
   /** The last change to the files that share a slot: it bounds memory, and errs towards calling a file changed. */
-  readonly #changedAt = new Float64Array(SLOTS);
+  #changedAt: Float64Array | undefined;
 
-  constructor(private readonly birthtimeOf: (ino: number) => bigint | undefined) {}
+  constructor(private readonly identify: (ino: number) => Identity | undefined) {}
 
   /** How many inodes are open. */
   get size(): number {
@@ -36,13 +38,13 @@ export class OpenFiles {
   /** Adds a user of `ino`. */
   acquire(ino: number): OpenFile {
     const known = this.#files.get(ino);
-    if (known && known.birthtimeNs !== this.birthtimeOf(ino)) this.invalidate((file) => file === known);
+    if (known?.identity?.holds === false) this.invalidate((file) => file === known);
     const file = this.#files.get(ino) ?? {
       ino,
       users: 0,
       stale: false,
-      changedAt: this.#changedAt[ino % SLOTS],
-      birthtimeNs: this.birthtimeOf(ino),
+      changedAt: this.#changedAt?.[ino % SLOTS] ?? 0,
+      identity: this.identify(ino),
       unclaim: undefined,
     };
     if (file.users++ === 0) this.#files.set(ino, file);
@@ -64,6 +66,7 @@ export class OpenFiles {
 
   /** Records that the contents of `ino` changed. */
   noteChange(ino: number): void {
+    this.#changedAt ??= new Float64Array(SLOTS);
     this.#changedAt[ino % SLOTS] = ++this.serial;
     const file = this.#files.get(ino);
     if (file) file.changedAt = this.serial;

@@ -1,8 +1,5 @@
-import { Contents } from './contents.js';
-import type { Core } from './core.js';
-import { Folders } from './folders.js';
-import { Inodes } from './inodes.js';
-import { Paths } from './paths.js';
+import { type Core, coreOn } from './core.js';
+import type { Inodes } from './inodes.js';
 
 /** The filesystem as something that was opened in it goes on seeing it. */
 export interface Version {
@@ -19,19 +16,13 @@ export function keepVersion(present: Core): Version {
   if (!present.store.shared || !present.store.readOnly) return { core: present, release: () => {} };
   const known = newest.get(present.inodes);
   const isCurrent = known && known.users > 0 && known.core.store.revision === present.store.revision;
-  const kept = isCurrent ? known : { core: frozenCore(present), users: 0 };
+  const kept = isCurrent
+    ? known
+    : { core: coreOn(present.store.freeze(), present.inodes.clock, present.paths.cwd), users: 0 };
   newest.set(present.inodes, kept);
   kept.users++;
   const release = (): void => {
     if (--kept.users === 0) kept.core.store.close();
   };
   return { core: kept.core, release };
-}
-
-function frozenCore(present: Core): Core {
-  const store = present.store.freeze();
-  const inodes = new Inodes(store, present.inodes.clock);
-  const folders = new Folders(inodes);
-  const contents = new Contents(inodes);
-  return { store, inodes, folders, contents, paths: new Paths(inodes, folders, contents) };
 }

@@ -1,4 +1,5 @@
 import { hostFs } from '../../internal/runtime.js';
+import { UNFINISHED } from '../../store/engine.js';
 import { isDescriptor, isSignal, type Options, toFlags, toSignal } from './arguments.js';
 import {
   access,
@@ -16,6 +17,17 @@ import {
   statfs,
   utimes,
 } from './attribute-calls.js';
+import {
+  afterFlushes,
+  type Call,
+  changing,
+  flushable,
+  following,
+  long,
+  longRead,
+  type Operation,
+  short,
+} from './call-forms.js';
 import type { Context } from './context.js';
 import { cp, cpSync } from './copy.js';
 import { close, fdatasync, fsync, ftruncate, open, read, readv, write, writev } from './descriptor-calls.js';
@@ -37,29 +49,10 @@ import { link, mkdir, readlink, rename, symlink, unlink } from './name-calls.js'
 import { realpath, realpathNative } from './realpath.js';
 import { rm, rmdir, rmSync } from './remove.js';
 import { NODE } from './running-node.js';
-import { type Done, promised, runAll, runAndReport, runInSlices, type Steps } from './steps.js';
+import { type Done, promised, runInSlices, type Steps } from './steps.js';
 import { mkdtemp, mkstemp } from './temporary.js';
-import { type Call, changing } from './turns.js';
 
 export type { Call };
-
-type Operation<T> = (context: Context, ...values: unknown[]) => T;
-
-function short(operation: Operation<unknown>): Call {
-  return {
-    now: operation,
-    start: (context: Context, values: unknown[], done: Done): void =>
-      runAndReport((): unknown => operation(context, ...values), done),
-  };
-}
-
-/** `whole` gives the steps of the synchronous form, where Node's differs. */
-function long(operation: Operation<Steps<unknown>>, whole = operation): Call {
-  return {
-    now: (context, ...values) => runAll(whole(context, ...values)),
-    start: (context, values, done, gate) => runInSlices(operation(context, ...values), done, gate),
-  };
-}
 
 /**
  * With a `signal` among its options, the call waits one turn before it acts, so that it can still be aborted. `check`
@@ -69,7 +62,7 @@ function abortable(operation: Operation<unknown>, optionsIndex: number, check: (
   const call = short(operation);
   function* afterOneTurn(context: Context, values: unknown[], signal: AbortSignal): Steps<unknown> {
     if (!signal.aborted) check(...values);
-    yield Promise.resolve();
+    yield UNFINISHED;
     if (signal.aborted) throw abortError(signal);
     return operation(context, ...values);
   }
@@ -77,8 +70,8 @@ function abortable(operation: Operation<unknown>, optionsIndex: number, check: (
     now: operation,
     start(context, values, done, gate): void {
       const signal = (values[optionsIndex] as Options | undefined)?.signal;
-      if (isSignal(signal)) runInSlices(afterOneTurn(context, values, signal), done, gate);
-      else call.start(context, values, done);
+      if (isSignal(signal)) runInSlices(() => afterOneTurn(context, values, signal), done, gate);
+      else call.start(context, values, done, gate);
     },
   };
 }
@@ -101,11 +94,14 @@ function statCall(operation: Operation<unknown>, mayFindNothing = false): Call {
   const call = short(operation);
   return {
     now: operation,
-    start(context, [file, options], done): void {
+    start(context, [file, options], done, gate): void {
       const { bigint, signal: given, throwIfNoEntry } = (options ?? {}) as Options;
       const signal = toSignal(given);
-      call.start(context, [file, { bigint, throwIfNoEntry: !mayFindNothing || throwIfNoEntry }], (error, stats) =>
-        signal?.aborted ? done(abortError(signal)) : done(error, stats),
+      call.start(
+        context,
+        [file, { bigint, throwIfNoEntry: !mayFindNothing || throwIfNoEntry }],
+        (error, stats) => (signal?.aborted ? done(abortError(signal)) : done(error, stats)),
+        gate,
       );
     },
   };
@@ -118,12 +114,12 @@ function createsOrEmpties(flags: unknown): boolean {
 /** The calls that take paths, and so have a form in `fs.promises`. */
 export const PATH_CALLS = {
   access: short(access),
-  appendFile: changing(abortable(appendFile, 2, checkWriteFile)),
+  appendFile: changing(flushable(abortable(appendFile, 2, checkWriteFile))),
   chmod: changing(short(chmod)),
   chown: changing(short(chown)),
   copyFile: changing(short(copyFile)),
   cp: changing(long(cp, cpSync)),
-  glob: long(glob),
+  glob: longRead(glob),
   lchmod: changing(short(lchmod)),
   lchown: changing(short(lchown)),
   link: changing(short(link)),
@@ -134,7 +130,7 @@ export const PATH_CALLS = {
   mkstemp: changing(short(mkstemp)),
   open: changing(short(open), ([, flags]) => createsOrEmpties(flags)),
   opendir: short(opendir),
-  readdir: long(readdir),
+  readdir: longRead(readdir),
   readFile: changing(
     abortableToTheEnd(abortable(readFile, 1, checkReadFile)),
     ([file, options]) => !isDescriptor(file) && createsOrEmpties((options as Options | undefined)?.flag),
@@ -150,23 +146,23 @@ export const PATH_CALLS = {
   truncate: changing(short(truncate)),
   unlink: changing(short(unlink)),
   utimes: changing(short(utimes)),
-  writeFile: changing(abortable(writeFile, 2, checkWriteFile)),
+  writeFile: changing(flushable(abortable(writeFile, 2, checkWriteFile))),
 };
 
 /** The calls that take a descriptor, whose promise form is a method of `FileHandle`. */
 export const DESCRIPTOR_CALLS = {
-  close: short(close),
+  close: following(afterFlushes(short(close))),
   fchmod: changing(short(fchmod)),
   fchown: changing(short(fchown)),
-  fdatasync: short(fdatasync),
-  fstat: statCall(fstat),
-  fsync: short(fsync),
+  fdatasync: following(flushable(short(fdatasync))),
+  fstat: following(statCall(fstat)),
+  fsync: following(flushable(short(fsync))),
   ftruncate: changing(short(ftruncate)),
   futimes: changing(short(futimes)),
-  read: short(read),
-  readv: short(readv),
-  write: changing(short(write)),
-  writev: changing(short(writev)),
+  read: following(short(read)),
+  readv: following(short(readv)),
+  write: changing(flushable(short(write))),
+  writev: changing(flushable(short(writev))),
 };
 
 /** `realpath.native`. */

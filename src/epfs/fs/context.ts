@@ -1,4 +1,4 @@
-import type { Core } from '../core/index.js';
+import type { ByteString, Core } from '../core/index.js';
 import type { Descriptors } from './descriptors.js';
 import { refusal } from './errors.js';
 
@@ -7,6 +7,8 @@ export interface Context extends Core {
   readonly descriptors: Descriptors;
   /** The `dev` of its stats: different for each open volume. */
   readonly deviceNumber: number;
+  /** Has the changes so far made durable before the call reports. A failure names `call` and `path`. */
+  flush(call: string, path?: ByteString): void;
 }
 
 /** The permission bits that new entries do not get. */

@@ -127,9 +127,9 @@ function encodeText(text: unknown, encoding: unknown): Uint8Array {
   return toData(text, 'buffer', known);
 }
 
-function writeBytes({ descriptors }: Context, fd: unknown, source: Uint8Array, position: unknown): number {
+function writeBytes(context: Context, fd: unknown, source: Uint8Array, position: unknown): number {
   try {
-    descriptors.write(toFd(fd), source, toLenientPosition(position));
+    if (context.descriptors.write(toFd(fd), source, toLenientPosition(position))) context.flush('write');
     return source.length;
   } catch (error) {
     throw shaped(error, 'write');
@@ -173,15 +173,15 @@ export function ftruncate({ descriptors }: Context, fd: unknown, length: unknown
 
 /** `fs.fsync`: commits everything, not only this file. */
 export function fsync(context: Context, fd: unknown): void {
-  syscall('fsync', (): void => commit(context, fd));
+  syscall('fsync', (): void => commit(context, fd, 'fsync'));
 }
 
 /** `fs.fdatasync`, which does the same. */
 export function fdatasync(context: Context, fd: unknown): void {
-  syscall('fdatasync', (): void => commit(context, fd));
+  syscall('fdatasync', (): void => commit(context, fd, 'fdatasync'));
 }
 
-function commit({ descriptors, store }: Context, fd: unknown): void {
-  descriptors.inode(toFd(fd));
-  store.sync();
+function commit(context: Context, fd: unknown, call: string): void {
+  context.descriptors.inode(toFd(fd));
+  context.flush(call);
 }

@@ -1,6 +1,7 @@
 import { hostFs } from '../../internal/runtime.js';
 import { type Core, FOLDER, type Inode, keepVersion, type OpenFile, type Version } from '../core/index.js';
 import { MAX_INT32 } from './arguments.js';
+import { CallOrder } from './call-order.js';
 import { refusal } from './errors.js';
 
 const { O_APPEND, O_DSYNC, O_RDONLY, O_RDWR, O_SYNC, O_WRONLY } = hostFs.constants;
@@ -18,6 +19,8 @@ interface Descriptor {
   readonly file: OpenFile;
   readonly flags: number;
   position: number;
+  /** Its asynchronous calls that have not ended. */
+  order?: CallOrder;
 }
 
 /** Whether a descriptor with these flags can be written. */
@@ -56,16 +59,22 @@ export class Descriptors {
     return nextFd;
   }
 
+  /** If earlier calls still wait, the descriptor stays open for them alone. */
   close(fd: number): void {
-    const descriptor = this.#get(fd);
-    this.#open.delete(fd);
-    for (const positions of this.#undo) positions.delete(descriptor);
-    descriptor.version.core.inodes.release(descriptor.file);
-    descriptor.version.release();
+    const descriptor = this.#find(fd);
+    if (descriptor.order?.catchUp() === false) descriptor.order.closeAfterwards(() => this.#remove(fd));
+    else this.#remove(fd);
   }
 
   closeAll(): void {
-    for (const fd of this.#open.keys()) this.close(fd);
+    for (const fd of this.#open.keys()) this.#remove(fd);
+  }
+
+  /** What keeps the asynchronous calls on `fd` in order, if that is an open descriptor. */
+  orderOf(fd: unknown): CallOrder | undefined {
+    const descriptor = this.#open.get(fd as number);
+    if (descriptor) descriptor.order ??= new CallOrder(this.#core.store);
+    return descriptor?.order;
   }
 
   inode(fd: number): Inode {
@@ -90,12 +99,12 @@ export class Descriptors {
     return count;
   }
 
-  /** Writes all of `source`. As on Linux, `O_APPEND` wins over a position. */
-  write(fd: number, source: Uint8Array, position: number): void {
+  /** Writes all of `source`. As on Linux, `O_APPEND` wins over a position. Returns whether a flush has to follow. */
+  write(fd: number, source: Uint8Array, position: number): boolean {
     const descriptor = this.#get(fd);
     if (!canWrite(descriptor.flags)) throw refusal('EBADF');
     const { ino, size } = this.#core.inodes.ofOpenFile(descriptor.file);
-    if (source.length === 0) return;
+    if (source.length === 0) return false;
     const start = descriptor.flags & O_APPEND ? size : position < 0 ? descriptor.position : position;
     this.#core.contents.write(ino, source, start);
     if (position < 0) {
@@ -103,7 +112,7 @@ export class Descriptors {
         if (!positions.has(descriptor)) positions.set(descriptor, descriptor.position);
       descriptor.position = start + source.length;
     }
-    if (syncsWrites(descriptor.flags)) this.#core.store.sync();
+    return syncsWrites(descriptor.flags);
   }
 
   truncate(fd: number, size: number): void {
@@ -125,9 +134,26 @@ export class Descriptors {
     }
   }
 
+  /** The descriptor, once the calls on it that came before have been made. */
   #get(fd: number): Descriptor {
+    const descriptor = this.#find(fd);
+    if (descriptor.order?.isWaiting !== true) return descriptor;
+    if (!descriptor.order.catchUp()) throw refusal('EBUSY');
+    return this.#find(fd);
+  }
+
+  #find(fd: number): Descriptor {
     const descriptor = this.#open.get(fd);
-    if (!descriptor) throw refusal('EBADF');
+    if (!descriptor || descriptor.order?.isClosed || this.#core.store.closed) throw refusal('EBADF');
     return descriptor;
+  }
+
+  #remove(fd: number): void {
+    const descriptor = this.#open.get(fd);
+    if (!descriptor) return;
+    this.#open.delete(fd);
+    for (const positions of this.#undo) positions.delete(descriptor);
+    descriptor.version.core.inodes.release(descriptor.file);
+    descriptor.version.release();
   }
 }

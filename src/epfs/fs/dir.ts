@@ -1,5 +1,5 @@
 import type { Dirent } from 'node:fs';
-import { type ByteString, type Entry, FOLDER, keepVersion, toText, type Version } from '../core/index.js';
+import { type ByteString, type Entry, FOLDER, Identity, keepVersion, toText, type Version } from '../core/index.js';
 import { coded } from './argument-errors.js';
 import { type EncodingOptions, MAX_UINT32, toEncodingOptions, toFunction, toInteger, toPath } from './arguments.js';
 import type { Context } from './context.js';
@@ -14,6 +14,7 @@ interface Level {
   path: ByteString;
   shown: unknown;
   entries: Iterator<Entry, void>;
+  identity: Identity;
 }
 
 /** Node's `Dir`. It holds one cursor for each level of depth, however large the folders are. */
@@ -35,13 +36,15 @@ export class Dir {
     this.#options = { bufferSize: DEFAULT_BATCH_SIZE, ...toEncodingOptions(options) };
     this.#batchSize = toInteger(this.#options.bufferSize, 'options.bufferSize', 1, MAX_UINT32);
     this.#path = echoPath(path, bytes);
-    const entries = entriesAt(context, bytes, 'opendir');
+    context.store.poll();
     this.#version = keepVersion(context);
     this.#context = { ...context, ...this.#version.core };
-    const isKept = this.#version.core !== context;
-    this.#levels = [
-      { path: bytes, shown: this.#path, entries: isKept ? entriesAt(this.#context, bytes, 'opendir') : entries },
-    ];
+    try {
+      this.#levels = [this.#enter(bytes, this.#path)];
+    } catch (error) {
+      this.#version.release();
+      throw error;
+    }
   }
 
   get path(): unknown {
@@ -115,11 +118,17 @@ export class Dir {
       }
       if (this.#options.recursive && entry.type === FOLDER) {
         const path = childPath(level.path, entry);
-        this.#levels.push({ path, shown: toText(path), entries: entriesAt(this.#context, path, 'opendir') });
+        this.#levels.push(this.#enter(path, toText(path)));
       }
       return toDirent(entry, level.shown, this.#options.encoding);
     }
     return null;
+  }
+
+  #enter(path: ByteString, shown: unknown): Level {
+    const { inodes, paths } = this.#context;
+    const entries = entriesAt(this.#context, path, 'opendir');
+    return { path, shown, entries, identity: new Identity(inodes, paths.resolve(path, true)) };
   }
 
   #close(): void {
@@ -132,7 +141,9 @@ export class Dir {
   /** A cursor that has failed fails again: it must not look as if the folder had ended. */
   #next(level: Level): Entry | undefined {
     try {
-      return level.entries.next().value ?? undefined;
+      const entry = level.entries.next().value;
+      // A folder that is gone has no more entries, whatever has its number now.
+      return entry && level.identity.holds ? entry : undefined;
     } catch (error) {
       level.entries = {
         next(): never {

@@ -129,7 +129,8 @@ function putFile(context: Context, file: unknown, data: unknown, options: unknow
   const permissions = isDescriptor(file) ? 0 : toMode(mode, 0o666);
   const bytes = toData(data, 'data', encoding);
   const writeTo = (fd: number): void => {
-    if (bytes.length > 0) syscall('write', (): void => context.descriptors.write(fd, bytes, CURRENT));
+    if (bytes.length > 0)
+      syscall('write', () => context.descriptors.write(fd, bytes, CURRENT) && context.flush('write'));
     if (durable) fsync(context, fd);
   };
   if (isDescriptor(file)) {
@@ -150,14 +151,14 @@ function writeByPath(
   bytes: Uint8Array,
   durable: boolean,
 ): void {
-  const { contents, inodes, store } = context;
+  const { contents, inodes } = context;
   let found: number | Place | undefined;
   try {
     found = findToOpen(context, path, flags);
     if (typeof found !== 'number') createFile(context, found, mode, bytes);
     else if (flags & O_TRUNC) contents.replace(found, bytes);
     else contents.write(found, bytes, flags & O_APPEND ? inodes.get(found).size : 0);
-    if (durable || syncsWrites(flags)) store.sync();
+    if (durable || syncsWrites(flags)) context.flush('write', path);
   } catch (error) {
     throw shaped(error, found === undefined ? 'open' : 'write', path);
   }

@@ -33,7 +33,8 @@ export class NodeFace {
   constructor(core: Core) {
     const { store, inodes, folders, contents, paths } = core;
     const descriptors = new Descriptors(core);
-    const context = { store, inodes, folders, contents, paths, descriptors, deviceNumber: nextDeviceNumber++ };
+    const flush = (): void => store.sync();
+    const context = { store, inodes, folders, contents, paths, descriptors, deviceNumber: nextDeviceNumber++, flush };
     this.#descriptors = descriptors;
     this.#watchers = new Watchers(context);
     this.#pollers = new Pollers(context);

@@ -29,6 +29,7 @@ class StatWatcher extends EventEmitter {
       };
     };
     let last = look();
+    context.store.retain();
     // When a file comes back, Node compares it with what it was before it went.
     let lastPresent = last.stats;
     if (last.state === '') setImmediate(() => this.emit('change', lastPresent, lastPresent));

@@ -1,17 +1,19 @@
 import { monotonicMs, setImmediate } from '../../internal/runtime.js';
+import { type Change, runAtOwnPace, UNFINISHED } from '../../store/engine.js';
 import { isArgumentError } from './argument-errors.js';
 import { throwToCaller } from './errors.js';
 
 /**
- * A long call. It yields wherever the event loop may have a turn. If it yields a promise, it is resumed with the value.
+ * A long call. It yields wherever the event loop may have a turn, and `UNFINISHED` where it should. If it yields a
+ * promise, it is resumed with the value.
  */
-export type Steps<T = void> = Generator<PromiseLike<unknown> | undefined, T, unknown>;
+export type Steps<T = void> = Generator<PromiseLike<unknown> | typeof UNFINISHED | undefined, T, unknown>;
 
 /** Takes the outcome of an asynchronous call. */
 export type Done = (error: unknown, result?: unknown) => void;
 
-/** Runs `work` once it may, which can be at once, or calls `fail`. */
-export type Gate = (work: () => void, fail: (error: unknown) => void) => void;
+/** Runs `work` once it may, which can be at once, and again for as long as it is `UNFINISHED`. Or it calls `fail`. */
+export type Gate = (work: Change, fail: (error: unknown) => void) => void;
 
 /** How long a long call runs before the event loop gets a turn. */
 const SLICE_MS = 4;
@@ -29,48 +31,54 @@ export function runAll<T>(steps: Steps<T>): T {
 }
 
 /**
- * Does `work` now, so that calls take effect in order, and reports in a later turn of the event loop, so that a chain of
- * calls cannot starve it. Bad arguments are thrown.
+ * Does `work` as soon as `gate` lets it, so that calls take effect in order. It reports in a later turn of the event
+ * loop, so that a chain of calls cannot starve that. Bad arguments are thrown, unless the call had to wait.
  */
-export function runAndReport(work: () => unknown, done: Done): void {
-  try {
-    setImmediate(done, null, work());
-  } catch (error) {
-    if (isArgumentError(error)) throw error;
-    setImmediate(done, error ?? new Error(`The call failed with ${error}`));
-  }
+export function runAndReport(work: () => unknown, done: Done, gate: Gate = runAtOwnPace): void {
+  submit(() => void setImmediate(done, null, work()), done, gate);
 }
 
-/** Like `runAndReport`, in slices. Each after the first goes through `gate`. */
-export function runInSlices(steps: Steps<unknown>, done: Done, gate: Gate = (work) => work()): void {
+/** Like `runAndReport`, in slices. It keeps its place at `gate`, except while it waits for a promise. */
+export function runInSlices(makeSteps: () => Steps<unknown>, done: Done, gate: Gate = runAtOwnPace): void {
   type Step = ReturnType<Steps<unknown>['next']>;
-  const later = (resume: () => Step): void => {
-    setImmediate(() =>
-      gate(
-        () => slice(resume),
-        (error) => setImmediate(done, error),
-      ),
+  let steps: Steps<unknown> | undefined;
+  let resume: ((steps: Steps<unknown>) => Step) | undefined;
+  const resumeWith = (how: typeof resume): void => {
+    resume = how;
+    setImmediate(() => gate(slice, (error) => reportError(done, error)));
+  };
+  const slice: Change = (toTheEnd) => {
+    const deadline = toTheEnd ? Number.POSITIVE_INFINITY : monotonicMs() + SLICE_MS;
+    steps ??= makeSteps();
+    let step = resume?.(steps) ?? steps.next();
+    resume = undefined;
+    while (!step.done && (step.value === undefined || (toTheEnd && step.value === UNFINISHED))) {
+      if (monotonicMs() >= deadline) return UNFINISHED;
+      step = steps.next();
+    }
+    if (step.done) return void setImmediate(done, null, step.value);
+    if (step.value === UNFINISHED) return UNFINISHED;
+    return void step.value?.then(
+      (value) => resumeWith((paused) => paused.next(value)),
+      (error) => resumeWith((paused) => paused.throw(error)),
     );
   };
-  const slice = (resume: () => Step, isFirst = false): void => {
-    try {
-      const deadline = monotonicMs() + SLICE_MS;
-      let step = resume();
-      while (!step.done && step.value === undefined && monotonicMs() < deadline) step = steps.next();
-      if (step.done) setImmediate(done, null, step.value);
-      else if (step.value === undefined) later((): Step => steps.next());
-      else {
-        step.value.then(
-          (value: unknown): unknown => later((): Step => steps.next(value)),
-          (error: unknown): unknown => later((): Step => steps.throw(error)),
-        );
-      }
-    } catch (error) {
-      if (isFirst && isArgumentError(error)) throw error;
-      setImmediate(done, error ?? new Error(`The call failed with ${error}`));
-    }
-  };
-  slice((): Step => steps.next(), true);
+  submit(slice, done, gate);
+}
+
+function submit(work: Change, done: Done, gate: Gate): void {
+  let isStarting = true;
+  let badArgument: unknown;
+  gate(work, (error) => {
+    if (isStarting && isArgumentError(error)) badArgument = error;
+    else reportError(done, error);
+  });
+  isStarting = false;
+  if (badArgument) throw badArgument;
+}
+
+function reportError(done: Done, error: unknown): void {
+  setImmediate(done, error ?? new Error(`The call failed with ${error}`));
 }
 
 /** The outcome of an asynchronous call as a promise, which also takes what `start` throws. */

@@ -1,3 +1,4 @@
+import { errorCode } from '../../errors.js';
 import {
   builtin,
   clearInterval,
@@ -7,7 +8,17 @@ import {
   setInterval,
   type Timer,
 } from '../../internal/runtime.js';
-import { type ByteString, FOLDER, type Name, type Observer, toByteString, toText } from '../core/index.js';
+import type { Engine } from '../../store/engine.js';
+import {
+  type ByteString,
+  type Core,
+  differences,
+  FOLDER,
+  type Name,
+  type Observer,
+  toByteString,
+  toText,
+} from '../core/index.js';
 import {
   type EncodingOptions,
   encodeName,
@@ -22,6 +33,9 @@ import { shaped } from './errors.js';
 import { type Ignores, toIgnores } from './watch-ignore.js';
 
 const { addAbortListener, EventEmitter } = builtin('node:events');
+
+/** A commit that changes more keys than this is reported as a whole. */
+const MAX_REPORTED_KEYS = 100_000;
 
 type EventType = 'rename' | 'change';
 
@@ -128,19 +142,34 @@ export class Watchers implements Observer {
     return watcher;
   }
 
-  entryChanged(folder: number, name: Name, ino: number): void {
-    this.#tellFolder(folder, name, 'rename');
+  entryChanged(folder: number, name: Name, ino: number, where: Core = this.#context): void {
+    this.#tellFolder(where, folder, name, 'rename');
     for (const watch of this.#watches.get(ino) ?? []) this.#enqueue({ watch, type: 'rename', name: watch.name });
   }
 
-  inodeChanged(ino: number): void {
-    const type = this.#context.inodes.find(ino)?.type === FOLDER ? 'rename' : 'change';
-    for (const { folder, name } of this.#context.folders.links(ino)) this.#tellFolder(folder, name, type);
+  inodeChanged(ino: number, where: Core = this.#context): void {
+    const type = where.inodes.find(ino)?.type === FOLDER ? 'rename' : 'change';
+    for (const { folder, name } of where.folders.links(ino)) this.#tellFolder(where, folder, name, type);
     for (const watch of this.#watches.get(ino) ?? []) this.#enqueue({ watch, type, name: watch.name });
   }
 
   everythingChanged(): void {
     for (const watch of this.#all()) this.#enqueue({ watch, type: 'rename', name: null });
+  }
+
+  committed(before: Engine, after: Engine): void {
+    try {
+      let count = 0;
+      for (const found of differences(before, after, this.#context.inodes.clock)) {
+        if (++count > MAX_REPORTED_KEYS) break;
+        if (found?.entry) this.entryChanged(found.entry.folder, found.entry.name, found.ino, found.where);
+        else if (found) this.inodeChanged(found.ino, found.where);
+      }
+      if (count > MAX_REPORTED_KEYS) this.everythingChanged();
+    } catch (error) {
+      if (errorCode(error) === undefined) throw error;
+      this.everythingChanged();
+    }
   }
 
   /** Runs a transaction, and drops its events if it fails. */
@@ -176,6 +205,7 @@ export class Watchers implements Observer {
     this.#watches.set(ino, (this.#watches.get(ino) ?? new Set<Watch>()).add(watch));
     if (watch.recursive) this.#recursiveCount++;
     this.#context.inodes.observer = this;
+    this.#context.store.retain();
   }
 
   #remove(ino: number, watch: Watch): void {
@@ -185,11 +215,11 @@ export class Watchers implements Observer {
     if (this.#watches.size === 0) this.#context.inodes.observer = undefined;
   }
 
-  #tellFolder(folder: number, entry: Name, type: EventType): void {
+  #tellFolder({ folders }: Core, folder: number, entry: Name, type: EventType): void {
     let name = typeof entry === 'string' ? entry : toByteString(entry);
     for (const watch of this.#watches.get(folder) ?? []) this.#enqueue({ watch, type, name });
     if (this.#recursiveCount === 0) return;
-    for (const link of this.#context.folders.ancestry(folder)) {
+    for (const link of folders.ancestry(folder)) {
       name = `${toByteString(link.name)}/${name}` as ByteString;
       for (const watch of this.#watches.get(link.folder) ?? [])
         if (watch.recursive) this.#enqueue({ watch, type, name });

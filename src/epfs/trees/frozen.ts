@@ -13,7 +13,7 @@ export interface Frozen {
 
 /** Whether this handle sees changes that a transaction has yet to commit. */
 export function isInTransaction({ store }: VolumeEngine): boolean {
-  return store.inTransaction && store.changeable && !store.readOnly;
+  return store.inTransaction;
 }
 
 /** Commits all calls so far, with those of the containers inside, where that can be done. */

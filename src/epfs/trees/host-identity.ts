@@ -26,7 +26,7 @@ export function fileBehind(fd: number | undefined): Identity | undefined {
 
 /** The container that has `device` as one of its files, if any does. */
 export function containerAround(device: Device): Engine | undefined {
-  return device.location.host as Engine | undefined;
+  return device.location.outer as Engine | undefined;
 }
 
 /** The host file that holds `volume`, through any containers around it, if one does. */

@@ -2,6 +2,7 @@ import { type Device, HttpDevice } from '../../dev/index.js';
 import { lazy } from '../../internal/lazy.js';
 import { hostFs } from '../../internal/runtime.js';
 import { Volume, type VolumeOptions } from '../volume.js';
+import { SALVAGE } from '../volume-handle.js';
 
 /** A container to read: an open volume, a device, a path, or a `file:`, `http:`, `https:` or `s3:` URL. A `file:` URL may name a folder that was pushed to. */
 export type Source = Volume | Device | string | URL;
@@ -45,7 +46,9 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
     const { headers, salvage, snapshot } = options;
     const local: Source = isWebUrl(source) ? own(openRemote(source, headers)) : source;
     const whole =
-      local instanceof Volume ? local : own(Volume.open(local, { readOnly: true, salvage } as VolumeOptions));
+      local instanceof Volume
+        ? local
+        : own(Volume.open(local, { readOnly: true, [SALVAGE]: salvage } as VolumeOptions));
     return { volume: snapshot === undefined ? whole : own(whole.openSnapshot(snapshot)), close };
   } catch (error) {
     close();

@@ -1,13 +1,14 @@
 import type { Clock } from '../../internal/clock.js';
 import { BLOCK } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
-import type { ExitGuard } from './exit-guard.js';
 
 /** How long calls outside a transaction wait for their commit, once the event loop is free. */
 const PROMPT_DELAY_MS = 40;
-/** The longest that they wait, also in a thread that never yields. Header B is synced after as long a rest. */
+/** The longest that they wait, also in a thread that never yields. The headers are settled after as long a rest. */
 const LONGEST_DELAY_MS = 1000;
-/** The pause after a commit that nobody asked for, in multiples of the time that it took. */
+/** A handle that holds up other writers waits only this much longer for a timer that is late. */
+const GRACE_MS = 60;
+/** The pause after a commit that nobody asked for, in multiples of the time for which it blocked. */
 const PAUSE_PER_COMMIT = 14;
 /** They are committed sooner once they have written this much... */
 const MAX_GATHERED_BYTES = 256 * 1024 * 1024;
@@ -15,37 +16,53 @@ const MAX_GATHERED_BYTES = 256 * 1024 * 1024;
 const MAX_FREED_BLOCKS = (16 * 1024 * 1024) / BLOCK;
 const MAX_FREED_SHARE = 1 / 4;
 
-/** What the timer is set for: to commit the calls that have gathered, or to sync header B after a rest. */
+/** What the timer is set for: to commit the calls that have gathered, or to settle the headers after a rest. */
 export type Alarm = 'commit' | 'rest';
 
 /** Says when the calls that have gathered outside a transaction are to be committed. */
 export class CommitTimer {
-  /** Whether there are such calls. */
-  gathering = false;
-  #dueAtMs = Number.POSITIVE_INFINITY;
+  #alarm: { kind: Alarm; cancel(): void } | undefined;
+  #lateAtMs = Number.POSITIVE_INFINITY;
   #pausedUntilMs = Number.NEGATIVE_INFINITY;
   #lastCostMs = 0;
-  #alarm: { kind: Alarm; cancel(): void } | undefined;
 
   /** With `holdsOthersUp`, even a thread that never yields commits promptly. */
   constructor(
     private readonly clock: Clock,
     private readonly holdsOthersUp: boolean,
-    private readonly exit: ExitGuard,
     private readonly onAlarm: (alarm: Alarm) => void,
   ) {}
 
-  /** Call at the first change after a commit. */
-  startGathering(): void {
-    this.gathering = true;
-    this.#dueAtMs = this.clock.now() + (this.holdsOthersUp ? this.#promptDelayMs() : LONGEST_DELAY_MS);
+  /** Whether calls have gathered, or a flush is under way, and the timer is set to see to that. */
+  get isGathering(): boolean {
+    return this.#lateAtMs < Number.POSITIVE_INFINITY;
   }
 
-  /** Whether they have waited long enough, or are many enough. A busy thread gives no timer its turn. */
-  isDue({ map, end, takenBytes }: Allocator): boolean {
-    const freed = map.heldBlocks - map.usedBlocks;
-    if (freed > MAX_FREED_BLOCKS && freed > end * MAX_FREED_SHARE) return true;
-    return takenBytes > MAX_GATHERED_BYTES || this.clock.now() >= this.#dueAtMs;
+  /** Whether the alarm should have come by now, so the thread is not yielding. */
+  get isLate(): boolean {
+    return this.clock.now() >= this.#lateAtMs;
+  }
+
+  /** Sets the alarm for a commit. One that is set already stays, as a timer costs more than a small commit gains. */
+  gather(): void {
+    const nowMs = this.clock.now();
+    const delayMs = Math.min(LONGEST_DELAY_MS, Math.max(PROMPT_DELAY_MS, this.#pausedUntilMs - nowMs));
+    this.#lateAtMs =
+      nowMs +
+      (this.holdsOthersUp ? delayMs + GRACE_MS : LONGEST_DELAY_MS + (delayMs < LONGEST_DELAY_MS ? 0 : GRACE_MS));
+    if (this.#alarm?.kind !== 'commit') this.#set('commit', delayMs);
+  }
+
+  /** Call when nothing is left to commit. It sets the alarm for a rest, unless one of either kind is set. */
+  rest(): void {
+    this.#lateAtMs = Number.POSITIVE_INFINITY;
+    if (!this.#alarm) this.#set('rest', LONGEST_DELAY_MS);
+  }
+
+  stop(): void {
+    this.#alarm?.cancel();
+    this.#alarm = undefined;
+    this.#lateAtMs = Number.POSITIVE_INFINITY;
   }
 
   /** Runs a commit that nobody asked for, and spaces the next so that a slow disk takes under a tenth of the time. */
@@ -58,23 +75,18 @@ export class CommitTimer {
     this.#lastCostMs = endMs - startMs;
   }
 
-  /** Has `onAlarm` called once, unless it is set to be called sooner. At exit the duty of `exit` takes its place. */
-  run(): void {
-    const kind = this.gathering ? 'commit' : 'rest';
-    if (this.#alarm?.kind === kind || this.#alarm?.kind === 'commit') return;
+  #set(kind: Alarm, delayMs: number): void {
     this.#alarm?.cancel();
-    const delayMs = kind === 'commit' ? this.#promptDelayMs() : LONGEST_DELAY_MS;
-    this.#alarm = { kind, cancel: this.clock.schedule(delayMs, () => this.onAlarm(kind)) };
-    this.exit.add('timer');
+    const ring = (): void => {
+      this.stop();
+      this.onAlarm(kind);
+    };
+    this.#alarm = { kind, cancel: this.clock.schedule(delayMs, ring) };
   }
+}
 
-  stop(): void {
-    this.#alarm?.cancel();
-    this.#alarm = undefined;
-    this.exit.remove('timer');
-  }
-
-  #promptDelayMs(): number {
-    return Math.min(LONGEST_DELAY_MS, Math.max(PROMPT_DELAY_MS, this.#pausedUntilMs - this.clock.now()));
-  }
+/** Whether the calls since the last commit have written or freed so much that they should not wait for the timer. */
+export function hasGatheredMuch({ map, end, takenBytes }: Allocator): boolean {
+  const freed = map.heldBlocks - map.usedBlocks;
+  return takenBytes > MAX_GATHERED_BYTES || (freed > MAX_FREED_BLOCKS && freed > end * MAX_FREED_SHARE);
 }

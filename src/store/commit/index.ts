@@ -1,9 +1,10 @@
-/** The changes since the last commit, and the rules for when they are committed or undone. */
+/** The changes since the last commit, and the pipeline that commits or undoes them. */
 
-export { CommitControl } from './commit-control.js';
+export type { Acknowledge } from './committer.js';
+export { Pipeline } from './pipeline.js';
+export { type Change, ChangeQueue, runAtOwnPace, UNFINISHED } from './queue.js';
 export {
   asSnapshot,
-  bytesOfSnapshots,
   createSnapshot,
   deleteHiddenSnapshots,
   deleteSnapshot,
@@ -11,5 +12,5 @@ export {
   restoreSnapshot,
   visibleSnapshots,
 } from './snapshot-commits.js';
-export { checkWork, type OpenTransaction, runSynchronously } from './transactions.js';
+export { beginTransaction, checkWork, type OpenTransaction, runSynchronously, runTransaction } from './transactions.js';
 export { WorkingState } from './working-state.js';

@@ -1,52 +1,58 @@
 import { WhioError } from '../../errors.js';
-import type { Activity } from './activity.js';
+import type { OrderedDevice } from '../write-order/index.js';
+import type { Status } from './status.js';
 
-/** A handle's place among containers that are files of each other: its host lies around it, and its guests inside. */
+/** A handle among containers that are files of each other: the outer one lies around it, and the inner ones in it. */
 export class Nesting {
   /** How many containers lie around this one. */
   readonly depth: number;
-  /** Whether the outermost of them is a file of the host. */
-  readonly onHostFile: boolean;
-  readonly #guests = new Set<Nesting>();
+  /** Whether the outermost of them is a file of the operating system. */
+  readonly isOnFile: boolean;
+  readonly #inner = new Set<Nesting>();
 
-  /** `commitGathered` commits this handle's calls if it can, and keeps a failure for its next call. */
+  /** `commitQuietly` commits this handle's calls if it can, and keeps a failure for its next call. */
   constructor(
-    private readonly host: Nesting | undefined,
-    hasDescriptor: boolean,
-    private readonly activity: Activity,
-    private readonly commitGathered: () => void,
+    private readonly outer: Nesting | undefined,
+    private readonly disk: OrderedDevice,
+    private readonly status: Status,
+    private readonly commitQuietly: () => void,
   ) {
-    this.depth = host ? host.depth + 1 : 0;
-    this.onHostFile = host ? host.onHostFile : hasDescriptor;
-    if (host) host.#guests.add(this);
+    this.depth = outer ? outer.depth + 1 : 0;
+    this.isOnFile = outer ? outer.isOnFile : disk.device.location.fd !== undefined;
+    if (outer) outer.#inner.add(this);
   }
 
   /** Whether a container around this one is in a transaction, which could undo a commit of this one. */
-  get hostIsBusy(): boolean {
-    return this.host !== undefined && (this.host.activity.inTransaction || this.host.hostIsBusy);
+  get outerIsBusy(): boolean {
+    return this.outer !== undefined && (this.outer.status.inTransaction || this.outer.outerIsBusy);
   }
 
-  /** Whether that transaction spans awaits, so that this container cannot even write blocks ahead of its commit. */
-  get hostIsLent(): boolean {
-    return this.host !== undefined && (this.host.activity.lent || this.host.hostIsLent);
+  /** Whether that transaction awaits, so that this container cannot even write blocks ahead of its commit. */
+  get outerIsAwaiting(): boolean {
+    return this.outer !== undefined && (this.outer.status.inAsyncTransaction || this.outer.outerIsAwaiting);
   }
 
-  /** Throws `EBUSY` if `hostIsBusy`. */
-  checkHostIsIdle(): void {
-    if (!this.hostIsBusy) return;
-    throw new WhioError('EBUSY', 'cannot commit a nested container during a transaction of the one around it');
+  /** Whether the present call comes from a container inside this one, which is writing to its device. */
+  get innerIsWriting(): boolean {
+    return [...this.#inner].some((inner) => inner.disk.inCall || inner.status.state === 'commit');
+  }
+
+  /** Throws `EBUSY` if `outerIsBusy`. */
+  checkOuterIsIdle(): void {
+    if (!this.outerIsBusy) return;
+    throw new WhioError('EBUSY', 'cannot commit a nested container while its outer container is in a transaction');
   }
 
   /** Commits the containers inside this one, innermost first. */
-  commitGuests(): void {
-    for (const guest of this.#guests) {
-      guest.commitGuests();
-      guest.commitGathered();
+  commitInner(): void {
+    for (const inner of this.#inner) {
+      inner.commitInner();
+      inner.commitQuietly();
     }
   }
 
   /** Call when the handle closes. */
   leave(): void {
-    if (this.host) this.host.#guests.delete(this);
+    if (this.outer) this.outer.#inner.delete(this);
   }
 }

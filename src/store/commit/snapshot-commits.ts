@@ -3,7 +3,8 @@ import { describeValue } from '../../internal/arguments.js';
 import { unlessDamaged } from '../../internal/damage.js';
 import type { Header } from '../format/index.js';
 import { type ByteRange, type Holder, type Snapshot, SnapshotBlocks } from '../history/index.js';
-import type { CommitControl } from './commit-control.js';
+import type { Pipeline } from './pipeline.js';
+import { runAlone } from './transactions.js';
 import type { WorkingState } from './working-state.js';
 
 /** Starts the names of the snapshots that an earlier release's backups held for a while. No user's name can. */
@@ -34,19 +35,19 @@ export function requireSnapshot({ snapshots, disk }: WorkingState, name: string)
 }
 
 /** Commits, and gives that commit a name. */
-export function createSnapshot(control: CommitControl, name: string): void {
-  const { state } = control;
-  control.transactions.alone('create a snapshot', 'grow', () => {
+export function createSnapshot(pipeline: Pipeline, name: string): void {
+  const { state } = pipeline;
+  runAlone(pipeline, 'create a snapshot', 'grow', () => {
     if (state.snapshots.get(name))
       throw new WhioError('EEXIST', `${state.disk.name} already has a snapshot ${describeValue(name)}`);
-    state.snapshots.add(asSnapshot(state.header, name, control.clock.now()));
+    state.snapshots.add(asSnapshot(state.header, name, pipeline.clock.now()));
   });
 }
 
 /** Deletes a snapshot and frees what only it held. */
-export function deleteSnapshot(control: CommitControl, name: string): void {
-  const { state } = control;
-  control.transactions.alone('delete a snapshot', 'unpin', () => {
+export function deleteSnapshot(pipeline: Pipeline, name: string): void {
+  const { state } = pipeline;
+  runAlone(pipeline, 'delete a snapshot', 'unpin', () => {
     const snapshot = requireSnapshot(state, name);
     const others = state.snapshots.all().filter((other) => other !== snapshot);
     freeUnheld(state, snapshot, new SnapshotBlocks(state.disk, state.cache, [...others, state.head]));
@@ -55,29 +56,21 @@ export function deleteSnapshot(control: CommitControl, name: string): void {
 }
 
 /** Makes a snapshot the present state, and frees what only the old one held. */
-export function restoreSnapshot(control: CommitControl, name: string): void {
-  const { state } = control;
-  control.transactions.alone('restore a snapshot', 'unpin', () => {
+export function restoreSnapshot(pipeline: Pipeline, name: string): void {
+  const { state } = pipeline;
+  runAlone(pipeline, 'restore a snapshot', 'unpin', () => {
     const { root } = requireSnapshot(state, name);
     // With its top page lost, the snapshot has nothing to put in place of the present.
     if (root) state.cache.root(root);
     freeUnheld(state, state.head, state.snapshots.holders);
     state.branchFrom(root);
+    pipeline.announce();
   });
 }
 
 /** Deletes what backups that never ended have left behind. */
-export function deleteHiddenSnapshots(control: CommitControl): void {
-  for (const name of control.state.snapshots.namesFrom(HIDDEN)) deleteSnapshot(control, name);
-}
-
-/** The bytes that snapshots have and the present state has not. There must be no changes. */
-export function* bytesOfSnapshots(state: WorkingState): Generator<{ position: number; length: number }, void> {
-  const counted = new SnapshotBlocks(state.disk, state.cache, [{ ...state.head, root: state.header.root }]);
-  for (const snapshot of state.snapshots.all()) {
-    yield* counted.missingBytes(snapshot);
-    counted.add(snapshot);
-  }
+export function deleteHiddenSnapshots(pipeline: Pipeline): void {
+  for (const name of pipeline.state.snapshots.namesFrom(HIDDEN)) deleteSnapshot(pipeline, name);
 }
 
 /** Damage must not bar the way back to a snapshot. What it hides stays taken, until the container is compacted. */

@@ -1,12 +1,11 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import type { Purpose } from '../space/index.js';
-import type { AtomicCalls } from './atomic-calls.js';
-import type { Committer, Parts } from './when-to-commit.js';
+import type { Pipeline } from './pipeline.js';
 
 /** A transaction that its holder ends. Only the first ending counts. */
 export interface OpenTransaction {
-  /** Keeps its changes. */
+  /** Keeps its changes. Those of an outermost transaction are durable on return, unless it is one that awaits. */
   commit(): void;
   /** Undoes them. */
   rollback(): void;
@@ -15,146 +14,76 @@ export interface OpenTransaction {
 const NOT_SYNCHRONOUS =
   'a transaction cannot be async, as what follows an await would run after its end and not be undone; use transactionAsync';
 
-/** The transactions of one handle. The outermost starts at a commit and ends with one; those inside are savepoints. */
-export class Transactions {
-  readonly #parts: Parts;
-  readonly #committer: Committer;
-  readonly #calls: AtomicCalls;
+/** With less room than this, a transaction that awaits starts from a commit, so that it can use what was freed before. */
+const ROOM_FOR_GROUP_COMMIT = 4096;
 
-  constructor(parts: Parts, committer: Committer, calls: AtomicCalls) {
-    this.#parts = parts;
-    this.#committer = committer;
-    this.#calls = calls;
-  }
+/**
+ * Starts a transaction. One inside a call or another transaction is a savepoint. An outermost one starts from a commit,
+ * or if it awaits, from a base: the finished changes before it, which are committed without waiting for it.
+ */
+export function beginTransaction(pipeline: Pipeline, kind: 'transaction' | 'async transaction'): OpenTransaction {
+  const { status, state } = pipeline;
+  const isOutermost = !status.isMidway;
+  // The calls of containers inside must not be undone with this transaction, as their writes in it would be.
+  if (isOutermost) pipeline.nesting.commitInner();
+  pipeline.admit();
+  if (isOutermost) start(pipeline, kind);
+  else state.save();
+  status.enter(kind);
+  if (isOutermost) pipeline.needsExit(true);
+  let isOpen = true;
+  const end = (keeps: boolean): void => {
+    if (!isOpen) return;
+    isOpen = false;
+    if (isOutermost) endOutermost(pipeline, kind, keeps);
+    else if (!status.hasEnded) pipeline.endSavepoint('transaction', keeps);
+    else if (keeps) status.checkCanChange();
+  };
+  return { commit: () => end(true), rollback: () => end(false) };
+}
 
-  /** Starts a transaction. */
-  start(): OpenTransaction {
-    let open = true;
-    const end = (commit: boolean): void => {
-      if (!open) return;
-      open = false;
-      this.#end(commit);
-    };
-    this.#begin();
-    if (this.#parts.activity.transactions.length === 1) this.#committer.lacksRoom = false;
-    return { commit: () => end(true), rollback: () => end(false) };
-  }
-
-  /** Runs `work` in a transaction. */
-  run<T>(work: () => T): T {
-    const transaction = this.start();
+/** Runs `work` in a transaction. `catchUp` makes the asynchronous changes that it has left unfinished part of it. */
+export function runTransaction<T>(pipeline: Pipeline, work: () => T, catchUp?: () => void): T {
+  const transaction = beginTransaction(pipeline, 'transaction');
+  let result: T;
+  try {
     try {
-      const result = runSynchronously(work);
-      transaction.commit();
-      return result;
-    } catch (error) {
-      const { health } = this.#parts;
-      const { pending } = health;
-      health.pending ??= error;
-      transaction.rollback();
-      health.pending = pending;
-      throw error;
-    }
-  }
-
-  /** Runs `work` as a transaction of its own, which may also change the snapshots. */
-  alone(action: string, purpose: Purpose, work: () => void): void {
-    this.#calls.withTurn(() => this.#alone(action, purpose, work));
-  }
-
-  #alone(action: string, purpose: Purpose, work: () => void): void {
-    const { state, activity, health, undo } = this.#parts;
-    this.#calls.beginChange(purpose);
-    if (activity.midway) throw new WhioError('EBUSY', `cannot ${action} during a transaction`);
-    this.#begin();
-    const { branch } = state.header;
-    try {
-      // Beginning may have made a commit, whose readers hold back room.
-      this.#calls.beginChange(purpose);
-      work();
-      this.#calls.checkRoom(purpose);
-    } catch (error) {
-      health.pending ??= error;
-      undo.afterError(error);
-      this.#end(false);
-      throw error;
-    }
-    this.#end(true);
-    if (state.header.branch !== branch) undo.announce();
-  }
-
-  /** Drops what unfinished transactions and calls have done, as the process ends inside them. */
-  abandon(): void {
-    const { state, activity, health, nesting, undo } = this.#parts;
-    if (activity.step === 'commit' || nesting.hostIsBusy || health.pending)
-      undo.fail(new WhioError('EIO', 'the process ended in mid-change'));
-    else if (activity.transactions[0] === 'last commit') undo.revert();
-    while (state.savepoint) undo.rollBack();
-    activity.transactions.length = 0;
-    activity.lent = false;
-    if (activity.step === 'call') activity.step = 'idle';
-  }
-
-  #begin(): void {
-    const { state, activity, nesting, exit, turns } = this.#parts;
-    this.#committer.poll();
-    if (activity.midway) {
-      state.save();
-      activity.transactions.push('savepoint');
-      return;
-    }
-    // The guests' calls so far must not be undone with this transaction, as their writes in it would be.
-    nesting.commitGuests();
-    this.#calls.withTurn(() => {
-      this.#committer.sync();
-      this.#committer.makeRoomIfWasteful();
-      turns.take();
-    });
-    exit.add('transaction');
-    activity.transactions.push('last commit');
-  }
-
-  #end(commit: boolean): void {
-    const { activity, health, undo } = this.#parts;
-    // No call may come first: after a stack overflow it could fail, and leave the transaction open for good.
-    const fallback = activity.transactions[activity.transactions.length - 1];
-    // The end of the process has undone it already.
-    if (!fallback) return;
-    activity.transactions.length--;
-    if (fallback === 'last commit') this.#endOutermost(commit);
-    else if (health.failed && commit) health.checkWritable();
-    else if (health.failed) return;
-    else if (commit) undo.keep();
-    else undo.rollBack();
-  }
-
-  #endOutermost(commit: boolean): void {
-    const { health, nesting, exit, turns } = this.#parts;
-    exit.remove('transaction');
-    try {
-      if (health.failed && commit) health.checkWritable();
-      if (health.failed) return;
-      if (commit && !nesting.hostIsBusy) this.#committer.commit();
-      else this.#committer.revert();
-      if (commit) nesting.checkHostIsIdle();
-      else if (this.#committer.lacksRoom) this.#makeRoomForNextTry();
+      result = runSynchronously(work);
     } finally {
-      turns.letGo();
+      catchUp?.();
     }
+  } catch (error) {
+    // A stack overflow in the caller's own code is not fatal, unless it also cuts the rollback short.
+    const { unhandled } = pipeline;
+    pipeline.unhandled ??= error ?? null;
+    transaction.rollback();
+    if (!pipeline.status.hasEnded) pipeline.unhandled = unhandled;
+    throw error;
   }
+  transaction.commit();
+  return result;
+}
 
-  /** That try may come from another process, which knows nothing of this one. */
-  #makeRoomForNextTry(): void {
-    // The revert has dealt with the error.
-    this.#parts.health.pending = undefined;
-    this.#committer.makeRoomIfWasteful();
-  }
+/** Runs `work` as a transaction of its own, which may also change the snapshots. */
+export function runAlone(pipeline: Pipeline, action: string, purpose: Purpose, work: () => void): void {
+  const { state, lacksRoom } = pipeline;
+  if (pipeline.status.isMidway) throw new WhioError('EBUSY', `cannot ${action} during a transaction`);
+  runTransaction(pipeline, () =>
+    pipeline.guard(() => {
+      state.space.expect(purpose);
+      state.prepareChange();
+      work();
+      pipeline.checkRoom(purpose);
+    }),
+  );
+  // What snapshots held may be repacked now.
+  pipeline.lacksRoom ||= lacksRoom;
 }
 
 /** Throws unless `work` can be a transaction, as far as that can be told before it runs. */
-export function checkWork(work: unknown): void {
+export function checkWork(work: unknown, mayAwait: boolean): void {
   if (typeof work !== 'function') throw new TypeError(`a transaction takes a function, not ${describeValue(work)}`);
-  if (/Async|Generator/.test(Object.prototype.toString.call(work))) throw new TypeError(NOT_SYNCHRONOUS);
+  if (!mayAwait && /Async|Generator/.test(Object.prototype.toString.call(work))) throw new TypeError(NOT_SYNCHRONOUS);
 }
 
 /** Runs `work`, and throws if it returns a promise. */
@@ -164,4 +93,64 @@ export function runSynchronously<T>(work: () => T): T {
   // The caller hears of the misuse below, and has no way to handle this promise.
   (result as PromiseLike<unknown>).then(undefined, () => {});
   throw new TypeError(NOT_SYNCHRONOUS);
+}
+
+function start(pipeline: Pipeline, kind: 'transaction' | 'async transaction'): void {
+  const { state, committer } = pipeline;
+  pipeline.nesting.checkOuterIsIdle();
+  pipeline.takeLock();
+  try {
+    const isTight = state.bounded && state.roomFor('grow') < ROOM_FOR_GROUP_COMMIT;
+    if (kind === 'transaction' || isTight) committer.commit();
+    pipeline.guard(() => state.disk.adopt());
+    pipeline.makeRoomIfWasteful();
+    pipeline.lacksRoom = false;
+    if (!state.changed) return;
+    pipeline.guard(() => state.startBase());
+    committer.request();
+  } catch (error) {
+    pipeline.lock.letGo();
+    throw error;
+  }
+}
+
+function endOutermost(pipeline: Pipeline, kind: 'transaction' | 'async transaction', keeps: boolean): void {
+  const { status, state, nesting, committer } = pipeline;
+  // The end of the process has undone it already.
+  if (status.state === 'idle') return;
+  try {
+    status.leave(kind);
+    if (status.hasEnded && keeps) status.checkCanChange();
+    if (status.hasEnded) return;
+    if (keeps && !nesting.outerIsBusy) {
+      if (kind === 'transaction') committer.commit();
+      else
+        pipeline.guard(
+          () => state.mergeBase(),
+          () => pipeline.announce(),
+        );
+      return;
+    }
+    drop(pipeline);
+    if (keeps) nesting.checkOuterIsIdle();
+  } finally {
+    if (!status.hasEnded) committer.watch();
+    pipeline.lock.letGo();
+  }
+}
+
+/** Drops the changes, and gives back the room that they took. A failure of that is kept for the next call. */
+function drop(pipeline: Pipeline): void {
+  const { state } = pipeline;
+  state.revert();
+  pipeline.announce();
+  // The rollback is complete.
+  pipeline.unhandled = undefined;
+  try {
+    if (!state.changed && !pipeline.nesting.outerIsAwaiting) state.disk.shrinkBack();
+    // The next try may come from another process, which knows nothing of this one.
+    if (pipeline.lacksRoom) pipeline.makeRoomIfWasteful();
+  } catch (cause) {
+    pipeline.fail(cause, false);
+  }
 }

@@ -6,29 +6,26 @@ import {
   Extent,
   extendLineage,
   FIRST_BLOCK,
-  findRevision,
   type Header,
+  holdsCommit,
+  isSamePointer,
   type Key,
   MAX_BLOCKS,
-  NO_PAST_COMMITS,
   newEpochId,
   type Page,
-  type PastCommits,
   type Pointer,
-  revisionOf,
   TreeId,
-  withPastCommit,
 } from '../format/index.js';
 import { type Holder, SnapshotList } from '../history/index.js';
 import {
   Allocator,
-  heldInFile,
+  FileLength,
   mapBlocks,
+  Pins,
   type Purpose,
   RecentCommits,
   reserveFor,
   type Shape,
-  stillPinned,
 } from '../space/index.js';
 import { PageCache, Tree } from '../tree/index.js';
 import {
@@ -39,8 +36,9 @@ import {
   type Repackable,
   ValueCache,
   type ValueSpace,
+  Values,
 } from '../values/index.js';
-import type { OrderedDevice } from '../write-order/index.js';
+import type { Flushable, OrderedDevice } from '../write-order/index.js';
 
 /** The choices of one handle. */
 export interface StateSettings {
@@ -56,16 +54,17 @@ export interface Savepoint {
   readonly undoMark: number;
   readonly takenMark: number;
   readonly freedMark: number;
+  readonly replacedMark: number;
 }
 
-/** A free tail of up to this many blocks, or this part of the file, stays until close: it would soon grow back. */
-const KEPT_TAIL_BLOCKS = 256;
-const KEPT_TAIL_SHARE = 1 / 8;
-/** A file that must hold more room takes this many blocks more, or this part of itself if less, to last a few commits. */
-const HELD_AHEAD_BLOCKS = 64;
-const HELD_AHEAD_SHARE = 1 / 16;
+/** A commit within both of these takes one flush. Whoever finds it unconfirmed has to read it, and write it again. */
+const MAX_ONE_FLUSH_BYTES = 128 * BLOCK;
+const MAX_ONE_FLUSH_VALUE_BYTES = 40 * BLOCK;
 
-/** An open container: its last commit, the changes since, and the steps that keep or drop them. `CommitControl` says when. */
+/**
+ * An open container in its three positions: the working changes, the commit that was sealed last, and the last durable
+ * one. It has the steps that keep or drop changes, and `Pipeline` says when.
+ */
 export class WorkingState implements ValueSpace, Repackable {
   readonly cache: PageCache;
   readonly valueCache: ValueCache | undefined;
@@ -74,8 +73,17 @@ export class WorkingState implements ValueSpace, Repackable {
   readonly reader: ExtentReader;
   readonly writer: ExtentWriter;
   readonly packer: Packer | undefined;
-  /** The last commit. */
+  readonly values: Values;
+  readonly length = new FileLength(this);
+  /** The commit that was sealed last, on which the working changes build. */
   header: Header;
+  /** The last commit that is known to be durable. It is `header` unless that is being flushed. */
+  durable: Header;
+  /** The tree without the changes of the open asynchronous transaction. */
+  readonly base: Tree;
+  /** The number of the commit in progress. Each transaction on a base has its own, so commit numbers can skip. */
+  birth: number;
+  pins: Pins;
   space: Allocator;
   nextBlobId: number;
   /** The limit that the next header records. */
@@ -85,10 +93,10 @@ export class WorkingState implements ValueSpace, Repackable {
   mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
 
   #branch: number;
-  #epochId: string | undefined;
-  /** The earlier commits that may be pinned, and whether their pins were looked for since the last commit. */
-  #past: PastCommits;
-  #pastIsChecked = false;
+  /** The id under which this handle commits, and its last commit. */
+  #epoch: { id: string; lastCommit?: number } | undefined;
+  /** The `birth` of the finished changes in `base`, while those are not sealed. */
+  #baseBirth: number | undefined;
   #savepoints = 0;
   readonly #recent = new RecentCommits();
   #mapBlocks = 0;
@@ -98,31 +106,34 @@ export class WorkingState implements ValueSpace, Repackable {
     header: Header,
     readonly settings: StateSettings,
   ) {
-    this.header = header;
+    this.header = this.durable = header;
+    this.birth = header.commit + 1;
     this.nextBlobId = header.nextBlobId;
     this.maxSize = header.maxSize;
     this.#branch = header.branch;
-    this.#past = header.past;
+    this.pins = new Pins(disk, header);
     this.space = this.#newSpace();
     this.cache = new PageCache(disk, settings.cacheSize);
     this.valueCache = ValueCache.within(settings.cacheSize, (bytes) => this.cache.cede(bytes));
     this.tree = new Tree(this.cache, TreeId.data, header.root, (page, key): void => this.#releasePage(page, key));
+    this.base = new Tree(this.cache, TreeId.data, header.root);
     const freePage = (page: Page): void => this.space.free(page.pointer.block * BLOCK, BLOCK);
     this.snapshots = new SnapshotList(disk, new Tree(this.cache, TreeId.snapshots, header.snapshotRoot, freePage));
     this.reader = new ExtentReader(disk);
     this.writer = new ExtentWriter(this);
     this.packer = settings.compress ? deflateIfShorter : undefined;
-  }
-
-  /** The number of the commit in progress. */
-  get birth(): number {
-    return this.header.commit + 1;
+    this.values = new Values(this, this.tree, this.valueCache);
   }
 
   /** The id under which this handle commits. */
   get epochId(): string {
-    this.#epochId ??= newEpochId();
-    return this.#epochId;
+    this.#epoch ??= { id: newEpochId() };
+    return this.#epoch.id;
+  }
+
+  /** Whether an asynchronous transaction is open on top of finished changes that are not sealed. */
+  get hasBase(): boolean {
+    return this.#baseBirth !== undefined;
   }
 
   /** The present state of the data tree. */
@@ -134,7 +145,7 @@ export class WorkingState implements ValueSpace, Repackable {
   get changed(): boolean {
     const { header } = this;
     if (this.tree.root !== header.root || this.snapshots.tree.root !== header.snapshotRoot) return true;
-    return this.#branch !== header.branch || this.maxSize !== header.maxSize;
+    return this.hasBase || this.#branch !== header.branch || this.maxSize !== header.maxSize;
   }
 
   /** The size of the fence around the container, or 0. It holds by whatever device the container is opened. */
@@ -151,7 +162,7 @@ export class WorkingState implements ValueSpace, Repackable {
   roomFor(purpose: Purpose): number {
     const { space } = this;
     return (
-      space.availableBlocks - this.cache.dirtyCount - reserveFor(purpose, this.#shape(space.limit, this.#mapBlocks))
+      space.availableBlocks - this.cache.dirtyCount - reserveFor(purpose, this.shape(space.limit, this.#mapBlocks))
     );
   }
 
@@ -161,40 +172,32 @@ export class WorkingState implements ValueSpace, Repackable {
     this.space = this.#newSpace();
   }
 
-  /** Looks which earlier commits readers still need, so that the blocks of the others can be used again. */
+  /** Looks which earlier commits are still needed, so that the blocks of the others can be used again. */
   findPins(): void {
-    // Only a file that is open for writing can be asked. The header says what its writer found before that commit.
-    const asRecorded = { isPinned: (commit: number): boolean => commit < this.header.commit - 1 };
-    const past = stillPinned(this.#past, this.disk.readOnly ? asRecorded : this.disk.locks);
-    if (past !== this.#past || !this.#pastIsChecked) this.space.pin(past);
-    this.#past = past;
-    this.#pastIsChecked = true;
+    this.pins.find(this.space);
   }
 
   /** Before other writers get the free space: lets go of what calls that were undone have staged there. */
-  forgetUndone(): void {
-    this.disk.endTurn();
+  handOver(): void {
+    this.disk.handOver();
     this.space.startAfresh();
   }
 
   /** Goes on from a commit of another handle. There must be no changes. */
   moveTo(header: Header): void {
-    const { commit, epochs } = this.header;
-    // Writers that take turns share an epoch, once each has begun one: only a copy of the file could fork it, and
-    // whoever opens that begins another.
-    const descends = findRevision(header.epochs, revisionOf(commit, epochs[0].id), header.commit) !== undefined;
-    this.#epochId = descends && this.#epochId === epochs[0].id ? header.epochs[0].id : undefined;
-    this.header = header;
+    // An epoch is one line of commits, so a file that has gone back, by a restore or a copy, ends it.
+    const { id = '', lastCommit } = this.#epoch ?? {};
+    if (lastCommit !== undefined && !holdsCommit(header, lastCommit, id)) this.#epoch = undefined;
+    this.durable = header;
     this.nextBlobId = header.nextBlobId;
-    this.#past = header.past;
     this.cache.distrust();
     this.reader.forget();
-    this.revert();
+    this.revertToDurable();
   }
 
   /** Call before a change, while no page is held. Reads what releasing needs, and keeps dirty pages within the cache. */
   prepareChange(): void {
-    if (!this.#pastIsChecked || (this.space.map.pinned.any && !this.changed)) this.findPins();
+    if (!this.pins.areKnown || (this.space.map.pinned.any && !this.changed)) this.findPins();
     void this.snapshots.holders;
     if (this.cache.crowded) this.disk.inOneGo(() => this.#flushPages());
   }
@@ -235,6 +238,7 @@ export class WorkingState implements ValueSpace, Repackable {
       undoMark: cache.undoMark,
       takenMark: space.taken.total,
       freedMark: space.freed.total,
+      replacedMark: cache.replaced.length,
     };
   }
 
@@ -247,103 +251,155 @@ export class WorkingState implements ValueSpace, Repackable {
 
   /** Ends the innermost savepoint and drops its changes. */
   rollBack(): void {
-    const { outer, root, undoMark, takenMark, freedMark } = this.savepoint as Savepoint;
+    const { outer, root, undoMark, takenMark, freedMark, replacedMark } = this.savepoint as Savepoint;
     this.valueCache?.clear();
     this.cache.rollBack(undoMark, outer?.id ?? 0);
+    this.cache.replaced.length = replacedMark;
     this.tree.root = root;
     this.space.taken.unwind(takenMark, this.space.map);
     this.space.freed.unwind(freedMark);
     this.#leave(outer);
   }
 
-  /** Drops all changes since the last commit, and all savepoints. */
+  /** Starts an asynchronous transaction on top of the changes so far, which can then be sealed without it. */
+  startBase(): void {
+    if (this.cache.tooFullForBase) this.disk.inOneGo(() => this.#flushPages());
+    this.cache.startBase();
+    this.base.root = this.tree.root;
+    this.#baseBirth = this.birth++;
+    this.space.logging = true;
+  }
+
+  /** Ends an asynchronous transaction and keeps its changes. */
+  mergeBase(): void {
+    if (!this.hasBase) return;
+    this.#baseBirth = undefined;
+    this.cache.mergeBase();
+    this.space.stopLogging();
+  }
+
+  /** Drops all savepoints, and all changes but those of a base. */
   revert(): void {
-    const { header } = this;
+    const { header, space, snapshots } = this;
     this.savepoint = undefined;
     this.valueCache?.clear();
-    this.cache.revert();
+    this.cache.revert(this.cache.baseSlots);
+    if (this.hasBase) {
+      this.tree.root = this.base.root;
+      space.taken.unwind(0, space.map);
+      space.freed.unwind(0);
+      this.mergeBase();
+      return;
+    }
     this.disk.discard();
-    this.tree.root = header.root;
-    if (this.snapshots.tree.root !== header.snapshotRoot) this.snapshots.forget();
-    this.snapshots.tree.root = header.snapshotRoot;
+    this.tree.root = this.base.root = header.root;
+    if (!isSamePointer(snapshots.tree.root, header.snapshotRoot)) snapshots.forget();
+    snapshots.tree.root = header.snapshotRoot;
     this.#branch = header.branch;
+    this.birth = header.commit + 1;
     this.setMaxSize(header.maxSize);
   }
 
-  /** Makes the changes durable. If it throws, only `revert` may follow. Returns what `SpaceMap.committed` does. */
-  commit(): number[] {
-    const { space, disk } = this;
-    if (!this.#pastIsChecked) this.findPins();
-    disk.beginCommit();
-    this.#flushPages();
-    const map = space.map.write(() => space.allocateBlock());
-    const blockCount = space.map.blockCount(space.end);
-    const least = this.#lengthFor(space.purpose, blockCount);
-    const ahead = least > blockCount ? Math.min(HELD_AHEAD_BLOCKS, Math.floor(blockCount * HELD_AHEAD_SHARE)) : 0;
-    disk.fillUp(least * BLOCK, Math.min(space.limit, least + ahead) * BLOCK);
-    this.header = disk.commit(
-      (): Header => ({
-        ...this.header,
-        commit: this.birth,
-        blockCount,
-        usedBlocks: space.map.usedBlocks,
-        liveBytes: space.map.liveBytes,
-        maxSize: this.maxSize,
-        fixedSize: this.fixedSize,
-        nextBlobId: this.nextBlobId,
-        branch: this.#branch,
-        root: this.tree.root,
-        snapshotRoot: this.snapshots.tree.root,
-        map,
-        epochs: this.#lineage(),
-        past: disk.unpublished ? NO_PAST_COMMITS : withPastCommit(this.#past, this.header),
-      }),
-    );
-    const mapLeaves = space.committed();
-    this.#past = this.header.past;
-    this.#pastIsChecked = false;
-    this.cutTail(Math.max(KEPT_TAIL_BLOCKS, blockCount * KEPT_TAIL_SHARE));
+  /** Drops all that is not durable. */
+  revertToDurable(): void {
+    this.header = this.durable;
+    this.pins = new Pins(this.disk, this.header);
+    this.#baseBirth = undefined;
+    this.cache.baseSlots = 0;
+    this.revert();
+  }
+
+  /**
+   * Seals the changes, or the base if there is one, and then makes that commit durable. If it throws, only
+   * `revertToDurable` may follow. Returns what `SpaceMap.committed` does.
+   */
+  *commitSteps(): Generator<Flushable, number[], void> {
+    const { isSmall, mapLeaves } = this.disk.inOneGo(() => this.#seal());
+    const { header } = this;
+    yield* this.disk.commit(header, isSmall);
+    this.durable = header;
+    this.pins.fallBackOn(undefined);
     return mapLeaves;
   }
 
-  /** Shortens the device if more than `keptBlocks` at its end are free, and not held for deleting. There must be no changes. */
-  cutTail(keptBlocks: number): void {
-    if (this.disk.size <= (this.header.blockCount + keptBlocks) * BLOCK || this.fixedSize) return;
-    const isLong = (blockCount: number): boolean =>
-      this.disk.size > (this.#lengthFor('grow', blockCount) + keptBlocks) * BLOCK;
-    if (!isLong(this.header.blockCount)) return;
-    this.findPins();
-    const blockCount = Math.max(this.header.blockCount, this.space.map.pinned.end);
-    if (!isLong(blockCount)) return;
-    this.disk.resize(this.#lengthFor('grow', blockCount) * BLOCK);
-    this.space.end = blockCount;
+  /** Commits a container that nobody else uses, blocking, and cuts off its free tail. */
+  finish(): void {
+    this.disk.run(this.commitSteps());
+    this.length.cutTail(0);
   }
 
-  /** How many blocks the device must have, of which the first `blockCount` hold all that is in use. */
-  #lengthFor(purpose: Purpose, blockCount: number): number {
-    const { limit, map } = this.space;
-    if (this.disk.unpublished || map.usedBlocks === 0) return blockCount;
-    const shape = this.#shape(map.usedBlocks, mapBlocks(blockCount, this.header.map.level));
-    const held = heldInFile(purpose, shape, this.header.kind);
-    return Math.max(blockCount, Math.min(limit, FIRST_BLOCK + map.usedBlocks + held));
-  }
-
-  /** A damaged root must not bar a restore, nor the deleting of a snapshot. */
-  #shape(limit: number, mapBlocks: number): Shape {
+  /** What the reserve depends on. A damaged root must not bar a restore, nor the deleting of a snapshot. */
+  shape(limit: number, mapBlocks: number): Shape {
     const height = unlessDamaged(() => this.tree.height) ?? 1;
     return { limit, mapBlocks, height, snapshotHeight: unlessDamaged(() => this.snapshots.tree.height) ?? 1 };
   }
 
+  /** The seal stage: writes the pages and the space map, and makes the header, which is not yet on the device. */
+  #seal(): { isSmall: boolean; mapLeaves: number[] } {
+    const { space, disk } = this;
+    const { purpose } = space;
+    const [commit, isBase] = [this.#baseBirth ?? this.birth, this.hasBase];
+    if (!this.pins.areKnown) this.findPins();
+    const valueBytes = space.takenBytes - space.taken.total;
+    space.logging = false;
+    if (isBase) this.#flushBase(commit);
+    else this.#flushPages();
+    if (!isBase) this.base.root = this.tree.root;
+    const spill = (list: Uint8Array): number =>
+      this.roomFor('shrink') * BLOCK > list.length ? space.writeUncounted(list) : -1;
+    const past = this.pins.listForNextCommit(spill);
+    const map = space.writeMap();
+    const blockCount = space.map.blockCount(space.end);
+    this.length.holdRoom(blockCount);
+    const header: Header = {
+      ...this.header,
+      commit,
+      blockCount,
+      usedBlocks: space.map.usedBlocks,
+      liveBytes: space.map.liveBytes,
+      maxSize: this.maxSize,
+      fixedSize: this.fixedSize,
+      nextBlobId: this.nextBlobId,
+      branch: this.#branch,
+      root: this.base.root,
+      snapshotRoot: this.snapshots.tree.root,
+      map,
+      epochs: this.#lineage(commit),
+      past,
+    };
+    disk.endBlocks(header);
+    const isSmall =
+      valueBytes <= MAX_ONE_FLUSH_VALUE_BYTES && space.takenBytes - space.taken.total <= MAX_ONE_FLUSH_BYTES;
+    const mapLeaves = space.committed();
+    if (isBase) space.expect(purpose);
+    this.header = header;
+    this.birth = Math.max(this.birth, commit + 1);
+    this.#epoch = { id: header.epochs[0].id, lastCommit: commit };
+    this.pins.sealed(header);
+    return { isSmall, mapLeaves };
+  }
+
+  /** The transaction goes on from the stored pages, and frees those that it has replaced. */
+  #flushBase(birth: number): void {
+    const { cache, tree, base, space } = this;
+    const written = cache.flushBase(base.root, space, birth);
+    for (const each of [base, tree]) if (each.root?.birth === 0) each.root = written[each.root.block] ?? each.root;
+    for (const slot of cache.replaced.splice(0)) space.freed.add(written[slot].block * BLOCK, BLOCK);
+    this.#baseBirth = undefined;
+  }
+
   /** After a restore, births no longer tell what changed since an earlier commit, so the lineage starts again. */
-  #lineage(): readonly Epoch[] {
+  #lineage(commit: number): readonly Epoch[] {
     const { digest } = this.disk;
-    if (digest) return [{ id: digest.copy().digest('hex').slice(0, 32), firstCommit: this.birth }];
-    return extendLineage(this.#branch === this.birth ? [] : this.header.epochs, this.epochId, this.birth);
+    if (digest) return [{ id: digest.copy().digest('hex').slice(0, 32), firstCommit: commit }];
+    return this.#branch === commit
+      ? [{ id: this.epochId, firstCommit: commit }]
+      : extendLineage(this.header, this.epochId);
   }
 
   #leave(outer: Savepoint | undefined): void {
     this.savepoint = outer;
-    if (!outer) this.space.stopLogging();
+    if (!outer && !this.hasBase) this.space.stopLogging();
   }
 
   #flushPages(): void {
@@ -363,7 +419,7 @@ export class WorkingState implements ValueSpace, Repackable {
     const bytes = Math.min(this.maxSize || Number.POSITIVE_INFINITY, this.fixedSize || MAX_BLOCKS * BLOCK);
     const limit = Math.max(Math.floor(bytes / BLOCK), header.blockCount, FIRST_BLOCK);
     this.#mapBlocks = mapBlocks(limit, header.map.level);
-    this.#pastIsChecked = false;
+    this.pins.areKnown = false;
     return new Allocator(disk, header, limit, this.#recent);
   }
 }

@@ -4,8 +4,10 @@ import { UnreadableError } from '../../internal/damage.js';
 import {
   BLOCK,
   type ChosenHeader,
+  chooseEarlier,
   chooseHeader,
   FIRST_BLOCK,
+  isSameCommit,
   isTornFirstHeader,
   newerFormat,
   SECTOR,
@@ -58,18 +60,26 @@ export function readHeader(device: Device, name: string): ChosenHeader {
 }
 
 /**
- * Pins the newest commit that a reader may see, and returns it.
+ * Pins the newest commit that a reader may see, and returns it. `recover` chooses where that is unconfirmed.
  *
- * A writer looks for a commit's pins only after it has made a later one. So a pin holds if its commit is still the
- * newest afterwards, or if the only later one is still under way.
+ * A writer looks for a commit's pins only after it has made a later one durable. So a pin holds if its commit is still
+ * the newest afterwards, or if the only later one is still under way.
  */
-export function pinNewest(device: Device, name: string, locks: PinLocks): ChosenHeader {
+export function pinNewest(
+  device: Device,
+  name: string,
+  locks: PinLocks,
+  recover: (chosen: ChosenHeader) => ChosenHeader,
+): ChosenHeader {
   let pinned: number | undefined;
   try {
     for (;;) {
-      const chosen = readVisibleHeader(device, name, locks);
+      const found = readVisibleHeader(device, name, locks);
+      const chosen = recover(found);
       const { commit } = chosen.header;
-      if (commit === pinned) return chosen;
+      // A commit also fails its verification if later ones have taken its blocks meanwhile.
+      if (commit === pinned && (chosen === found || isSameCommit(readHeader(device, name).header, found.header)))
+        return chosen;
       if (pinned !== undefined) locks.unpin(pinned);
       pinned = undefined;
       locks.pin(commit);
@@ -86,13 +96,13 @@ export function shortRead(name: string): WhioError {
   return new WhioError('EIO', `cannot read ${name}: the device returned fewer bytes than it has`);
 }
 
-/** Header A can be read before it is durable, so while its writer lives it counts only once B has it too. */
+/** A header can be read before it is durable, so while its writer lives it counts only once its twin is there too. */
 function readVisibleHeader(device: Device, name: string, locks: PinLocks): ChosenHeader {
   const first = readHeader(device, name);
   if (!first.before || !locks.isCommitting()) return first;
   // Read after asking: the headers that differed may have been those of a writer that has died since.
-  const { before, ...chosen } = readHeader(device, name);
-  return before ? { ...chosen, header: before, twinned: true, head: undefined } : chosen;
+  const chosen = readHeader(device, name);
+  return chosen.before ? { ...chooseEarlier(chosen), standing: 'twinned', heads: [] } : chosen;
 }
 
 /** A header that the device cannot read comes as zeros. */
@@ -106,9 +116,13 @@ function readBlocks(device: Device): { bytes: Buffer; unreadable?: ChosenHeader[
 }
 
 /** Throws unless this release may build on the commit. */
-export function checkCanBeWritten({ header, unreadable }: ChosenHeader, name: string): void {
+export function checkCanBeWritten(
+  { header, unreadable, flagged }: Pick<ChosenHeader, 'header' | 'unreadable' | 'flagged'>,
+  name: string,
+): void {
   if (header.newerFeatures) throw newerFormat(name, 'has features that this release can only read');
-  if (unreadable !== 'A') return;
-  const reason = 'its header A cannot be read, and may hold a later commit than header B';
+  // Slot B gets a commit first only while commits come with one flush.
+  if (unreadable === undefined || (unreadable === 'B' && flagged === undefined)) return;
+  const reason = `its header ${unreadable} cannot be read, and may hold a later commit than the other`;
   throw new WhioError('EIO', `cannot write to ${name}: ${reason}; open it read-only, and back it up or salvage it`);
 }

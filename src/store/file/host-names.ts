@@ -1,4 +1,6 @@
+import type { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
+import { startFlush } from '../../internal/flush-threads.js';
 import { hostFs, hostPath } from '../../internal/runtime.js';
 
 const { basename, dirname, isAbsolute, join, resolve, sep } = hostPath;
@@ -25,6 +27,25 @@ export function syncFolder(folder: string): boolean {
   } finally {
     if (fd !== undefined) hostFs.closeSync(fd);
   }
+}
+
+/** A folder that can be flushed as a device is. `Device` has the contracts. */
+export function flushableFolder(folder: string): Pick<Device, 'sync' | 'startSync'> {
+  const startSync: Device['startSync'] = (done) => {
+    let fd: number;
+    try {
+      fd = hostFs.openSync(folder, 'r');
+    } catch {
+      return undefined;
+    }
+    const wait = startFlush(fd, 'fsync', (error) => {
+      hostFs.closeSync(fd);
+      done(CANNOT_SYNC.includes(errorCode(error) ?? '') ? undefined : error);
+    });
+    if (!wait) hostFs.closeSync(fd);
+    return wait;
+  };
+  return { sync: () => void syncFolder(folder), startSync };
 }
 
 /** Whether `path` leads to the file that is open as `fd`. */

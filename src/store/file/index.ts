@@ -3,8 +3,8 @@
 export { readAgain, readAround } from './bad-blocks.js';
 export { checkCanBeWritten, hasNoHeaders, isBlank, pinNewest, readHeader, shortRead } from './headers.js';
 export { type LockedFile, openLocked, reserveAlone } from './host-file.js';
-export { followLinks, quotePath, syncFolder } from './host-names.js';
+export { flushableFolder, followLinks, quotePath, syncFolder } from './host-names.js';
 export { ContainerLocks, type Role } from './locks/container-locks.js';
-export { offerTurn, TurnWait, waitForTurn } from './locks/waiting.js';
+export { offerWriteLock, WriteLockWait, waitForWriteLock } from './locks/waiting.js';
 export { NewFile } from './new-file.js';
 export { type Permissions, permissionsOf } from './permissions.js';

@@ -16,8 +16,8 @@ export interface Permissions {
 
 /** The permissions of the host file that holds a device, through any containers around it. Empty if none does. */
 export function permissionsOf(device: Device): Permissions {
-  const { fd, host } = device.location;
-  if (host) return permissionsOf((host as { device: Device }).device);
+  const { fd, outer } = device.location;
+  if (outer) return permissionsOf((outer as { device: Device }).device);
   if (fd === undefined) return {};
   const { mode, gid } = hostFs.fstatSync(fd);
   return { mode, gid };

@@ -1,6 +1,6 @@
 import type { DamageReporter } from './damage.js';
 import type { Key } from './key.js';
-import { BLOCK, blocksFor, FIRST_BLOCK, get24, get32, get48, set24, set48 } from './layout.js';
+import { BLOCK, blocksFor, EXTENT_HEAD_BYTES, FIRST_BLOCK, get24, get32, get48, set24, set48 } from './layout.js';
 import type { Page } from './page.js';
 
 /** What the value of a leaf's cell is: the bytes themselves, an `Extent`, or a `BlobHead`. */
@@ -13,8 +13,6 @@ export const TableId = { catalog: 0, pieces: 1, system: 2, firstOfUser: 3 } as c
 export const MAX_EXTENT_BYTES = 256 * 1024;
 /** The most bytes that are deflated together. No deflated piece crosses a multiple of this. */
 export const DEFLATE_BYTES = 64 * 1024;
-/** Where the checksums start in an extent's record. */
-export const EXTENT_HEAD_BYTES = 18;
 /** The longest record of an extent. */
 export const MAX_EXTENT_RECORD_BYTES = EXTENT_HEAD_BYTES + 4 * blocksFor(MAX_EXTENT_BYTES);
 /** The length of a blob head's record. */

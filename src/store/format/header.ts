@@ -56,25 +56,30 @@ export interface Header {
   readonly past: PastCommits;
 }
 
-/** The header that counts, and the block of the other one. */
-export interface ChosenHeader {
-  header: Header;
-  loser: number;
-  /** Both blocks hold this commit, so it was synced before the second was written. */
-  twinned?: boolean;
-  /** The header that the device refuses to read. If it is A, there may be a later commit than this one. */
-  unreadable?: 'A' | 'B';
-  /** Header B, if it is valid and older than A. */
-  before?: Header;
-  /** The first `HEAD_BYTES` of block A, which the next commit changes. Only if A is the header that counts. */
-  head?: Uint8Array;
-}
+/** How a header came to be in its slot. Of two headers of one commit, the one with the lower role is durable. */
+export const Role = {
+  /** The first of its commit, flushed together with the commit's blocks. It carries an incompatible feature flag. */
+  unconfirmed: -1,
+  /** The first of its commit, written once the commit's blocks were durable. */
+  original: 0,
+  /** A copy, written once the other slot was durable. */
+  twin: 1,
+  /** A copy that replaces an unconfirmed header, written once the twin was durable. */
+  settled: 2,
+  /** A copy of a header that another process wrote, which vouches for nothing. */
+  adopted: 3,
+} as const;
+
+/** A value of `Role`. */
+export type Role = (typeof Role)[keyof typeof Role];
 
 const MAGIC = Buffer.from('\x89whio\r\n\x1a', 'latin1');
 const KINDS: readonly ContainerKind[] = ['store', 'volume'];
 const CHECKSUM_CRC32 = 1;
-/** A feature that may be ignored: the header lists earlier commits. */
+/** A compatible feature: the header lists earlier commits. */
 const LISTS_PAST_COMMITS = 1;
+/** An incompatible feature: the header has the role `unconfirmed`. */
+const UNCONFIRMED = 1;
 const NUMBERS = [
   'commit',
   'blockCount',
@@ -91,10 +96,11 @@ const At = {
   version: 12,
   checksumKind: 14,
   pointerBytes: 15,
-  optionalFeatures: 16,
-  readOnlyFeatures: 20,
-  requiredFeatures: 24,
+  compatibleFeatures: 16,
+  readOnlyCompatibleFeatures: 20,
+  incompatibleFeatures: 24,
   kind: 28,
+  role: 29,
   epochCount: 30,
   numbers: 32,
   root: 80,
@@ -125,7 +131,7 @@ export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): He
 }
 
 /** Makes `block` hold `header`, and returns it. */
-export function encodeHeader(header: Header, block: Buffer = Buffer.allocUnsafe(BLOCK)): Buffer {
+export function encodeHeader(header: Header, role: Role = Role.original, block = Buffer.allocUnsafe(BLOCK)): Buffer {
   block.fill(0);
   block.set(MAGIC);
   set16(block, At.version, FORMAT_VERSION);
@@ -142,11 +148,24 @@ export function encodeHeader(header: Header, block: Buffer = Buffer.allocUnsafe(
     set48(block, At.epochs + EPOCH_BYTES * index + 16, firstCommit);
   }
   if (header.past.listed.length > 0 || header.past.unlisted) {
-    set32(block, At.optionalFeatures, LISTS_PAST_COMMITS);
+    set32(block, At.compatibleFeatures, LISTS_PAST_COMMITS);
     setPastCommits(block, header.past);
   }
+  return withRole(block, role);
+}
+
+/** Gives an encoded header another role, and returns it. */
+export function withRole(block: Buffer, role: Role): Buffer {
+  const others = get32(block, At.incompatibleFeatures) & ~UNCONFIRMED;
+  set32(block, At.incompatibleFeatures, role === Role.unconfirmed ? others | UNCONFIRMED : others);
+  block[At.role] = Math.max(Role.original, role);
   set32(block, At.crc, crc32(block.subarray(At.version)));
   return block;
+}
+
+/** The role of a header, given at least its first `HEAD_BYTES`. */
+export function roleOf(block: Uint8Array): number {
+  return get32(block, At.incompatibleFeatures) & UNCONFIRMED ? Role.unconfirmed : block[At.role];
 }
 
 /** Whether two headers are of one commit in one history. */
@@ -174,10 +193,8 @@ export function isTornFirstHeader(block: Buffer): boolean {
   return begunAsOurs && !isIntact(block) && get48(block, At.numbers) === 0;
 }
 
-/** Takes the newest valid one of the two header blocks of a device with `size` bytes. */
-export function chooseHeader(bytes: Buffer, size: number, name: string): ChosenHeader {
-  const blocks = [bytes.subarray(0, BLOCK), bytes.subarray(BLOCK)];
-  if (!blocks.some(hasMagic)) throw new WhioError('EINVAL', `${name} is not a whio container`);
+/** Throws if the two header blocks are of a later format. */
+export function checkVersions(blocks: Buffer[], name: string): void {
   // A later format may use another checksum, but rot would not give both headers the same wrong version.
   const agree = blocks.every(hasMagic) && get16(blocks[0], At.version) === get16(blocks[1], At.version);
   for (const block of blocks) {
@@ -186,16 +203,6 @@ export function chooseHeader(bytes: Buffer, size: number, name: string): ChosenH
       throw newerFormat(name, `is in format version ${version}, and this release reads up to ${FORMAT_VERSION}`);
     }
   }
-  const head = bytes.subarray(0, HEAD_BYTES);
-  const a = isIntact(blocks[0]) ? decode(blocks[0], name) : undefined;
-  if (a && blocks[0].equals(blocks[1])) return { header: a, loser: 1, twinned: true, head };
-  const b = isIntact(blocks[1]) ? decode(blocks[1], name) : undefined;
-  if (a && b && b.commit < a.commit) return { header: a, loser: 1, before: b, head };
-  if (a && !(b && b.commit > a.commit)) return { header: a, loser: 1, twinned: b !== undefined, head };
-  // A torn A already starts as the commit that is being written will, so its start would not show that commit.
-  if (b) return { header: b, loser: 0 };
-  if (size < FIRST_BLOCK * BLOCK) throw cutShort(name, size, FIRST_BLOCK * BLOCK);
-  throw new WhioError('ECORRUPT', `${name} is damaged: both of its headers are invalid`);
 }
 
 /** The error for a container that lacks its end. */
@@ -208,17 +215,20 @@ export function newerFormat(name: string, reason: string): WhioError {
   return new WhioError('ENOTSUP', `${name} needs a newer release of whio: it ${reason}`);
 }
 
-function hasMagic(block: Buffer): boolean {
+/** Whether a block starts as a header does. */
+export function hasMagic(block: Buffer): boolean {
   return MAGIC.equals(block.subarray(0, MAGIC.length));
 }
 
-function isIntact(block: Buffer): boolean {
+/** Whether a block is a header whose checksum is right. */
+export function isIntact(block: Buffer): boolean {
   return hasMagic(block) && get32(block, At.crc) === crc32(block.subarray(At.version));
 }
 
-function decode(block: Buffer, name: string): Header {
-  const required = get32(block, At.requiredFeatures);
-  if (required !== 0) throw newerFormat(name, `uses the format features 0x${required.toString(16)}`);
+/** Reads an intact header. */
+export function decodeHeader(block: Buffer, name: string): Header {
+  const unknown = (get32(block, At.incompatibleFeatures) & ~UNCONFIRMED) >>> 0;
+  if (unknown !== 0) throw newerFormat(name, `uses the format features 0x${unknown.toString(16)}`);
   const kind = KINDS[block[At.kind]];
   if (!kind || block[At.checksumKind] !== CHECKSUM_CRC32 || block[At.pointerBytes] !== POINTER_BYTES) {
     throw newerFormat(name, 'uses an unknown kind of container, checksum or pointer');
@@ -232,9 +242,10 @@ function decode(block: Buffer, name: string): Header {
   });
   const [root, snapshotRoot] = [getRoot(block, At.root), getRoot(block, At.snapshotRoot)];
   const map = getMapRoot(block, At.map);
-  const newerFeatures = get32(block, At.readOnlyFeatures) !== 0;
+  const newerFeatures = get32(block, At.readOnlyCompatibleFeatures) !== 0;
   const numbers = { commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize };
-  const past = get32(block, At.optionalFeatures) & LISTS_PAST_COMMITS ? getPastCommits(block, commit) : NO_PAST_COMMITS;
+  const past =
+    get32(block, At.compatibleFeatures) & LISTS_PAST_COMMITS ? getPastCommits(block, commit) : NO_PAST_COMMITS;
   const header = map && { kind, newerFeatures, ...numbers, root, snapshotRoot, map, epochs, past };
   if (header && isSound(header)) return header;
   throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);

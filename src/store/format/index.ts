@@ -6,7 +6,6 @@ export {
   blobHeadAt,
   CellKind,
   DEFLATE_BYTES,
-  EXTENT_HEAD_BYTES,
   Extent,
   MAX_EXTENT_BYTES,
   MAX_EXTENT_RECORD_BYTES,
@@ -16,12 +15,10 @@ export {
   TableId,
   writeBlobHead,
 } from './cell.js';
-export { crc32, joinChecksums } from './checksum.js';
-export type { BlockSource, DamageReporter } from './damage.js';
+export { crc32 } from './checksum.js';
+export type { DamageReporter } from './damage.js';
 export {
-  type ChosenHeader,
   type ContainerKind,
-  chooseHeader,
   cutShort,
   encodeHeader,
   FORMAT_VERSION,
@@ -32,19 +29,24 @@ export {
   isSound,
   isTornFirstHeader,
   newerFormat,
+  Role,
+  roleOf,
   SECTOR,
+  withRole,
 } from './header.js';
 export { Key, MAX_KEY_BYTES, MAX_TREE_KEY_BYTES } from './key.js';
 export {
   alignUp,
   BLOCK,
   blocksFor,
+  EXTENT_HEAD_BYTES,
   FIRST_BLOCK,
   get16,
   get24,
   get48,
   getRoot,
   isPlausible,
+  isSamePointer,
   MAX_BLOCKS,
   POINTER_BYTES,
   type Pointer,
@@ -55,7 +57,18 @@ export {
   set48,
   setPointer,
 } from './layout.js';
-export { type Epoch, extendLineage, findRevision, newEpochId, revisionOf } from './lineage.js';
+export { type Epoch, extendLineage, findRevision, holdsCommit, newEpochId, revisionOf } from './lineage.js';
 export { EMPTY_MAP, FANOUT, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
 export { ENTRY_OVERHEAD, MAX_CELL_BYTES, PAGE_ROOM, Page, separator, TreeId } from './page.js';
-export { hasPastCommit, NO_PAST_COMMITS, type PastCommit, type PastCommits, withPastCommit } from './past-commits.js';
+export {
+  fitIntoHeader,
+  hasPastCommit,
+  NO_PAST_COMMITS,
+  type PastCommit,
+  type PastCommits,
+  withPastCommit,
+  withSpilledCommits,
+} from './past-commits.js';
+export type { BlockSource } from './seal.js';
+export { CHECKSUMS, type Seal } from './seal.js';
+export { type ChosenHeader, chooseEarlier, chooseHeader, otherSlot, type Slot } from './slots.js';

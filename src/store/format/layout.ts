@@ -98,3 +98,11 @@ export function setPointer(bytes: Uint8Array, at: number, pointer: Pointer | und
 export function isPlausible({ block, birth }: Pointer, newest: number): boolean {
   return block >= FIRST_BLOCK && block < MAX_BLOCKS && birth > 0 && birth <= newest;
 }
+
+/** Whether two roots lead to the same stored page, or both to none. */
+export function isSamePointer(a: Pointer | undefined, b: Pointer | undefined): boolean {
+  return a?.block === b?.block && a?.birth === b?.birth && a?.crc === b?.crc;
+}
+
+/** Where the checksums start in an extent's record. */
+export const EXTENT_HEAD_BYTES = 18;

@@ -1,10 +1,21 @@
 import { builtin } from '../../internal/runtime.js';
 
-/** A run of commits made through one handle. Commit numbers repeat in copies of a file; with the id, they do not. */
+/**
+ * The commits of one handle, which form a line. Commit numbers repeat in copies of a file; with the id, they do not.
+ * Its last commit is the one before the `firstCommit` of the next newer epoch.
+ */
 export interface Epoch {
   /** 128 bits in hexadecimal. */
   readonly id: string;
+  /** Where its latest run of commits starts, or before that. */
   readonly firstCommit: number;
+}
+
+/** The part of a header that says which commits came before it. */
+export interface Lineage {
+  readonly commit: number;
+  /** Newest first. */
+  readonly epochs: readonly Epoch[];
 }
 
 /** How many epochs a header remembers. A mirror that is further behind compares everything. */
@@ -15,9 +26,20 @@ export function newEpochId(): string {
   return builtin('node:crypto').randomBytes(16).toString('hex');
 }
 
-/** The lineage after `commit` is made in the epoch `id`. */
-export function extendLineage(epochs: readonly Epoch[], id: string, commit: number): readonly Epoch[] {
-  return epochs[0]?.id === id ? epochs : [{ id, firstCommit: commit }, ...epochs.slice(0, MAX_EPOCHS - 1)];
+/** The epochs after one more commit, in the epoch `id`. Handles that take turns have one entry each. */
+export function extendLineage({ commit, epochs }: Lineage, id: string): readonly Epoch[] {
+  const former = epochs.findIndex((epoch) => epoch.id === id);
+  if (former === 0) return epochs;
+  const older = [...epochs];
+  // The newer neighbour takes over the start of the entry that moves up, so that every epoch still ends where it did.
+  if (former > 0) older.splice(former - 1, 2, { id: epochs[former - 1].id, firstCommit: epochs[former].firstCommit });
+  return [{ id, firstCommit: commit + 1 }, ...older.slice(0, MAX_EPOCHS - 1)];
+}
+
+/** Whether a history holds the commit with this number that was made in the epoch `id`. */
+export function holdsCommit(lineage: Lineage, commit: number, id: string): boolean {
+  const index = lineage.epochs.findIndex((epoch) => epoch.id === id);
+  return index >= 0 && commit <= (index === 0 ? lineage.commit : lineage.epochs[index - 1].firstCommit - 1);
 }
 
 /** A name for one commit that no commit of any other history has. */
@@ -25,9 +47,9 @@ export function revisionOf(commit: number, epochId: string): string {
   return `${commit}:${epochId}`;
 }
 
-/** The number of the commit that `revision` names, if the lineage has it at or before commit `newest`. */
-export function findRevision(epochs: readonly Epoch[], revision: string, newest: number): number | undefined {
+/** The number of the commit that `revision` names, if the history grew from it with no restore in between. */
+export function findRevision(lineage: Lineage & { readonly branch: number }, revision: string): number | undefined {
   const commit = Number.parseInt(revision, 10);
-  const epoch = epochs.find(({ firstCommit }) => firstCommit <= commit);
-  return epoch && commit <= newest && revisionOf(commit, epoch.id) === revision ? commit : undefined;
+  const id = revision.slice(`${commit}:`.length);
+  return commit >= lineage.branch && holdsCommit(lineage, commit, id) ? commit : undefined;
 }

@@ -1,6 +1,5 @@
-import { crc32 } from './checksum.js';
-import type { BlockSource } from './damage.js';
 import { BLOCK, get16, get32, get48, set16, set32, set48 } from './layout.js';
+import type { BlockSource, Seal } from './seal.js';
 
 /** How many blocks a leaf of the space map counts. */
 export const LEAF_BLOCKS = BLOCK / 2;
@@ -88,7 +87,7 @@ export class MapNode implements MapRoot {
     const bytes = Buffer.alloc(BLOCK);
     if (this.block !== 0) {
       disk.read(bytes, this.block * BLOCK);
-      if (crc32(bytes) !== this.crc)
+      if (disk.seal.mapChecksum(bytes) !== this.crc)
         throw disk.damage(`the space map at byte ${this.block * BLOCK} fails its checksum`);
     }
     for (let index = 0; this.level > 0 && index < FANOUT; index++) {
@@ -123,7 +122,7 @@ export class MapNode implements MapRoot {
   }
 
   /** The bytes to store, after those of the children. It brings the checksum and the longest run up to date. */
-  encode(): Uint8Array {
+  encode(seal: Seal): Uint8Array {
     let bytes: Buffer;
     let longestRun = 0;
     if (this.level === 0) {
@@ -144,7 +143,7 @@ export class MapNode implements MapRoot {
     }
     this.longestRun = longestRun;
     this.longestAvailable = longestRun;
-    this.crc = crc32(bytes);
+    this.crc = seal.mapChecksum(bytes);
     return bytes;
   }
 }

@@ -1,5 +1,4 @@
 import { copyBytes, copyOf } from '../../internal/bytes.js';
-import { crc32 } from './checksum.js';
 import { Key, MAX_TREE_KEY_BYTES } from './key.js';
 import {
   BLOCK,
@@ -11,9 +10,9 @@ import {
   POINTER_BYTES,
   type Pointer,
   set16,
-  set32,
   set48,
 } from './layout.js';
+import type { Seal } from './seal.js';
 
 /** Which tree a page belongs to. Only salvage needs the page to say so. */
 export const TreeId = { data: 1, snapshots: 2 } as const;
@@ -36,8 +35,6 @@ export const ENTRY_OVERHEAD = 6;
 /** The most bytes of key and value in one cell. Any three cells fit in a page. */
 export const MAX_CELL_BYTES = 1344;
 const MAX_LEVEL = 48;
-/** The CRC-32 of any bytes followed by their own CRC-32. */
-const CRC_RESIDUE = 0x2144df1c;
 const KIND_SHIFT = 12;
 const LENGTH_MASK = (1 << KIND_SHIFT) - 1;
 
@@ -105,6 +102,13 @@ export class Page {
     this.bytes[At.level] = level;
     this.#setShape(0, At.crc, 0);
     this.forgetInserts();
+  }
+
+  /** Makes it the same as `source`. */
+  copy(source: Page): void {
+    this.bytes.set(source.bytes);
+    this.#lastInsert = source.#lastInsert;
+    this.#insertsInOrder = source.#insertsInOrder;
   }
 
   /** Clears the guess at where the next insert goes, so that what a page becomes never depends on its memory's past. */
@@ -264,22 +268,20 @@ export class Page {
     return staysHere;
   }
 
-  /** Brings the page into its stored form, with no trace of removed entries, and returns the pointer to it. */
-  seal(block: number, birth: number): Pointer {
+  /** Brings the page into its stored form, with no trace of removed entries, and returns the bytes to store. */
+  seal(seal: Seal, block: number, birth: number): Uint8Array {
     const { bytes } = this;
     if (get16(bytes, At.garbage) > 0) this.#tidy();
     bytes.fill(0, At.slots + 2 * this.count, get16(bytes, At.heap));
     set48(bytes, At.block, block);
     set48(bytes, At.birth, birth);
-    const crc = crc32(bytes.subarray(0, At.crc));
-    set32(bytes, At.crc, crc);
-    return { block, birth, crc };
+    return seal.sealPage(bytes);
   }
 
   /** What is wrong with a page just read through `pointer`, if anything. After this, no method leaves its bytes. */
-  fault(pointer: Pointer): string | undefined {
+  fault(seal: Seal, pointer: Pointer): string | undefined {
+    if (!seal.openPage(this.bytes, pointer.crc)) return 'fails its checksum';
     const { bytes, count, level } = this;
-    if (get32(bytes, At.crc) !== pointer.crc || crc32(bytes) !== CRC_RESIDUE) return 'fails its checksum';
     if (get48(bytes, At.block) !== pointer.block || get48(bytes, At.birth) !== pointer.birth) return 'is out of place';
     const heap = get16(bytes, At.heap);
     if (level > MAX_LEVEL || (level > 0 && count === 0) || At.slots + 2 * count > heap) return 'is malformed';

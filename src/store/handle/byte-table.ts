@@ -8,21 +8,21 @@ import { differingKeys, type KeyRange, rangesChangedSince } from '../history/ind
 import { type Bound, Cursor } from '../tree/index.js';
 import { deflateIfShorter, NO_TABLE, type Packer, prefixLength, startKey } from '../values/index.js';
 import { KeptState, releasingAtEnd } from './kept-state.js';
-import type { VisibleState } from './visible-state.js';
+import type { TableSource } from './table-source.js';
 
 /** The cursor's key starts with `skipped` bytes that name the table. */
-type ToItem<Item> = (cursor: Cursor, skipped: number, view: VisibleState) => Item;
+type ToItem<Item> = (cursor: Cursor, skipped: number, view: TableSource) => Item;
 
 /** A table of bytes in one state of a container. `Table` and `EngineTable` have the contracts. */
 export class ByteTable implements EngineTable {
-  readonly #view: VisibleState;
+  readonly #view: TableSource;
   readonly #name: string | undefined;
   readonly #key = new Key();
   #id = NO_TABLE;
-  #catalogVersion = -1;
+  #generation = -1;
 
   /** Without a name, it is the system table. */
-  constructor(view: VisibleState, name?: string) {
+  constructor(view: TableSource, name?: string) {
     this.#view = view;
     this.#name = name;
   }
@@ -51,35 +51,30 @@ export class ByteTable implements EngineTable {
 
   put(key: Bytes, value: Bytes): void {
     const bytes = toBytes(value, 'value');
-    const control = this.#view.writer();
-    // Only a call with a savepoint takes a turn, and gives it back when it fails.
-    const hasTurn = !control.turns.takesTurns || (control.activity.inTransaction && !control.turns.lacksTurn);
-    const id = hasTurn && control.calls.beginChange() ? this.#findId() : NO_TABLE;
-    let isDone: boolean;
-    try {
-      isDone = id !== NO_TABLE && this.#view.values.tryPutInline(encode(id, key, this.#key), bytes);
-    } catch (error) {
-      control.health.pending ??= error;
-      throw control.undo.afterError(error);
-    }
-    if (isDone) control.committer.gather();
-    else this.#putWithSavepoint(key, bytes);
+    const pipeline = this.#view.writer();
+    const { values } = this.#view;
+    pipeline.step(
+      () => values.put(this.#keyToWrite(key), bytes, pipeline.state.packer),
+      'grow',
+      () => this.#findId() !== NO_TABLE && values.tryPutInline(encode(this.#findId(), key, this.#key), bytes),
+    );
   }
 
   delete(key: Bytes): boolean {
     const view = this.#view;
-    return view.writer().calls.step(() => view.values.delete(encode(this.#findId(), key, this.#key)), 'shrink');
+    return view.writer().step(() => view.values.delete(encode(this.#findId(), key, this.#key)), 'shrink');
   }
 
   write(key: Bytes, source: Bytes, position: number): void {
-    this.#write(key, toBytes(source, 'source'), position, this.#view.control.state.packer);
+    this.#write(key, toBytes(source, 'source'), position, this.#view.pipeline.state.packer);
   }
 
   truncate(key: Bytes, size: number): void {
     checkInteger(size, 'size');
     const view = this.#view;
+    view.writer();
     const purpose = size < (this.size(key) ?? 0) ? 'shrink' : 'grow';
-    view.writer().calls.step(() => view.values.truncate(this.#keyToWrite(key), size), purpose);
+    view.writer().step(() => view.values.truncate(this.#keyToWrite(key), size), purpose);
   }
 
   range(options: Bounds = {}): IterableIterator<[key: Buffer, value: Buffer]> {
@@ -129,7 +124,7 @@ export class ByteTable implements EngineTable {
 
   punch(key: Bytes, start: number, end: number): void {
     const view = this.#view;
-    view.writer().calls.step(() => view.values.punch(encode(this.#findId(), key, this.#key), start, end), 'shrink');
+    view.writer().step(() => view.values.punch(encode(this.#findId(), key, this.#key), start, end), 'shrink');
   }
 
   writeDeflated(key: Bytes, source: Uint8Array, position: number, deflated: (Uint8Array | undefined)[]): void {
@@ -161,7 +156,7 @@ export class ByteTable implements EngineTable {
 
   *differingKeys(other: ByteTable): Generator<Buffer, void> {
     this.#view.poll();
-    if (this.#view.control === other.#view.control && this.#findId() === other.#findId()) {
+    if (this.#view.pipeline === other.#view.pipeline && this.#findId() === other.#findId()) {
       const whole = this.#wholeRange();
       for (const key of differingKeys(this.#view, other.#view, whole))
         yield Buffer.from(key.view().subarray(whole.low.length));
@@ -176,17 +171,12 @@ export class ByteTable implements EngineTable {
     }
   }
 
-  #putWithSavepoint(key: Bytes, value: Uint8Array): void {
-    const { control, values } = this.#view;
-    control.calls.step(() => values.put(this.#keyToWrite(key), value, control.state.packer), 'grow');
-  }
-
   #write(key: Bytes, source: Uint8Array, position: number, packer: Packer | undefined): void {
     checkInteger(position, 'position');
     if (position + source.length > Number.MAX_SAFE_INTEGER)
       throw new WhioError('EFBIG', 'a value can have at most 2^53 - 1 bytes');
     const view = this.#view;
-    view.writer().calls.step(() => view.values.write(this.#keyToWrite(key), source, position, packer), 'grow');
+    view.writer().step(() => view.values.write(this.#keyToWrite(key), source, position, packer), 'grow');
   }
 
   #iterate<Item>(options: Bounds, toItem: ToItem<Item>): IterableIterator<Item> {
@@ -200,19 +190,20 @@ export class ByteTable implements EngineTable {
     const { tree } = this.#view;
     const cursor = reverse ? new Cursor(tree, high, low, true) : new Cursor(tree, low, high);
     // The filesystem leaves its iterators unfinished, and keeps a version by itself where it has to.
-    if (!this.#view.control.turns.shared || this.#view.past || this.#name === undefined)
-      return this.#steps(cursor, id, toItem);
+    if (!this.#view.shared || this.#name === undefined) return this.#steps(cursor, id, toItem);
     const kept = new KeptState(this.#view);
     return releasingAtEnd(this.#steps(cursor, id, toItem, kept), kept);
   }
 
   *#steps<Item>(cursor: Cursor, id: number, toItem: ToItem<Item>, kept?: KeptState): Generator<Item, void> {
     const skipped = prefixLength(id);
-    for (;;) {
+    for (let last = this.#view; ; ) {
       (kept?.view ?? this.#view).poll();
       const view = kept?.view ?? this.#view;
       // After a rollback, the number may be another table's.
-      if (view === this.#view && this.#findId() !== id) return;
+      if (view === this.#view ? this.#findId() !== id : view !== last && view.catalog.find(this.#name as string) !== id)
+        return;
+      last = view;
       cursor.continueIn(view.tree);
       if (!cursor.next()) return;
       yield toItem(cursor, skipped, view);
@@ -226,10 +217,10 @@ export class ByteTable implements EngineTable {
 
   #findId(): number {
     if (this.#name === undefined) return TableId.system;
-    const { catalog, catalogVersion } = this.#view;
-    if (this.#id === NO_TABLE || this.#catalogVersion !== catalogVersion) {
+    const { catalog, pipeline } = this.#view;
+    if (this.#id === NO_TABLE || this.#generation !== pipeline.generation) {
       this.#id = catalog.find(this.#name) || NO_TABLE;
-      this.#catalogVersion = catalogVersion;
+      this.#generation = pipeline.generation;
     }
     return this.#id;
   }

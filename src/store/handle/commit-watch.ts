@@ -1,5 +1,5 @@
 import { nextTick } from '../../internal/runtime.js';
-import type { CommitControl } from '../commit/index.js';
+import type { Pipeline } from '../commit/index.js';
 import type { CommitListener, Engine } from '../engine.js';
 
 /** How often a shared handle with listeners looks for a new commit. */
@@ -10,18 +10,18 @@ export class CommitWatch {
   readonly #listeners = new Set<CommitListener>();
   #cancel: (() => void) | undefined;
 
-  constructor(private readonly control: CommitControl) {}
+  constructor(private readonly pipeline: Pipeline) {}
 
   get active(): boolean {
     return this.#listeners.size > 0;
   }
 
-  /** Returns the function that removes it. */
+  /** Relock the function that removes it. */
   add(listener: CommitListener): () => void {
-    const { turns } = this.control;
+    const { lock } = this.pipeline;
     this.#listeners.add(listener);
-    turns.keepsPin = true;
-    if (turns.shared && !this.#cancel) this.#schedule();
+    lock.keepsPin = true;
+    if (lock.shared && !this.#cancel) this.#schedule();
     return () => {
       this.#listeners.delete(listener);
       if (!this.active) this.close();
@@ -32,7 +32,7 @@ export class CommitWatch {
   report(before: Engine, after: Engine): void {
     nextTick(() => {
       try {
-        for (const listener of this.#listeners) listener(before, after);
+        this.reportNow(before, after);
       } finally {
         before.close();
         after.close();
@@ -40,19 +40,24 @@ export class CommitWatch {
     });
   }
 
+  /** Tells the listeners of a transaction that is about to end, while both states can still be read. */
+  reportNow(before: Engine, after: Engine): void {
+    for (const listener of this.#listeners) listener(before, after);
+  }
+
   /** Removes all listeners. */
   close(): void {
     this.#listeners.clear();
     this.#cancel?.();
     this.#cancel = undefined;
-    this.control.turns.stopKeepingPin();
+    this.pipeline.lock.stopKeepingPin();
   }
 
   #schedule(): void {
-    this.#cancel = this.control.clock.schedule(POLL_MS, () => {
+    this.#cancel = this.pipeline.clock.schedule(POLL_MS, () => {
       this.#schedule();
       try {
-        this.control.turns.follow();
+        this.pipeline.lock.follow();
       } catch {
         // The handle's next call meets the same failure, and has someone to throw it to.
       }

@@ -1,3 +1,4 @@
-/** One open container, put together from the floors below. It implements `Engine`. */
+/** The handles of an open container, put together from the layers below. Each implements `Engine`. */
 
-export { Handle } from './handle.js';
+export { draftEngine, formatEngine, openEngine, salvageEngine } from './open.js';
+export { isEngine } from './view.js';

@@ -1,22 +1,23 @@
 import { HostFinalizationRegistry } from '../../internal/runtime.js';
-import type { VisibleState } from './visible-state.js';
+import type { TableSource } from './table-source.js';
 
 /** The state that an iterator of a shared handle goes through, wherever the handle moves meanwhile. */
 export class KeptState {
-  view: VisibleState;
+  view: TableSource;
   #release: (() => void) | undefined;
 
-  /** During the handle's turn to write it is the present, and from the end of that turn the commit which that left. */
-  constructor(present: VisibleState) {
-    const freeze = (): void => {
-      const frozen = present.frozen();
-      this.view = frozen;
-      this.#release = () => frozen.close();
+  /** While the handle has the write lock it is the present, and afterwards the last commit that it made with that. */
+  constructor(present: TableSource) {
+    const pin = (): void => {
+      const pinned = present.pinLastCommit();
+      this.view = pinned;
+      this.#release = () => pinned.close();
     };
+    const { lock } = present.pipeline;
     this.view = present;
-    if (present.control.turns.stance === 'writing' && !present.lent)
-      this.#release = present.control.turns.beforeTurnEnds(freeze);
-    else freeze();
+    if (lock.stance === 'writing' && present.tree === present.pipeline.state.tree)
+      this.#release = lock.beforeRelease(pin);
+    else pin();
   }
 
   /** Safe to repeat. */

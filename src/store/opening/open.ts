@@ -6,6 +6,7 @@ import { WorkingState } from '../commit/index.js';
 import {
   ContainerLocks,
   checkCanBeWritten,
+  flushableFolder,
   followLinks,
   hasNoHeaders,
   isBlank,
@@ -13,12 +14,11 @@ import {
   NewFile,
   openLocked,
   type Permissions,
-  pinNewest,
   quotePath,
   type Role,
   readHeader,
   syncFolder,
-  waitForTurn,
+  waitForWriteLock,
 } from '../file/index.js';
 import {
   BLOCK,
@@ -29,6 +29,7 @@ import {
   type Header,
   MAX_BLOCKS,
 } from '../format/index.js';
+import { findCommit } from '../recovery/index.js';
 import { MIN_SIZE } from '../space/index.js';
 import { OrderedDevice } from '../write-order/index.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
@@ -79,7 +80,7 @@ export function openPath(path: string, options: OpenSettings): Opened {
     const folder = dirname(followLinks(path));
     if (options.create && isBlank(device)) syncFolder(folder);
     const state = load(device, locks, false, options);
-    state.disk.syncName = (): void => void syncFolder(folder);
+    state.disk.folder = flushableFolder(folder);
     return state;
   });
 }
@@ -233,36 +234,36 @@ function tryToEmpty(device: Device): boolean {
 
 function load(device: Device, locks: ContainerLocks, readOnly: boolean, options: OpenSettings): WorkingState {
   const { name } = locks;
-  if (!readOnly && !locks.hasTurn && (!options.shared || changesAtOpening(device, name, options)))
-    waitForTurn(locks, waitMsOf(options));
-  if (options.create && locks.hasTurn && isBlank(device))
+  if (!readOnly && !locks.hasWriteLock && (!options.shared || changesAtOpening(device, name, options)))
+    waitForWriteLock(locks, waitMsOf(options));
+  if (options.create && locks.hasWriteLock && isBlank(device))
     return create(new OrderedDevice(device, name, false, undefined, locks), options, false);
   if (options.create && !readOnly && device.fixedSize && hasNoHeaders(device)) {
     throw new WhioError('EINVAL', 'the device holds no container; use format to start one on a device of fixed size');
   }
-  const chosen = findCommit(device, locks, options);
+  const chosen = chooseCommit(device, locks, options);
   const { header } = chosen;
   if (options.kind === 'volume' && header.kind !== 'volume') {
     throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);
   }
   if (!readOnly) checkCanBeWritten(chosen, name);
   const state = newState(new OrderedDevice(device, name, readOnly, chosen, locks), options, header);
-  if (locks.hasTurn && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
+  if (locks.hasWriteLock && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
   return state;
 }
 
-/** A shared writer takes its first turn only when it has to. */
+/** A shared writer takes the write lock at opening only when it has to. */
 function changesAtOpening(device: Device, name: string, { create, maxSize }: OpenSettings): boolean {
   if (create && isBlank(device)) return true;
   return maxSize !== undefined && storedMaxSize(maxSize) !== readHeader(device, name).header.maxSize;
 }
 
-/** The newest commit, which a handle without the turn has pinned. */
-function findCommit(device: Device, locks: ContainerLocks, { findHeader }: OpenSettings): ChosenHeader {
+/** The newest commit, which a handle without the write lock has pinned. */
+function chooseCommit(device: Device, locks: ContainerLocks, { findHeader }: OpenSettings): ChosenHeader {
   const { name } = locks;
   let chosen: ChosenHeader;
   try {
-    chosen = locks.hasTurn ? readHeader(device, name) : pinNewest(device, name, locks);
+    chosen = findCommit(device, locks);
   } catch (error) {
     if (!findHeader || errorCode(error) === 'EBUSY') throw error;
     return findHeader(device, name);

@@ -15,7 +15,7 @@ export interface StoreOptions {
    * it closes, and a reader stays at the commit that it opened. Default false.
    */
   shared?: boolean;
-  /** How long to wait for a turn to write before `EBUSY`, in milliseconds. Default 0, or 5,000 if `shared`. */
+  /** How long to wait for the write lock before `EBUSY`, in milliseconds. Default 0, or 5,000 if `shared`. */
   waitMs?: number;
   /** The most bytes that it may take, from 65,536 up. The container remembers this; `Infinity` lifts it. */
   maxSize?: number;
@@ -38,6 +38,7 @@ const MAX_CACHE_SIZE = 32 * 1024 ** 3;
 const MISPLACED: Misplaced = {
   encryptionKey: 'whio does not encrypt',
   password: 'whio does not encrypt',
+  salvage: 'call salvage, which copies what is left',
   snapshot: 'call openSnapshot once it is open',
   'writable: false': 'give readOnly: true',
 };
@@ -62,7 +63,7 @@ export function checkOptions(options: StoreOptions): void {
   if (typeof waitMs !== 'number') throw new TypeError(`waitMs must be a number, not ${describeValue(waitMs)}`);
   if (!(waitMs >= 0)) throw new RangeError(`waitMs must be 0 or more, not ${waitMs}`);
   if (options.shared && options.lock === false)
-    throw new TypeError('shared needs locks, so it cannot go with lock: false');
+    throw new TypeError('shared needs locks, so it cannot be combined with lock: false');
   if (clock !== undefined && (typeof clock?.now !== 'function' || typeof clock.schedule !== 'function')) {
     throw new TypeError(`clock must have the methods now and schedule, unlike ${describeValue(clock)}`);
   }

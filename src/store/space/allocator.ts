@@ -1,5 +1,14 @@
 import { WhioError } from '../../errors.js';
-import { alignUp, BLOCK, blocksFor, FIRST_BLOCK, type Header, MAX_BLOCKS, type PastCommits } from '../format/index.js';
+import {
+  alignUp,
+  BLOCK,
+  blocksFor,
+  FIRST_BLOCK,
+  type Header,
+  MAX_BLOCKS,
+  type MapRoot,
+  type PastCommits,
+} from '../format/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
 import type { RecentCommits } from './recent-commits.js';
 import type { Purpose } from './reserve.js';
@@ -31,6 +40,11 @@ class RangeLog {
     this.total += length;
   }
 
+  /** Counts all of it in `map` as live (`sign` 1) or as free (-1). */
+  countIn(map: SpaceMap, sign: number): void {
+    for (let at = 0; at < this.#numbers.length; at += 2) map.count(this.#numbers[at], this.#numbers[at + 1], sign);
+  }
+
   /** Removes what was added after `mark`, and counts it as free in `map`, if there is one. */
   unwind(mark: number, map?: SpaceMap): void {
     const numbers = this.#numbers;
@@ -60,6 +74,7 @@ export class Allocator {
   purpose: Purpose = 'unpin';
 
   readonly #disk: OrderedDevice;
+  readonly #uncounted = new RangeLog();
   /** Where the last allocation ended, or 0. */
   #cursor = 0;
   /** One of those calls deletes, which must work on a full disk: any gap is better than a longer file. */
@@ -148,12 +163,37 @@ export class Allocator {
     this.freed.unwind(0, this.map);
   }
 
-  /** Starts the next commit, in a block of its own. Returns what `SpaceMap.committed` does. */
+  /** Writes bytes to space that the map goes on calling free. Returns their position, or -1 if there is no room. */
+  writeUncounted(bytes: Uint8Array): number {
+    const position = this.allocate(bytes.length, true);
+    if (position < 0) return position;
+    this.#disk.write(bytes, position);
+    this.#uncounted.add(position, bytes.length);
+    return position;
+  }
+
+  /** Writes the map of a commit. It leaves out `taken`, which belongs to a transaction that is still open. */
+  writeMap(): MapRoot {
+    return this.map.write(
+      () => this.allocateBlock(),
+      () => {
+        this.#uncounted.unwind(0, this.map);
+        this.taken.countIn(this.map, -1);
+      },
+    );
+  }
+
+  /** After `writeMap`: starts the next commit, with `taken` in it. Returns what `SpaceMap.committed` does. */
   committed(): number[] {
-    this.recent.note(blocksFor(this.takenBytes), this.map.usedBlocks - this.#usedBefore);
-    this.#usedBefore = this.map.usedBlocks;
+    const { map, taken } = this;
+    this.recent.note(blocksFor(this.takenBytes - taken.total), map.usedBlocks - this.#usedBefore);
+    this.#usedBefore = map.usedBlocks;
     this.startAfresh();
-    return this.map.committed();
+    const leaves = map.committed();
+    taken.countIn(map, 1);
+    this.takenBytes = taken.total;
+    this.stopLogging();
+    return leaves;
   }
 
   /** Has the next allocation start in a block of its own. Nothing may have been taken for good since the last commit. */
@@ -171,6 +211,11 @@ export class Allocator {
       'ENOSPC',
       `${this.#disk.name} is full: it can have at most ${this.limit * BLOCK} bytes${held}`,
     );
+  }
+
+  /** Readers may keep the file longer than a limit that was lowered since. */
+  get #reach(): number {
+    return Math.min(this.end, this.limit);
   }
 
   #take(position: number, length: number): void {
@@ -207,13 +252,13 @@ export class Allocator {
     const shortest = mayGrow ? run || Math.max(needed, SHORTEST_GOOD_RUN) : needed;
     for (let wanted = PREFERRED_RUN; ; wanted /= 2) {
       const length = wanted < run && run < 2 * wanted ? run : Math.max(wanted, shortest);
-      const block = this.map.findRun(length, this.end);
+      const block = this.map.findRun(length, this.#reach);
       if (block >= 0 || length <= shortest) return block;
     }
   }
 
   #startOfTail(): number {
-    let block = this.end;
+    let block = this.#reach;
     while (block > FIRST_BLOCK && this.map.isAvailable(block - 1)) block--;
     return block;
   }

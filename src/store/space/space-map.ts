@@ -123,9 +123,10 @@ export class SpaceMap {
 
   /**
    * Writes the changed nodes to blocks from `allocate`, and returns the new root. The map counts its own blocks, so
-   * moving a node can change another: this repeats until none is left to move.
+   * moving a node can change another: this repeats until none is left to move. `onPlaced` is called then, and may take
+   * back what was counted since the last commit.
    */
-  write(allocate: () => number): MapRoot {
+  write(allocate: () => number, onPlaced: () => void): MapRoot {
     const vacated = new Set<MapNode>();
     const placed: MapNode[] = [];
     for (let settled = false; !settled; ) {
@@ -144,8 +145,9 @@ export class SpaceMap {
         placed.push(node);
       }
     }
+    onPlaced();
     const upward = this.#dirty.sort((a, b) => a.level - b.level);
-    const encoded = new Map(upward.map((node: MapNode): [MapNode, Uint8Array] => [node, node.encode()]));
+    const encoded = new Map(upward.map((node: MapNode): [MapNode, Uint8Array] => [node, node.encode(this.#disk.seal)]));
     for (const node of placed) this.#disk.write(encoded.get(node) as Uint8Array, node.block * BLOCK);
     const { level, block, crc, longestRun } = this.#root;
     return { level, block, crc, longestRun };

@@ -42,6 +42,10 @@ export class PageCache {
   savepoint = 0;
   /** For salvage: pages to read in place of the damaged ones in these blocks. */
   substitutes: Map<number, Page> | undefined;
+  /** Dirty pages in the slots below this one are the base of a transaction, which changes only copies of them. */
+  baseSlots = 0;
+  /** The slots of the base that the transaction has copied, and so no longer has. */
+  readonly replaced: number[] = [];
 
   readonly #disk: OrderedDevice;
   #capacity: number;
@@ -52,6 +56,8 @@ export class PageCache {
   readonly #stamps: number[] = [];
   readonly #undo: Undo[] = [];
   #dirtyCount = 0;
+  /** How many slots the last flush had to leave in use. */
+  #unflushedSlots = 0;
   #generation = 0;
   #hasCeded = false;
   #sparedBytes = 0;
@@ -68,7 +74,12 @@ export class PageCache {
 
   /** Whether it is time to flush, to stay within the cache. */
   get crowded(): boolean {
-    return this.#dirty.length > this.#capacity * DIRTY_SHARE;
+    return this.#dirty.length - this.#unflushedSlots > this.#capacity * DIRTY_SHARE;
+  }
+
+  /** Whether the dirty pages are too many for a base, which cannot be flushed while its transaction needs room. */
+  get tooFullForBase(): boolean {
+    return this.#dirty.length > this.#capacity * (1 - DIRTY_SHARE);
   }
 
   /** The place in the undo log to go back to. */
@@ -112,7 +123,7 @@ export class PageCache {
       return page;
     }
     this.#disk.read(page.bytes, pointer.block * BLOCK);
-    const fault = page.fault(pointer);
+    const fault = page.fault(this.#disk.seal, pointer);
     if (fault) throw this.#disk.damage(`the page at byte ${pointer.block * BLOCK} ${fault}`);
     return page;
   }
@@ -157,9 +168,17 @@ export class PageCache {
   }
 
   /** Turns a stored page, whose block the caller has released, into a dirty one. */
-  adopt(page: Page): void {
+  adopt(page: Page): Page {
     this.#stored.remove(page);
-    this.#addDirty(page);
+    return this.#addDirty(page);
+  }
+
+  /** A dirty page to take the place of one of the base. */
+  copyOfBase(page: Page): Page {
+    const copy = this.#memory.take();
+    copy.copy(page);
+    this.replaced.push(page.slot);
+    return this.#addDirty(copy);
   }
 
   /** Call before changing a dirty page. */
@@ -188,25 +207,45 @@ export class PageCache {
     this.#retire(page);
   }
 
-  /** Writes the dirty pages of a tree, children first, as part of commit `birth`. Returns the new root. */
+  /**
+   * Writes the dirty pages of a tree, children first, as part of commit `birth`. Returns the new root. The pages of a
+   * base stay dirty, and so do those above them.
+   */
   flush(root: Pointer | undefined, space: Allocator, birth: number): Pointer | undefined {
-    if (root?.birth !== 0) return root;
-    const page = this.root(root);
-    this.edit(page);
-    for (let index = 0; page.level > 0 && index < page.count; index++) {
-      const at = page.valueStart(index);
-      if (get48(page.bytes, at + 6) === 0) setPointer(page.bytes, at, this.flush(page.child(index), space, birth));
-    }
-    const pointer = page.seal(space.allocateBlock(), birth);
-    this.#disk.write(page.bytes, pointer.block * BLOCK);
-    this.#setSlot(page.slot, undefined);
-    if (this.#dirtyCount === 0) this.#dirty.length = 0;
-    page.slot = -1;
-    // The cache may still have what the block held before it was freed.
-    const former = this.#stored.get(pointer.block);
-    if (former) this.#retire(former);
-    this.#cacheAt(pointer.block, page);
+    const pointer = root && this.#flush(root, space, birth);
+    if (this.#dirtyCount === 0) this.#dirty.length = this.baseSlots;
+    this.#unflushedSlots = this.baseSlots > 0 ? this.#dirty.length : 0;
     return pointer;
+  }
+
+  /** Makes all dirty pages the base. There must be no savepoint. */
+  startBase(): void {
+    this.baseSlots = this.#dirty.length;
+  }
+
+  /**
+   * Ends the base by writing its pages, and has the transaction's own lead to them. There must be no savepoint. Returns
+   * where the page of each slot went.
+   */
+  flushBase(root: Pointer | undefined, space: Allocator, birth: number): Pointer[] {
+    const written: Pointer[] = [];
+    this.baseSlots = 0;
+    if (root) this.#flush(root, space, birth, written);
+    for (const page of this.#dirty) {
+      for (let index = 0; page && page.level > 0 && index < page.count; index++) {
+        const at = page.valueStart(index);
+        const stored = get48(page.bytes, at + 6) === 0 && written[get48(page.bytes, at)];
+        if (stored) setPointer(page.bytes, at, stored);
+      }
+    }
+    this.shape++;
+    return written;
+  }
+
+  /** Ends the base by keeping its transaction's changes. */
+  mergeBase(): void {
+    this.baseSlots = 0;
+    for (const slot of this.replaced.splice(0)) this.discard(this.#dirty[slot] as Page);
   }
 
   /** Ends a savepoint and keeps its changes. The enclosing one, `outer`, needs only what it has not recorded itself. */
@@ -242,12 +281,13 @@ export class PageCache {
     this.version++;
   }
 
-  /** Drops all dirty pages and savepoints. */
-  revert(): void {
+  /** Drops all savepoints, and the dirty pages after the first `keptSlots`. It ends the base. */
+  revert(keptSlots = 0): void {
     for (const { page } of this.#undo.splice(0)) if (page) this.#memory.giveBack(page);
     this.rollBack(0, 0);
-    for (const page of this.#dirty.splice(0)) if (page) this.#memory.giveBack(page);
-    this.#dirtyCount = 0;
+    for (const page of this.#dirty.splice(keptSlots)) if (page) this.#memory.giveBack(page);
+    this.#dirtyCount = this.#dirty.reduce((count, page) => (page ? count + 1 : count), 0);
+    this.baseSlots = this.#unflushedSlots = this.replaced.length = 0;
   }
 
   /** Call when another handle may have written blocks. Each page is compared with its pointer before its next use. */
@@ -262,6 +302,32 @@ export class PageCache {
     this.revert();
     this.#stored.clear();
     this.#memory = new PageMemory();
+  }
+
+  #flush(root: Pointer, space: Allocator, birth: number, written?: Pointer[]): Pointer {
+    if (root.birth !== 0 || root.block < this.baseSlots) return root;
+    const page = this.root(root);
+    this.edit(page);
+    let isAboveBase = false;
+    for (let index = 0; page.level > 0 && index < page.count; index++) {
+      const at = page.valueStart(index);
+      if (get48(page.bytes, at + 6) !== 0) continue;
+      const child = this.#flush(page.child(index), space, birth, written);
+      if (child.birth === 0) isAboveBase = true;
+      else setPointer(page.bytes, at, child);
+    }
+    if (isAboveBase) return root;
+    const block = space.allocateBlock();
+    this.#disk.write(page.seal(this.#disk.seal, block, birth), block * BLOCK);
+    const { pointer } = page;
+    if (written) written[page.slot] = pointer;
+    this.#setSlot(page.slot, undefined);
+    page.slot = -1;
+    // The cache may still have what the block held before it was freed.
+    const former = this.#stored.get(block);
+    if (former) this.#retire(former);
+    this.#cacheAt(block, page);
+    return pointer;
   }
 
   /** `doubtful` is what the cache has had for the block since before `distrust`. */

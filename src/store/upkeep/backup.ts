@@ -73,5 +73,5 @@ function onDevice(device: Device): Destination {
     }
     locks.close();
   };
-  return { disk, publish: () => disk.settle(), release };
+  return { disk, publish: () => disk.run(disk.slots.settle()), release };
 }

@@ -2,7 +2,7 @@ import { errorCode } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import { checkOptionNames } from '../../internal/options.js';
-import type { CommitControl } from '../commit/index.js';
+import type { Pipeline } from '../commit/index.js';
 import { readHeader } from '../file/index.js';
 import {
   BLOCK,
@@ -20,7 +20,14 @@ import {
   TableId,
   TreeId,
 } from '../format/index.js';
-import { type ByteRange, type Holder, type Snapshot, SnapshotBlocks, snapshotAt } from '../history/index.js';
+import {
+  type ByteRange,
+  FirstSight,
+  type Holder,
+  type Snapshot,
+  SnapshotBlocks,
+  snapshotAt,
+} from '../history/index.js';
 import { PageCache, type Place, Tree, walk } from '../tree/index.js';
 import { Catalog, ExtentReader, prefixLength, tableOf } from '../values/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
@@ -47,7 +54,7 @@ const PROGRESS_STEP_BYTES = 1024 * 1024;
 
 /** Reads all of the last commit from the device, past every cache, and accounts for each byte. It writes nothing. */
 export function check(
-  control: CommitControl,
+  { state, status }: Pipeline,
   options: CheckOptions,
   describeSystemKey?: (key: Buffer) => string,
 ): CheckResult {
@@ -55,15 +62,14 @@ export function check(
     repair: 'check changes nothing, and salvage copies what is left',
     snapshot: 'call it on what openSnapshot returns',
   });
-  const { health, state } = control;
-  const { frozen } = health;
-  health.frozen = true;
+  const { hasEnded } = status;
+  if (!hasEnded) status.enter('check');
   try {
     const problems: string[] = [];
-    for (const _ of checkInSteps(state.disk, state.header, problems, options, describeSystemKey));
+    for (const _ of checkInSteps(state.disk, state.durable, problems, options, describeSystemKey));
     return { ok: problems.length === 0, problems };
   } finally {
-    health.frozen = frozen;
+    if (!hasEnded) status.leave('check');
   }
 }
 
@@ -83,7 +89,11 @@ class Checker {
   readonly #claimed = new ByteSet();
   readonly #cache: PageCache;
   readonly #reader: ExtentReader;
+  /** The present state, once it has been checked. */
   readonly #counted: SnapshotBlocks;
+  readonly #sight: FirstSight;
+  /** The values that only snapshots have. Those that were cut or overwritten in part overlap. */
+  readonly #held = new ByteSet();
   #complete = true;
   #doneBytes = 0;
   #reportedBytes = 0;
@@ -103,6 +113,7 @@ class Checker {
     this.#cache = new PageCache(disk, CACHE_SIZE);
     this.#reader = new ExtentReader(disk);
     this.#counted = new SnapshotBlocks(disk, this.#cache);
+    this.#sight = new FirstSight(disk, this.#cache, this.#counted);
   }
 
   *steps(): Generator<number, void> {
@@ -113,6 +124,7 @@ class Checker {
       this.#problems.push(`the pieces of blob ${id} belong to no value`);
     for (const snapshot of this.#readSnapshots())
       yield* this.#checkHolder(snapshot, `snapshot ${describeValue(snapshot.name)}: `);
+    for (const range of this.#held.merged()) this.#claimed.add(range);
     this.#problems.push(...checkSpace(disk, header, this.#claimed, this.#complete));
   }
 
@@ -152,7 +164,8 @@ class Checker {
       this.#lose(label, error);
     };
     try {
-      for (const { page, pointer } of this.#counted.missingPages(holder, onDamage)) {
+      const pages = label ? this.#sight.pages(holder, onDamage) : this.#counted.missingPages(holder, onDamage);
+      for (const { page, pointer } of pages) {
         for (let index = 0; page.level === 0 && index < page.count; index++) {
           if (page.kind(index) === CellKind.inline) continue;
           unlessDamaged(() => this.#checkCell(holder, label, page, index), onDamage);
@@ -165,7 +178,7 @@ class Checker {
       if (!isDamage(error)) throw error;
       onDamage(error as Error);
     }
-    this.#counted.add(holder);
+    if (!label) this.#counted.add(holder);
   }
 
   #checkCell(holder: Holder, label: string, leaf: Page, index: number): void {
@@ -177,8 +190,9 @@ class Checker {
     }
     const extent = Extent.at(this.disk, leaf, index);
     const { position, storedSize, birth } = extent;
-    const parts = this.#counted.missing(holder, key, { position, length: storedSize }, birth);
-    for (const part of parts) this.#claim(part);
+    const isNew = !label || this.#sight.isNew(extent);
+    const parts = isNew ? this.#counted.missing(holder, key, { position, length: storedSize }, birth) : [];
+    for (const part of parts) this.#claim(part, label ? this.#held : this.#claimed);
     let damage = birth === 0 || birth > leaf.pointer.birth ? 'its record is malformed' : undefined;
     const onDamage = (error: Error): void => {
       damage = this.disk.detailOf(error);
@@ -228,8 +242,8 @@ class Checker {
     this.#problems.push(label + this.disk.detailOf(error));
   }
 
-  #claim(range: ByteRange): void {
-    this.#claimed.add(range);
+  #claim(range: ByteRange, set: ByteSet = this.#claimed): void {
+    set.add(range);
     this.#doneBytes += range.length;
     if (this.#doneBytes < this.#reportedBytes + PROGRESS_STEP_BYTES) return;
     this.#reportedBytes = this.#doneBytes;

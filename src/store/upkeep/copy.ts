@@ -14,7 +14,7 @@ import {
   setPointer,
   writeBlobHead,
 } from '../format/index.js';
-import { type Holder, SnapshotBlocks } from '../history/index.js';
+import { FirstSight, type Holder } from '../history/index.js';
 import { walk } from '../tree/index.js';
 import { ExtentReader } from '../values/index.js';
 import { ByteSet } from './byte-set.js';
@@ -71,26 +71,18 @@ export function* copyWithSnapshots(source: WorkingState, target: WorkingState): 
   const snapshots = visibleSnapshots(source);
   const holders: Holder[] = [...snapshots, source.head];
   const data = new ByteSet();
-  const counted = new SnapshotBlocks(source.disk, source.cache);
+  const sight = new FirstSight(source.disk, source.cache);
   for (const holder of holders) {
-    for (const { page } of counted.missingPages(holder)) {
+    for (const { page } of sight.pages(holder)) {
       for (let index = 0; page.level === 0 && index < page.count; index++) {
-        if (page.kind(index) !== CellKind.extent) continue;
-        const extent = Extent.at(source.disk, page, index);
-        const parts = counted.missing(
-          holder,
-          page.key(index),
-          { position: extent.position, length: extent.storedSize },
-          extent.birth,
-        );
-        if (parts.length > 0) source.reader.readStored(extent);
-        for (const part of parts) data.add(part);
+        const extent = page.kind(index) === CellKind.extent ? Extent.at(source.disk, page, index) : undefined;
+        if (!extent || !sight.isNew(extent)) continue;
+        source.reader.readStored(extent);
+        data.add({ position: extent.position, length: extent.storedSize });
         yield 0;
       }
-      source.cache.trim();
       yield 0;
     }
-    counted.add(holder);
   }
   const forward = yield* copyData(source, data, target);
   const moved = new Map<number, Pointer>();
@@ -103,9 +95,9 @@ export function* copyWithSnapshots(source: WorkingState, target: WorkingState): 
         else if (page.kind(index) === CellKind.extent)
           set48(page.bytes, at, forward(Extent.at(source.disk, page, index).position));
       }
-      const copy = page.seal(target.space.allocateBlock(), pointer.birth);
-      target.disk.write(page.bytes, copy.block * BLOCK);
-      moved.set(pointer.block, copy);
+      const block = target.space.allocateBlock();
+      target.disk.write(page.seal(target.disk.seal, block, pointer.birth), block * BLOCK);
+      moved.set(pointer.block, page.pointer);
       yield BLOCK;
     }
   }

@@ -35,7 +35,6 @@ export async function runCopy(
     },
     (doneBytes) => onProgress?.({ doneBytes, totalBytes: Math.max(liveBytes, doneBytes) }),
   );
-  copy.commit();
-  copy.cutTail(0);
+  copy.finish();
   onProgress?.({ doneBytes, totalBytes: doneBytes });
 }

@@ -5,6 +5,7 @@ import type { WorkingState } from '../commit/index.js';
 import { readAround, readHeader } from '../file/index.js';
 import {
   BLOCK,
+  CHECKSUMS,
   type ChosenHeader,
   type ContainerKind,
   ENTRY_OVERHEAD,
@@ -41,7 +42,12 @@ export function guessHeader(device: Device, name: string, kind: ContainerKind = 
     const [top] = scan(device).sort((a, b) => b.pointer.birth - a.pointer.birth || b.level - a.level);
     if (!top) throw error;
     const blockCount = Math.floor(device.size / BLOCK);
-    return { header: { ...firstHeader(kind), commit: top.pointer.birth, root: top.pointer, blockCount }, loser: 0 };
+    return {
+      header: { ...firstHeader(kind), commit: top.pointer.birth, root: top.pointer, blockCount },
+      slot: 0,
+      standing: 'single',
+      heads: [],
+    };
   }
 }
 
@@ -156,7 +162,7 @@ function scan(device: Device): Found[] {
       const page = new Page(bytes.subarray(index * BLOCK, (index + 1) * BLOCK));
       const { pointer, level, count } = page;
       if (pointer.block !== start + index || page.tree !== TreeId.data || count === 0) continue;
-      if (!isPlausible(pointer, pointer.birth) || page.fault(pointer)) continue;
+      if (!isPlausible(pointer, pointer.birth) || page.fault(CHECKSUMS, pointer)) continue;
       found.push({ pointer, level, first: page.key(0).view(), last: page.key(count - 1).view() });
     }
   }

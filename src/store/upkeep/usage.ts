@@ -1,6 +1,8 @@
 import { unlessDamaged } from '../../internal/damage.js';
-import { bytesOfSnapshots, type WorkingState } from '../commit/index.js';
-import { BLOCK, FIRST_BLOCK } from '../format/index.js';
+import type { WorkingState } from '../commit/index.js';
+import { BLOCK, CellKind, Extent, FIRST_BLOCK } from '../format/index.js';
+import { FirstSight, SnapshotBlocks } from '../history/index.js';
+import { ByteSet } from './byte-set.js';
 
 /** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. */
 export interface Usage {
@@ -24,9 +26,9 @@ export function usageOf(state: WorkingState): Usage {
   const size = Math.max(state.disk.size, blockCount * BLOCK);
   const needed = FIRST_BLOCK * BLOCK + liveBytes;
   let snapshotHeld = 0;
-  unlessDamaged(() => {
-    for (const { length } of bytesOfSnapshots(state)) snapshotHeld += length;
-  });
+  const held = new ByteSet();
+  unlessDamaged(() => gatherHeldBytes(state, held));
+  for (const { length } of held.merged()) snapshotHeld += length;
   state.findPins();
   const readerHeld = (unlessDamaged(() => state.space.map.pinnedBlocks) ?? 0) * BLOCK;
   return {
@@ -46,4 +48,22 @@ export function roomOf(state: WorkingState): { total: number; free: number; used
   if (!state.bounded) return { total: Number.POSITIVE_INFINITY, free: Number.POSITIVE_INFINITY, used };
   const free = Math.max(0, state.roomFor('grow') + map.heldBlocks - map.usedBlocks) * BLOCK;
   return { total: limit * BLOCK, free, used };
+}
+
+/** Adds the bytes that snapshots have and the last commit has not. */
+function gatherHeldBytes({ disk, cache, head, header, snapshots }: WorkingState, held: ByteSet): void {
+  const present = new SnapshotBlocks(disk, cache, [{ ...head, root: header.root }]);
+  const sight = new FirstSight(disk, cache, present);
+  for (const snapshot of snapshots.all()) {
+    for (const { page, pointer } of sight.pages(snapshot)) {
+      for (let index = 0; page.level === 0 && index < page.count; index++) {
+        const extent = page.kind(index) === CellKind.extent ? Extent.at(disk, page, index) : undefined;
+        if (!extent || !sight.isNew(extent)) continue;
+        const bytes = { position: extent.position, length: extent.storedSize };
+        for (const part of present.missing(snapshot, page.key(index), bytes, extent.birth)) held.add(part);
+      }
+      held.add({ position: pointer.block * BLOCK, length: BLOCK });
+      cache.trim();
+    }
+  }
 }

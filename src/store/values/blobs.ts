@@ -85,7 +85,8 @@ export class Blobs {
       const to = stop >= size ? stop : Math.min(size, this.#cutAfter(id, stop));
       const bytes = to - from === part.length ? part : this.#assemble(id, from, to, part, start);
       if (from < size) this.#cut(id, from, alignUp(to));
-      this.#add(id, from, bytes, packer);
+      const isSmallAppend = start === size && !completes && 2 * part.length < bytes.length;
+      this.#add(id, from, bytes, isSmallAppend ? undefined : packer);
     }
   }
 

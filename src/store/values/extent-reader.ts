@@ -1,15 +1,6 @@
 import { copyBytes, viewOf } from '../../internal/bytes.js';
 import { builtin } from '../../internal/runtime.js';
-import {
-  alignUp,
-  BLOCK,
-  type BlockSource,
-  crc32,
-  type Extent,
-  joinChecksums,
-  MAX_EXTENT_BYTES,
-  roundDown,
-} from '../format/index.js';
+import { alignUp, BLOCK, type BlockSource, type Extent, MAX_EXTENT_BYTES, roundDown } from '../format/index.js';
 
 const { inflateRawSync } = builtin('node:zlib');
 
@@ -60,13 +51,10 @@ export class ExtentReader {
 
   #readChunks(extent: Extent, from: number, target: Uint8Array): Uint8Array {
     this.#disk.read(target, extent.position + from);
-    for (let at = soundLength(extent, from, target); at < target.length; at += BLOCK) {
-      if (crc32(viewOf(target, at, Math.min(BLOCK, target.length - at))) === extent.checksum((from + at) / BLOCK))
-        continue;
-      target.fill(0, at);
-      throw this.#disk.damage(`the data at byte ${extent.position + from + at} fails its checksum`);
-    }
-    return target;
+    const sound = this.#disk.seal.openData(target, from, extent);
+    if (sound === target.length) return target;
+    target.fill(0, sound);
+    throw this.#disk.damage(`the data at byte ${extent.position + from + sound} fails its checksum`);
   }
 
   #inflate(extent: Extent): Buffer {
@@ -84,13 +72,4 @@ export class ExtentReader {
     this.#inflated = { position, bytes };
     return bytes;
   }
-}
-
-/** Verifies all whole chunks in one pass, which is faster than one by one. Returns their length, or 0 if one is wrong. */
-function soundLength(extent: Extent, from: number, bytes: Uint8Array): number {
-  const length = roundDown(bytes.length, BLOCK);
-  if (length <= BLOCK) return 0;
-  let expected = 0;
-  for (let at = 0; at < length; at += BLOCK) expected = joinChecksums(expected, extent.checksum((from + at) / BLOCK));
-  return crc32(viewOf(bytes, 0, length)) === expected ? length : 0;
 }

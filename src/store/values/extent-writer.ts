@@ -1,6 +1,5 @@
-import { viewOf } from '../../internal/bytes.js';
 import { builtin } from '../../internal/runtime.js';
-import { BLOCK, crc32, EXTENT_HEAD_BYTES, Extent, MAX_EXTENT_RECORD_BYTES, roundDown, set32 } from '../format/index.js';
+import { BLOCK, Extent, MAX_EXTENT_RECORD_BYTES, roundDown } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
 import type { ExtentReader } from './extent-reader.js';
@@ -34,8 +33,7 @@ export class ExtentWriter {
     if (position < 0) return undefined;
     this.writes++;
     if (stored.length < size) reader.forget();
-    this.#sum(stored, 0, 0);
-    disk.write(stored, position);
+    disk.write(disk.seal.sealData(stored, 0, this.#record), position);
     return Extent.write(this.#record, position, birth, size, stored.length);
   }
 
@@ -45,8 +43,7 @@ export class ExtentWriter {
     const { position, size } = extent;
     if (extent.deflated || extent.birth !== birth || !space.extend(position + size, source.length)) return undefined;
     extent.slice(0, size, this.#record);
-    this.#sum(source, size, size % BLOCK === 0 ? 0 : extent.checksum(Math.floor(size / BLOCK)));
-    disk.write(source, position + size);
+    disk.write(disk.seal.sealData(source, size, this.#record), position + size);
     return Extent.write(this.#record, position, birth, size + source.length, size + source.length);
   }
 
@@ -56,17 +53,8 @@ export class ExtentWriter {
     const bytes = Buffer.allocUnsafe(size - lastChunk);
     this.#state.reader.read(extent, lastChunk, bytes, 0, bytes.length);
     const shorter = extent.slice(0, size, this.#record);
-    this.#sum(bytes, lastChunk, 0);
+    this.#state.disk.seal.sealData(bytes, lastChunk, this.#record);
     return shorter;
-  }
-
-  /** Records the checksums of bytes at `offset` in the extent. `carried` is that of what their first 4 KiB has so far. */
-  #sum(bytes: Uint8Array, offset: number, carried: number): void {
-    for (let at = 0, chunk = Math.floor(offset / BLOCK); at < bytes.length; chunk++) {
-      const length = Math.min((chunk + 1) * BLOCK - offset, bytes.length) - at;
-      set32(this.#record, EXTENT_HEAD_BYTES + 4 * chunk, crc32(viewOf(bytes, at, length), at === 0 ? carried : 0));
-      at += length;
-    }
   }
 }
 

@@ -3,7 +3,7 @@
 export { Catalog, checkName, NO_TABLE, prefixLength, startKey, tableOf } from './catalog.js';
 export { ExtentReader } from './extent-reader.js';
 export { deflateIfShorter, ExtentWriter, type Packer } from './extent-writer.js';
-export { type Repackable, Repacker } from './repack.js';
+export { moveExtent, type Repackable, Repacker } from './repack.js';
 export { ValueCache } from './value-cache.js';
 export type { ValueSpace } from './value-space.js';
 export { Values } from './values.js';

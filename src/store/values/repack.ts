@@ -118,22 +118,14 @@ export class Repacker {
   /** Returns false, with nothing changed, if the commit in progress has no room for it. */
   #tryToMove(key: Key): boolean {
     const state = this.#state;
-    const { tree } = state;
     state.prepareChange();
-    tree.find(key);
-    const old = Extent.at(state.disk, tree.leaf, tree.index);
-    const stored = unlessDamaged(() => state.reader.readStored(old));
-    if (!stored) return true;
     state.save();
-    const moved = state.writer.write(stored, old.size, false);
-    if (moved) {
-      tree.putHere(key, CellKind.extent, moved.bytes, moved.recordLength);
-      state.space.free(old.position, old.storedSize);
-    }
-    const fits = moved !== undefined && state.roomFor('shrink') >= 0;
+    const isMoved = unlessDamaged(() => moveExtent(state, key));
+    const fits = isMoved === true && state.roomFor('shrink') >= 0;
     if (fits) state.keep();
     else state.rollBack();
-    return fits;
+    // A damaged value stays where it is.
+    return fits || isMoved === undefined;
   }
 
   #isSparse(position: number): boolean {
@@ -144,4 +136,15 @@ export class Repacker {
     const { usedBlocks, liveBytes } = this.#state.space.map;
     return usedBlocks * BLOCK - liveBytes;
   }
+}
+
+/** Writes the extent at `key`, which no snapshot has, to a new place. Returns false if no free run is long enough. */
+export function moveExtent({ tree, disk, reader, writer, space }: Repackable, key: Key): boolean {
+  tree.find(key);
+  const old = Extent.at(disk, tree.leaf, tree.index);
+  const moved = writer.write(reader.readStored(old), old.size, false);
+  if (!moved) return false;
+  tree.putHere(key, CellKind.extent, moved.bytes, moved.recordLength);
+  space.free(old.position, old.storedSize);
+  return true;
 }

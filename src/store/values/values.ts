@@ -173,7 +173,8 @@ export class Values {
     } else if (Math.max(size, end) <= MAX_REWRITTEN_BYTES) {
       const value = this.#prefix(key, Math.max(size, end));
       value.set(source, position);
-      this.put(key, value, packer && this.#state.packer);
+      const isSmallAppend = position === size && source.length < size;
+      this.put(key, value, packer && !isSmallAppend ? this.#state.packer : undefined);
     } else {
       const head = this.#asBlob(key, found !== undefined);
       this.#blobs.write(head, source, position, packer);

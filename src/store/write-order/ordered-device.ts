@@ -1,22 +1,25 @@
 import type { Hash } from 'node:crypto';
 import type { Device } from '../../dev/index.js';
-import { errorCode, WhioError } from '../../errors.js';
-import { isDamage, UnreadableError } from '../../internal/damage.js';
-import { ContainerLocks, checkCanBeWritten, pinNewest, readAgain, readHeader, shortRead } from '../file/index.js';
+import { errorCode, errorDetail, WhioError } from '../../errors.js';
+import { UnreadableError } from '../../internal/damage.js';
+import { ContainerLocks, readAgain, shortRead } from '../file/index.js';
 import {
   BLOCK,
   type BlockSource,
+  CHECKSUMS,
   type ChosenHeader,
   cutShort,
-  encodeHeader,
   FIRST_BLOCK,
-  HEAD_BYTES,
   type Header,
-  hasPastCommit,
-  isSameCommit,
   isSound,
+  Role,
+  roleOf,
   SECTOR,
+  type Seal,
+  type Slot,
 } from '../format/index.js';
+import { type Flushable, type FlushSteps, flushNow } from './flush.js';
+import { HeaderSlots } from './header-slots.js';
 import { Ownership } from './ownership.js';
 import { STAGING_BYTES, Staging } from './staging.js';
 
@@ -24,33 +27,33 @@ import { STAGING_BYTES, Staging } from './staging.js';
 const OUT_OF_ROOM = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 
 /**
- * The store's only way to its device. It orders the writes of blocks around the headers so that a crash
- * leaves a whole commit, and writes nothing more once a write or sync has failed.
+ * The store's only way to its device. It gathers the writes of blocks, has `slots` order the headers around them, and
+ * writes nothing more once a write or flush has failed.
  */
 export class OrderedDevice implements BlockSource {
-  /** What the first failed write, truncation or sync threw. */
+  readonly seal: Seal = CHECKSUMS;
+  readonly slots: HeaderSlots;
+  readonly ownership: Ownership;
+  /** What the first failed write, truncation or flush threw. */
   failure: { cause: unknown } | undefined;
   /** Nobody can open the device yet, so the order of writes does not matter. */
   unpublished = false;
   /** Sees every block that is written, for a commit id that follows from the content. */
   digest: Hash | undefined;
-  /** Makes the file's name durable, which the process that gave it may not have lived to do. */
-  syncName: (() => void) | undefined;
-  /** Header B was written after the last sync. */
-  unsettled = false;
-  /** A write, truncation or sync of the device is under way. */
+  /** The file's folder, until the first commit has flushed it. The process that named the file may not have lived to. */
+  folder: Flushable | undefined;
+  /** A write, truncation or flush of the device is under way. */
   inCall = false;
+  /** Whether this handle has changed the device. */
+  written: boolean;
 
-  /** The commit that this handle found on the device, until its first write has made sure of it. */
-  #inherited: ChosenHeader | undefined;
-  #written: boolean;
-  readonly #ownership: Ownership;
   /** The writes under way began by making sure that the container is still this handle's. */
   #ownershipChecked = false;
+  #hasCommitted = false;
   #size: number;
-  /** The length before the device grew for the commit in progress. No header leads beyond it. */
+  /** The length before the device grew for the working changes, and for the sealed commit. No header needs more. */
   #grownFrom: number | undefined;
-  readonly #headerBlock = Buffer.allocUnsafe(BLOCK);
+  #sealedFrom: number | undefined;
   readonly #staging = new Staging((bytes, position) => this.#writeRun(bytes, position));
 
   /** `name` stands for the container in errors. */
@@ -62,9 +65,16 @@ export class OrderedDevice implements BlockSource {
     readonly locks: ContainerLocks = new ContainerLocks(name),
   ) {
     this.#size = device.size;
-    this.#inherited = inherited;
-    this.#written = inherited === undefined;
-    this.#ownership = new Ownership(device, name, inherited?.header, inherited?.head);
+    this.written = inherited === undefined;
+    this.ownership = new Ownership(device, name);
+    this.slots = new HeaderSlots({
+      flush: () => this.#flush(device),
+      writeSlot: (slot, block) => this.#writeSlot(slot, block),
+      wipeSlot: (slot) => this.#afterFailure(() => device.writeAt(new Uint8Array(SECTOR), slot * BLOCK)),
+      checkNoOtherWriter: () => this.#checkOwnership(undefined),
+      announceCommits: () => locks.announceCommits(),
+    });
+    if (inherited) this.inherit(inherited);
   }
 
   /** The length of the device, without what is staged. */
@@ -72,52 +82,30 @@ export class OrderedDevice implements BlockSource {
     return this.#size;
   }
 
-  /** Whether this handle has changed the device. */
-  get written(): boolean {
-    return this.#written;
-  }
-
-  /** Whether the commit that the handle is at is known to be durable. */
-  get confirmed(): boolean {
-    return !this.#inherited || this.#inherited.twinned === true;
-  }
-
   /** Whether the container is still as this handle left it, under its name. */
   get isOwn(): boolean {
     try {
-      return !this.failure && this.#ownership.loss(this.#size) === undefined;
+      return !this.failure && this.ownership.loss(this.slots.header, this.#size) === undefined;
     } catch (error) {
       if (errorCode(error) === 'ESTALE' || errorCode(error) === 'EBADF') return false;
       throw error;
     }
   }
 
-  /** Pins the handle's commit again, `own`. If there is a newer one, it pins and returns that, and goes by it. */
-  pinNewest(own: number): ChosenHeader | undefined {
-    this.locks.pin(own);
-    let isUnchanged = false;
-    try {
-      isUnchanged = this.#ownership.hasNoNewCommit();
-    } finally {
-      if (!isUnchanged) this.locks.unpin(own);
-    }
-    return isUnchanged ? undefined : this.#inherit(pinNewest(this.device, this.name, this.locks));
+  /** Goes on from a commit that was found on the device. */
+  inherit(chosen: ChosenHeader): void {
+    this.#size = this.device.size;
+    this.slots.inherit(chosen);
+    this.ownership.expect(chosen.heads);
   }
 
-  /** For a handle that has just taken the turn: the newest commit, which it then goes by, unless nothing has changed. */
-  beginTurn(): ChosenHeader | undefined {
-    if (this.#ownership.hasNoNewCommit()) {
-      if (this.#inherited) checkCanBeWritten(this.#inherited, this.name);
-      this.#size = this.#ownership.sizeNear(this.#size);
-      return undefined;
-    }
-    const chosen = readHeader(this.device, this.name);
-    checkCanBeWritten(chosen, this.name);
-    return this.#inherit(chosen);
+  /** Call on taking the write lock with no new commit: a writer that rolled back may have changed the length. */
+  measure(): void {
+    this.#size = this.ownership.sizeNear(this.#size);
   }
 
-  /** Call before giving the turn back. The room by which the device has grown may then become another writer's. */
-  endTurn(): void {
+  /** Call before giving the write lock back. The room by which the device has grown may then become another writer's. */
+  handOver(): void {
     this.discard();
     this.#grownFrom = undefined;
   }
@@ -144,8 +132,8 @@ export class OrderedDevice implements BlockSource {
   }
 
   /** What a `damage` error says is wrong, without the container's name. */
-  detailOf({ message }: Error): string {
-    return message.replace(/^(ECORRUPT|EIO): /, '').replace(`${this.name} is damaged: `, '');
+  detailOf(error: Error): string {
+    return errorDetail(error).replace(`${this.name} is damaged: `, '');
   }
 
   /** Writes to free space, now or later. The rest of the last block is zeroed, unless the next write continues there. */
@@ -156,22 +144,15 @@ export class OrderedDevice implements BlockSource {
   /** Forgets what is staged. */
   discard(): void {
     this.#staging.discard();
-    this.#ownershipChecked = false;
-    this.#ownership.forgetWrites();
+    this.ownership.forgetWrites();
   }
 
-  /** Call before writing the last blocks of a commit. Throws `ESTALE` if nobody could read that commit. */
-  beginCommit(): void {
-    this.#checkOwnership();
-    this.#ownershipChecked = true;
-  }
-
-  /** Runs `write`, whose many short writes follow one look at whether the container is still this handle's. */
-  inOneGo(write: () => void): void {
-    this.#checkOwnership();
+  /** Runs `write`, whose many short writes follow one look at whether anybody could read them. Else it is `ESTALE`. */
+  inOneGo<T>(write: () => T): T {
+    this.#checkOwnership(this.#size);
     this.#ownershipChecked = true;
     try {
-      write();
+      return write();
     } finally {
       this.#ownershipChecked = false;
     }
@@ -186,68 +167,76 @@ export class OrderedDevice implements BlockSource {
   fillUp(least: number, size: number): void {
     this.#staging.flush();
     if (this.#size >= least) return;
-    this.#checkOwnership();
     this.#prepare();
     const zeros = Buffer.alloc(Math.min(STAGING_BYTES, size - this.#size));
     while (this.#size < size) this.#writeAt(zeros.subarray(0, size - this.#size), this.#size);
   }
 
-  /** Makes the blocks durable, then the header that `describe` gives. Header B follows with the next sync. */
-  commit(describe: () => Header): Header {
+  /** Makes the device `size` bytes long, with zeros. Returns false if the disk is too full, which ends nothing. */
+  tryToGrow(size: number): boolean {
+    const former = this.#size;
+    if (size <= former) return true;
+    this.#prepare();
+    try {
+      this.device.writeAt(Buffer.alloc(size - former), former);
+      this.#size = size;
+    } catch (error) {
+      if (!OUT_OF_ROOM.includes(errorCode(error) ?? '')) throw this.#fail(error);
+      this.resize(former);
+    }
+    return this.#size === size;
+  }
+
+  /** Ends the writing of a commit's blocks. `commit` must follow. */
+  endBlocks(header: Header): void {
     this.#staging.flush();
-    const header = describe();
     // The header would be refused at the next opening, and the file is cut to the length that it gives.
     if (!isSound(header)) throw this.damage('its records of space contradict each other, so it was not changed');
-    const block = encodeHeader(header, this.#headerBlock);
     if (this.#size < header.blockCount * BLOCK) this.resize(header.blockCount * BLOCK);
     this.#prepare();
-    this.#sync();
-    this.#ownershipChecked = false;
-    this.#checkOwnership('writers');
-    this.locks.announceCommits();
+    this.#sealedFrom = this.#grownFrom;
     this.#grownFrom = undefined;
-    this.#writeAt(block, 0);
-    this.#sync();
-    this.#writeTwin(header, block, 1);
-    this.unsettled = true;
-    return header;
   }
 
-  /** Makes header B durable, so that rot in header A cannot undo the last commit. */
-  settle(): void {
-    if (this.unsettled) this.#sync();
+  /** Makes a sealed commit durable. A handle's first takes two flushes, so it covers whatever put the file there. */
+  *commit(header: Header, isSmall: boolean): FlushSteps {
+    const inOneFlush = isSmall && this.#hasCommitted && !this.unpublished;
+    if (this.folder) yield* this.#flush(this.folder);
+    this.folder = undefined;
+    yield* this.slots.commit(header, inOneFlush);
+    this.#hasCommitted = true;
   }
 
-  /** Makes the commit that was found at open durable, if its writer may have died before it was. */
-  confirmInherited(): void {
-    if (this.confirmed) return;
-    this.#checkOwnership();
-    this.#prepare();
+  /** Makes the commit that another handle left durable, if it is not known to be. Its blocks must be. */
+  adopt(): void {
+    if (this.slots.standing === 'twinned') return;
+    this.#checkOwnership(this.#size);
+    this.run(this.slots.adopt());
   }
 
   /** Turns a device with no headers into an empty container. */
   create(header: Header): void {
-    const block = encodeHeader(header);
-    this.#writeAt(block.subarray(0, SECTOR), 0);
-    this.#sync();
-    this.#writeTwin(header, block, 1);
-    this.unsettled = true;
+    this.run(this.slots.create(header));
   }
 
   /** Makes both headers invalid, durably. */
   erase(): void {
     if (this.#size === 0) return;
     this.#writeAt(new Uint8Array(Math.min(this.#size, FIRST_BLOCK * BLOCK)), 0);
-    this.#sync();
+    this.run(this.#flush(this.device));
   }
 
   /** Sets the length of the device. */
   resize(size: number): void {
-    this.#checkOwnership();
     this.#prepare();
     this.#attempt(() => this.device.truncate(size));
     this.#size = size;
     this.#grownFrom = undefined;
+  }
+
+  /** Takes steps of this device to their end, blocking for each flush. */
+  run(steps: Generator<Flushable, unknown, void>): void {
+    this.#whileInCall(() => flushNow(steps));
   }
 
   #readAt(target: Uint8Array, position: number): number {
@@ -264,50 +253,30 @@ export class OrderedDevice implements BlockSource {
   }
 
   #writeRun(bytes: Uint8Array, position: number): void {
-    this.#checkOwnership();
     this.#prepare();
     this.digest?.update(bytes);
     this.#writeAt(bytes, position);
-    this.#ownership.noteWrite(bytes, position);
+    this.ownership.noteWrite(bytes, position);
   }
 
-  /**
-   * The header seen at open may be only in the page cache, and the other may lead to blocks that it calls free. So
-   * before anything is overwritten, a copy of it must be on the disk in place of the other.
-   *
-   * When a later turn finds the headers equal, A is durable. Writing B again is then enough, in case another handle's
-   * sync of it has failed: the next sync covers it.
-   */
+  /** Comes before every change to the blocks or the length. */
   #prepare(): void {
-    if (!this.#inherited) return;
-    const { header, loser, twinned } = this.#inherited;
-    const needsSyncs = !twinned || !this.#written;
-    this.#inherited = undefined;
-    if (!this.#written) this.#attempt(() => this.syncName?.());
-    this.#written = true;
-    if (needsSyncs) this.#sync();
-    this.#writeTwin(header, encodeHeader(header), loser);
-    if (needsSyncs) this.#sync();
+    if (!this.#ownershipChecked) this.#checkOwnership(this.#size);
+    if (this.slots.standing === 'single') this.run(this.slots.adopt());
   }
 
-  /** Readers must be able to see it before any pin is looked for. */
-  #writeTwin(header: Header, block: Buffer, blockNumber: number): void {
-    this.#writeAt(block, blockNumber * BLOCK);
+  /** Readers must be able to see a header before any pin is looked for. */
+  #writeSlot(slot: Slot, block: Uint8Array): void {
+    if (roleOf(block) <= Role.original) this.#sealedFrom = undefined;
+    this.#writeAt(block, slot * BLOCK);
     this.#attempt(() => this.device.flush());
-    this.#ownership.expect(header, Buffer.from(block.subarray(0, HEAD_BYTES)));
+    this.ownership.noteHeader(slot, block);
   }
 
-  #inherit(chosen: ChosenHeader): ChosenHeader {
-    this.#inherited = chosen;
-    this.#size = this.device.size;
-    this.#ownership.expect(chosen.header, chosen.head);
-    return chosen;
-  }
-
-  #checkOwnership(against: 'writers' | 'all' = 'all'): void {
-    if (this.unpublished || this.#ownershipChecked) return;
+  #checkOwnership(size: number | undefined): void {
+    if (this.unpublished) return;
     this.#attempt(() => {
-      const loss = this.#ownership.loss(against === 'all' ? this.#size : undefined);
+      const loss = this.ownership.loss(this.slots.header, size);
       if (loss) throw loss;
     });
   }
@@ -315,55 +284,63 @@ export class OrderedDevice implements BlockSource {
   #writeAt(bytes: Uint8Array, position: number): void {
     const end = position + bytes.length;
     if (end > this.#size && position >= FIRST_BLOCK * BLOCK) this.#grownFrom ??= this.#size;
+    this.written = true;
     this.#attempt(() => this.device.writeAt(bytes, position));
     this.#size = Math.max(this.#size, end);
   }
 
-  #sync(): void {
-    if (this.unpublished) return;
-    this.#attempt(() => this.device.sync());
-    this.unsettled = false;
+  *#flush(target: Flushable): FlushSteps {
+    if (this.failure) throw this.failure.cause;
+    try {
+      if (!this.unpublished) yield target;
+    } catch (cause) {
+      throw this.#fail(cause);
+    }
   }
 
   #attempt(call: () => void): void {
     if (this.failure) throw this.failure.cause;
+    try {
+      this.#whileInCall(call);
+    } catch (cause) {
+      throw this.#fail(cause);
+    }
+  }
+
+  #whileInCall(call: () => void): void {
+    const { inCall } = this;
     this.inCall = true;
     try {
       call();
-    } catch (cause) {
-      this.failure = { cause };
-      if (OUT_OF_ROOM.includes(errorCode(cause) ?? '')) this.#returnRoom();
-      throw cause;
     } finally {
-      this.inCall = false;
+      this.inCall = inCall;
     }
   }
 
-  /** The one change that follows a failure: the commit that did not fit must not keep the host's disk full. */
-  #returnRoom(): void {
-    if (this.#grownFrom === undefined) return;
+  /** Ends writing, and returns `cause`. A commit that did not fit must not keep the disk full. */
+  #fail(cause: unknown): unknown {
+    const size = this.#sealedFrom ?? this.#grownFrom;
+    this.failure ??= { cause };
+    if (size === undefined || !OUT_OF_ROOM.includes(errorCode(cause) ?? '')) return cause;
+    this.#afterFailure(() => {
+      this.device.truncate(size);
+      this.#size = size;
+    });
+    return cause;
+  }
+
+  /** For the only two changes that follow a failure. Recovery needs neither. */
+  #afterFailure(change: () => void): void {
     try {
-      this.device.truncate(this.#grownFrom);
-      this.#size = this.#grownFrom;
+      change();
+      this.device.flush();
     } catch {
-      // The next writer cuts off the free tail.
+      // The first failure is the one to report.
     }
   }
 
-  /** Where no writer sees this handle's pin, as over HTTP, a bad checksum may only mean that there was a commit. */
   #checkUnchanged(): void {
-    if (!this.readOnly || !this.#inherited) return;
-    (this.device.location.root as { revalidate?(): void }).revalidate?.();
-    let current: Header;
-    try {
-      current = readHeader(this.device, this.name).header;
-    } catch (error) {
-      if (isDamage(error) || errorCode(error) === 'EINVAL') return;
-      throw error;
-    }
-    const { header } = this.#inherited;
-    if (isSameCommit(current, header)) return;
-    if (this.locks.inKernel && current.commit > header.commit && hasPastCommit(current.past, header.commit)) return;
-    throw new WhioError('ESTALE', `${this.name} has changed since it was opened; open it again`);
+    const { header } = this.slots;
+    if (this.readOnly && header) this.ownership.checkStillReadable(header, this.locks.inKernel);
   }
 }

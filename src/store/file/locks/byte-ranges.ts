@@ -1,15 +1,15 @@
 import { errorCode } from '../../../errors.js';
 import { tryLock, unlock } from '../native-locks.js';
-import { type LockOutcome, LockPlace, type LockWay } from './way.js';
+import { LockByte, type LockOutcome, type LockWay } from './way.js';
 
-/** The way of Linux and Windows: each place is one byte of the file. */
+/** The way of Linux and Windows: each byte is one byte of the file. */
 export class ByteRangeLocks implements LockWay {
   constructor(private readonly fd: number) {}
 
   /** Whether the system locks ranges. macOS refuses any but the whole file. */
   static workOn(fd: number): boolean {
     try {
-      new ByteRangeLocks(fd).isTaken(LockPlace.queue - 1, 1, true);
+      new ByteRangeLocks(fd).isTaken(LockByte.queue - 1, 1, true);
       return true;
     } catch (error) {
       if (errorCode(error) === 'EINVAL') return false;
@@ -17,12 +17,12 @@ export class ByteRangeLocks implements LockWay {
     }
   }
 
-  tryLock(place: number, exclusive: boolean): LockOutcome {
-    return tryLock(this.fd, place, 1, exclusive) ? 'locked' : 'busy';
+  tryLock(byte: number, exclusive: boolean): LockOutcome {
+    return tryLock(this.fd, byte, 1, exclusive) ? 'locked' : 'busy';
   }
 
-  unlock(place: number): void {
-    unlock(this.fd, place, 1);
+  unlock(byte: number): void {
+    unlock(this.fd, byte, 1);
   }
 
   isTaken(first: number, count: number, onlyExclusive: boolean): boolean {

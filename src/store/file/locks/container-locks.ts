@@ -1,17 +1,19 @@
 import type { Device } from '../../../dev/index.js';
 import { WhioError } from '../../../errors.js';
 import { LockTable } from './lock-table.js';
-import { Patience, waitForTurn } from './waiting.js';
-import { type LockOutcome, LockPlace, PLACES_OF_A_KIND } from './way.js';
+import { Patience, waitForWriteLock } from './waiting.js';
+import { BYTES_OF_A_KIND, LockByte, type LockOutcome } from './way.js';
 
 /**
- * What a handle opens a container as. A `writer` has the turn to write until it closes. A `visitor` reads, or takes
- * turns. `alone` has the turn, and keeps visitors out too.
+ * What a handle opens a container as. A `writer` has the write lock until it closes. A `visitor` reads, or takes
+ * the lock for each commit. `alone` has the write lock, and keeps visitors out too.
  */
 export type Role = 'visitor' | 'writer' | 'alone';
 
-/** Asking about a place locks it for a moment, so a place that only such a question can hold is tried for this long. */
+/** Asking about a byte locks it for a moment, so a byte that only such a question can hold is tried for this long. */
 const PROBE_WAIT_MS = 5000;
+/** A reader that is stopped while it asks about one of these holds it. The writer then takes another. */
+const COMMITTING_BYTES = 8;
 /** As long as another opener takes to tidy the files of whole-file locks, even on a busy machine. */
 const TIDY_WAIT_MS = 50;
 
@@ -19,13 +21,14 @@ const TIDY_WAIT_MS = 50;
 export class ContainerLocks {
   #table: LockTable;
   #device: Device | undefined;
-  /** How often this handle holds each place. */
+  /** How often this handle holds each byte. */
   readonly #held = new Map<number, number>();
   readonly #presence: number;
-  readonly #turn: number;
-  readonly #committing: number;
+  readonly #writeLock: number;
+  readonly #committing: number[];
+  #announcedAt: number | undefined;
   #pinsWork = true;
-  #hasTurn = false;
+  #hasWriteLock = false;
 
   /** Without a device, nothing but the handle's own pins counts. `name` stands for the container in errors. */
   constructor(
@@ -33,9 +36,9 @@ export class ContainerLocks {
     device?: Device,
   ) {
     const offset = device?.location.offset ?? 0;
-    this.#presence = LockPlace.containers + 2 * offset;
-    this.#turn = this.#presence + 1;
-    this.#committing = LockPlace.committing + offset;
+    this.#presence = LockByte.containers + 2 * offset;
+    this.#writeLock = this.#presence + 1;
+    this.#committing = Array.from({ length: COMMITTING_BYTES }, (_, at) => LockByte.committing + offset + at);
     this.#table = device ? this.#orCannotLock(() => LockTable.join(device)) : new LockTable();
     this.#device = device;
   }
@@ -63,91 +66,96 @@ export class ContainerLocks {
   }
 
   /** Whether this handle is the one that may write. */
-  get hasTurn(): boolean {
-    return this.#hasTurn;
+  get hasWriteLock(): boolean {
+    return this.#hasWriteLock;
   }
 
-  /** Makes a handle that is `alone` a `writer`, or with `asVisitor`, a `visitor` that has the turn. */
+  /** Makes a handle that is `alone` a `writer`, or with `asVisitor`, a `visitor` that has the write lock. */
   admitVisitors(asVisitor: boolean): void {
     this.#release(this.#presence);
     if (asVisitor) this.#visit(false, PROBE_WAIT_MS);
   }
 
-  /** Takes the turn to write if it is free, whoever else waits for it. */
-  tryTurn(): boolean {
-    this.#hasTurn ||= this.#try(this.#turn, true) === 'locked';
-    return this.#hasTurn;
+  /** Takes the write lock if it is free, whoever else waits for it. */
+  tryWriteLock(): boolean {
+    this.#hasWriteLock ||= this.#try(this.#writeLock, true) === 'locked';
+    return this.#hasWriteLock;
   }
 
-  /** Gives the turn back. */
-  endTurn(): void {
-    this.#hasTurn = false;
-    this.#release(this.#committing);
-    this.#release(this.#turn);
+  /** Gives the write lock back. */
+  releaseWriteLock(): void {
+    this.#hasWriteLock = false;
+    if (this.#announcedAt !== undefined) this.#release(this.#announcedAt);
+    this.#announcedAt = undefined;
+    this.#release(this.#writeLock);
   }
 
   /** Joins the writers that wait, unless the ticket is taken. */
   tryQueue(ticket: number): boolean {
-    return this.#try(LockPlace.queue + ticket, true) === 'locked';
+    return this.#try(LockByte.queue + ticket, true) === 'locked';
   }
 
   leaveQueue(ticket: number): void {
-    this.#release(LockPlace.queue + ticket);
+    this.#release(LockByte.queue + ticket);
   }
 
   /** Whether a writer with a lower ticket waits. */
-  isAnyoneQueued(before: number = PLACES_OF_A_KIND): boolean {
-    return this.#table.isTaken(LockPlace.queue, before, true);
+  isAnyoneQueued(before: number = BYTES_OF_A_KIND): boolean {
+    return this.#table.isTaken(LockByte.queue, before, true);
   }
 
-  /** Tells readers that from now to the end of the turn, the headers differ only while a commit is under way. */
+  /** Tells readers that until the write lock is given back, the headers differ only while a commit is under way. */
   announceCommits(): void {
-    if (!this.#held.has(this.#committing)) this.#insist(this.#committing, true, PROBE_WAIT_MS);
+    for (const wait = new Patience(PROBE_WAIT_MS); this.#announcedAt === undefined; wait.sleep()) {
+      this.#announcedAt = this.#committing.find((byte) => this.#try(byte, true) !== 'busy');
+      if (this.#announcedAt !== undefined) return;
+      if (wait.over) throw new WhioError('EBUSY', `${this.name} is busy: readers that are stopped hold up its commits`);
+    }
   }
 
   /** Whether a writer has called `announceCommits`. */
   isCommitting(): boolean {
-    // Whoever tidies the lock file of a dead writer holds it for a moment too, but without the turn.
-    return this.#table.isTaken(this.#committing, 1, true) && this.#table.isTaken(this.#turn, 1, true);
+    return this.#committing.some((byte) => this.#table.isTaken(byte, 1, true));
   }
 
   /** Asks writers to keep a commit's blocks. It holds only if the commit is seen to be the newest afterwards. */
   pin(commit: number): void {
-    const outcome = this.#insist(LockPlace.pins + commit, false, PROBE_WAIT_MS);
+    const outcome = this.#insist(LockByte.pins + commit, false, PROBE_WAIT_MS);
     if (outcome === 'busy') throw new WhioError('EBUSY', `${this.name} is busy: a writer has stalled in mid-commit`);
     if (outcome === 'locked') return;
-    if (this.#pinsWork && !this.#hasTurn) throw new WhioError('ENOLCK', `cannot make a lock file beside ${this.name}`);
-    this.#keepToItself(LockPlace.pins + commit);
+    if (this.#pinsWork && !this.#hasWriteLock)
+      throw new WhioError('ENOLCK', `cannot make a lock file beside ${this.name}`);
+    this.#keepToItself(LockByte.pins + commit);
   }
 
   /** Undoes one `pin`. */
   unpin(commit: number): void {
-    this.#release(LockPlace.pins + commit);
+    this.#release(LockByte.pins + commit);
   }
 
   /** For a handle that can write: whether any of `count` commits is pinned. It may err towards yes. */
   isPinned(first: number, count: number): boolean {
-    return this.#table.isTaken(LockPlace.pins + first, count, false);
+    return this.#table.isTaken(LockByte.pins + first, count, false);
   }
 
   /** Tells other writers that a numbered thing is in use, until the returned function is called. */
   mark(number: number): () => void {
-    const place = LockPlace.marks + (number % PLACES_OF_A_KIND);
-    const isHeld = this.#insist(place, false, PROBE_WAIT_MS) === 'locked';
+    const byte = LockByte.marks + (number % BYTES_OF_A_KIND);
+    const isHeld = this.#insist(byte, false, PROBE_WAIT_MS) === 'locked';
     return () => {
-      if (isHeld) this.#release(place);
+      if (isHeld) this.#release(byte);
     };
   }
 
   /** For a handle that can write: whether a `mark` holds. It may err towards yes. */
   isMarked(number: number): boolean {
-    return this.#table.isTaken(LockPlace.marks + (number % PLACES_OF_A_KIND), 1, false);
+    return this.#table.isTaken(LockByte.marks + (number % BYTES_OF_A_KIND), 1, false);
   }
 
-  /** The error for a turn that did not come. */
+  /** The error for the write lock that did not come. */
   busy(waitedMs: number): WhioError {
-    const inTheWay = this.#table.isTaken(this.#turn, 1, true)
-      ? 'for writing by another handle, which keeps its turn until it commits if it is shared, and else until it closes'
+    const inTheWay = this.#table.isTaken(this.#writeLock, 1, true)
+      ? 'for writing by another handle; it must close, or if it is shared, commit, before this one can write'
       : 'for reading by a handle that keeps writers out: one of an older release, or one that cannot make lock files';
     const waited = waitedMs > 0 ? ` (waited ${waitedMs} ms)` : '';
     return new WhioError('EBUSY', `${this.name} is busy: it is already open ${inTheWay}${waited}`);
@@ -158,9 +166,8 @@ export class ContainerLocks {
    * and its locks, until it runs its program. Safe to repeat.
    */
   close(): void {
-    this.#hasTurn = false;
-    for (const place of [...this.#held.keys()].sort((a, b) => a - b))
-      while (this.#held.has(place)) this.#release(place);
+    this.#hasWriteLock = false;
+    for (const byte of [...this.#held.keys()].sort((a, b) => a - b)) while (this.#held.has(byte)) this.#release(byte);
     if (this.#device) this.#table.leave(this.#device);
     this.#device = undefined;
     this.#table = new LockTable();
@@ -168,7 +175,7 @@ export class ContainerLocks {
 
   #enter(role: Role, readOnly: boolean, waitMs: number): void {
     if (role === 'alone') this.#enterAlone(waitMs);
-    else if (role === 'writer') waitForTurn(this, waitMs);
+    else if (role === 'writer') waitForWriteLock(this, waitMs);
     else this.#visit(readOnly, waitMs);
   }
 
@@ -176,9 +183,9 @@ export class ContainerLocks {
   #enterAlone(waitMs: number): void {
     for (const wait = new Patience(Math.max(waitMs, TIDY_WAIT_MS)); ; wait.sleep()) {
       const isVisited = this.#table.isTaken(this.#presence, 1, false);
-      if (!isVisited && this.tryTurn() && this.#try(this.#presence, true) !== 'busy') return;
-      const hasVisitors = isVisited || this.#hasTurn;
-      this.endTurn();
+      if (!isVisited && this.tryWriteLock() && this.#try(this.#presence, true) !== 'busy') return;
+      const hasVisitors = isVisited || this.#hasWriteLock;
+      this.releaseWriteLock();
       if (!hasVisitors && wait.waitedMs >= waitMs) throw this.busy(waitMs);
       if (wait.over) throw this.#openFor('reading or sharing, and this needs it alone');
     }
@@ -193,36 +200,36 @@ export class ContainerLocks {
     if (outcome === 'busy') throw this.#openFor('writing by one that needs it alone');
     if (outcome === 'locked') return;
     this.#pinsWork = false;
-    if (!readOnly) waitForTurn(this, waitMs);
-    else if (this.#insist(this.#turn, false, waitMs) === 'busy') throw this.busy(waitMs);
+    if (!readOnly) waitForWriteLock(this, waitMs);
+    else if (this.#insist(this.#writeLock, false, waitMs) === 'busy') throw this.busy(waitMs);
   }
 
   /** Where no other writer can come, only this thread's handles need to know of a pin. */
-  #keepToItself(place: number): void {
-    this.#table.lockInThisThread(place);
-    this.#held.set(place, (this.#held.get(place) ?? 0) + 1);
+  #keepToItself(byte: number): void {
+    this.#table.lockInThisThread(byte);
+    this.#held.set(byte, (this.#held.get(byte) ?? 0) + 1);
   }
 
-  #insist(place: number, exclusive: boolean, waitMs: number): LockOutcome {
-    let outcome = this.#try(place, exclusive);
+  #insist(byte: number, exclusive: boolean, waitMs: number): LockOutcome {
+    let outcome = this.#try(byte, exclusive);
     if (outcome !== 'busy') return outcome;
-    for (const wait = new Patience(waitMs); outcome === 'busy' && !wait.over; outcome = this.#try(place, exclusive))
+    for (const wait = new Patience(waitMs); outcome === 'busy' && !wait.over; outcome = this.#try(byte, exclusive))
       wait.sleep();
     return outcome;
   }
 
-  #try(place: number, exclusive: boolean): LockOutcome {
-    const outcome = this.#table.tryLock(place, exclusive);
-    if (outcome === 'locked') this.#held.set(place, (this.#held.get(place) ?? 0) + 1);
+  #try(byte: number, exclusive: boolean): LockOutcome {
+    const outcome = this.#table.tryLock(byte, exclusive);
+    if (outcome === 'locked') this.#held.set(byte, (this.#held.get(byte) ?? 0) + 1);
     return outcome;
   }
 
-  #release(place: number): void {
-    const count = this.#held.get(place);
+  #release(byte: number): void {
+    const count = this.#held.get(byte);
     if (count === undefined) return;
-    if (count > 1) this.#held.set(place, count - 1);
-    else this.#held.delete(place);
-    this.#table.unlock(place);
+    if (count > 1) this.#held.set(byte, count - 1);
+    else this.#held.delete(byte);
+    this.#table.unlock(byte);
   }
 
   #orCannotLock<T>(step: () => T): T {

@@ -2,7 +2,7 @@ import type { PathLike } from 'node:fs';
 import { errorCode } from '../../../errors.js';
 import { hostFs as fs, hostPath } from '../../../internal/runtime.js';
 import { tryLock, unlock } from '../native-locks.js';
-import type { LockOutcome } from './way.js';
+import { isCommitting, type LockOutcome } from './way.js';
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDWR } = fs.constants;
 /** Another user may own the folder, and must not lead an opener to any other file or make it wait. */
@@ -11,7 +11,7 @@ const OPEN = O_RDWR | O_NOFOLLOW | O_NONBLOCK;
 const MAX_TRIES = 100;
 
 /**
- * Empty files beside a container, one for each place that is locked. Whoever finds one unlocked removes it, and the
+ * Empty files beside a container, one for each byte that is locked. Whoever finds one unlocked removes it, and the
  * folder goes with the last. So a lock counts only if its file still has its name once it is locked.
  */
 export class LockFolder {
@@ -33,11 +33,11 @@ export class LockFolder {
     return new LockFolder(folder, 0o600 | readers | (readers >> 1), Number(gid));
   }
 
-  tryLock(place: number, exclusive: boolean): LockOutcome {
+  tryLock(byte: number, exclusive: boolean): LockOutcome {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       let fd: number | undefined;
       try {
-        fd = this.#open(place) ?? this.#create(place);
+        fd = this.#open(byte) ?? this.#create(byte);
       } catch (error) {
         if (errorCode(error) === 'EEXIST') continue;
         if (['EMFILE', 'ENFILE'].includes(errorCode(error) ?? '')) throw error;
@@ -46,7 +46,7 @@ export class LockFolder {
       if (fd === undefined) continue;
       const locked = tryLock(fd, 0, 0, exclusive);
       if (locked && fs.fstatSync(fd).nlink > 0) {
-        this.#held.set(place, fd);
+        this.#held.set(byte, fd);
         return 'locked';
       }
       fs.closeSync(fd);
@@ -55,35 +55,44 @@ export class LockFolder {
     return 'unavailable';
   }
 
-  unlock(place: number): void {
-    const fd = this.#held.get(place);
+  unlock(byte: number): void {
+    const fd = this.#held.get(byte);
     if (fd === undefined) return;
-    this.#held.delete(place);
+    this.#held.delete(byte);
     unlock(fd, 0, 0);
-    this.#removeIfFree(place, fd);
+    this.#removeIfFree(byte, fd);
     if (this.#held.size === 0) this.#tidy();
   }
 
   isTaken(first: number, count: number, onlyExclusive: boolean): boolean {
-    const places = count === 1 ? [first] : this.#places().filter((place) => place >= first && place < first + count);
-    return places.some((place) => this.#isHeld(place, onlyExclusive));
+    const bytes = count === 1 ? [first] : this.#bytes().filter((byte) => byte >= first && byte < first + count);
+    return bytes.some((byte) => this.#isHeld(byte, onlyExclusive));
   }
 
-  /** Releases every place. */
+  /** Call with the write lock. Nobody else is committing then, so such a file was left by a writer that was killed. */
+  removeStaleCommitting(): void {
+    ignoringFailure(() => {
+      const stale = this.#bytes().filter((byte) => isCommitting(byte) && !this.#held.has(byte));
+      for (const byte of stale) fs.unlinkSync(this.#pathOf(byte));
+      if (stale.length > 0 && this.#held.size === 0) this.#tidy();
+    });
+  }
+
+  /** Releases every byte. */
   abandon(): void {
-    for (const place of [...this.#held.keys()]) this.unlock(place);
+    for (const byte of [...this.#held.keys()]) this.unlock(byte);
   }
 
-  #isHeld(place: number, onlyExclusive: boolean): boolean {
+  #isHeld(byte: number, onlyExclusive: boolean): boolean {
     let fd: number | undefined;
     try {
-      fd = this.#open(place);
+      fd = this.#open(byte);
     } catch {
       // What cannot be asked may be held.
       return true;
     }
     if (fd === undefined) return false;
-    if (!onlyExclusive) return !this.#removeIfFree(place, fd);
+    if (!onlyExclusive) return !this.#removeIfFree(byte, fd);
     const isFree = tryLock(fd, 0, 0, false);
     if (isFree) unlock(fd, 0, 0);
     fs.closeSync(fd);
@@ -91,9 +100,9 @@ export class LockFolder {
   }
 
   /** Closes `fd`, and returns whether nobody had it locked. */
-  #removeIfFree(place: number, fd: number): boolean {
+  #removeIfFree(byte: number, fd: number): boolean {
     const isFree = tryLock(fd, 0, 0, true);
-    if (isFree && fs.fstatSync(fd).nlink > 0) ignoringFailure(() => fs.unlinkSync(this.#pathOf(place)));
+    if (isFree && fs.fstatSync(fd).nlink > 0) ignoringFailure(() => fs.unlinkSync(this.#pathOf(byte)));
     if (isFree) unlock(fd, 0, 0);
     fs.closeSync(fd);
     return isFree;
@@ -102,14 +111,15 @@ export class LockFolder {
   /** Removes what killed processes have left, and the folder if that empties it. */
   #tidy(): void {
     ignoringFailure(() => {
-      for (const place of this.#places()) this.#isHeld(place, false);
+      // Tidying locks a file for a moment, which a reader must not take for a writer's commit.
+      for (const byte of this.#bytes()) if (!isCommitting(byte)) this.#isHeld(byte, false);
       fs.rmdirSync(this.path);
     });
   }
 
-  #open(place: number): number | undefined {
+  #open(byte: number): number | undefined {
     try {
-      return fs.openSync(this.#pathOf(place), OPEN);
+      return fs.openSync(this.#pathOf(byte), OPEN);
     } catch (error) {
       if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
       throw error;
@@ -117,9 +127,9 @@ export class LockFolder {
   }
 
   /** Undefined if the folder had to be made first. */
-  #create(place: number): number | undefined {
+  #create(byte: number): number | undefined {
     try {
-      const fd = fs.openSync(this.#pathOf(place), OPEN | O_CREAT | O_EXCL, this.fileMode);
+      const fd = fs.openSync(this.#pathOf(byte), OPEN | O_CREAT | O_EXCL, this.fileMode);
       this.#share(fd, this.fileMode);
       return fd;
     } catch (error) {
@@ -140,7 +150,7 @@ export class LockFolder {
     ignoringFailure(() => fs.fchownSync(fd, -1, this.groupId));
   }
 
-  #places(): number[] {
+  #bytes(): number[] {
     try {
       return fs.readdirSync(this.path).map(Number).filter(Number.isSafeInteger);
     } catch (error) {
@@ -149,8 +159,8 @@ export class LockFolder {
     }
   }
 
-  #pathOf(place: number): string {
-    return hostPath.join(this.path, String(place));
+  #pathOf(byte: number): string {
+    return hostPath.join(this.path, String(byte));
   }
 }
 

@@ -1,5 +1,7 @@
 import type { Device, DeviceLocation } from '../../../dev/device.js';
 import { FileDevice } from '../../../dev/index.js';
+import { descriptorFlags } from '../../../internal/open-mode.js';
+import { hostFs } from '../../../internal/runtime.js';
 import { ByteRangeLocks } from './byte-ranges.js';
 import { LockFolder } from './lock-folder.js';
 import type { LockOutcome, LockWay } from './way.js';
@@ -10,12 +12,14 @@ const byRoot = new WeakMap<object, LockTable>();
 
 /**
  * The locks of all handles in this thread on one descriptor, or on one device that is no file. The kernel cannot tell
- * such handles apart, so this does, and asks the kernel for a place only once.
+ * such handles apart, so this does, and asks the kernel for a byte only once.
  */
 export class LockTable implements Omit<LockWay, 'abandon'> {
-  /** For each place that is held: the number of its sharers, or -1. */
+  /** For each byte that is held: the number of its sharers, or -1. */
   readonly #holders = new Map<number, number>();
   readonly #devices: Device[] = [];
+  /** The descriptor that holds the locks, if that is not the device's own. */
+  #ownFd: number | undefined;
 
   /** Without a way, it keeps out only the handles that use this table. */
   constructor(
@@ -36,10 +40,18 @@ export class LockTable implements Omit<LockWay, 'abandon'> {
     const known = byDescriptor.get(fd);
     const isUsable = known ? known.#isOpen() : false;
     if (known && isUsable) return known;
-    const way = ByteRangeLocks.workOn(fd)
-      ? new ByteRangeLocks(fd)
-      : new WholeFileLocks(fd, path === undefined ? undefined : LockFolder.beside(path, fd));
-    const table = new LockTable(way, fd);
+    // Locks belong to the open file, which other threads may have borrowed too.
+    const own = path === undefined ? openAgain(fd) : undefined;
+    const table = new LockTable(undefined, fd);
+    table.#ownFd = own;
+    try {
+      table.way = ByteRangeLocks.workOn(own ?? fd)
+        ? new ByteRangeLocks(own ?? fd)
+        : new WholeFileLocks(own ?? fd, path === undefined ? undefined : LockFolder.beside(path, fd));
+    } catch (error) {
+      table.#forget();
+      throw error;
+    }
     byDescriptor.set(fd, table);
     return table;
   }
@@ -55,35 +67,35 @@ export class LockTable implements Omit<LockWay, 'abandon'> {
     if (this.#devices.length === 0) this.#forget();
   }
 
-  /** Unlike the kernel's, it can be called for a place that is held, once for each holder. */
-  tryLock(place: number, exclusive: boolean): LockOutcome {
-    const holders = this.#holders.get(place) ?? 0;
+  /** Unlike the kernel's, it can be called for a byte that is held, once for each holder. */
+  tryLock(byte: number, exclusive: boolean): LockOutcome {
+    const holders = this.#holders.get(byte) ?? 0;
     if (holders < 0 || (holders > 0 && exclusive)) return 'busy';
-    const outcome = (holders === 0 && this.#kernel()?.tryLock(place, exclusive)) || 'locked';
-    if (outcome === 'locked') this.#holders.set(place, exclusive ? -1 : holders + 1);
+    const outcome = (holders === 0 && this.#kernel()?.tryLock(byte, exclusive)) || 'locked';
+    if (outcome === 'locked') this.#holders.set(byte, exclusive ? -1 : holders + 1);
     return outcome;
   }
 
-  /** Shares a place that the kernel's way has no means to lock. */
-  lockInThisThread(place: number): void {
-    this.#holders.set(place, 1);
+  /** Shares a byte that the kernel's way has no means to lock. */
+  lockInThisThread(byte: number): void {
+    this.#holders.set(byte, 1);
   }
 
-  unlock(place: number): void {
-    const holders = this.#holders.get(place) as number;
+  unlock(byte: number): void {
+    const holders = this.#holders.get(byte) as number;
     if (holders > 1) {
-      this.#holders.set(place, holders - 1);
+      this.#holders.set(byte, holders - 1);
       return;
     }
-    this.#holders.delete(place);
-    this.#kernel()?.unlock(place);
+    this.#holders.delete(byte);
+    this.#kernel()?.unlock(byte);
   }
 
   isTaken(first: number, count: number, onlyExclusive: boolean): boolean {
-    const places = count === 1 ? [first] : [...this.#holders.keys()];
-    const held = places.filter((place) => place >= first && place < first + count && this.#holders.has(place));
+    const bytes = count === 1 ? [first] : [...this.#holders.keys()];
+    const held = bytes.filter((byte) => byte >= first && byte < first + count && this.#holders.has(byte));
     if (held.length === 0) return this.#kernel()?.isTaken(first, count, onlyExclusive) ?? false;
-    return !onlyExclusive || held.some((place) => this.#holders.get(place) === -1);
+    return !onlyExclusive || held.some((byte) => this.#holders.get(byte) === -1);
   }
 
   #kernel(): LockWay | undefined {
@@ -101,6 +113,19 @@ export class LockTable implements Omit<LockWay, 'abandon'> {
     if (this.fd !== undefined && byDescriptor.get(this.fd) === this) byDescriptor.delete(this.fd);
     this.way?.abandon();
     this.way = undefined;
+    if (this.#ownFd !== undefined) hostFs.closeSync(this.#ownFd);
+    this.#ownFd = undefined;
+  }
+}
+
+/** The same file, opened anew. Only Linux can do that, and only for a user who could open it by its name. */
+function openAgain(fd: number): number | undefined {
+  if (process.platform !== 'linux') return undefined;
+  const { O_RDWR, O_WRONLY } = hostFs.constants;
+  try {
+    return hostFs.openSync(`/proc/self/fd/${fd}`, descriptorFlags(fd) & (O_RDWR | O_WRONLY));
+  } catch {
+    return undefined;
   }
 }
 

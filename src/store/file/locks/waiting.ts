@@ -1,11 +1,11 @@
 import type { WhioError } from '../../../errors.js';
 import { isPastDeadline } from '../../../internal/deadline.js';
 import { monotonicMs, nowMs, random, sleepSync } from '../../../internal/runtime.js';
-import { PLACES_OF_A_KIND } from './way.js';
+import { BYTES_OF_A_KIND } from './way.js';
 
-/** The locks that waiting for a turn takes. `ContainerLocks` describes each. */
-export interface TurnLocks {
-  tryTurn(): boolean;
+/** The locks that waiting for the write lock takes. `ContainerLocks` describes each. */
+export interface WriterLocks {
+  tryWriteLock(): boolean;
   tryQueue(ticket: number): boolean;
   leaveQueue(ticket: number): void;
   isAnyoneQueued(before?: number): boolean;
@@ -20,7 +20,7 @@ const PAUSE_SHARE = 1 / 64;
 const OUT_OF_ORDER_MS = 100;
 const TICKETS_PER_MS = 32;
 
-const idleTurns = new Set<() => void>();
+const offers = new Set<(mayBlock: boolean) => void>();
 
 /** A wait with a limit. The kernel's own waits for a lock have none, so whoever waits tries again and again. */
 export class Patience {
@@ -47,64 +47,65 @@ export class Patience {
   }
 }
 
-/** One writer's wait for its turn. Turns go in the order of tickets, which are the times at which the waits began. */
-export class TurnWait extends Patience {
+/** One writer's wait for the write lock. It is given in the order of tickets, which are the times at which the waits began. */
+export class WriteLockWait extends Patience {
   #ticket: number | undefined;
   #outOfOrderAtMs = OUT_OF_ORDER_MS;
 
   constructor(
-    readonly locks: TurnLocks,
+    readonly locks: WriterLocks,
     limitMs: number,
   ) {
     super(limitMs);
   }
 
-  /** Takes the turn if it has come, which ends the wait. Throws `EBUSY` once the limit has passed. */
-  attempt(): boolean {
+  /** Takes the write lock if it has come, which ends the wait. Throws `EBUSY` once the limit has passed. */
+  attempt(mayBlock: boolean): boolean {
     const { locks } = this;
     const { over, waitedMs } = this;
     const outOfOrder = over || waitedMs > this.#outOfOrderAtMs;
     if (outOfOrder) this.#outOfOrderAtMs = waitedMs + OUT_OF_ORDER_MS;
-    const hasTurn = (outOfOrder || !locks.isAnyoneQueued(this.#ticket)) && tryTurnAfterOwn(locks);
-    if (hasTurn || over) this.end();
+    const hasWriteLock =
+      (outOfOrder || !locks.isAnyoneQueued(this.#ticket)) && tryAfterOwnHandles(locks, mayBlock || over);
+    if (hasWriteLock || over) this.end();
     else if (this.#ticket === undefined) this.#queue();
-    if (over && !hasTurn) throw locks.busy(this.limitMs);
-    return hasTurn;
+    if (over && !hasWriteLock) throw locks.busy(this.limitMs);
+    return hasWriteLock;
   }
 
-  /** Gives up the place in the queue. */
+  /** Leaves the queue. */
   end(): void {
     if (this.#ticket !== undefined) this.locks.leaveQueue(this.#ticket);
     this.#ticket = undefined;
   }
 
   #queue(): void {
-    const ticket = (Math.floor((nowMs() + random()) * TICKETS_PER_MS) % (PLACES_OF_A_KIND - 1)) + 1;
+    const ticket = (Math.floor((nowMs() + random()) * TICKETS_PER_MS) % (BYTES_OF_A_KIND - 1)) + 1;
     if (this.locks.tryQueue(ticket)) this.#ticket = ticket;
   }
 }
 
-/** Blocks until the handle has the turn, or throws `EBUSY` after `waitMs`. */
-export function waitForTurn(locks: TurnLocks, waitMs: number): void {
-  for (const wait = new TurnWait(locks, waitMs); !wait.attempt(); wait.sleep()) commitOffered();
+/** Blocks until the handle has the write lock, or throws `EBUSY` after `waitMs`. */
+export function waitForWriteLock(locks: WriterLocks, waitMs: number): void {
+  for (const wait = new WriteLockWait(locks, waitMs); !wait.attempt(true); wait.sleep()) commitOffered(true);
 }
 
 /**
- * A shared handle that has the turn and waits for its timer to commit. That timer cannot fire while its thread is
+ * A shared handle that has the write lock and waits for its timer to commit. That timer cannot fire while its thread is
  * blocked, so whoever is about to wait here calls `commitNow` first. Returns the function that withdraws the offer.
  */
-export function offerTurn(commitNow: () => void): () => void {
-  idleTurns.add(commitNow);
-  return () => idleTurns.delete(commitNow);
+export function offerWriteLock(commitNow: (mayBlock: boolean) => void): () => void {
+  offers.add(commitNow);
+  return () => offers.delete(commitNow);
 }
 
-function commitOffered(): void {
-  for (const commitNow of [...idleTurns]) commitNow();
+function commitOffered(mayBlock: boolean): void {
+  for (const commitNow of [...offers]) commitNow(mayBlock);
 }
 
-function tryTurnAfterOwn(locks: TurnLocks): boolean {
-  if (locks.tryTurn()) return true;
-  if (idleTurns.size === 0) return false;
-  commitOffered();
-  return locks.tryTurn();
+function tryAfterOwnHandles(locks: WriterLocks, mayBlock: boolean): boolean {
+  if (locks.tryWriteLock()) return true;
+  if (offers.size === 0) return false;
+  commitOffered(mayBlock);
+  return locks.tryWriteLock();
 }

@@ -1,9 +1,9 @@
 /**
- * The numbered places that can be locked in a file. With byte ranges each is the byte at that position, far beyond any
+ * The numbered bytes that can be locked in a file. With byte ranges each is the byte at that position, far beyond any
  * data because Windows enforces locks. docs/internals/format.md lists them.
  */
-export const LockPlace = {
-  /** Plus a ticket: a writer that waits for its turn. */
+export const LockByte = {
+  /** Plus a ticket: a writer that waits for the write lock. */
   queue: 2 ** 49,
   /** Plus the container's offset: the writer's commits are under way whenever the headers differ. */
   committing: 2 ** 50,
@@ -11,24 +11,29 @@ export const LockPlace = {
   pins: 2 ** 51,
   /** Plus a number of the layer above: that thing is in use. */
   marks: 2 ** 51 + 2 ** 50,
-  /** Plus twice the container's offset: it is open. The place after that is the turn to write. */
+  /** Plus twice the container's offset: it is open. The byte after that is the write lock. */
   containers: 2 ** 52,
 } as const;
 
-/** How many places each kind has. */
-export const PLACES_OF_A_KIND = 2 ** 48;
+/** How many bytes each kind has. */
+export const BYTES_OF_A_KIND = 2 ** 48;
 
-/** `unavailable` means that this opener has no way to lock the place, whoever else does. */
+/** Whether `byte` is one of those from `LockByte.committing` on. */
+export function isCommitting(byte: number): boolean {
+  return byte >= LockByte.committing && byte < LockByte.pins;
+}
+
+/** `unavailable` means that this opener has no way to lock the byte, whoever else does. */
 export type LockOutcome = 'locked' | 'busy' | 'unavailable';
 
-/** Locks of the kernel on the places of one open file. They end with the process, and no call waits. */
+/** Locks of the kernel on the bytes of one open file. They end with the process, and no call waits. */
 export interface LockWay {
-  /** Locks a place that this opener does not hold yet. */
-  tryLock(place: number, exclusive: boolean): LockOutcome;
-  /** Releases a place that it holds, or for which `tryLock` was `unavailable`. */
-  unlock(place: number): void;
+  /** Locks a byte that this opener does not hold yet. */
+  tryLock(byte: number, exclusive: boolean): LockOutcome;
+  /** Releases a byte that it holds, or for which `tryLock` was `unavailable`. */
+  unlock(byte: number): void;
   /**
-   * Whether another opener holds one of `count` places, of which this one holds none. Asking may lock them for a
+   * Whether another opener holds one of `count` bytes, of which this one holds none. Asking may lock them for a
    * moment. Only an opener that can write may ask without `onlyExclusive`.
    */
   isTaken(first: number, count: number, onlyExclusive: boolean): boolean;

@@ -1,12 +1,11 @@
 import {
   chooseHeader,
   encodeHeader,
-  findRevision,
   type Header,
+  holdsCommit,
   isSameCommit,
   NO_PAST_COMMITS,
   newerFormat,
-  revisionOf,
 } from '../../format/index.js';
 
 /** The header's block for a copy that has this commit alone, and so none of the earlier ones that readers hold. */
@@ -26,9 +25,5 @@ export function decodeHeader(block: Uint8Array, name: string): Header {
  */
 export function descendsFrom(later: Header, earlier: Header): boolean {
   if (later.commit <= earlier.commit) return isSameCommit(later, earlier);
-  const { id } = earlier.epochs[0];
-  if (findRevision(later.epochs, revisionOf(earlier.commit, id), later.commit) !== undefined) return true;
-  // A restore cuts off the start of its own epoch. One handle made both commits, so one follows from the other.
-  const oldest = later.epochs[later.epochs.length - 1];
-  return oldest.id === id && oldest.firstCommit === later.branch && earlier.commit < later.branch;
+  return holdsCommit(later, earlier.commit, earlier.epochs[0].id);
 }

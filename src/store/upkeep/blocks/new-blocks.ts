@@ -133,6 +133,7 @@ class GatheredBatch implements Batch {
       disk.read(target.subarray(this.#offsets[index], this.#offsets[index] + count * BLOCK), block * BLOCK);
     }
     const reader = new ExtentReader({
+      seal: disk.seal,
       read: (bytes: Uint8Array, position: number): void => {
         const offset = this.#offsetOf(position, bytes.length);
         if (offset < 0) disk.read(bytes, position);

@@ -29,7 +29,7 @@ export class PageReader {
     this.#taken++;
     const start = (block - this.#first) * BLOCK;
     const page = new Page(this.#window.subarray(start, start + BLOCK));
-    const fault = page.fault(pointer);
+    const fault = page.fault(this.commit.disk.seal, pointer);
     if (fault) throw this.commit.disk.damage(`the page at byte ${block * BLOCK} ${fault}`);
     return page;
   }

@@ -1,0 +1,32 @@
+import type { Clock } from '../../internal/clock.js';
+import type { Engine } from '../../store/engine.js';
+import { type Core, coreOn } from './core.js';
+import { Kind, parseKey, readNumber } from './keys.js';
+import type { Name } from './names.js';
+
+/** An entry that was added or removed, or without `entry`, an inode that was altered. `where` is a state that has it. */
+export interface Difference {
+  ino: number;
+  entry?: { folder: number; name: Name };
+  where: Core;
+}
+
+/** What differs between two states of a volume: the entries, and then the inodes. It yields at least once for each key. */
+export function* differences(before: Engine, after: Engine, clock: Clock): Generator<Difference | undefined, void> {
+  const [former, present] = [coreOn(before, clock), coreOn(after, clock)];
+  const changed = new Set<number>();
+  for (const key of after.systemTable.differingKeys(before.systemTable)) {
+    const { ino, kind, name } = parseKey(key);
+    if (ino !== 0 && kind <= Kind.data) changed.add(ino);
+    if (ino === 0 || kind !== Kind.entry) {
+      yield;
+      continue;
+    }
+    // A folder's record changes with each of its entries, and comes before them.
+    changed.delete(ino);
+    const [old, now] = [before.systemTable.get(key), after.systemTable.get(key)];
+    const value = (old ?? now) as Buffer;
+    yield { ino: readNumber(value, 1, value.length), entry: { folder: ino, name }, where: now ? present : former };
+  }
+  for (const ino of changed) if (present.inodes.find(ino)) yield { ino, where: present };
+}
