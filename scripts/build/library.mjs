@@ -12,6 +12,7 @@ const UP_TO_DIST = 'whio-dist:';
 
 /** The modules beside the entries that the process of a mount, or a test, loads by their paths. */
 const LOADED_BY_PATH = [
+  'bucket/address',
   'bucket/layout/head',
   'cli/epfs/program',
   'epfs/mount/child',

@@ -1,7 +1,7 @@
 // From an s3: or file: URL to the place that it names.
 import { checkInteger, describeValue } from '../internal/arguments.js';
 import { builtin, hostPath } from '../internal/runtime.js';
-import type { FolderAddress } from './folder/folder-objects.js';
+import type { FolderAddress } from './folder/folder-reader.js';
 import type { BucketOptions, VersionChoice } from './options.js';
 import type { S3Address } from './s3/s3-objects.js';
 import { settingsFor } from './s3/settings.js';

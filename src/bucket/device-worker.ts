@@ -2,13 +2,14 @@
 import { WhioError } from '../errors.js';
 import { BLOCK, type BlockRange } from '../store/upkeep/blocks/index.js';
 import type { Address } from './address.js';
+import { FolderReader } from './folder/folder-reader.js';
 import { describeVersion, type KnownHead, withHead } from './layout/head.js';
 import { findNumber } from './layout/log.js';
 import type { Run } from './layout/runs.js';
 import { VersionReader } from './layout/version-reader.js';
 import type { Objects } from './objects.js';
-import { openObjects } from './open-objects.js';
 import type { Credentials, Version, VersionChoice } from './options.js';
+import { S3Objects } from './s3/s3-objects.js';
 
 /** How to reach a place, as of this call. */
 export interface Access {
@@ -98,7 +99,8 @@ async function reopen(access: Access, identity: Identity): Promise<Reading> {
 /** They sign with the keys that `access` has at the time. A profile's or a role's are fetched in this thread. */
 function objectsFor(access: Access): Objects {
   const { address, credentials } = access;
-  return openObjects(address, { credentials: credentials && ((): Credentials => access.credentials ?? credentials) });
+  if ('path' in address) return new FolderReader(address, {});
+  return new S3Objects(address, { credentials: credentials && ((): Credentials => access.credentials ?? credentials) });
 }
 
 function keyOf({ address }: Access, { pack }: Identity): string {

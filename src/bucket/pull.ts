@@ -56,13 +56,23 @@ export async function pull(
   const [address, choice] = versionAddressOf(url, options);
   const [path, force, ifMissing] = [toPath(file, 'file'), isOn(options, 'force'), isOn(options, 'ifMissing')];
   if (force && ifMissing) throw new TypeError('give force or ifMissing, not both');
-  const present = ifMissing ? hostFs.statSync(path, { throwIfNoEntry: false }) : undefined;
-  if (present?.isFile() && present.size > 0) return undefined;
+  if (ifMissing && hasContents(path)) return undefined;
   const objects = openObjects(address, options, options.signal);
   if (ifMissing && (await isUnused(objects))) return undefined;
   const version = await withHead(objects, (head) => VersionReader.chosen(objects, head, choice));
-  await saveAs(path, force || present !== undefined, version, objects, options);
+  try {
+    await saveAs(path, force || (ifMissing && hostFs.existsSync(path)), version, objects, options);
+  } catch (error) {
+    // Another pull, or the program itself, was quicker.
+    if (ifMissing && errorCode(error) === 'EEXIST' && hasContents(path)) return undefined;
+    throw error;
+  }
   return describeVersion(version.entry);
+}
+
+function hasContents(path: string): boolean {
+  const stats = hostFs.statSync(path, { throwIfNoEntry: false });
+  return stats !== undefined && (stats.isBlockDevice() || (stats.isFile() && stats.size > 0));
 }
 
 /**

@@ -33,7 +33,7 @@ const WINDOW_MS = 20 * 60_000;
 /** How far a version's time may be from the truth, since the server tells its own in whole seconds. */
 const CLOCK_NOISE_MS = 4000;
 const KEY_LIFE_MS = 45_000;
-const FLIP_RATES = { 'flipped replies': 0.08, 'flipped reads': 0.03 };
+const FLIP_RATES = { 'flipped replies': 0.25, 'flipped reads': 0.03 };
 
 const never = () => new Promise(() => {});
 const timeout = () => Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' });

@@ -37,3 +37,13 @@ test('mistakes get one line', async () => {
   expectFailure('epfs pull $U b.epfs --at yesterday', 2, /Give a time such as/);
   expectFailure('epfs prune $U --keep-for 7', 2, /such as 90m or 7d/);
 });
+
+test('a dry run prints the cut-off, and mo is months where m is minutes', async () => {
+  const { output } = await bucketShell();
+  const lines = output('epfs create a; epfs push a $U; for age in 6m 6mo; do epfs prune $U -n --keep-for $age; done');
+  const agesMs = Array.from(
+    lines.matchAll(/^cut-off (\S+): keeping version 1\nwould drop 0 /gm),
+    ([, time]) => Date.now() - Date.parse(time),
+  );
+  expect([Math.floor(agesMs[0] / 360_000), Math.floor(agesMs[1] / 86_400_000 / 30)]).toEqual([1, 6]);
+});

@@ -18,6 +18,8 @@ const STOPPING = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const FOR_THE_APP = [...STOPPING, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const;
 /** A terminal sends these to the app itself, and many apps take a second one for an order to skip their cleanup. */
 const FROM_KEYBOARD = ['SIGINT', 'SIGQUIT'];
+/** Time enough to say why. */
+const EXIT_MS = 500;
 
 /** A running follower, and its last push. */
 class Follower {
@@ -36,7 +38,11 @@ class Follower {
     const onProgress = (): void => {
       if (this.#timer && !this.isHurried) this.#startTimer();
     };
-    this.ended = follow({ finish: this.#finish.signal, signal: this.#abort.signal, onProgress })
+    const { signal } = this.#abort;
+    // A disk or a provider of keys that hangs does not hear the abort, and would keep the process alive.
+    const overdue = new Promise<never>((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
+    overdue.catch(() => setTimeout(() => process.exit(), EXIT_MS).unref());
+    this.ended = Promise.race([follow({ finish: this.#finish.signal, signal, onProgress }), overdue])
       .then(
         () => undefined,
         (error) => error,
