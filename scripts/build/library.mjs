@@ -16,6 +16,8 @@ const LOADED_BY_PATH = [
   'bucket/layout/head',
   'cli/epfs/program',
   'epfs/mount/child',
+  'epfs/mount/fetcher',
+  'epfs/mount/protocol',
   'errors',
   'internal/blocking',
   'internal/runtime',

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { mount, Volume } from 'whio/epfs';
+import { Reply } from '../../dist/epfs/mount/protocol.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 
 // What really mounts is in tests/system/mount.
@@ -30,4 +31,10 @@ test('the function mount passes on what its child process refuses', async () => 
   await expect(mount('box', missing)).rejects.toThrow(
     process.platform === 'linux' ? `ENOENT: the folder '${missing}' does not exist` : 'only on Linux',
   );
+});
+
+test('a reply holds a read of 256 pages of 64 KiB', () => {
+  const reply = new Reply(0).uint32(7);
+  reply.bytes(16 << 20, (target) => target.fill(1).length).bytes(0, () => 0);
+  expect([reply.length, reply.message[16], reply.message[19 + (16 << 20)]]).toEqual([4 + (16 << 20), 7, 1]);
 });

@@ -1,7 +1,8 @@
+import { FileDevice } from '../../dev/index.js';
 import { copy, type Place, type Volume } from '../../epfs/index.js';
-import { isWebUrl, openSource } from '../../epfs/trees/index.js';
-import { hostFs } from '../../internal/runtime.js';
-import { FileStream } from '../../stream/index.js';
+import { fileBehind, isWebUrl, OwnMounts, openSource, sameFile } from '../../epfs/trees/index.js';
+import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
+import { FileStream, Stream } from '../../stream/index.js';
 import {
   isStream,
   pathArgument,
@@ -11,6 +12,7 @@ import {
   splitInside,
   UsageError,
   type WriteFlags,
+  writableFile,
 } from './arguments.js';
 import { writing } from './containers.js';
 import { standardOutput } from './output.js';
@@ -37,25 +39,22 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
     throw new UsageError('--snapshot needs sources in a container, written FILE:/path');
   }
   if (!inside) {
-    return withSources(sources, flags, new Map(), (opened) =>
+    return withSources(sources, flags, undefined, (open) =>
       isStream(target)
-        ? copyToStream(opened, target)
-        : withCleanup('copying', (task) => copy(opened, pathArgument(target), { recursive, ...task })),
+        ? copyToStream(open(), target)
+        : withCleanup('copying', (task) => copy(open(), pathArgument(target), { recursive, ...task })),
     );
   }
   // A transaction leaves nothing to clean up. A stream has no known length to draw a bar of.
-  const copyIn = (volume: Volume): Promise<void> =>
-    withSources(sources, flags, new Map([[identify(inside.file), volume]]), (opened) =>
-      withProgress('copying', ({ onProgress, onWarning }) => {
-        const options = {
-          recursive,
-          onWarning,
-          onProgress: opened.some((place) => place instanceof FileStream) ? undefined : onProgress,
-        };
-        return copy(opened, { volume, path: pathArgument(inside.path) }, options);
-      }),
-    );
-  return writing(inside.file, flags, copyIn);
+  const copyIn = (opened: Place[], volume: Volume): Promise<unknown> =>
+    withProgress('copying', ({ onProgress, onWarning }) => {
+      const hasStream = opened.some((place) => place instanceof Stream);
+      const options = { recursive, onWarning, onProgress: hasStream ? undefined : onProgress };
+      return copy(opened, { volume, path: pathArgument(inside.path) }, options);
+    });
+  return withSources(sources, flags, writableFile(inside.file), (open) =>
+    writing(inside.file, flags, (volume) => copyIn(open(volume), volume)),
+  );
 }
 
 async function copyToStream(sources: Place[], target: string): Promise<void> {
@@ -63,38 +62,64 @@ async function copyToStream(sources: Place[], target: string): Promise<void> {
   await copy(sources, stream).finally(() => stream.close());
 }
 
-/** Runs `work` on the places that the arguments name. A container is opened once, as a second writer would be refused. */
+/**
+ * Opens the places that the arguments name, before the container `targetFile` is locked: they may lie in its mount, which
+ * would wait for that lock. `work` gets them by a function that takes the open target, for the sources that lie in it.
+ */
 async function withSources(
   sources: string[],
   flags: CopyFlags,
-  volumes: Map<string, Volume>,
-  work: (places: Place[]) => Promise<unknown>,
+  targetFile: string | undefined,
+  work: (open: (target?: Volume) => Place[]) => Promise<unknown>,
 ): Promise<void> {
   const opened: { close(): void }[] = [];
+  const own = <Resource extends { close(): void }>(resource: Resource): Resource => {
+    opened.unshift(resource);
+    return resource;
+  };
   const views = new Map<string, Volume>();
-  const open = (file: string): Volume => {
+  const viewOf = (file: string, container: Volume | string): Volume => {
     const identity = identify(file);
-    if (!views.has(identity)) {
-      const source = openSource(volumes.get(identity) ?? readableFile(file), sourceOptions(flags));
-      opened.push(source);
-      views.set(identity, source.volume);
-    }
+    if (!views.has(identity)) views.set(identity, own(openSource(container, sourceOptions(flags))).volume);
     return views.get(identity) as Volume;
   };
-  const toPlace = (text: string): Place => {
+  const toPlace = (text: string): Place | ((target: Volume) => Place) => {
     const inside = splitInside(text);
-    if (inside) return { volume: open(inside.file), path: pathArgument(inside.path) };
-    if (text === '-') return FileStream.fromDescriptor(0);
-    if (flags.recursive || !isStream(text)) return pathArgument(text);
-    const stream = FileStream.open(pathArgument(text));
-    opened.push(stream);
-    return stream;
+    if (inside) {
+      const { file } = inside;
+      const at = (container: Volume | string): Place => ({
+        volume: viewOf(file, container),
+        path: pathArgument(inside.path),
+      });
+      return targetFile !== undefined && identify(readableFile(file)) === identify(targetFile)
+        ? at
+        : at(readableFile(file));
+    }
+    if (text !== '-' && (flags.recursive || !isStream(text))) return pathArgument(text);
+    const stream = own(text === '-' ? FileStream.fromDescriptor(0) : FileStream.open(pathArgument(text)));
+    return targetFile !== undefined && isMounted(targetFile) ? own(spool(stream, targetFile)) : stream;
   };
   try {
-    await work(sources.map(toPlace));
+    const places = sources.map(toPlace);
+    await work((target) => places.map((place) => (typeof place === 'function' ? place(target as Volume) : place)));
   } finally {
     for (const each of opened) each.close();
   }
+}
+
+function isMounted(file: string): boolean {
+  return OwnMounts.of(hostFs.statSync(file, { bigint: true, throwIfNoEntry: false })) !== undefined;
+}
+
+/** The rest of a stream, in a temporary file without a name. Whoever feeds the stream may be using the target's mount. */
+function spool(stream: FileStream, targetFile: string): Stream {
+  if (sameFile(fileBehind(stream.fd), hostFs.statSync(targetFile, { bigint: true }))) return stream;
+  const folder = hostFs.mkdtempSync(hostPath.join(builtin('node:os').tmpdir(), 'epfs-'));
+  const file = FileDevice.open(hostPath.join(folder, 'input'), 'w+');
+  hostFs.rmSync(folder, { recursive: true });
+  stream.copyTo(file);
+  file.seek(0);
+  return file;
 }
 
 /** The same for all names of one file. */

@@ -1,10 +1,19 @@
 import type { Command } from 'commander';
 import { printable } from '../../epfs/trees/index.js';
 import { lazy } from '../../internal/lazy.js';
-import { addCommand, headerOption, type ReadFlags, readableFile, snapshotOption, sourceOptions } from './arguments.js';
+import {
+  addCommand,
+  headerOption,
+  type ReadFlags,
+  readableFile,
+  snapshotOption,
+  sourceOptions,
+  type WriteFlags,
+  waitOption,
+} from './arguments.js';
 import { complain, flush, print } from './output.js';
 
-interface MountFlags extends ReadFlags {
+interface MountFlags extends ReadFlags, WriteFlags {
   readOnly?: boolean;
   compress?: boolean;
   allowOther?: boolean;
@@ -27,17 +36,25 @@ export function addMountCommand(program: Command): void {
     .option('--compress', 'compress the data that is written')
     .option('--allow-other', 'let other users in, as the modes of the files allow')
     .addOption(headerOption())
+    .addOption(waitOption().default(10))
     .action(runMount);
 }
 
 async function runMount(file: string, folder: string, flags: MountFlags): Promise<void> {
   const { readOnly, compress, allowOther } = flags;
-  const options = { ...sourceOptions(flags), readOnly, compress, allowOther, onWarning: complain };
+  const options = {
+    ...sourceOptions(flags),
+    readOnly,
+    compress,
+    allowOther,
+    waitMs: flags.wait * 1000,
+    onWarning: complain,
+  };
   // Each is heard once, so a second one ends the process at once.
   const signalled = new Promise((resolve) => {
     for (const signal of SIGNALS) process.once(signal, resolve);
   });
-  const mount = await server().serve(readableFile(file), folder, options);
+  const mount = await server().serve(readableFile(file), folder, options, signalled);
   try {
     print(`ready: mounted ${mount.readOnly ? 'read-only ' : ''}on ${printable(folder)}; Ctrl-C or umount ends it`);
     flush();

@@ -1,9 +1,11 @@
 // Mounting and unmounting take a privileged call, which the system's own programs make.
 import { errorCode, WhioError } from '../../errors.js';
-import { builtin, hostFs, sleep } from '../../internal/runtime.js';
+import { hostFs, sleep } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/host-names.js';
+import { MOUNT_TYPE } from '../trees/index.js';
 import type { Libc } from './libc.js';
 import { isDeadMount, mountedAt } from './mount-point.js';
+import type { Programs } from './programs.js';
 
 /** What to mount where. */
 export interface Attachment {
@@ -15,6 +17,7 @@ export interface Attachment {
   allowOther: boolean;
   /** Whether reading more than was asked for is cheap. */
   isLocal: boolean;
+  programs: Programs;
 }
 
 /** A mount that the kernel has made. */
@@ -28,20 +31,20 @@ export interface Attached {
 }
 
 const DEVICE = '/dev/fuse';
-const SUBTYPE = 'epfs';
+const SUBTYPE = MOUNT_TYPE.replace('fuse.', '');
 const POLL_MS = 5;
 /** Four times the default, which makes long reads a tenth faster. */
 const READ_AHEAD_KIB = 512;
 
 /** Mounts: by `mount` as root, and otherwise by `fusermount3`. The kernel then waits for its first answer. */
 export async function attach(attachment: Attachment, libc: Libc | undefined): Promise<Attached> {
-  const { folder, readOnly, allowOther } = attachment;
+  const { folder, readOnly, allowOther, programs } = attachment;
   if (!hostFs.existsSync(DEVICE)) {
     throw new WhioError('ENODEV', `there is no ${DEVICE}: load the module fuse, or pass the device to this sandbox`);
   }
   const options = [readOnly ? 'ro' : 'rw', 'nosuid', 'nodev', 'noatime', 'default_permissions'];
   if (allowOther) options.push('allow_other');
-  const descriptors = mayUseMount()
+  const descriptors = programs.mayMount
     ? await attachAsRoot(attachment, options)
     : await attachByHelper(attachment, options, libc);
   const device = mountedAt(folder)?.device;
@@ -51,19 +54,19 @@ export async function attach(attachment: Attachment, libc: Libc | undefined): Pr
     async detach(): Promise<void> {
       // Somebody may have unmounted it, and mounted something else there since.
       if (mountedAt(folder)?.device !== device) return;
-      await run('sync', ['-f', '--', folder]).catch(() => {});
-      await unmount(folder);
+      if (!readOnly) await programs.run('sync', ['-f', '--', folder]).catch(() => {});
+      await unmount(folder, programs);
     },
     async close(): Promise<void> {
       for (const fd of descriptors) hostFs.closeSync(fd);
-      if (mountedAt(folder)?.device === device) await clearDeadMount(folder);
+      if (mountedAt(folder)?.device === device) await clearDeadMount(folder, programs);
     },
   };
 }
 
 /** Unmounts what a killed process has left on this real path, if anything. */
-export async function clearDeadMount(folder: string): Promise<void> {
-  if (mountedAt(folder)?.type === `fuse.${SUBTYPE}` && isDeadMount(folder)) await unmount(folder);
+export async function clearDeadMount(folder: string, programs: Programs): Promise<void> {
+  if (mountedAt(folder)?.type === MOUNT_TYPE && isDeadMount(folder)) await unmount(folder, programs);
 }
 
 function widenReadAhead(device: string | undefined): void {
@@ -74,28 +77,21 @@ function widenReadAhead(device: string | undefined): void {
   }
 }
 
-function mayUseMount(): boolean {
-  const isInstalled = (process.env.PATH ?? '/usr/bin:/bin')
-    .split(':')
-    .some((each) => hostFs.existsSync(`${each}/mount`));
-  return process.geteuid?.() === 0 && isInstalled;
-}
-
-async function unmount(folder: string): Promise<void> {
+async function unmount(folder: string, programs: Programs): Promise<void> {
   try {
     // Forcing ends the connection, and with it a read that is waiting in another thread.
-    if (mayUseMount()) await run('umount', ['-i', '-l', '-f', '--', folder]);
-    else await run('fusermount3', ['-u', '-z', '--', folder]);
+    if (programs.mayMount) await programs.run('umount', ['-i', '-l', '-f', '--', folder]);
+    else await programs.run('fusermount3', ['-u', '-z', '--', folder]);
   } catch (error) {
     if (mountedAt(folder)) throw error;
   }
 }
 
-async function attachAsRoot({ folder, name }: Attachment, options: string[]): Promise<number[]> {
+async function attachAsRoot({ folder, name, programs }: Attachment, options: string[]): Promise<number[]> {
   const fd = openDevice();
   try {
     const all = [...options, 'fd=3', 'rootmode=40000', 'user_id=0', `group_id=${process.getegid?.()}`];
-    await run('mount', ['-i', '-t', `fuse.${SUBTYPE}`, '-o', all.join(','), '--', name, folder], fd);
+    await programs.run('mount', ['-i', '-t', MOUNT_TYPE, '-o', all.join(','), '--', name, folder], fd);
     return [fd];
   } catch (error) {
     hostFs.closeSync(fd);
@@ -105,7 +101,7 @@ async function attachAsRoot({ folder, name }: Attachment, options: string[]): Pr
 
 /** The helper sends the device over a socket. It stays until that closes, and then unmounts if nobody else has. */
 async function attachByHelper(
-  { folder, name }: Attachment,
+  { folder, name, programs }: Attachment,
   options: string[],
   libc: Libc | undefined,
 ): Promise<number[]> {
@@ -117,7 +113,7 @@ async function attachByHelper(
   const [ours, theirs] = sockets;
   try {
     const all = [...options, 'auto_unmount', `subtype=${SUBTYPE}`, `fsname=${name.replace(/[\\,]/g, '\\$&')}`];
-    const helper = run('fusermount3', ['-o', all.join(','), '--', folder], theirs);
+    const helper = programs.run('fusermount3', ['-o', all.join(','), '--', folder], theirs);
     for (;;) {
       const hasEnded = await Promise.race([helper.then(() => true), sleep(POLL_MS)]);
       const fd = libc.receiveDescriptor(ours);
@@ -140,31 +136,6 @@ function openDevice(): number {
     if (code === 'EACCES' || code === 'EPERM') throw new WhioError(code, `no permission to open ${DEVICE}`, { cause });
     throw new WhioError(code, `cannot open ${DEVICE}: is the module fuse loaded?`, { cause });
   }
-}
-
-/** Runs a program, with `passed` as its descriptor 3. It fails with the first line that the program complains in. */
-function run(program: string, parameters: string[], passed?: number): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const child = builtin('node:child_process').spawn(program, parameters, {
-      cwd: '/',
-      // In a group of its own, it does not get the terminal's Ctrl-C.
-      detached: true,
-      env: { ...process.env, LC_ALL: 'C', _FUSE_COMMFD: '3' },
-      stdio: ['ignore', 'ignore', 'pipe', passed ?? 'ignore'],
-    });
-    let complaint = '';
-    child.stderr?.setEncoding('utf8').on('data', (text: string) => {
-      complaint += text;
-    });
-    child.on('error', (cause) => {
-      const hint = program === 'fusermount3' ? 'mounting without root needs it, from the package fuse3' : cause.message;
-      reject(new WhioError(errorCode(cause) ?? 'EIO', `cannot run ${program}: ${hint}`, { cause }));
-    });
-    child.on('close', (status) => {
-      if (status === 0) resolve();
-      else reject(new WhioError('EPERM', complaint.split('\n')[0] || `${program} failed`));
-    });
-  });
 }
 
 function detailOf(error: unknown): string {

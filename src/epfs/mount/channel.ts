@@ -33,8 +33,11 @@ export class Channel {
     return !this.#ended;
   }
 
-  /** Calls `serve` with each request, which is valid during the call. It settles at the unmounting or after `stop`. */
-  async receive(serve: (request: Request) => void): Promise<void> {
+  /**
+   * Calls `serve` with each request, which is valid during the call. It settles at the unmounting or after `stop`.
+   * While `awaitsEvents`, it does not linger, which would hold those up.
+   */
+  async receive(serve: (request: Request) => void, awaitsEvents: () => boolean): Promise<void> {
     const { fd, libc } = this;
     while (!this.#ended) {
       if (!libc) {
@@ -44,7 +47,7 @@ export class Channel {
       const sliceEndMs = monotonicMs() + SLICE_MS;
       let isBusy = true;
       while (isBusy && !this.#ended && monotonicMs() < sliceEndMs) {
-        isBusy = libc.poll(fd, LINGER_MS);
+        isBusy = libc.poll(fd, awaitsEvents() ? 0 : LINGER_MS);
         if (isBusy && this.#read()) serve(this.#request);
       }
       await (isBusy ? nextTurn() : libc.pollAsync(fd, IDLE_MS));

@@ -1,6 +1,5 @@
 // The process that `mount` starts. It serves one mount, and unmounts when its parent asks, or ends in any way.
-import { errorCode } from '../../errors.js';
-import type { Order, Word } from './orders.js';
+import { describeFailure, type Order, type Word } from './orders.js';
 import { serve } from './serve.js';
 
 function tell(word: Word): Promise<void> {
@@ -12,12 +11,11 @@ async function obey({ file, folder, options }: Order): Promise<void> {
     for (const event of ['message', 'disconnect', 'SIGINT', 'SIGTERM', 'SIGHUP']) process.on(event, resolve);
   });
   try {
-    const mount = await serve(file, folder, { ...options, onWarning: (warning) => void tell({ warning }) });
+    const mount = await serve(file, folder, { ...options, onWarning: (warning) => void tell({ warning }) }, stopping);
     await tell({ ready: true });
     await Promise.race([mount.closed, stopping.then(mount.close)]);
   } catch (error) {
-    const { name, message } = error as Error;
-    await tell({ failure: { name, message, code: errorCode(error) } });
+    await tell({ failure: describeFailure(error) });
   }
   if (process.connected) process.disconnect();
 }

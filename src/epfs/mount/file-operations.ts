@@ -58,6 +58,11 @@ export const fileOperations: Operations = {
   [Opcode.release]: { run(): void {} },
 };
 
+/** Whether the kernel is saving a page that was changed through `mmap`. */
+export function isWriteBack(request: Request): boolean {
+  return request.opcode === Opcode.write && (request.uint32(20) & WRITE_CACHE) !== 0;
+}
+
 /** After another process has restored or mirrored the volume, the number may be that of something else. */
 function fileOf({ nodes }: Context, request: Request): Inode {
   const inode = nodes.get(request.ino);
@@ -68,7 +73,7 @@ function fileOf({ nodes }: Context, request: Request): Inode {
 /** The kernel appends at the size that it last heard of, which would overwrite what another process has added since. */
 function positionOfWrite({ nodes, invalidator }: Context, request: Request, inode: Inode): number {
   const position = request.uint64(8);
-  const appends = (request.uint32(32) & O_APPEND) !== 0 && !(request.uint32(20) & WRITE_CACHE);
+  const appends = (request.uint32(32) & O_APPEND) !== 0 && !isWriteBack(request);
   if (!appends || position === inode.size || !nodes.wasResizedElsewhere(inode)) return position;
   // It has put the bytes into its own pages at the wrong place.
   invalidator.outdate(inode.ino);

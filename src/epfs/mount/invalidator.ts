@@ -2,7 +2,8 @@ import type { Engine } from '../../store/engine.js';
 import { Kind, parseKey } from '../core/index.js';
 import type { Channel } from './channel.js';
 import type { Nodes } from './nodes.js';
-import { entryNotice, inodeNotice } from './protocol.js';
+import { entryNotice, inodeNotice, isEntryNotice } from './protocol.js';
+import type { Waiting } from './waiting.js';
 
 /** Has the kernel drop what it has cached of the things that other processes change. */
 export class Invalidator {
@@ -15,6 +16,7 @@ export class Invalidator {
     store: Engine,
     private readonly nodes: Nodes,
     private readonly channel: Channel,
+    private readonly waiting: Waiting,
   ) {
     this.#stopWatching = store.watchCommits((before, after) => this.#announce(before, after));
   }
@@ -57,7 +59,9 @@ export class Invalidator {
   async #send(): Promise<void> {
     for (const notice of this.#queue) {
       this.#queue.delete(notice);
-      await this.channel.notify(Buffer.from(notice, 'latin1'));
+      const message = Buffer.from(notice, 'latin1');
+      // A waiting change has its folder locked. A thread stuck behind it could not be killed, and names expire anyway.
+      await (this.waiting.size > 0 && isEntryNotice(message) ? undefined : this.channel.notify(message));
     }
     this.#sending = undefined;
   }

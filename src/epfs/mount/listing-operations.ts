@@ -1,7 +1,7 @@
 import { unlessDamaged } from '../../internal/damage.js';
 import { DOTS, Listing } from './listing.js';
 import type { Context, Operations } from './operation.js';
-import { ENTRY_BYTES, listedBytes, Opcode, type Reply, type Request, refusal } from './protocol.js';
+import { ENTRY_BYTES, listedBytes, MAX_TRANSFER_BYTES, Opcode, type Reply, type Request, refusal } from './protocol.js';
 
 /** The requests that read a folder. */
 export const listingOperations: Operations = {
@@ -22,7 +22,7 @@ function list({ listings, nodes }: Context, request: Request, reply: Reply, with
   if (!listing) throw refusal('EBADF');
   // Another process may have removed it.
   nodes.get(request.ino);
-  const limit = request.uint32(16) - (withAttributes ? ENTRY_BYTES : 0);
+  const limit = Math.min(request.uint32(16), MAX_TRANSFER_BYTES) - (withAttributes ? ENTRY_BYTES : 0);
   const introduce = (ino: number): boolean => {
     nodes.introduce(ino, reply);
     return true;

@@ -1,18 +1,13 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { ownFile } from '../../internal/native.js';
-import { builtin, hostFs } from '../../internal/runtime.js';
+import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/host-names.js';
-
-/** A line of the kernel's table of mounts. */
-export interface Mounted {
-  /** `major:minor`, which no two filesystems share at one time. */
-  device: string;
-  type: string;
-}
+import { type Mounted, readMountTable, toByteString } from '../trees/index.js';
 
 /** Throws unless this machine speaks the protocol. */
 export function checkPlatform(): void {
   if (process.platform !== 'linux') throw new WhioError('ENOTSUP', 'mounting works only on Linux');
+  if (!hostFs.existsSync('/proc/self/mountinfo')) throw new WhioError('ENOTSUP', 'mounting needs /proc');
   if (builtin('node:os').endianness() !== 'LE')
     throw new WhioError('ENOTSUP', 'mounting needs a little-endian processor');
 }
@@ -22,13 +17,17 @@ export function ownPath(): string {
   return ownFile.startsWith('file:') ? builtin('node:url').fileURLToPath(ownFile) : ownFile;
 }
 
+/** The path of one of the mount's own files that runs by itself. */
+export function ownProgram(name: string): string {
+  const path = hostPath.join(hostPath.dirname(ownPath()), '..', 'epfs', 'mount', name);
+  if (hostFs.existsSync(path)) return path;
+  throw new WhioError('ENOENT', 'mount needs the files of whio: in a bundle, mark whio as external');
+}
+
 /** What is mounted on exactly this real path, on top of all else. Unlike `stat`, it asks no filesystem. */
 export function mountedAt(folder: string): Mounted | undefined {
-  const unescaped = (field: string): string =>
-    field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(Number.parseInt(octal, 8)));
-  const lines = hostFs.readFileSync('/proc/self/mountinfo', 'utf8').split('\n');
-  const fields = lines.map((line) => line.split(' ')).findLast((each) => each[4] && unescaped(each[4]) === folder);
-  return fields && { device: fields[2], type: fields[fields.indexOf('-', 6) + 1] };
+  const bytes = toByteString(folder, 'folder');
+  return readMountTable().findLast((each) => each.folder === bytes);
 }
 
 /** The real path of a folder, even if a dead mount lies on it. */

@@ -8,6 +8,8 @@ export interface MountOptions extends SourceOptions {
   compress?: boolean;
   /** Let other users in, as far as the modes of the files allow. Default false. */
   allowOther?: boolean;
+  /** How long writes wait while another process holds the write lock, before `EBUSY`. In milliseconds; default 10,000. */
+  waitMs?: number;
   /** Takes a line, with the path, for each failure of the volume, such as damage. Default: standard error. */
   onWarning?: (message: string) => void;
 }

@@ -1,4 +1,5 @@
-// What `mount` and the process that it starts say to each other.
+// What `mount`, the process that it starts and that one's fetching thread say to each other.
+import { errorCode, WhioError } from '../../errors.js';
 import type { MountOptions } from './options.js';
 
 /** The first message to the serving process. Any later one asks it to unmount. */
@@ -12,5 +13,35 @@ export interface Order {
 export interface Word {
   ready?: true;
   warning?: string;
-  failure?: { name: string; message: string; code: string | undefined };
+  failure?: Failure;
+}
+
+/** A message to the fetching thread. */
+export type Fetch = ['size'] | ['read', position: number, length: number] | ['revalidate'];
+
+/** Its answer. */
+export interface Fetched {
+  size?: number;
+  bytes?: Uint8Array;
+  failure?: Failure;
+}
+
+/** An error in a form that can be sent. */
+export interface Failure {
+  name: string;
+  message: string;
+  code: string | undefined;
+}
+
+/** Readies a thrown value for sending. */
+export function describeFailure(error: unknown): Failure {
+  const { name, message } = error as Error;
+  return { name, message, code: errorCode(error) };
+}
+
+/** The error that was sent. */
+export function reviveFailure({ name, message, code }: Failure): Error {
+  if (name === 'TypeError') return new TypeError(message);
+  if (name === 'RangeError') return new RangeError(message);
+  return new WhioError(code ?? 'EIO', message.replace(`${code}: `, ''));
 }

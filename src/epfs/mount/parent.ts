@@ -2,19 +2,19 @@ import type { ChildProcess } from 'node:child_process';
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { checkOptions } from '../../internal/options.js';
-import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
-import { checkPlatform, ownPath } from './mount-point.js';
+import { builtin } from '../../internal/runtime.js';
+import { checkPlatform, ownProgram } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
-import type { Order, Word } from './orders.js';
+import { type Order, reviveFailure, type Word } from './orders.js';
 
 /** Does the work of `mount`. */
 export async function mountInChild(source: string | URL, folder: string | URL, options: MountOptions): Promise<Mount> {
   checkMountOptions(options);
-  const { snapshot, headers, readOnly, compress, allowOther, onWarning = warn } = options;
+  const { snapshot, headers, readOnly, compress, allowOther, waitMs, onWarning = warn } = options;
   const order: Order = {
     file: source instanceof URL && source.protocol !== 'file:' ? source.href : toPath(source, 'source'),
     folder: toPath(folder, 'folder'),
-    options: { snapshot, headers, readOnly, compress, allowOther },
+    options: { snapshot, headers: headers && plainHeaders(headers), readOnly, compress, allowOther, waitMs },
   };
   checkPlatform();
   const child = start();
@@ -37,17 +37,32 @@ export async function mountInChild(source: string | URL, folder: string | URL, o
 }
 
 function checkMountOptions(options: MountOptions): void {
-  checkOptions(options, ['readOnly', 'snapshot', 'compress', 'allowOther', 'headers', 'onWarning'], {
+  checkOptions(options, ['readOnly', 'snapshot', 'compress', 'allowOther', 'waitMs', 'headers', 'onWarning'], {
     create: 'create the container first',
     maxSize: 'give it when creating the container',
     signal: 'call close',
   });
-  const types = { readOnly: 'boolean', compress: 'boolean', allowOther: 'boolean', onWarning: 'function' };
+  const types = {
+    readOnly: 'boolean',
+    compress: 'boolean',
+    allowOther: 'boolean',
+    waitMs: 'number',
+    onWarning: 'function',
+  };
   for (const [name, type] of Object.entries(types)) {
     const value = options[name as keyof MountOptions];
     if (value !== undefined && typeof value !== type)
       throw new TypeError(`${name} must be a ${type}, not ${describeValue(value)}`);
   }
+  const { waitMs = 0 } = options;
+  if (!(waitMs >= 0)) throw new RangeError(`waitMs must be 0 or more, not ${waitMs}`);
+}
+
+/** A `Headers` would arrive empty. */
+function plainHeaders(headers: Record<string, string>): Record<string, string> {
+  return typeof headers === 'object' && Symbol.iterator in headers
+    ? Object.fromEntries(headers as Iterable<[string, string]>)
+    : headers;
 }
 
 function toPath(value: string | URL, name: string): string {
@@ -61,13 +76,12 @@ function warn(message: string): void {
 }
 
 function start(): ChildProcess {
-  const program = hostPath.join(hostPath.dirname(ownPath()), '..', 'epfs', 'mount', 'child.js');
-  if (!hostFs.existsSync(program))
-    throw new WhioError('ENOENT', 'mount needs the files of whio: in a bundle, mark whio as external');
-  return builtin('node:child_process').fork(program, {
+  return builtin('node:child_process').fork(ownProgram('child.js'), {
     // The terminal's Ctrl-C is for this process, which may still need the mount while it shuts down.
     detached: true,
     execArgv: [],
+    // JSON has no Infinity.
+    serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
   });
 }
@@ -79,16 +93,9 @@ function outcomeOf(child: ChildProcess): Promise<void> {
       failure ??= word.failure;
     });
     child.on('error', reject).on('close', (status, signal) => {
-      if (failure) reject(revive(failure));
+      if (failure) reject(reviveFailure(failure));
       else if (status === 0) resolve();
       else reject(new WhioError('EIO', `the process that served the mount ended with ${signal ?? `status ${status}`}`));
     });
   });
-}
-
-function revive({ name, message, code }: NonNullable<Word['failure']>): Error {
-  if (name === 'TypeError') return new TypeError(message);
-  return name === 'RangeError'
-    ? new RangeError(message)
-    : new WhioError(code ?? 'EIO', message.replace(`${code}: `, ''));
 }

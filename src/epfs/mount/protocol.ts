@@ -37,9 +37,9 @@ export const Opcode = {
   tmpfile: 51,
 } as const;
 
-/** The most bytes that one request reads or writes. */
+/** The most bytes that one request writes. Reads are limited in pages, so they are longer where those exceed 4 KiB. */
 export const MAX_TRANSFER_BYTES = 1024 * 1024;
-/** Room for any message. */
+/** Room for any request. */
 export const MESSAGE_BYTES = MAX_TRANSFER_BYTES + 4096;
 /** The block size that is reported, and the size of a folder, as on ext4. */
 export const BLOCK_BYTES = 4096;
@@ -87,6 +87,11 @@ export class Request {
     return this.#view.getUint32(28, true);
   }
 
+  /** The thread that sent it, or 0 if that is the kernel or lies outside this process's namespace. */
+  get pid(): number {
+    return this.#view.getUint32(32, true);
+  }
+
   uint32(offset: number): number {
     return this.#view.getUint32(REQUEST_HEADER_BYTES + offset, true);
   }
@@ -121,8 +126,8 @@ export class Request {
 
 /** Builds one message to the kernel after another, field by field. */
 export class Reply {
-  readonly message = Buffer.allocUnsafeSlow(MESSAGE_BYTES);
-  readonly #view = new DataView(this.message.buffer);
+  message = Buffer.allocUnsafeSlow(MESSAGE_BYTES);
+  #view = new DataView(this.message.buffer);
   #end = REPLY_HEADER_BYTES;
 
   /** `validMs` is how long the kernel may trust a name or attributes without asking again. */
@@ -152,6 +157,12 @@ export class Reply {
 
   /** Lets `fill` put up to `limit` bytes in place, and keeps as many as it returns. */
   bytes(limit: number, fill: (target: Buffer) => number): this {
+    // The kernel takes a short read for the end of the file.
+    if (this.#end + limit > this.message.length) {
+      const grown = Buffer.allocUnsafeSlow(this.#end + limit);
+      this.message.copy(grown, 0, 0, this.#end);
+      [this.message, this.#view] = [grown, new DataView(grown.buffer)];
+    }
     this.#end += fill(this.message.subarray(this.#end, this.#end + limit));
     return this;
   }
@@ -233,6 +244,11 @@ export function entryNotice(folder: number, name: Buffer): Buffer {
   message.writeUInt32LE(name.length, REPLY_HEADER_BYTES + 8);
   name.copy(message, REPLY_HEADER_BYTES + 16);
   return message;
+}
+
+/** Whether `entryNotice` made it. */
+export function isEntryNotice(message: Buffer): boolean {
+  return message.readInt32LE(4) === Notice.entry;
 }
 
 function notice(code: number, ino: number, moreBytes: number): Buffer {

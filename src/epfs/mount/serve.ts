@@ -1,7 +1,9 @@
 import { errorCode, WhioError } from '../../errors.js';
+import { runAll } from '../../internal/run-all.js';
 import { hostFs } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/index.js';
 import { useFasterChecksums } from '../../store/format/checksum.js';
+import { ROOT } from '../core/index.js';
 import { isWebUrl, type OpenSource, openSource } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 import { type Attached, attach, clearDeadMount } from './attach.js';
@@ -9,34 +11,43 @@ import { Channel } from './channel.js';
 import { Libc } from './libc.js';
 import { checkMountPoint, checkPlatform, ownPath, resolveFolder } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
+import { Programs } from './programs.js';
+import { RemoteDevice } from './remote-device.js';
 import { sparingly } from './reporter.js';
-import { Server } from './server.js';
+import { Server, type ServerOptions } from './server.js';
+
+/** Long enough for the transactions of other programs, and short enough not to look like a hang. */
+const DEFAULT_WAIT_MS = 10_000;
 
 /**
  * Mounts a container and serves it from this thread, which therefore must never use the mount itself. It resolves once
- * the folder shows the volume.
+ * the folder shows the volume. If `stopping` settles while it waits for the network, it gives up.
  */
 export async function serve(
   file: string,
   folder: string,
   options: MountOptions & Required<Pick<MountOptions, 'onWarning'>>,
+  stopping: Promise<unknown>,
 ): Promise<Pick<Mount, 'closed' | 'close'> & { readOnly: boolean }> {
   checkPlatform();
   const realFolder = resolveFolder(folder);
-  await clearDeadMount(realFolder);
+  const programs = new Programs(realFolder);
+  await clearDeadMount(realFolder, programs);
   const hostPath = isWebUrl(file) ? undefined : realPathOf(file);
   checkMountPoint(realFolder, { 'the container': hostPath, 'whio itself': ownPath() });
-  const opened = open(hostPath ?? file, hostPath !== undefined, options);
+  const remote = hostPath === undefined ? new RemoteDevice(file, options.headers) : undefined;
+  const opened = remote ? await openRemote(remote, options, stopping) : openLocal(hostPath as string, options);
   try {
     const { readOnly } = opened.volume;
     const libc = Libc.load();
     useFasterChecksums();
     const name = hostPath ?? withoutSecrets(file);
     const attached = await attach(
-      { folder: realFolder, name, readOnly, allowOther: options.allowOther ?? false, isLocal: hostPath !== undefined },
+      { folder: realFolder, name, readOnly, allowOther: options.allowOther ?? false, isLocal: !remote, programs },
       libc,
     );
-    return { readOnly, ...runUntilEnd(opened, attached, new Channel(attached.fd, libc), options.onWarning) };
+    const settings = { remote, waitMs: options.waitMs ?? DEFAULT_WAIT_MS, report: sparingly(options.onWarning) };
+    return { readOnly, ...runUntilEnd(opened, attached, new Channel(attached.fd, libc), settings) };
   } catch (error) {
     opened.close();
     throw error;
@@ -47,9 +58,9 @@ function runUntilEnd(
   opened: OpenSource,
   attached: Attached,
   channel: Channel,
-  report: (message: string) => void,
+  settings: ServerOptions,
 ): Pick<Mount, 'closed' | 'close'> {
-  const server = new Server(engineOf(opened.volume), channel, sparingly(report));
+  const server = new Server(engineOf(opened.volume), channel, settings);
   const closed = server.run().finally(async () => {
     try {
       opened.close();
@@ -59,6 +70,7 @@ function runUntilEnd(
   });
   const close = async (): Promise<void> => {
     try {
+      server.stopWaiting();
       if (channel.isOpen) await attached.detach();
     } finally {
       await server.stop();
@@ -74,11 +86,28 @@ function realPathOf(file: string): string {
   return hostFs.existsSync(file) ? hostFs.realpathSync.native(file) : file;
 }
 
-function open(file: string, isLocal: boolean, options: MountOptions): OpenSource {
-  const { snapshot, headers, compress, readOnly = false } = options;
-  if (!isLocal || snapshot !== undefined) return openSource(file, { snapshot, headers });
+async function openRemote(
+  remote: RemoteDevice,
+  { snapshot }: MountOptions,
+  stopping: Promise<unknown>,
+): Promise<OpenSource> {
+  void stopping.then(() => remote.disconnect());
   try {
-    // A program that writes to the mount has no way to try again, so it waits as it would for a slow disk.
+    const { volume, close } = await remote.complete(() => openSource(remote, { snapshot }));
+    // Then `df` and `umount`, which look at the root, need no network.
+    await remote.complete(() => engineOf(volume).inodes.get(ROOT));
+    return { volume, close: () => runAll([close, () => remote.disconnect()]) };
+  } catch (error) {
+    remote.disconnect();
+    throw error;
+  }
+}
+
+function openLocal(file: string, options: MountOptions): OpenSource {
+  const { snapshot, compress, readOnly = false } = options;
+  if (snapshot !== undefined) return openSource(file, { snapshot });
+  try {
+    // The server limits its waits by itself, and keeps its place in the queue of writers meanwhile.
     const volume = Volume.open(file, { shared: true, readOnly, compress, waitMs: Number.POSITIVE_INFINITY });
     return { volume, close: () => volume.close() };
   } catch (error) {

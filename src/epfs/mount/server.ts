@@ -7,12 +7,15 @@ import type { Channel } from './channel.js';
 import { fileOperations } from './file-operations.js';
 import { Invalidator } from './invalidator.js';
 import { listingOperations } from './listing-operations.js';
+import { LockWait } from './lock-wait.js';
 import { nameOperations } from './name-operations.js';
 import { Nodes } from './nodes.js';
 import type { Context, Operation, Operations } from './operation.js';
 import { errnoOf, Opcode, Reply, type Request } from './protocol.js';
+import type { RemoteDevice } from './remote-device.js';
 import { Room } from './room.js';
 import { volumeOperations } from './volume-operations.js';
+import { Waiting } from './waiting.js';
 
 const OPERATIONS: Operations = { ...volumeOperations, ...nameOperations, ...listingOperations, ...fileOperations };
 
@@ -20,6 +23,7 @@ const OPERATIONS: Operations = { ...volumeOperations, ...nameOperations, ...list
 const ORDINARY = new Set<string | undefined>([
   'EEXIST',
   'EFBIG',
+  'EINTR',
   'EINVAL',
   'EISDIR',
   'ENAMETOOLONG',
@@ -37,30 +41,49 @@ const VALID_MS = 1000;
 /** For a volume that cannot change. */
 const VALID_FOR_GOOD_MS = 24 * 3600 * 1000;
 
+/** What a {@link Server} needs beside its volume. */
+export interface ServerOptions {
+  /** How long changes wait for the write lock. */
+  waitMs: number;
+  /** The volume's device, if it lies at a URL. */
+  remote: RemoteDevice | undefined;
+  /** Takes a line about each failure that is no ordinary one. */
+  report(message: string): void;
+}
+
 /** Answers the kernel's requests from a volume. */
 export class Server {
   readonly #context: Context;
   readonly #reply: Reply;
-  /** The changes that wait for another process to end its turn, by their ids. */
-  readonly #waiting = new Map<bigint, Request>();
+  readonly #waiting = new Waiting((request) => this.#send(request, errnoOf('EINTR')));
+  /** Only a volume that can be written has one. */
+  readonly #lockWait: LockWait | undefined;
 
-  /** `report` takes a line about each failure that is no ordinary one. */
   constructor(
     core: Core,
     private readonly channel: Channel,
-    private readonly report: (message: string) => void,
+    private readonly options: ServerOptions,
   ) {
+    const { store } = core;
     const nodes = new Nodes(core);
-    const invalidator = new Invalidator(core.store, nodes, channel);
-    this.#context = { core, nodes, invalidator, room: new Room(core.store), listings: new Map(), lastHandle: 0 };
-    this.#reply = new Reply(core.store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
+    const invalidator = new Invalidator(store, nodes, channel, this.#waiting);
+    this.#context = { core, nodes, invalidator, room: new Room(store), listings: new Map(), lastHandle: 0 };
+    this.#reply = new Reply(store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
+    if (store.readOnly) return;
+    this.#lockWait = new LockWait(store, this.#waiting, options.waitMs, {
+      serve: (request) => this.#serve(request),
+      fail: (request, error) => this.#fail(request, error),
+    });
   }
 
   /** Serves until the channel ends. It rejects if the volume could no longer be written. */
   async run(): Promise<void> {
     const { core, nodes } = this.#context;
     try {
-      await this.channel.receive((request) => this.#accept(request));
+      await this.channel.receive(
+        (request) => this.#accept(request),
+        () => this.#waiting.size > 0,
+      );
     } finally {
       this.channel.stop();
       this.#waiting.clear();
@@ -73,6 +96,12 @@ export class Server {
     nodes.forgetAll();
   }
 
+  /** Call as unmounting starts: fails the requests that wait, but for those that save pages of `mmap`. */
+  stopWaiting(): void {
+    this.options.remote?.disconnect();
+    this.#lockWait?.giveUp();
+  }
+
   /** Ends `run`. A notice that is on its way may need answers to requests, so serving goes on until it has arrived. */
   async stop(): Promise<void> {
     await this.#context.invalidator.close();
@@ -81,60 +110,65 @@ export class Server {
 
   #accept(request: Request): void {
     const operation = OPERATIONS[request.opcode];
-    if (request.opcode === Opcode.interrupt) this.#interrupt(request.bytes(0, 8).readBigUInt64LE());
+    const { remote } = this.options;
+    if (request.opcode === Opcode.interrupt) this.#waiting.interrupt(request.bytes(0, 8).readBigUInt64LE());
     // Then the kernel never asks again. It takes `open` and `flush` as done, and extended attributes as unsupported.
     else if (!operation) this.#send(request, errnoOf('ENOSYS'));
-    else if (!operation.changes || this.#context.core.store.changeable) this.#serve(operation, request);
-    else this.#serveInTurn(operation, request.copy());
+    else if (remote && !operation.silent) void this.#serveFrom(remote, request.copy());
+    else if (operation.changes && this.#lockWait?.isClear === false) this.#lockWait.add(request.copy());
+    else this.#serve(request);
   }
 
-  /** Reading goes on meanwhile. */
-  #serveInTurn(operation: Operation, request: Request): void {
-    this.#waiting.set(request.id, request);
-    this.#context.core.store.whenChangeable(
-      () => this.#waiting.delete(request.id) && this.#serve(operation, request),
-      (error) => this.#waiting.delete(request.id) && this.#fail(operation, request, error),
-    );
+  async #serveFrom(remote: RemoteDevice, request: Request): Promise<void> {
+    const isWanted = (): boolean => this.#waiting.has(request);
+    this.#waiting.add(request);
+    try {
+      await remote.complete(() => isWanted() && this.#answer(request), isWanted);
+    } catch (error) {
+      if (isWanted()) this.#fail(request, error);
+    }
   }
 
-  /** The sender of a request got a signal. Only one that waits is worth giving up. */
-  #interrupt(id: bigint): void {
-    const request = this.#waiting.get(id);
-    if (request && this.#waiting.delete(id)) this.#send(request, errnoOf('EINTR'));
+  #serve(request: Request): void {
+    try {
+      this.#answer(request);
+    } catch (error) {
+      this.#fail(request, error);
+    }
   }
 
-  #serve(operation: Operation, request: Request): void {
+  #answer(request: Request): void {
     const context = this.#context;
+    const operation = operationOf(request);
     const change = (): void => {
       context.room.prepare(request.length, operation.frees?.(request) ?? false);
       operation.run(context, request, this.#reply);
     };
     this.#reply.clear();
-    try {
-      if (operation.changes) context.core.store.changing(change);
-      else operation.run(context, request, this.#reply);
-    } catch (error) {
-      this.#fail(operation, request, error);
-      return;
-    }
+    if (operation.changes) context.core.store.changing(change);
+    else operation.run(context, request, this.#reply);
     if (!operation.silent) this.#send(request, 0);
   }
 
-  #fail(operation: Operation, request: Request, error: unknown): void {
+  #fail(request: Request, error: unknown): void {
     const code = errorCode(error);
     const { writable, shared, readOnly } = this.#context.core.store;
     // While the container is sound, `ESTALE` is about a file that another process has removed.
     const isOrdinary = code === 'ESTALE' ? writable || (shared && readOnly) : ORDINARY.has(code);
-    if (!isOrdinary) this.report(`${this.#describe(operation, request)}${isError(error) ? error.message : error}`);
-    if (!operation.silent) this.#send(request, errnoOf(code));
+    // `EINTR` says that the mount is ending. A program would try again.
+    if (!operationOf(request).silent) this.#send(request, errnoOf(code === 'EINTR' ? 'ENOTCONN' : code));
+    if (!isOrdinary) this.options.report(`${this.#describe(request)}${isError(error) ? error.message : error}`);
   }
 
   #send(request: Request, errno: number): void {
-    this.channel.send(this.#reply.message, this.#reply.finish(request, errno));
+    this.#waiting.remove(request);
+    const length = this.#reply.finish(request, errno);
+    this.channel.send(this.#reply.message, length);
   }
 
   /** The path that a request is about, as the start of a message. */
-  #describe({ nameAt }: Operation, request: Request): string {
+  #describe(request: Request): string {
+    const { nameAt } = operationOf(request);
     try {
       const path = unlessDamaged(() => this.#context.core.folders.paths(request.ino)[0]);
       if (!path) return `inode ${request.ino}: `;
@@ -145,4 +179,9 @@ export class Server {
       return '';
     }
   }
+}
+
+/** Of a request that was accepted. */
+function operationOf({ opcode }: Request): Operation {
+  return OPERATIONS[opcode] as Operation;
 }

@@ -1,4 +1,5 @@
-import { WhioError } from '../../errors.js';
+import { errorCode, WhioError } from '../../errors.js';
+import { limitWaits } from '../../internal/deadline.js';
 import { MAX_NAME_BYTES } from '../core/index.js';
 import type { Operation, Operations } from './operation.js';
 import { BLOCK_BYTES, MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
@@ -21,7 +22,20 @@ const Feature = {
   cacheSymlinks: 1 << 23,
 } as const;
 
-const sync: Operation = { run: ({ core }) => core.store.sync() };
+const sync: Operation = {
+  run({ core: { store } }): void {
+    const liftLimit = limitWaits(0);
+    try {
+      store.sync();
+    } catch (error) {
+      if (errorCode(error) !== 'EBUSY') throw error;
+      // Another process has the write lock, so the mount's own changes are committed, and only those of others unflushed.
+      store.device.sync();
+    } finally {
+      liftLimit();
+    }
+  },
+};
 
 /** The requests about the volume as a whole. */
 export const volumeOperations: Operations = {
@@ -36,6 +50,7 @@ export const volumeOperations: Operations = {
       reply.uint32(features & request.uint32(12)).uint32(0);
       // Times are kept to the nanosecond.
       reply.uint32(MAX_TRANSFER_BYTES).uint32(1);
+      // This many pages. Larger ones make for longer reads, and the size above still limits writes.
       reply.uint32(MAX_TRANSFER_BYTES / BLOCK_BYTES).zeros(32);
     },
   },

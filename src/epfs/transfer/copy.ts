@@ -13,10 +13,11 @@ import {
   freeze,
   HostTree,
   hostFileOf,
-  type Identity,
   inTurn,
   isFolder,
   lastName,
+  OwnMounts,
+  omitContainer,
   type Path,
   parentOf,
   quote,
@@ -34,6 +35,7 @@ import {
   VolumeTree,
   VolumeWriter,
   walk,
+  wholeFileOf,
 } from '../trees/index.js';
 import {
   TRANSFER,
@@ -102,6 +104,10 @@ export async function copy(
   });
   const task = new Task(options);
   if (!inVolume(target) && !places.every(inVolume)) throw new TypeError('the source or the target must be in a volume');
+  const into = inVolume(target) ? engineOf(target.volume) : undefined;
+  const mounts = into && places.some(isHostPath) ? OwnMounts.of(wholeFileOf(into.store.device)) : undefined;
+  // A mount has committed all that was written to it when it hands over the write lock.
+  if (into && mounts && !into.store.changeable) await inTurn(into, () => {});
   const views = new Map<VolumeEngine, Frozen>();
   const viewOf = (volume: VolumeEngine): VolumeEngine => {
     if (!views.has(volume)) views.set(volume, freeze(volume));
@@ -109,7 +115,7 @@ export async function copy(
   };
   try {
     return await copyAll(
-      places.map((place) => openOrigin(place, target, options, viewOf)),
+      places.map((place) => openOrigin(place, target, options, viewOf, mounts)),
       target,
       task,
     );
@@ -131,11 +137,16 @@ function inVolume(place: Place): place is VolumePath {
   return (place as VolumePath | undefined)?.volume instanceof Volume;
 }
 
+function isHostPath(place: Place): boolean {
+  return !inVolume(place) && !(place instanceof Stream);
+}
+
 function openOrigin(
   place: Place,
   target: Place,
   { recursive, onWarning }: CopyOptions,
   viewOf: (volume: VolumeEngine) => VolumeEngine,
+  mounts: OwnMounts | undefined,
 ): Origin {
   if (place instanceof Stream) {
     if (inVolume(target)) refuseOwnFile(place, engineOf(target.volume));
@@ -146,14 +157,18 @@ function openOrigin(
   const path = inVolume(place) ? toByteString(place.path, 'source') : toHostPath(place, 'source');
   const follow = !recursive || target instanceof Stream;
   const container = inVolume(target) ? hostFileOf(engineOf(target.volume)) : undefined;
-  const omit = (found: Identity): boolean => sameFile(found, container);
-  if (!volume && omit((follow ? hostFs.statSync : hostFs.lstatSync)(toPath(path), { bigint: true }))) {
-    throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
+  const own = mounts && !volume && inVolume(target) ? viewOf(engineOf(target.volume)) : undefined;
+  const inner = volume ? path : own && mounts?.locate(own, path, follow);
+  let tree: Tree;
+  if (inner === undefined) {
+    const stats = (follow ? hostFs.statSync : hostFs.lstatSync)(toPath(path), { bigint: true });
+    if (sameFile(stats, container)) throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
+    const omit = omitContainer(container, mounts?.holds(stats) ? undefined : mounts, onWarning);
+    tree = new HostTree(path, { follow, omit, onWarning });
+  } else {
+    const view = own ?? viewOf(volume as VolumeEngine);
+    tree = new VolumeTree(view, resolve(view, inner, follow), path);
   }
-  const view = volume && viewOf(volume);
-  const tree = view
-    ? new VolumeTree(view, resolve(view, path, follow), path)
-    : new HostTree(path, { follow, omit, onWarning });
   if (tree.root.type === 'directory' && follow) {
     throw new WhioError(
       'EISDIR',

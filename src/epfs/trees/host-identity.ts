@@ -24,6 +24,11 @@ export function fileBehind(fd: number | undefined): Identity | undefined {
   return fd === undefined ? undefined : hostFs.fstatSync(fd, { bigint: true });
 }
 
+/** The file that a device starts at the start of, if there is one. */
+export function wholeFileOf({ location }: Device): Identity | undefined {
+  return location.offset === 0 ? fileBehind(location.fd) : undefined;
+}
+
 /** The container that has `device` as one of its files, if any does. */
 export function containerAround(device: Device): Engine | undefined {
   return device.location.outer as Engine | undefined;

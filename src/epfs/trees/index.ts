@@ -6,9 +6,10 @@
 export { type Change, compare, toChange, wholly } from './compare.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 export { commitPending, type Frozen, freeze, inTurn, isInTransaction, openFrozen } from './frozen.js';
-export { containerAround, fileBehind, hostFileOf, type Identity, sameFile } from './host-identity.js';
+export { containerAround, fileBehind, hostFileOf, type Identity, sameFile, wholeFileOf } from './host-identity.js';
 export { HostTree } from './host-tree.js';
 export { HostWriter, type HostWriterOptions } from './host-writer.js';
+export { MOUNT_TYPE, type Mounted, readMountTable } from './mount-table.js';
 export {
   type ByteString,
   decodeLosslessly,
@@ -21,6 +22,7 @@ export {
   toHostPath,
   toPath,
 } from './names.js';
+export { OwnMounts, omitContainer } from './own-mounts.js';
 export { isArchive } from './signatures.js';
 export { isWebUrl, type OpenSource, openRemote, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';

@@ -8,14 +8,17 @@ import { hostFs } from '../../../internal/runtime.js';
 import type { Permissions } from '../../../store/file/index.js';
 import {
   containerAround,
-  fileBehind,
+  find,
   freeze,
   type Identity,
+  isFolder,
   isWebUrl,
+  OwnMounts,
   quote,
   type Source,
   sameFile,
   toByteString,
+  wholeFileOf,
 } from '../../trees/index.js';
 import { engineOf, Volume } from '../../volume.js';
 import type { VolumeEngine } from '../../volume-engine.js';
@@ -36,8 +39,7 @@ export function checkEnds(source: Source, target: Source): { sourceIsFolder: boo
     throw new WhioError('EISDIR', `cannot mirror to ${path}: it is a folder, not a container`);
   }
   if (isWebUrl(target)) throw new WhioError('EROFS', 'cannot mirror to a URL: mirror to a file, and publish that');
-  const isOneFile =
-    sameFile(sourceFile, targetFile ?? wholeFileOf(target)) || sameFile(wholeFileOf(source), targetFile);
+  const isOneFile = sameFile(sourceFile, targetFile ?? fileOf(target)) || sameFile(fileOf(source), targetFile);
   if (source === target || isOneFile) {
     throw new WhioError('EINVAL', 'cannot mirror a container into itself');
   }
@@ -45,6 +47,19 @@ export function checkEnds(source: Source, target: Source): { sourceIsFolder: boo
     throw new WhioError('EINVAL', 'cannot mirror between a container and one that is nested in it');
   }
   return { sourceIsFolder: sourceFile?.isDirectory() ?? false };
+}
+
+/** The mounts of the target, if it has any that the source could lie in. */
+export function mountsOf(source: Source, target: Source): OwnMounts | undefined {
+  const isPath = (typeof source === 'string' || source instanceof URL) && !isWebUrl(source);
+  return isPath ? OwnMounts.of(statOf(target, 'target') ?? fileOf(target)) : undefined;
+}
+
+/** The inode of the folder of `volume` that the path `source` leads to through one of its `mounts`, if it does. */
+export function ownFolder(mounts: OwnMounts, volume: VolumeEngine, source: Source): number | undefined {
+  const path = mounts.locate(volume, toByteString(source as string | URL, 'source'), true);
+  const ino = path === undefined ? 0 : find(volume, path);
+  return isFolder(volume, ino) ? ino : undefined;
 }
 
 /** A new file is a draft until it is whole, so that nobody can take an empty container for the source's tree. */
@@ -77,10 +92,10 @@ function statOf(end: Source, role: string): BigIntStats | undefined {
   return isWebUrl(end) ? undefined : hostFs.statSync(end, { bigint: true, throwIfNoEntry: false });
 }
 
-/** The host file that an open volume or a device starts at the start of, if there is one. */
-function wholeFileOf(end: Source): Identity | undefined {
+/** The file that an open volume or a device starts at the start of, if there is one. */
+function fileOf(end: Source): Identity | undefined {
   const device = end instanceof Volume ? engineOf(end).store.device : end;
-  return device instanceof Device && device.location.offset === 0 ? fileBehind(device.location.fd) : undefined;
+  return device instanceof Device ? wholeFileOf(device) : undefined;
 }
 
 /** Whether `inner` is a file of `outer`, at any depth: copying it would change what is being copied. */

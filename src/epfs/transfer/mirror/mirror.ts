@@ -2,21 +2,25 @@ import type { Device } from '../../../dev/index.js';
 import { WhioError } from '../../../errors.js';
 import { describeValue } from '../../../internal/arguments.js';
 import { checkOptions } from '../../../internal/options.js';
+import { hostFs } from '../../../internal/runtime.js';
 import { permissionsOf } from '../../../store/file/index.js';
 import {
   type Change,
   commitPending,
+  freeze,
   HostTree,
   hostFileOf,
   inTurn,
   isInTransaction,
+  type OwnMounts,
+  omitContainer,
   openFrozen,
   type Source,
   type SourceOptions,
-  sameFile,
   Task,
   type TransferOptions,
   toByteString,
+  VolumeTree,
 } from '../../trees/index.js';
 import {
   SOURCE,
@@ -28,7 +32,7 @@ import {
 } from '../../trees/option-names.js';
 import { engineOf, Volume } from '../../volume.js';
 import type { VolumeEngine } from '../../volume-engine.js';
-import { checkEnds, openTarget } from './ends.js';
+import { checkEnds, mountsOf, openTarget, ownFolder } from './ends.js';
 import { FolderMirror } from './from-folder.js';
 import { VolumeMirror } from './from-volume.js';
 import type { Job, Steps, Work } from './job.js';
@@ -43,8 +47,8 @@ export interface MirrorOptions extends TransferOptions, SourceOptions {
   onChange?: (change: Change) => void;
 }
 
-/** What a mirror reads: a frozen volume, or a folder of the host. */
-type Origin = VolumeEngine | HostTree;
+/** What a mirror reads: a pinned volume, a folder of the operating system, or a folder in a mount of the target. */
+type Origin = VolumeEngine | HostTree | VolumeTree;
 
 /** What a {@link mirror} has changed, or in a dry run would. */
 export interface MirrorResult {
@@ -79,7 +83,13 @@ export async function mirror(
   checkMirrorOptions(options);
   const { dryRun = false, compress, onChange } = options;
   const task = new Task(options);
-  const { sourceIsFolder } = checkEnds(source, target);
+  const mounts = mountsOf(source, target);
+  const held = mounts && target instanceof Volume && !dryRun ? engineOf(target) : undefined;
+  // A mount has committed all that was written to it when it hands over the write lock.
+  if (held && !held.store.changeable) await inTurn(held, () => {});
+  // Even a look at the source may wait for the mount, which waits for whoever has the target open.
+  const isOwn = mounts && held && ownFolder(mounts, held, source) !== undefined;
+  const sourceIsFolder = isOwn || checkEnds(source, target).sourceIsFolder;
   if (sourceIsFolder && options.snapshot !== undefined) throw new WhioError('EINVAL', 'a folder has no snapshots');
   if (source instanceof Volume) refuseTransaction(engineOf(source), 'source');
   const from = sourceIsFolder ? undefined : openFrozen(source, options);
@@ -95,7 +105,11 @@ export async function mirror(
       };
       const job: Job = { target: to.volume, dryRun, written: 0, report };
       const call = from ? forbidChanges(to.volume) : (callback: () => void): void => callback();
-      const origin = from?.volume ?? folderTree(source as string | URL, job, options);
+      if (mounts && sourceIsFolder && !dryRun && ownFolder(mounts, to.volume, source) !== undefined) {
+        await inTurn(to.volume, () => runFromOwnMount(mounts, source, job, task));
+        return { ...counts, bytes: job.written };
+      }
+      const origin = from?.volume ?? folderTree(source as string | URL, job, options, mounts);
       const measuring = options.onProgress ? workFor(origin, job).measure() : [];
       const measured = (bytes: number): void => {
         task.totalBytes = bytes;
@@ -171,12 +185,27 @@ function plan(origin: Origin, job: Job): Steps {
 }
 
 function workFor(origin: Origin, job: Job): Work {
-  return origin instanceof HostTree ? new FolderMirror(origin, job) : new VolumeMirror(origin, job);
+  return origin instanceof HostTree || origin instanceof VolumeTree
+    ? new FolderMirror(origin, job)
+    : new VolumeMirror(origin, job);
 }
 
-function folderTree(folder: string | URL, { target }: Job, { onWarning }: MirrorOptions): HostTree {
-  const container = hostFileOf(target);
-  return new HostTree(toByteString(folder, 'source'), { omit: (found) => sameFile(found, container), onWarning });
+function folderTree(folder: string | URL, { target }: Job, { onWarning }: MirrorOptions, mounts?: OwnMounts): HostTree {
+  const isInside = mounts?.holds(hostFs.statSync(folder, { bigint: true }));
+  const omit = omitContainer(hostFileOf(target), isInside ? undefined : mounts, onWarning);
+  return new HostTree(toByteString(folder, 'source'), { omit, onWarning });
+}
+
+/** With the write lock, so that nothing is written through the mount between the reading and the writing. */
+function runFromOwnMount(mounts: OwnMounts, source: Source, job: Job, task: Task): void {
+  const { volume, close } = freeze(job.target);
+  try {
+    const folder = ownFolder(mounts, volume, source);
+    if (folder === undefined) throw new WhioError('ENOTDIR', 'the source is no longer a folder');
+    runAtOnce(new VolumeTree(volume, folder), job, (bytes) => task.report(bytes));
+  } finally {
+    close();
+  }
 }
 
 function checkTarget(target: VolumeEngine, dryRun: boolean): void {
