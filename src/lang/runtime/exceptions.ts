@@ -14,7 +14,12 @@ export interface Mark {
   readonly site: Site;
   readonly origin: Origin;
   readonly callee: Func | undefined;
+  /** The next one outward. */
+  readonly outer: Mark | undefined;
 }
+
+/** The marks of each frame's callers, which stand still while it runs. So an exception costs no more for being deep. */
+const callerMarks = new WeakMap<Frame, Mark>();
 
 /** An exception. Thrown as it is. */
 export class Exception extends Obj {
@@ -23,10 +28,16 @@ export class Exception extends Obj {
 
   constructor(
     runtime: Runtime,
-    /** Innermost first. Scripts can change the properties, but not this. */
-    readonly marks: readonly Mark[],
+    private readonly innermost: Mark | undefined,
   ) {
     super(runtime.prototypes.Exception);
+  }
+
+  /** Innermost first. Scripts can change the properties, but not this. */
+  get marks(): Mark[] {
+    const marks: Mark[] = [];
+    for (let mark = this.innermost; mark; mark = mark.outer) marks.push(mark);
+    return marks;
   }
 
   override get type(): string {
@@ -66,20 +77,34 @@ export function createException(
   message: Value,
   at?: { source: Source; offset: number },
 ): Exception {
-  spend(runtime.frame.depth + 1);
-  const marks: Mark[] = [];
   const top = runtime.globalFrame.site;
-  if (at)
-    marks.push({ site: { ...top, source: at.source, offset: at.offset }, origin: at.source.origin, callee: undefined });
-  for (let frame: Frame = runtime.frame; frame.caller; frame = frame.caller) {
-    marks.push({ site: frame.site, origin: frame.site.source.origin, callee: frame.callee });
+  let mark = markOf(runtime.frame);
+  if (at) {
+    const { source, offset } = at;
+    mark = { site: { ...top, source, offset }, origin: source.origin, callee: undefined, outer: mark };
   }
-  const exception = new Exception(runtime, marks).define('code', code).define('message', message);
-  definePosition(exception, marks[0]?.site ?? top, marks[0]?.origin ?? top.source.origin);
+  const exception = new Exception(runtime, mark).define('code', code).define('message', message);
+  definePosition(exception, mark?.site ?? top, mark?.origin ?? top.source.origin);
   return exception.define(
     'stackTrace',
-    lazySlot(() => stackTrace(runtime, marks)),
+    lazySlot(() => stackTrace(runtime, exception.marks)),
   );
+}
+
+/** Where a frame and its callers stand. The global frame has no mark. */
+function markOf(innermost: Frame): Mark | undefined {
+  const frames: Frame[] = [];
+  let mark: Mark | undefined;
+  for (let frame = innermost; frame.caller && !mark; frame = frame.caller) {
+    frames.push(frame);
+    mark = callerMarks.get(frame);
+  }
+  spend(frames.length + 1);
+  for (const frame of frames.reverse()) {
+    if (mark && frame !== innermost) callerMarks.set(frame, mark);
+    mark = { site: frame.site, origin: frame.site.source.origin, callee: frame.callee, outer: mark };
+  }
+  return mark;
 }
 
 function definePosition(object: Obj, site: Site, origin: Origin): Obj {
