@@ -1,6 +1,7 @@
 // Deep calls run their blocks in another way, which takes less stack and must give the same results.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Interpreter } from 'whio/lang';
 import { outcomeOf, whclsh } from './support.js';
 
 const BLOCKS = [
@@ -56,4 +57,31 @@ test('any blocks and jumps do at depth what they do near the top', () => {
     fc.property(block, (body) => void expect(atDepth(body, 170)).toBe(atDepth(body, 0))),
     { numRuns: 30 },
   );
+});
+
+test('exceptions that share their callers each have their own stack trace', () => {
+  const script = `proc inner {} {
+    catch a {throw 1}
+    catch b {throw 2}
+    return [array $a $b]
+  }
+  proc middle {} { return [inner] }
+  proc outer {} {
+    decl first [middle]
+    decl second [middle]
+    show $first.0; show $first.1; show $second.0; show $second.1
+  }
+  proc show {e} { decl lines new whcl.Buffer; foreach entry $e.stackTrace { lines.append $entry.line " " }; echo $lines }
+  outer`;
+  const { stdout, stderr } = whclsh(['-e', script]);
+  expect([stdout.split('\n').map((line) => [...new Set(line.match(/\d+/g))].join()), stderr]).toEqual([
+    ['2,6,8,13', '3,6,8,13', '2,6,9,13', '3,6,9,13', ''],
+    '',
+  ]);
+});
+
+test('a script that overflows the stack again and again leaves errors their traces', () => {
+  const { stackTraceLimit } = Error;
+  expect(() => new Interpreter({ maxSteps: 5000 }).evaluate('proc f {} { catch {f}; catch {f} }; f')).toThrow('steps');
+  expect(Error.stackTraceLimit).toBe(stackTraceLimit);
 });

@@ -38,6 +38,11 @@ describe('devices', () => {
   testOutcomes(`
     decl d [whcl.dev.memory abcdef]; decl s [whcl.dev.sub $d 2 4]; s.write X; echo [s.read] [d.read] [catch {s.write YY 1}].errno ==> d abXdef ENOSPC
     [whcl.dev.sub -read-only [whcl.dev.memory a] 0].write b ==> !ACCESS
+    whcl.dev.sub [whcl.dev.memory a] 0 1 -read-only ==> !MISUSE
+    whcl.dev.bounded 4 -read-only ==> !MISUSE
+    whcl.dev.memory a -read-only ==> !MISUSE
+    [whcl.dev.iobuf 8].write a 4 ==> !MISUSE
+    [whcl.epfs.create [whcl.dev.memory]].check -repair ==> !MISUSE
     decl d [whcl.dev.bounded 2]; echo [catch {d.write abc}].errno [d.size] ==> ENOSPC 2
     decl d [whcl.dev.memory]; decl b [whcl.dev.buffered $d]; b.write abc; echo -n [d.size]; b.close; echo [d.read] ==> 0abc
     decl d [whcl.dev.memory]; decl s [whcl.dev.sub $d 0]; d.close; d.close; s.size ==> !MISUSE

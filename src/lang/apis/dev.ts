@@ -9,6 +9,7 @@ import {
   type Methods,
   namespace,
   refuse,
+  refusingExtra,
   stringArgument,
   takeFlags,
 } from '../methods/index.js';
@@ -80,6 +81,13 @@ function copy(runtime: Runtime, from: Value, to: Value, limit: number): number {
   return copied;
 }
 
+const USAGES = {
+  seek: 'OFFSET [WHENCE]',
+  'read-number': 'TYPE [POSITION]',
+  'write-number': 'TYPE VALUE [POSITION]',
+  truncate: 'SIZE',
+};
+
 const METHODS: Methods = {
   size: (self) => thisDevice(self).size,
   tell: (self) => thisDevice(self).tell(),
@@ -131,7 +139,7 @@ const METHODS: Methods = {
 };
 
 function devicePrototype({ runtime }: Host): Obj {
-  return classPrototype(runtime, DEVICE, METHODS);
+  return classPrototype(runtime, DEVICE, refusingExtra(USAGES, METHODS));
 }
 
 /** A script's hold on a device. */
@@ -166,7 +174,7 @@ export function devApi(host: Host): Obj {
     runtime.claimBytes(size);
     return size;
   };
-  return namespace(runtime, {
+  const methods: Methods = {
     file: (_, args) => deviceHandle(host, openFile(files, ...pathAndMode(files, args, 'file')), {}).tracked(),
     memory(_, [content]) {
       const initial = content === undefined ? undefined : bytesArgument(content, 'the content');
@@ -179,14 +187,16 @@ export function devApi(host: Host): Obj {
       );
     },
     bounded(_, args) {
-      const [flags, [content]] = takeFlags(args, ['-read-only']);
+      const [flags, [content, ...extra]] = takeFlags(args, ['-read-only']);
+      expectCount(extra, 0, 0, 'bounded [-read-only] CONTENT|SIZE');
       const memory = isInteger(content)
         ? new Uint8Array(sizeArgument(content))
         : new Uint8Array(bytesArgument(content, 'the content, or a size'));
       return deviceHandle(host, new (load('dev').BoundedDevice)(memory, { readOnly: flags.size > 0 }), {});
     },
     sub(_, args) {
-      const [flags, [device, start, end]] = takeFlags(args, ['-read-only']);
+      const [flags, [device, start, end, ...extra]] = takeFlags(args, ['-read-only']);
+      expectCount(extra, 0, 0, 'sub [-read-only] DEVICE START [END]');
       const parent = deviceArgument(device);
       const bounds = [
         integerArgument(start, 'the start'),
@@ -214,5 +224,12 @@ export function devApi(host: Host): Obj {
       );
     },
     copy: (_, [source, target, count]) => copy(runtime, source, target, countArgument(count)),
-  });
+  };
+  const usages = {
+    memory: '[CONTENT]',
+    buffered: 'DEVICE [SIZE]',
+    iobuf: 'CAPACITY [SECOND]',
+    copy: 'SOURCE TARGET [COUNT]',
+  };
+  return namespace(runtime, refusingExtra(usages, methods));
 }

@@ -2,7 +2,7 @@ import type { IOBuf } from '../../iobuf/index.js';
 import { fail } from '../errors/index.js';
 import type { Host } from '../host/index.js';
 import { claim } from '../limits/index.js';
-import { bytesArgument, classPrototype, type Methods } from '../methods/index.js';
+import { bytesArgument, classPrototype, type Methods, refusingExtra } from '../methods/index.js';
 import type { Obj, Value } from '../runtime/index.js';
 import { decodeNumber, encodeNumber, sizeOf, typeArgument } from './binary.js';
 import { closeMethod, Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
@@ -21,6 +21,9 @@ function take(ring: IOBuf, count: number): Uint8Array {
   ring.read(bytes);
   return bytes;
 }
+
+/** A ring has no positions, unlike a device. */
+const USAGES = { read: '[COUNT]', write: 'CONTENT', 'read-number': 'TYPE', 'write-number': 'TYPE VALUE' };
 
 const METHODS: Methods = {
   capacity: (self) => thisRing(self).capacity,
@@ -55,7 +58,7 @@ const METHODS: Methods = {
 };
 
 function ringPrototype({ runtime }: Host): Obj {
-  return classPrototype(runtime, IOBUF, METHODS);
+  return classPrototype(runtime, IOBUF, refusingExtra(USAGES, METHODS));
 }
 
 /** A script's hold on a ring buffer. */

@@ -3,7 +3,7 @@ import type { Volume } from '../../epfs/index.js';
 import type { Store } from '../../store/index.js';
 import { Program, Script } from '../compiler/index.js';
 import { refresher, settler } from '../host/index.js';
-import { type Methods, stringArgument } from '../methods/index.js';
+import { type Methods, refusingExtra, stringArgument } from '../methods/index.js';
 import { functionOf, Jump, type Method, type Runtime, type Value } from '../runtime/index.js';
 import { Source } from '../syntax/index.js';
 import { closeMethod, Handle, nameArgument, thisHandle } from './handles.js';
@@ -60,7 +60,7 @@ export function storageMethods<Target extends Volume | Store>(
       storageOf(self)[`${verb}Snapshot`](nameArgument(runtime, args, `${verb}-snapshot`));
       return self;
     };
-  return {
+  const methods: Methods = {
     transaction: (self, [work], runtime) => transaction(self, storageOf(self), work, runtime),
     'create-snapshot': onSnapshot('create'),
     'restore-snapshot': onSnapshot('restore'),
@@ -90,4 +90,5 @@ export function storageMethods<Target extends Volume | Store>(
     'is-writable': (self) => !storageOf(self).readOnly,
     close: closeMethod(kind),
   };
+  return refusingExtra({ transaction: 'CODE', check: '', sync: '' }, methods);
 }

@@ -2,7 +2,7 @@ import { WhioError } from '../../errors.js';
 import { APIS, installApis, loadExtension } from '../apis/index.js';
 import { fail } from '../errors/index.js';
 import { Files, type Host, Resources, refresher, type Storage, settler } from '../host/index.js';
-import { watchWith } from '../limits/index.js';
+import { forgetOverflows, watchWith } from '../limits/index.js';
 import { argvOf, defineMethods, installLibrary, stringArgument } from '../methods/index.js';
 import {
   constSlot,
@@ -136,6 +136,7 @@ export class Session implements Host {
       watchWith(outerWatcher);
       runtime.frame = frame;
       this.#nesting--;
+      forgetOverflows();
       if (isOutermost) runtime.budget.finish();
     }
   }

@@ -4,4 +4,5 @@ export { Budget, type BudgetOptions, cacheSizeWithin } from './budget.js';
 export { claim, spend, spendOnText, watchWith } from './effort.js';
 export { clearWhenCollecting } from './heap.js';
 export { findText, mapCharacters, replaceEach, TextBuilder } from './long-text.js';
+export { forgetOverflows, noteOverflow } from './overflows.js';
 export { ALWAYS_FITS, greatestSizes, type Sizes } from './sizes.js';

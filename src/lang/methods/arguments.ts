@@ -71,6 +71,19 @@ export function expectCount(args: readonly Value[], least: number, most: number,
   fail('MISUSE', `too ${args.length < least ? 'few' : 'many'} arguments; expected: ${usage}`);
 }
 
+/** The same methods, of which those in `usages` refuse more arguments than their usage there has words. */
+export function refusingExtra(usages: Record<string, string>, methods: Methods): Methods {
+  const limited = Object.entries(usages).map(([name, usage]): [string, Method] => {
+    const [method, most] = [methods[name], usage === '' ? 0 : usage.split(' ').length];
+    const checked: Method = (self, args, runtime) => {
+      if (args.length > most) expectCount(args, 0, most, `${name} ${usage}`.trim());
+      return method(self, args, runtime);
+    };
+    return [name, checked];
+  });
+  return { ...methods, ...Object.fromEntries(limited) };
+}
+
 /** Splits off the leading arguments that are among `known`. */
 export function takeFlags<Flag extends string>(args: readonly Value[], known: readonly Flag[]): [Set<Flag>, Value[]] {
   let count = 0;

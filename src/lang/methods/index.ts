@@ -13,6 +13,7 @@ export {
   optionalInteger,
   optionalString,
   refuse,
+  refusingExtra,
   sizeArgument,
   stringArgument,
   takeFlags,

@@ -1,7 +1,7 @@
 import { errorCode } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { type CodeName, codeFromScript, codeNumber, Fault } from '../errors/index.js';
-import { spend, watchWith } from '../limits/index.js';
+import { noteOverflow, spend, watchWith } from '../limits/index.js';
 import { type Origin, type Source, SyntaxFault } from '../syntax/index.js';
 import { type Frame, Jump, type Site } from './frames.js';
 import { toInteger } from './numbers.js';
@@ -151,7 +151,10 @@ function faultFor(error: unknown): Fault {
   const message = messageOf(error);
   const errno = systemCode(error);
   if (errno) return new Fault(SYSTEM_CODES.get(errno) ?? 'IO', message);
-  if (message === 'Maximum call stack size exceeded') return new Fault('RANGE', 'calls or values nest too deeply');
+  if (message === 'Maximum call stack size exceeded') {
+    noteOverflow();
+    return new Fault('RANGE', 'calls or values nest too deeply');
+  }
   if (isError(error, RangeError) || errorCode(error) === 'ERR_STRING_TOO_LONG') return new Fault('RANGE', message);
   return new Fault(isError(error, TypeError) ? 'MISUSE' : 'ERROR', message);
 }
