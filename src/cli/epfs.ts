@@ -1,4 +1,5 @@
 #!/usr/bin/env node
 import { run } from './epfs/program.js';
+import { runWithSignals } from './first-process.js';
 
-void run();
+runWithSignals(run);

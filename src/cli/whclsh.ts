@@ -1,6 +1,7 @@
 #!/usr/bin/env node
+import { runWithSignals } from './first-process.js';
 import { main } from './whclsh/index.js';
 
-main(process.argv.slice(2)).then((status) => {
-  process.exitCode = status;
+runWithSignals(async () => {
+  process.exitCode = await main(process.argv.slice(2));
 });

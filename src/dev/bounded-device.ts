@@ -1,4 +1,4 @@
-import { checkBytes } from '../internal/arguments.js';
+import { checkBytes, refuseExtra, WHOLE_ARRAY } from '../internal/arguments.js';
 import { checkOptionNames } from '../internal/options.js';
 import type { DeviceControls } from './controls.js';
 import { Device } from './device.js';
@@ -46,11 +46,13 @@ export class BoundedDevice extends Device {
 
   /** The memory that was given to the constructor. */
   bytes(): Uint8Array {
+    if (arguments.length > 0) refuseExtra(arguments, 0, 'take a subarray of the result');
     this.checkOpen();
     return this.#memory;
   }
 
   readAt(target: Uint8Array, position: number): number {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkReadAt(target, position);
     const found = this.#memory.subarray(position, position + target.length);
     target.set(found);
@@ -58,6 +60,7 @@ export class BoundedDevice extends Device {
   }
 
   writeAt(source: Uint8Array, position: number): void {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkWriteAt(source, position);
     if (source.length > 0) this.#memory.set(source, position);
   }

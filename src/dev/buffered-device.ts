@@ -1,7 +1,7 @@
-import { checkInteger } from '../internal/arguments.js';
+import { AT_CURSOR, checkInteger, refuseExtra, WHOLE_ARRAY } from '../internal/arguments.js';
 import { copyBytes } from '../internal/bytes.js';
 import { isExiting } from '../internal/exit.js';
-import { checkOptionNames } from '../internal/options.js';
+import { checkOptionNames, refuseBareNumber } from '../internal/options.js';
 import { isBytes } from '../internal/realms.js';
 import { cancelFlushAtExit, drainTo, flushAtExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
@@ -50,6 +50,7 @@ export class BufferedDevice extends Device {
   /** The cursor starts where the inner device's is. `inner` stays open at `close` unless it is `owned`. */
   constructor(inner: Device, options: BufferedDeviceOptions = {}) {
     super();
+    refuseBareNumber(options, 'bufferSize');
     checkOptionNames(options, ['owned', 'bufferSize'], { readOnly: 'open the inner device read-only' });
     const { bufferSize = 64 * 1024 } = options;
     checkIsDevice(inner, 'inner');
@@ -96,6 +97,7 @@ export class BufferedDevice extends Device {
   }
 
   override read(target: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     const { position } = this.#cursor;
     // A closed or unreadable device has no window, so a read from inside it needs no other check.
     const inWindow = isBytes(target) && position >= this.#windowStart && position + target.length < this.#windowEnd;
@@ -106,6 +108,7 @@ export class BufferedDevice extends Device {
   }
 
   readAt(target: Uint8Array, position: number): number {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkReadAt(target, position);
     if (position < this.#windowStart || position + target.length > this.#windowEnd) {
       return this.#readOutsideWindow(target, position);
@@ -115,6 +118,7 @@ export class BufferedDevice extends Device {
   }
 
   writeAt(source: Uint8Array, position: number): void {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkWriteAt(source, position);
     if (source.length === 0) return;
     const pending = this.#buffer.available;
@@ -132,6 +136,7 @@ export class BufferedDevice extends Device {
   }
 
   override write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     const { position } = this.#cursor;
     const appends = this.#inner.appendsWrites;
     // A closed or read-only device has no run, so a write that only lengthens it needs no other check.

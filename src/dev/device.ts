@@ -1,5 +1,5 @@
 import { WhioError } from '../errors.js';
-import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
+import { AT_CURSOR, checkBytes, checkInteger, describeValue, refuseExtra } from '../internal/arguments.js';
 import { Stream } from '../stream/index.js';
 import type { DeviceControls } from './controls.js';
 
@@ -95,6 +95,7 @@ export abstract class Device extends Stream {
 
   /** Reads at the cursor and advances it. The count is short only at the end. */
   read(target: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkReadable();
     checkBytes(target, 'target');
     const count = this.readAt(target, this.#cursor.position);
@@ -104,6 +105,7 @@ export abstract class Device extends Stream {
 
   /** Writes all of `source` at the cursor, advances it and returns the length. If this throws, the cursor stays. */
   write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkWritable();
     checkBytes(source, 'source');
     if (source.length === 0) return 0;

@@ -1,4 +1,4 @@
-import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
+import { AT_CURSOR, checkBytes, checkInteger, describeValue, refuseExtra, WHOLE_ARRAY } from '../internal/arguments.js';
 import { descriptorFlags, openFlags } from '../internal/open-mode.js';
 import { checkOptionNames } from '../internal/options.js';
 import { hostFs } from '../internal/runtime.js';
@@ -129,17 +129,20 @@ export class FileDevice extends Device {
   }
 
   readAt(target: Uint8Array, position: number): number {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkReadAt(target, position);
     return this.#file.readAt(target, position);
   }
 
   writeAt(source: Uint8Array, position: number): void {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkWriteAt(source, position);
     this.#file.writeAt(source, position);
   }
 
   /** Writes all of `source` at the cursor, or with the append flag at the end, and leaves the cursor after it. */
   override write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     if (!this.#file.append || this.fixedSize) return super.write(source);
     this.checkWritable();
     checkBytes(source, 'source');

@@ -1,5 +1,5 @@
 import { WhioError } from '../errors.js';
-import { checkBytes } from '../internal/arguments.js';
+import { checkBytes, refuseExtra, WHOLE_ARRAY } from '../internal/arguments.js';
 import { builtin } from '../internal/runtime.js';
 import { ByteBuffer } from '../iobuf/index.js';
 import type { DeviceControls } from './controls.js';
@@ -24,6 +24,8 @@ export class MemoryDevice extends Device {
   /** Starts empty, or with a copy of `initial`. The cursor is at 0. */
   constructor(initial?: Uint8Array) {
     super();
+    if (arguments.length > 1)
+      refuseExtra(arguments, 1, 'for a device that is read-only or of fixed size, use a BoundedDevice');
     if (initial === undefined) return;
     checkBytes(initial, 'initial');
     this.#contents.append(initial);
@@ -40,11 +42,13 @@ export class MemoryDevice extends Device {
 
   /** The contents, without a copy. The view outlives `close`; after the size changes, ask again. */
   bytes(): Uint8Array {
+    if (arguments.length > 0) refuseExtra(arguments, 0, 'take a subarray of the result');
     this.checkOpen();
     return this.#contents.view();
   }
 
   readAt(target: Uint8Array, position: number): number {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkReadAt(target, position);
     const found = this.#contents.view(position, Math.min(position + target.length, this.#contents.size));
     target.set(found);
@@ -52,6 +56,7 @@ export class MemoryDevice extends Device {
   }
 
   writeAt(source: Uint8Array, position: number): void {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkWriteAt(source, position);
     if (source.length === 0) return;
     const end = position + source.length;

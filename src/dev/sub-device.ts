@@ -1,4 +1,4 @@
-import { checkInteger } from '../internal/arguments.js';
+import { checkInteger, refuseExtra, WHOLE_ARRAY } from '../internal/arguments.js';
 import { checkOptionNames } from '../internal/options.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { Bounds, DeviceControls } from './controls.js';
@@ -84,6 +84,7 @@ export class SubDevice extends Device {
   }
 
   readAt(target: Uint8Array, position: number): number {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkReadAt(target, position);
     const length = Math.min(target.length, this.size - position);
     if (length <= 0) return 0;
@@ -94,6 +95,7 @@ export class SubDevice extends Device {
   }
 
   writeAt(source: Uint8Array, position: number): void {
+    if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkWriteAt(source, position);
     if (source.length > 0) this.#parent.writeAt(source, this.#start + position);
   }

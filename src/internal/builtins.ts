@@ -14,6 +14,8 @@ export interface Builtins {
   'node:path': typeof import('node:path');
   'node:querystring': typeof import('node:querystring');
   'node:readline': typeof import('node:readline');
+  /** Only Node has it. */
+  'node:sea': Partial<typeof import('node:sea')> | undefined;
   'node:stream': typeof import('node:stream');
   'node:stream/promises': typeof import('node:stream/promises');
   'node:stream/web': typeof import('node:stream/web');

@@ -13,8 +13,13 @@ function runningFile(): string | undefined {
   return typeof file === 'string' && (file.startsWith('file:') || hostPath.isAbsolute(file)) ? file : undefined;
 }
 
-/** A file one folder below `dist`, or the user's bundle. */
-export const ownFile: string = runningFile() ?? hostPath.resolve(process.argv[1] ?? 'index.js');
+/** In a single-executable app, the script's name is that of the build, and `argv[1]` the command as it was typed. */
+function executableOfApp(): string | undefined {
+  return builtin('node:sea')?.isSea?.() ? process.execPath : undefined;
+}
+
+/** A file one folder below `dist`, or the user's bundle or program. */
+export const ownFile: string = executableOfApp() ?? runningFile() ?? hostPath.resolve(process.argv[1] ?? 'index.js');
 
 /** Loads a file or a package as `require` would from whio's own place, unseen by bundlers. */
 export function requireUnbundled(specifier: string): unknown {

@@ -12,6 +12,9 @@ type AllNames<Options, Names extends readonly unknown[]> = Names &
  */
 export type Misplaced = Readonly<Record<string, string>>;
 
+/** The options that take any truthy value for true. */
+const SWITCHES = ['compress', 'force', 'isolated', 'lock', 'owned', 'readOnly', 'recursive', 'reverse'];
+
 /** For each of whio's options, what other libraries call it. */
 const SPELT_ELSEWHERE: Record<string, string> = {
   bufferSize: 'highWaterMark chunkSize blockSize',
@@ -66,9 +69,14 @@ export function checkOptionNames<Options extends object, const Names extends rea
   names: AllNames<Options, Names>,
   misplaced: Misplaced = {},
 ): void {
+  // `condition && { ... }` gives a falsy value, which asks for nothing.
+  if (options && typeof options !== 'number' && (typeof options !== 'object' || Array.isArray(options))) {
+    throw new TypeError(`options must be an object, not ${describeValue(options)}`);
+  }
   const known = names as readonly unknown[] as readonly string[];
   const values = options as Record<string, unknown>;
   for (const given in values) {
+    if (known.includes(given)) checkSwitch(given, values[given]);
     const value = known.includes(given) ? undefined : values[given];
     if (value === undefined || value === null) continue;
     const asked = value === false ? `${given}: false` : given;
@@ -81,6 +89,17 @@ export function checkOptionNames<Options extends object, const Names extends rea
     );
     if (meant) throw new TypeError(`there is no option ${given}; did you mean ${meant}?`);
   }
+}
+
+/** Throws a `TypeError` if the value of the option `name` was given in place of the options. */
+export function refuseBareNumber(options: unknown, name: string): void {
+  if (typeof options === 'number') throw new TypeError(`options must be an object, such as { ${name}: ${options} }`);
+}
+
+/** Text from a variable or a command line would turn on what it says to turn off. */
+function checkSwitch(name: string, value: unknown): void {
+  if (typeof value !== 'string' || !SWITCHES.includes(name) || !/^(false|no|off|0)$/i.test(value)) return;
+  throw new TypeError(`${name} must be true or false, not ${describeValue(value)}`);
 }
 
 function plain(name: string): string {

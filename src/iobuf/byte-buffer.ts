@@ -1,5 +1,5 @@
 import { WhioError } from '../errors.js';
-import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { checkBytes, checkInteger, ONLY_UTF8, refuseExtra } from '../internal/arguments.js';
 import { builtin } from '../internal/runtime.js';
 import { formatWith } from './format.js';
 import { plainValues } from './format-values.js';
@@ -24,6 +24,7 @@ export class ByteBuffer implements Iterable<number> {
 
   /** Starts empty with room for `initial` bytes, or with a copy of the given contents. */
   constructor(initial: number | Uint8Array | string | ByteBuffer = 0) {
+    if (arguments.length > 1) refuseExtra(arguments, 1, ONLY_UTF8);
     if (typeof initial === 'number') this.reserve(initial);
     else this.append(initial);
   }
@@ -77,6 +78,7 @@ export class ByteBuffer implements Iterable<number> {
 
   /** Appends bytes, or text as UTF-8. The source may be this buffer or a view of it. */
   append(source: Uint8Array | string | ByteBuffer): this {
+    if (arguments.length > 1) refuseExtra(arguments, 1, 'it appends all of an array, or text as UTF-8');
     if (typeof source === 'string') return this.#appendText(source);
     const bytes = source instanceof ByteBuffer ? source.view() : source;
     checkBytes(bytes, 'source');
@@ -108,6 +110,7 @@ export class ByteBuffer implements Iterable<number> {
 
   /** Replaces the contents with a copy of `source`. */
   assign(source: Uint8Array | string | ByteBuffer): this {
+    if (arguments.length > 1) refuseExtra(arguments, 1, 'it takes all of an array, or text as UTF-8');
     const contents = source instanceof ByteBuffer ? source.view() : source;
     if (typeof contents !== 'string') checkBytes(contents, 'source');
     return this.reset().append(contents);
@@ -127,11 +130,13 @@ export class ByteBuffer implements Iterable<number> {
 
   /** The contents decoded as UTF-8, with U+FFFD for invalid bytes. */
   text(): string {
+    if (arguments.length > 0) refuseExtra(arguments, 0, ONLY_UTF8);
     return this.#memory.toString('utf8', 0, this.#size);
   }
 
   /** The same as {@link ByteBuffer.text}. */
   toString(): string {
+    if (arguments.length > 0) refuseExtra(arguments, 0, ONLY_UTF8);
     return this.text();
   }
 

@@ -1,5 +1,5 @@
 import { WhioError } from '../errors.js';
-import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { checkBytes, checkInteger, refuseExtra, WHOLE_ARRAY } from '../internal/arguments.js';
 import { builtin } from '../internal/runtime.js';
 import { Ring } from './ring.js';
 
@@ -143,6 +143,7 @@ export class IOBuf implements Disposable {
 
   /** Moves as many of the oldest bytes as fit into `target`. Returns the count. */
   read(target: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, WHOLE_ARRAY);
     checkBytes(target, 'target');
     const ring = this.#facetToChange();
     const count = Math.min(target.length, ring.available);
@@ -152,6 +153,7 @@ export class IOBuf implements Disposable {
 
   /** Adds as much of `source` as there is room for. Returns the count. */
   write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, WHOLE_ARRAY);
     checkBytes(source, 'source');
     const ring = this.#facetToChange();
     const count = Math.min(source.length, ring.room);

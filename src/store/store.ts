@@ -57,7 +57,7 @@ export class Store implements Disposable {
    * file and takes its place atomically.
    */
   static async compact(path: string | URL, options: CompactOptions = {}): Promise<CompactResult> {
-    return compact(toPath(path, 'path'), options);
+    return compact(toPath(path, 'path', false), options);
   }
 
   /** Whether changes are refused with `EROFS`. */

@@ -1,6 +1,6 @@
-import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { AT_CURSOR, checkBytes, checkInteger, ONLY_UTF8, refuseExtra } from '../internal/arguments.js';
 import { isExiting } from '../internal/exit.js';
-import { checkOptionNames } from '../internal/options.js';
+import { checkOptionNames, refuseBareNumber } from '../internal/options.js';
 import { cancelFlushAtExit, drainTo, flushAtExit } from '../internal/write-behind.js';
 import { IOBuf } from '../iobuf/index.js';
 import { ReadAhead } from './read-ahead.js';
@@ -38,6 +38,7 @@ export class BufferedStream extends Stream {
   /** `inner` stays open at `close` unless it is `owned`. What was read ahead from it is not put back. */
   constructor(inner: Stream, options: BufferedStreamOptions = {}) {
     super();
+    refuseBareNumber(options, 'bufferSize');
     checkOptionNames(options, ['owned', 'bufferSize', 'maxLineSize'], {
       position: 'give it to the DeviceStream inside',
     });
@@ -64,6 +65,7 @@ export class BufferedStream extends Stream {
   }
 
   read(target: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkReadable();
     checkBytes(target, 'target');
     return this.#input.read(target);
@@ -83,6 +85,7 @@ export class BufferedStream extends Stream {
 
   /** A copy of the bytes through the next `delimiter` byte, or of the rest if none comes. Undefined at the end. */
   readUntil(delimiter: number): Uint8Array | undefined {
+    if (arguments.length > 1) refuseExtra(arguments, 1, 'the limit is the option maxLineSize');
     this.checkReadable();
     checkInteger(delimiter, 'delimiter', 0, 255);
     return this.#input.readUntil(delimiter);
@@ -93,16 +96,19 @@ export class BufferedStream extends Stream {
    * with that byte-order mark; the mark is dropped, and invalid bytes become U+FFFD. For exact bytes use `readUntil`.
    */
   readLine(): string | undefined {
+    if (arguments.length > 0) refuseExtra(arguments, 0, ONLY_UTF8);
     this.checkReadable();
     return this.#input.readLine();
   }
 
   /** Yields each remaining line, as `readLine` gives it. */
   *lines(): IterableIterator<string> {
+    if (arguments.length > 0) refuseExtra(arguments, 0, ONLY_UTF8);
     for (let line = this.readLine(); line !== undefined; line = this.readLine()) yield line;
   }
 
   write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkWritable();
     checkBytes(source, 'source');
     if (source.length === 0) return 0;

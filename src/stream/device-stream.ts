@@ -1,4 +1,4 @@
-import { checkBytes, checkInteger, describeValue } from '../internal/arguments.js';
+import { AT_CURSOR, checkBytes, checkInteger, describeValue, refuseExtra } from '../internal/arguments.js';
 import { checkOptions } from '../internal/options.js';
 import { Stream, type WrapperOptions } from './stream.js';
 
@@ -63,6 +63,7 @@ export class DeviceStream extends Stream {
   }
 
   read(target: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkReadable();
     checkBytes(target, 'target');
     const count = this.#device.readAt(target, this.#position);
@@ -71,6 +72,7 @@ export class DeviceStream extends Stream {
   }
 
   write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkWritable();
     checkBytes(source, 'source');
     if (this.#device.appendsWrites) return this.#device.write(source);

@@ -1,4 +1,4 @@
-import { checkBytes, checkInteger } from '../internal/arguments.js';
+import { AT_CURSOR, checkBytes, checkInteger, refuseExtra } from '../internal/arguments.js';
 import { readSome, writeAll } from '../internal/descriptor.js';
 import { allowsReading, allowsWriting, descriptorFlags, openFlags } from '../internal/open-mode.js';
 import { checkOptionNames } from '../internal/options.js';
@@ -64,12 +64,14 @@ export class FileStream extends Stream {
   }
 
   read(target: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkReadable();
     checkBytes(target, 'target');
     return target.length === 0 ? 0 : readSome(this.#fd, target, 0, null);
   }
 
   write(source: Uint8Array): number {
+    if (arguments.length > 1) refuseExtra(arguments, 1, AT_CURSOR);
     this.checkWritable();
     checkBytes(source, 'source');
     writeAll(this.#fd, source, null);

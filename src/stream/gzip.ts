@@ -1,7 +1,7 @@
 import type { Gzip } from 'node:zlib';
 import { errorCode, WhioError } from '../errors.js';
 import { checkInteger } from '../internal/arguments.js';
-import { checkOptionNames } from '../internal/options.js';
+import { checkOptionNames, refuseBareNumber } from '../internal/options.js';
 import { builtin, nextTurn } from '../internal/runtime.js';
 import { toNodeWritable } from './bridges.js';
 import { CHUNK_SIZE, checkIsStream, type Stream } from './stream.js';
@@ -29,6 +29,7 @@ export interface GzipOptions extends GunzipOptions {
  * ```
  */
 export async function gzip(source: Stream, destination: Stream, options: GzipOptions = {}): Promise<void> {
+  refuseBareNumber(options, 'level');
   checkOptionNames(options, ['level', 'signal']);
   const { level = 6, signal } = options;
   checkInteger(level, 'level', 0, 9);

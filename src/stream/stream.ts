@@ -1,5 +1,5 @@
 import { WhioError } from '../errors.js';
-import { checkInteger, describeValue } from '../internal/arguments.js';
+import { checkInteger, describeValue, refuseExtra } from '../internal/arguments.js';
 import { ByteBuffer } from '../iobuf/index.js';
 
 /** How much is moved at a time when a whole stream is copied or converted. */
@@ -42,6 +42,8 @@ export abstract class Stream implements Disposable {
 
   /** Writes `text` as UTF-8 and returns the number of bytes. */
   writeText(text: string): number {
+    if (arguments.length > 1)
+      refuseExtra(arguments, 1, 'it writes UTF-8 at the cursor; pass a Buffer to write or writeAt instead');
     if (typeof text !== 'string') throw new TypeError(`text must be a string, not ${describeValue(text)}`);
     return this.write(Buffer.from(text));
   }

@@ -133,3 +133,21 @@ test.each(['unpack', 'sync'])(
     expect([fs.readdirSync(at('out')), await errors]).toEqual([[], '']);
   },
 );
+
+test('a name such as FILE:path makes no stray file or folder', () => {
+  const { at, output, sh } = scratchShell();
+  output('mkdir src; echo a > src/a; epfs pack src box');
+  for (const command of [
+    'sync src box:src',
+    'pack src new.epfs:',
+    'backup box me@server:box',
+    'unpack box box:/out',
+    'cp box:/a box:b',
+    'mv box /a box:b',
+    'mkdir -p box other.epfs:/d',
+  ]) {
+    expect(sh(`epfs ${command}`), command).toMatchObject({ status: 2, stderr: expect.stringMatching(/^epfs: .*\n$/) });
+  }
+  expect(fs.readdirSync(at('.')).filter((name) => name.includes(':'))).toEqual([]);
+  expect(output('epfs mv box /a box:/b; epfs backup box ./box:1; epfs ls box:1')).toBe('b\n');
+});

@@ -108,15 +108,16 @@ test('any stack of wrappers leaves in its base what a plain array would hold', (
     let cursor = 0;
     for (const { name, bytes, position } of steps) {
       const at = start + (name.endsWith('At') ? position : cursor);
+      const where = name.endsWith('At') ? position : undefined;
       if (name.startsWith('read')) {
         const target = new Uint8Array(bytes.length);
-        const found = target.subarray(0, device[name](target, position));
+        const found = target.subarray(0, device[name](target, where));
         assert.deepEqual([...found], model.slice(at, Math.min(at + bytes.length, fence ?? model.length)));
         if (name === 'read') cursor += found.length;
       } else if (name.startsWith('write') && bytes.length > 0) {
         const fits = fence === undefined || at + bytes.length <= fence;
         assert.equal(
-          failureOf(() => device[name](bytes, position)),
+          failureOf(() => device[name](bytes, where)),
           fits ? 'no error' : 'ENOSPC',
         );
         if (fits) resize(at);

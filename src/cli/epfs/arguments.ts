@@ -135,7 +135,30 @@ export function writableFile(text: string): string {
   if (/^(s3|file):\/\//i.test(text))
     throw new UsageError('cannot write in a bucket: change a file, and epfs push that');
   if (isWebUrl(text)) throw new UsageError(`cannot write to a URL: '${text}'`);
-  return readableFile(text);
+  return readableFile(outputName(text));
+}
+
+/** Returns the name of a file or folder that a command may create, unless it was meant to lie in a container or elsewhere. */
+export function outputName(text: string): string {
+  if (text.startsWith('./') || hostFs.existsSync(pathArgument(text))) return text;
+  const way = 'for a name with a colon, start it with ./';
+  const container = containerBeforeColon(text);
+  if (container !== undefined) {
+    throw new UsageError(`'${text}' is not a path in '${container}': cp writes those, as ${container}:/path; ${way}`);
+  }
+  if (/^[\w.-]+@[\w.-]+:/.test(text)) throw new UsageError(`cannot write to another machine, as '${text}'; ${way}`);
+  return text;
+}
+
+/** The `FILE` of `FILE:path`, if it is named like a container or is a file. */
+function containerBeforeColon(text: string): string | undefined {
+  for (let at = text.indexOf(':', 2); at !== -1; at = text.indexOf(':', at + 1)) {
+    const [file, folderEnd] = [text.slice(0, at), text.indexOf('/', at)];
+    if (folderEnd !== -1 && hostFs.existsSync(encodeLosslessly(text.slice(0, folderEnd + 1)))) continue;
+    const isFile = hostFs.existsSync(encodeLosslessly(file)) && !hostFs.statSync(encodeLosslessly(file)).isDirectory();
+    if (isFile || /\.(epfs|whio)$/.test(file)) return file;
+  }
+  return undefined;
 }
 
 /** Splits `FILE:/path` at its first `:/` that ends neither a URL's scheme nor the name of a host folder. */
@@ -164,9 +187,11 @@ export function fileAndPaths(
   const inside = splitInside(first);
   const file = inside?.file ?? first;
   const paths = rest.map((text) => {
-    const other = inside && splitInside(text);
-    if (other && other.file !== file)
+    const container = text.startsWith(`${file}:`) ? file : /^(?!\.?\/)(.+?\.(?:epfs|whio)):/.exec(text)?.[1];
+    const other = inside || container !== undefined ? splitInside(text) : undefined;
+    if ((other?.file ?? container ?? file) !== file)
       throw new UsageError('this command works in one container; cp copies between two');
+    if (container !== undefined && !other) throw new UsageError(`write '${text}' with a slash, as ${file}:/path`);
     return other?.path ?? text;
   });
   if (inside) paths.unshift(inside.path);

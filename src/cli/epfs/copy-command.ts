@@ -5,6 +5,7 @@ import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import { FileStream, Stream } from '../../stream/index.js';
 import {
   isStream,
+  outputName,
   pathArgument,
   type ReadFlags,
   readableFile,
@@ -15,7 +16,7 @@ import {
   writableFile,
 } from './arguments.js';
 import { writing } from './containers.js';
-import { standardOutput } from './output.js';
+import { complain, standardOutput } from './output.js';
 import { withCleanup, withProgress } from './progress.js';
 
 interface CopyFlags extends ReadFlags, WriteFlags {
@@ -39,10 +40,11 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
     throw new UsageError('--snapshot needs sources in a container, written FILE:/path');
   }
   if (!inside) {
+    if (flags.compress) complain('warning: --compress has no effect, as the target is not in a container');
     return withSources(sources, flags, undefined, (open) =>
       isStream(target)
         ? copyToStream(open(), target)
-        : withCleanup('copying', (task) => copy(open(), pathArgument(target), { recursive, ...task })),
+        : withCleanup('copying', (task) => copy(open(), pathArgument(outputName(target)), { recursive, ...task })),
     );
   }
   // A transaction leaves nothing to clean up. A stream has no known length to draw a bar of.

@@ -10,6 +10,7 @@ import {
   headerOption,
   ignored,
   jsonOption,
+  outputName,
   pathArgument,
   type ReadFlags,
   readableFile,
@@ -98,7 +99,7 @@ async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFl
   const counts = await reading(file, flags, (volume) =>
     withCleanup(
       'unpacking',
-      (task) => unpack(volume, pathArgument(folder), { include, exclude, ...task }),
+      (task) => unpack(volume, pathArgument(outputName(folder)), { include, exclude, ...task }),
       listingFor(flags),
     ),
   );

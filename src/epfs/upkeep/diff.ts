@@ -1,3 +1,4 @@
+import { refuseExtra } from '../../internal/arguments.js';
 import { type Change, commitPending, compare } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 
@@ -12,6 +13,7 @@ import { engineOf, Volume } from '../volume.js';
  * ```
  */
 export function diff(before: Volume, after: Volume): IterableIterator<Change> {
+  if (arguments.length > 2) refuseExtra(arguments, 2, 'it compares the whole trees, so filter its result');
   if (!(before instanceof Volume && after instanceof Volume)) throw new TypeError('diff takes two open volumes');
   const [old, current] = [engineOf(before), engineOf(after)];
   for (const each of [old, current]) commitPending(each);

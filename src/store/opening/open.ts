@@ -53,11 +53,12 @@ export interface OpenSettings extends StoreOptions {
   findHeader?: (device: Device, name: string) => ChosenHeader;
 }
 
-/** The path that `source` is, or throws. */
-export function toPath(source: string | URL, name: string): string {
+/** The path that `source` is, or throws. `orDevice` says whether the caller would have taken a device too. */
+export function toPath(source: string | URL, name: string, orDevice: boolean = !isDevice(source)): string {
   if (source instanceof URL) return fileURLToPath(source);
   if (typeof source === 'string' && source !== '') return source;
-  throw new TypeError(`${name} must be a path, a file: URL or a Device, not ${describeValue(source)}`);
+  const kinds = orDevice ? 'a path, a file: URL or a Device' : 'a path or a file: URL';
+  throw new TypeError(`${name} must be ${kinds}, not ${describeValue(source)}`);
 }
 
 /** Opens the container in a file. */
