@@ -5,6 +5,7 @@ import { hostFs } from '../internal/runtime.js';
 import type { WrapperOptions } from '../stream/index.js';
 import type { DeviceControls, FileFlags } from './controls.js';
 import { Device, type DeviceLocation } from './device.js';
+import { lockFile, unlockFile } from './file-lock.js';
 import { checkSeekable, isLinked, isReplaced, OpenFile, SYNC_FLAGS } from './open-file.js';
 
 /**
@@ -128,6 +129,23 @@ export class FileDevice extends Device {
     return new FileDevice(this.#file);
   }
 
+  /**
+   * Takes an advisory lock on the file, or throws `EBUSY` at once. It keeps out only other calls of `lock`, and lasts until
+   * `unlock`, the last dup's `close` or the end of the process. It needs a device that writes, or if `shared`, that reads.
+   */
+  lock(options: { shared?: boolean } = {}): void {
+    checkOptionNames(options, ['shared'], { 'exclusive: false': 'give shared: true', waitMs: 'it never waits' });
+    if (options.shared) this.checkReadAt(new Uint8Array(0), 0);
+    else this.checkWritable();
+    lockFile(this.#file, Boolean(options.shared));
+  }
+
+  /** Gives up the lock, if this device or a dup holds it. */
+  unlock(): void {
+    this.checkOpen();
+    unlockFile(this.#file);
+  }
+
   readAt(target: Uint8Array, position: number): number {
     if (arguments.length > 2) refuseExtra(arguments, 2, WHOLE_ARRAY);
     this.checkReadAt(target, position);
@@ -157,7 +175,7 @@ export class FileDevice extends Device {
     this.#file.truncate(size);
   }
 
-  /** Makes the data and the size durable (fdatasync). The name of a new file also needs a sync of its folder. */
+  /** Makes the data and the size durable (fdatasync). The name of a new file also needs `syncFolder`. */
   override sync(): void {
     this.checkOpen();
     if (this.writable) this.#file.sync();
@@ -171,7 +189,11 @@ export class FileDevice extends Device {
   override close(): void {
     if (this.closed) return;
     super.close();
-    this.#file.release();
+    try {
+      if (this.#file.users === 1) unlockFile(this.#file);
+    } finally {
+      this.#file.release();
+    }
   }
 
   protected override controlHandlers(): Partial<DeviceControls> {

@@ -13,3 +13,4 @@ export { FileDevice } from './file-device.js';
 export { HttpDevice, type HttpDeviceOptions } from './http-device.js';
 export { MemoryDevice } from './memory-device.js';
 export { SubDevice, type SubDeviceOptions } from './sub-device.js';
+export { syncFolder } from './sync-folder.js';

@@ -261,3 +261,15 @@ test("the checkout's node_modules comes back equal through pack, cp, compact and
   await epfs('unpack b.epfs out');
   expect([sizeAfter < sizeBefore, differences(at('modules'), at('out'))]).toEqual([true, '']);
 });
+
+test('a device can be locked without barring reads or writes, and a folder can be flushed', async () => {
+  const printed = await workplace().script(`
+    const { syncFolder } = await import('whio/dev');
+    const [first, second] = [FileDevice.open('LOCK', 'w+'), FileDevice.open('LOCK', 'r+')];
+    first.lock({ shared: true });
+    first.lock();
+    const codes = [codeOf(() => second.lock()), codeOf(() => second.writeAt(Buffer.from('x'), 0))];
+    first.close();
+    console.log(...codes, codeOf(() => second.lock()), syncFolder('.'), codeOf(() => syncFolder('missing')));`);
+  expect(printed).toBe('EBUSY done done true ENOENT');
+});

@@ -5,6 +5,11 @@ import { Kind } from './keys.js';
 
 /** The bytes of files and the targets of symlinks. Each change is atomic and sets the modification time. */
 export class Contents {
+  /**
+   * Set only by `crashTestFs`, which pretends that each file and folder is flushed by itself. It hears of each flush,
+   * and calls then take the same steps as in Node.
+   */
+  flushAlone: ((ino: number, withAttributes: boolean) => void) | undefined;
   readonly #inodes: Inodes;
   readonly #table: EngineTable;
 

@@ -182,6 +182,7 @@ export function fdatasync(context: Context, fd: unknown): void {
 }
 
 function commit(context: Context, fd: unknown, call: string): void {
-  context.descriptors.inode(toFd(fd));
-  context.flush(call);
+  const { ino } = context.descriptors.inode(toFd(fd));
+  if (context.contents.flushAlone) context.contents.flushAlone(ino, call === 'fsync');
+  else context.flush(call);
 }

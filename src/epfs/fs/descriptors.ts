@@ -107,6 +107,7 @@ export class Descriptors {
     if (source.length === 0) return false;
     const start = descriptor.flags & O_APPEND ? size : position < 0 ? descriptor.position : position;
     this.#core.contents.write(ino, source, start);
+    if (syncsWrites(descriptor.flags)) this.#core.contents.flushAlone?.(ino, (descriptor.flags & O_SYNC) === O_SYNC);
     if (position < 0) {
       for (const positions of this.#undo)
         if (!positions.has(descriptor)) positions.set(descriptor, descriptor.position);

@@ -139,7 +139,7 @@ function putFile(context: Context, file: unknown, data: unknown, options: unknow
   }
   const path = toPath(file);
   const flags = toFlags(flag || defaultFlag);
-  if (canWrite(flags)) writeByPath(context, path, flags, permissions, bytes, durable);
+  if (canWrite(flags) && !context.contents.flushAlone) writeByPath(context, path, flags, permissions, bytes, durable);
   else whileOpen(context, open(context, file, flags, mode), writeTo);
 }
 

@@ -79,7 +79,7 @@ function makeFs(context: Context, watchers: Watchers, pollers: Pollers): FileSys
     members[name] = callbackForm(call, context, name);
     members[`${name}Sync`] = call.now.bind(undefined, context);
   }
-  for (const name of ['writeFile', 'appendFile']) {
+  for (const name of context.contents.flushAlone ? [] : ['writeFile', 'appendFile']) {
     members[name] = flushing(fs, members[name] as Member);
     members[`${name}Sync`] = flushingSync(fs, members[`${name}Sync`] as Member);
   }
