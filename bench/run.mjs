@@ -18,6 +18,7 @@ const ALL = [
   'archives',
   'scale',
   'devices',
+  'crash-test',
   'whcl',
   'whcl-text',
   'level',

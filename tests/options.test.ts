@@ -79,6 +79,10 @@ const CALLS = {
   SimNetwork: [(o) => new sim.SimNetwork(o), { droprate: 'dropRate', latencyMs: 'Simulator' }],
   Simulator: [(o) => new sim.Simulator(o), { latencyMS: 'latencyMs', dropRate: 'network' }],
   addNode: [(o) => new sim.Simulator().addNode('a', o), { source: 'sources', garble: 'in device' }],
+  crashTestFs: [
+    (o) => sim.crashTestFs({ workload: (fs) => fs.mkdirSync('/a'), check() {}, ...o }),
+    { maxCut: 'maxCuts', device: 'files' },
+  ],
   crashTest: [(o) => sim.crashTest({ workload() {}, check() {}, ...o }), { cutPerPoint: 'cutsPerPoint' }],
 };
 

@@ -28,11 +28,11 @@ export interface CrashTestOptions<Progress> {
   invariant?: string;
 }
 
-/** How much a {@link crashTest} has tried. */
+/** How much a {@link crashTest} or {@link crashTestFs} has tried. */
 export interface CrashTestResult {
   /** The points at which power was cut. */
   points: number;
-  /** The recovered devices that were checked. */
+  /** The outcomes that were checked. */
   cuts: number;
 }
 

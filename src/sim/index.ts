@@ -5,9 +5,11 @@
  */
 export type { Clock } from '../internal/clock.js';
 export { type CrashTestOptions, type CrashTestResult, crashTest } from './crash-test.js';
+export { crashTestFs } from './crash-test-fs.js';
 export type { Survivors } from './disk-state.js';
 export { EventQueue, type TimedEvent } from './event-queue.js';
 export { FaultPoints } from './fault-points.js';
+export type { CrashTestFsOptions } from './fs/settings.js';
 export { InvariantError } from './invariant-error.js';
 export type { SimNode, SimNodeOptions } from './machine.js';
 export { Random } from './random.js';

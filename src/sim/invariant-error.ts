@@ -8,21 +8,24 @@ interface Violation extends Pick<InvariantError, 'invariant' | 'node' | 'seed'> 
   when: string;
   /** What the check threw. */
   cause: unknown;
+  /** Lines that follow the message, and tell how it came about. */
+  story?: string;
 }
 
 /** A simulation found a state that must not exist. Its code is `EINVARIANT`. */
 export class InvariantError extends WhioError {
   /** The name of the invariant. */
   readonly invariant: string;
-  /** The node on which it broke. A crash test has just one, called `device`. */
+  /** The node on which it broke. A crash test has just one, called `device` or `fs`. */
   readonly node: string;
   /** The seed that replays the run. */
   readonly seed: number;
 
   /** @internal */
-  constructor({ invariant, node, seed, when, cause }: Violation) {
+  constructor({ invariant, node, seed, when, cause, story }: Violation) {
     const reason = isError(cause) ? cause.message : String(cause);
-    super('EINVARIANT', `"${invariant}" broke on ${node} ${when}, with seed ${seed}: ${reason}`, { cause });
+    const summary = `"${invariant}" broke on ${node} ${when}, with seed ${seed}: ${reason}`;
+    super('EINVARIANT', story ? `${summary.trimEnd()}\n\n${story}` : summary, { cause });
     this.name = 'InvariantError';
     this.invariant = invariant;
     this.node = node;

@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { FileDevice, syncFolder } from 'whio/dev';
 import { runModule } from '../support/run-node.js';
 import { scratchFolder } from '../support/scratch.js';
+import { refuseRanges } from '../support/whole-file-locks.mjs';
 
 test('a lock keeps out other locks, but no reads or writes, until the last dup closes', () => {
   const path = join(scratchFolder(), 'LOCK');
@@ -20,7 +21,8 @@ test('a lock keeps out other locks, but no reads or writes, until the last dup c
   second.lock();
 });
 
-test('shared locks bear each other, and need only a device that reads', () => {
+test.each(['Linux', 'macOS'])('shared locks bear each other, and need only a device that reads: %s', (rules) => {
+  if (rules === 'macOS') onTestFinished(refuseRanges());
   const path = join(scratchFolder(), 'LOCK');
   using writer = FileDevice.open(path, 'w+');
   using reader = FileDevice.open(path, 'r');

@@ -1,4 +1,4 @@
 export { toPath } from './arguments.js';
-export { syscall } from './errors.js';
+export { refusal, syscall } from './errors.js';
 export { type FileSystem, NodeFace } from './node-face.js';
 export { openInode } from './opening.js';
