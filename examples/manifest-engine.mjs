@@ -1,4 +1,5 @@
 // A key-value engine of several files, crash-tested. Run it: node examples/manifest-engine.mjs
+// With --thorough, each call fails in turn too, and each recovery is crashed again. That takes some seconds.
 //
 //   MANIFEST   the number N of the present generation
 //   table-N    all that was stored before that generation began
@@ -87,10 +88,11 @@ class Engine {
 
 const PUTS = 4;
 const textOf = (number) => `value ${number} `.repeat(40);
+const THOROUGH = { faults: ['power', 'kill', 'EIO', 'ENOSPC'], recover: (fs) => new Engine(fs, '/db').close() };
 
 const { cuts } = await crashTestFs({
   files: { '/db': null },
-  faults: ['power', 'kill', 'EIO', 'ENOSPC'],
+  ...(process.argv.includes('--thorough') ? THOROUGH : {}),
   workload(fs, acknowledge) {
     const engine = new Engine(fs, '/db');
     for (let number = 1; number <= PUTS; number++) {
@@ -99,7 +101,6 @@ const { cuts } = await crashTestFs({
     }
     engine.close();
   },
-  recover: (fs) => new Engine(fs, '/db').close(),
   check(fs, acknowledged = 0) {
     const engine = new Engine(fs, '/db');
     for (let number = 1; number <= PUTS; number++) {

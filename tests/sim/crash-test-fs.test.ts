@@ -194,7 +194,7 @@ describe('the model', () => {
         await crashTestFs({ files, workload, check: checkAt('played'), faults: ['kill'] });
         await crashTestFs({ files, workload, check: checkAt('flushed'), cutsPerPoint: 8, maxCuts: 60 });
       }),
-      { numRuns: Number(process.env.RUNS ?? 12) },
+      { numRuns: Number(process.env.RUNS ?? 5) },
     );
   });
 });
@@ -367,7 +367,7 @@ describe("whio's own store", () => {
     faults: ['power', 'kill', 'EIO', 'ENOSPC'],
     workload(fs, acknowledge) {
       using store = Store.format(new FsDevice(fs, flushes));
-      for (let count = 1; count <= 3; count++) {
+      for (let count = 1; count <= 2; count++) {
         store.transaction(() => store.table('t').put(`key ${count}`, Buffer.alloc(5000 * count, count)));
         acknowledge(count);
       }

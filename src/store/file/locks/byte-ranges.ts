@@ -1,5 +1,5 @@
 import { errorCode } from '../../../errors.js';
-import { tryLock, unlock } from '../native-locks.js';
+import { tryLock, unlock } from '../../../internal/native-locks.js';
 import { LockByte, type LockOutcome, type LockWay } from './way.js';
 
 /** The way of Linux and Windows: each byte is one byte of the file. */

@@ -1,7 +1,7 @@
 import type { PathLike } from 'node:fs';
 import { errorCode } from '../../../errors.js';
+import { tryLock, unlock } from '../../../internal/native-locks.js';
 import { hostFs as fs, hostPath } from '../../../internal/runtime.js';
-import { tryLock, unlock } from '../native-locks.js';
 import { isCommitting, type LockOutcome } from './way.js';
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDWR } = fs.constants;

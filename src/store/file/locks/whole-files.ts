@@ -1,4 +1,4 @@
-import { tryLock, unlock } from '../native-locks.js';
+import { tryLock, unlock } from '../../../internal/native-locks.js';
 import type { LockFolder } from './lock-folder.js';
 import { LockByte, type LockOutcome, type LockWay } from './way.js';
 

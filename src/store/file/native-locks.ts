@@ -1,1 +1,0 @@
-export { tryLock, unlock } from '../../internal/native-locks.js';
