@@ -114,7 +114,7 @@ class VolumeHandle implements VolumeEngine {
       contents: this.contents,
       paths: this.paths,
     } = coreOn(store, clock, cwd, lender));
-    this.#face = new NodeFace(this);
+    this.#face = new NodeFace(this, lender !== undefined);
     this.fs = this.#face.fs;
     owners.set(this.fs, this);
     store.attach({

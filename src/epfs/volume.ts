@@ -19,11 +19,11 @@ import { type FileTree, readTree, writeTree } from './volume-objects.js';
 
 export type { FileTree, VolumeOptions };
 
-const engines = new WeakMap<Volume, VolumeEngine>();
+let readEngine: (volume: Volume) => VolumeEngine;
 
 /** What a volume is made of, for the layers that build on it. */
 export function engineOf(volume: Volume): VolumeEngine {
-  return engines.get(volume) as VolumeEngine;
+  return readEngine(volume);
 }
 
 /**
@@ -45,12 +45,15 @@ export class Volume implements Disposable {
   readonly fs: FileSystem;
   readonly #engine: VolumeEngine;
 
+  static {
+    readEngine = (volume) => volume.#engine;
+  }
+
   private constructor(made: unknown) {
     const engine = made as VolumeEngine;
     if (!engine || volumeOwning(engine.fs) !== engine) throw new TypeError('use Volume.open or Volume.format');
     this.#engine = engine;
     this.fs = engine.fs;
-    engines.set(this, engine);
   }
 
   /** Opens the volume at a path or on a device. A device stays the caller's to close. */

@@ -36,10 +36,8 @@ export class Folders {
   readonly #inodes: Inodes;
   readonly #table: EngineTable;
   readonly #value = new Uint8Array(1 + MAX_NUMBER_BYTES);
-  readonly #valueViews = Array.from(
-    { length: 2 + MAX_NUMBER_BYTES },
-    (_: unknown, length: number): Uint8Array => this.#value.subarray(0, length),
-  );
+  /** Its starts, by their length. */
+  readonly #valueViews: Uint8Array[] = [];
 
   constructor(inodes: Inodes) {
     this.#inodes = inodes;
@@ -284,7 +282,9 @@ export class Folders {
     const { keys } = this.#inodes;
     this.#table.put(keys.link(inode.ino, folder, name), NOTHING);
     this.#value[0] = inode.type >> TYPE_SHIFT;
-    this.#table.put(keys.entry(folder, name), this.#valueViews[writeNumber(this.#value, 1, inode.ino)]);
+    const length = writeNumber(this.#value, 1, inode.ino);
+    this.#valueViews[length] ??= this.#value.subarray(0, length);
+    this.#table.put(keys.entry(folder, name), this.#valueViews[length]);
     this.#touch(folder, inode.type === FOLDER ? 1 : 0, nowMs);
   }
 

@@ -12,17 +12,19 @@ import { type OpenFile, OpenFiles } from './open-files.js';
 
 /** Few enough that inodes which pass through the cache die young, which is what makes collecting them cheap. */
 const CACHE_SLOTS = 1024;
+/** Most asynchronous transactions are short, and each has a cache of its own. */
+const TRANSACTION_CACHE_SLOTS = 64;
 /** Inode numbers are recorded as taken this many at a time, which spares most creations a write. */
 const NUMBERS_PER_RESERVATION = 256;
 
 /** The inodes of a volume: their records, numbers and lifetimes. `Contents` and `Folders` build on it. */
 export class Inodes {
   readonly table: EngineTable;
-  readonly keys = new Keys();
+  readonly keys: Keys;
   readonly openFiles: OpenFiles;
   readonly cacheRoom: CacheRoom;
   /** Who owns the inodes that are made. A face that serves other processes sets it for each. */
-  readonly creator = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
+  readonly creator: { uid: number; gid: number };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
   shapeVersion = 0;
   /** Grows whenever a path may have stopped leading to anything that it led to. */
@@ -32,10 +34,12 @@ export class Inodes {
   /** Grows whenever anything may have changed at once: by a rollback, a transaction, or the commit of another handle. */
   stateVersion = 0;
   #breaks = 0;
-  readonly #cache = new Array<Inode | undefined>(CACHE_SLOTS).fill(undefined);
+  /** By the low bits of their numbers. */
+  readonly #cache: (Inode | undefined)[];
+  #isCacheEmpty = true;
   readonly #records: KnownRecords;
-  readonly #record = new Uint8Array(RECORD_BYTES);
-  readonly #recordView = new DataView(this.#record.buffer);
+  readonly #record: Uint8Array;
+  readonly #recordView: DataView;
   /** Never falls, so a rollback cannot give the number of an open file to another. */
   #nextNumber = ROOT + 1;
   #reservedBelow = 0;
@@ -51,6 +55,12 @@ export class Inodes {
     lender?: Inodes,
   ) {
     this.table = store.systemTable;
+    // A transaction is never in the middle of a call when its lender is, so the two can share their scratch memory.
+    this.keys = lender?.keys ?? new Keys();
+    this.#record = lender ? lender.#record : new Uint8Array(RECORD_BYTES);
+    this.#recordView = lender ? lender.#recordView : new DataView(this.#record.buffer);
+    this.creator = lender ? { ...lender.creator } : { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
+    this.#cache = new Array<Inode | undefined>(lender ? TRANSACTION_CACHE_SLOTS : CACHE_SLOTS).fill(undefined);
     this.cacheRoom = new CacheRoom(store);
     this.#records = new KnownRecords(this.cacheRoom);
     this.openFiles = lender?.openFiles ?? new OpenFiles((ino) => (store.shared ? new Identity(this, ino) : undefined));
@@ -78,7 +88,7 @@ export class Inodes {
 
   /** The inode, if it exists. It is shared and soon outdated: read it at once, and change it only inside `change`. */
   find(ino: number): Inode | undefined {
-    const cached = this.#cache[ino % CACHE_SLOTS];
+    const cached = this.#cache[ino % this.#cache.length];
     if (cached?.ino === ino) return cached;
     const inode = this.#records.get(ino) ?? this.#read(ino);
     if (inode) return this.#remember(inode);
@@ -199,7 +209,8 @@ export class Inodes {
   /** Drops all that is cached. */
   forget(): void {
     this.stateVersion++;
-    this.#cache.fill(undefined);
+    if (!this.#isCacheEmpty) this.#cache.fill(undefined);
+    this.#isCacheEmpty = true;
     this.#records.clear();
     this.#reservedBelow = 0;
     this.shapeVersion++;
@@ -268,7 +279,7 @@ export class Inodes {
   #delete(ino: number): void {
     this.table.delete(this.keys.of(ino, Kind.data));
     this.table.delete(this.keys.of(ino, Kind.inode));
-    this.#cache[ino % CACHE_SLOTS] = undefined;
+    this.#cache[ino % this.#cache.length] = undefined;
     this.#records.forget(ino);
   }
 
@@ -276,12 +287,13 @@ export class Inodes {
     const length = this.table.readRecord(this.keys.of(ino, Kind.inode), this.#record);
     if (length === 0) return undefined;
     const inode = Inode.decode(ino, this.#recordView, length);
-    this.#records.offer(ino, this.#recordView);
+    if (!this.#deleted) this.#records.offer(ino, this.#recordView);
     return inode;
   }
 
   #remember(inode: Inode): Inode {
-    this.#cache[inode.ino % CACHE_SLOTS] = inode;
+    this.#cache[inode.ino % this.#cache.length] = inode;
+    this.#isCacheEmpty = false;
     return inode;
   }
 }

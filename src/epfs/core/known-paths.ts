@@ -9,6 +9,9 @@ const FIRST_SLOTS = 64;
 const NEWCOMER_ODDS = 16;
 /** Added to a slot's stamp once its path is used again. */
 const USED = 1;
+/** A short transaction would spend more on making the cache than it saves. */
+const PATHS_BEFORE_CACHING = 8;
+const [NO_TAGS, NO_INODES] = [new Int32Array(0), new Float64Array(0)];
 
 /**
  * The inodes that paths have led to, for as long as a version stays the same. Paths that were used twice outlast a pass
@@ -16,12 +19,13 @@ const USED = 1;
  */
 export class KnownPaths {
   /** For each slot, the hash of its path and a stamp. Only those stamped with `#stamp` count. */
-  #tags = new Int32Array(2 * FIRST_SLOTS);
-  #inodes = new Float64Array(FIRST_SLOTS);
-  #paths = new Array<string>(FIRST_SLOTS).fill('');
+  #tags = NO_TAGS;
+  #inodes = NO_INODES;
+  #paths: string[] = [];
   #stamp = 2;
   #version = 0;
   #added = 0;
+  #offered = 0;
 
   /** It takes up to `share` of the cache. */
   constructor(
@@ -45,7 +49,7 @@ export class KnownPaths {
 
   /** Adds a path that `get` has missed. */
   set(path: string, ino: number): void {
-    if (path.length > MAX_PATH_LENGTH) return;
+    if (path.length > MAX_PATH_LENGTH || ++this.#offered <= PATHS_BEFORE_CACHING) return;
     const slots = this.#paths.length;
     if (2 * ++this.#added > slots && 4 * slots * BYTES_PER_SLOT <= this.room.size * this.share) this.#grow();
     // A slice of a long string keeps all of that alive. Joining and slicing makes V8 copy the characters.
@@ -80,9 +84,10 @@ export class KnownPaths {
 
   #grow(): void {
     const [tags, inodes, paths] = [this.#tags, this.#inodes, this.#paths];
-    this.#tags = new Int32Array(4 * tags.length);
-    this.#inodes = new Float64Array(4 * inodes.length);
-    this.#paths = new Array<string>(4 * paths.length).fill('');
+    const slots = Math.max(FIRST_SLOTS, 4 * paths.length);
+    this.#tags = new Int32Array(2 * slots);
+    this.#inodes = new Float64Array(slots);
+    this.#paths = new Array<string>(slots).fill('');
     this.room.take(3 * paths.length * BYTES_PER_SLOT);
     for (let slot = 0; slot < paths.length; slot++)
       if (this.#counts(tags[2 * slot + 1])) this.#put(tags[2 * slot], tags[2 * slot + 1], paths[slot], inodes[slot]);

@@ -14,6 +14,7 @@ import { exists } from './attribute-calls.js';
 import { type Call, DESCRIPTOR_CALLS } from './calls.js';
 import type { Context } from './context.js';
 import { readArguments, toViews } from './descriptor-calls.js';
+import type { Makers } from './members.js';
 import { mkdirOptions } from './name-calls.js';
 import { type Done, promised, runAndReport } from './steps.js';
 
@@ -105,14 +106,14 @@ function throwIfFailed(error: unknown): void {
 }
 
 /** The callback forms that do not follow the common pattern. */
-export function irregularCallbacks(context: Context): Record<string, Member> {
-  const closeWithCallback = callbackForm(DESCRIPTOR_CALLS.close, context, 'close');
-  return {
-    close: (fd: unknown, callback: unknown = throwIfFailed): unknown => closeWithCallback(fd, callback),
-    exists: existsForm(context),
-    read: transferForm('read', context, ['bytesRead', 'buffer'], readArguments),
-    readv: transferForm('readv', context, ['bytesRead', 'buffers']),
-    write: transferForm('write', context, ['bytesWritten', 'buffer']),
-    writev: transferForm('writev', context, ['bytesWritten', 'buffer']),
-  };
-}
+export const IRREGULAR_CALLBACKS: Makers<{ context: Context }> = {
+  close({ context }): Member {
+    const closeWithCallback = callbackForm(DESCRIPTOR_CALLS.close, context, 'close');
+    return (fd, callback = throwIfFailed) => closeWithCallback(fd, callback);
+  },
+  exists: ({ context }) => existsForm(context),
+  read: ({ context }) => transferForm('read', context, ['bytesRead', 'buffer'], readArguments),
+  readv: ({ context }) => transferForm('readv', context, ['bytesRead', 'buffers']),
+  write: ({ context }) => transferForm('write', context, ['bytesWritten', 'buffer']),
+  writev: ({ context }) => transferForm('writev', context, ['bytesWritten', 'buffer']),
+};

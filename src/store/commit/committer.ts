@@ -1,7 +1,7 @@
 import { errorCode } from '../../errors.js';
 import { type Clock, systemClock } from '../../internal/clock.js';
 import { isExiting } from '../../internal/exit.js';
-import { nextTick, setImmediate } from '../../internal/runtime.js';
+import { monotonicMs, nextTick, setImmediate } from '../../internal/runtime.js';
 import type { FlushSteps } from '../write-order/index.js';
 import { type Alarm, CommitTimer, hasGatheredMuch } from './commit-timer.js';
 import { confirmInherited } from './confirm.js';
@@ -26,6 +26,10 @@ export interface CommitEvents {
 /** Once a commit is due for its size, a thread that goes on writing this much without yielding makes it itself. */
 const MAX_OVERDUE_BYTES = 4 * 1024 * 1024;
 
+/** While transactions keep ending, each within so many turns of the event loop, their commit waits this long for more. */
+const GROUP_MS = 3;
+const GROUP_IDLE_TURNS = 4;
+
 /** The last two stages of the pipeline: it seals finished changes, flushes one commit at a time, and acknowledges it. */
 export class Committer {
   readonly #timer: CommitTimer;
@@ -36,6 +40,9 @@ export class Committer {
   /** A commit starts in the next turn of the event loop, or once the flush under way has ended. */
   #isRequested = false;
   #blockAtBytes = Number.POSITIVE_INFINITY;
+  /** When the first of `#waiting` came, and how often the event loop has turned since the last. */
+  #groupStartMs = 0;
+  #idleTurns = 0;
 
   constructor(
     private readonly state: WorkingState,
@@ -115,7 +122,8 @@ export class Committer {
   whenDurable(acknowledge: Acknowledge): void {
     const { state, status } = this;
     if (status.inAsyncTransaction ? state.hasBase : state.changed) {
-      this.#waiting.push(acknowledge);
+      if (this.#waiting.push(acknowledge) === 1) this.#groupStartMs = monotonicMs();
+      this.#idleTurns = 0;
       this.request();
     } else if (state.header !== state.durable) {
       this.#sharing.push(acknowledge);
@@ -147,10 +155,19 @@ export class Committer {
 
   #startRequested(): void {
     if (this.#flush || !this.#isRequested) return;
+    if (this.#isGroupGrowing()) {
+      setImmediate(() => this.#startRequested());
+      return;
+    }
     this.#isRequested = false;
     if (this.#canSeal) this.#start(this.#commitSteps(), false);
     else if (this.state.changed && !this.status.inAsyncTransaction) this.watch();
     else acknowledgeAll(this.#waiting);
+  }
+
+  #isGroupGrowing(): boolean {
+    if (!this.status.inAsyncTransaction || this.clock !== systemClock) return false;
+    return ++this.#idleTurns <= GROUP_IDLE_TURNS && monotonicMs() < this.#groupStartMs + GROUP_MS;
   }
 
   *#commitSteps(): FlushSteps {

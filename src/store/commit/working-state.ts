@@ -73,7 +73,6 @@ export class WorkingState implements ValueSpace, Repackable {
   readonly reader: ExtentReader;
   readonly writer: ExtentWriter;
   readonly packer: Packer | undefined;
-  readonly values: Values;
   readonly length = new FileLength(this);
   /** The commit that was sealed last, on which the working changes build. */
   header: Header;
@@ -92,6 +91,8 @@ export class WorkingState implements ValueSpace, Repackable {
   savepoint: Savepoint | undefined;
   mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
 
+  readonly #values: Values;
+  readonly #baseValues: Values;
   #branch: number;
   /** The id under which this handle commits, and its last commit. */
   #epoch: { id: string; lastCommit?: number } | undefined;
@@ -122,7 +123,8 @@ export class WorkingState implements ValueSpace, Repackable {
     this.reader = new ExtentReader(disk);
     this.writer = new ExtentWriter(this);
     this.packer = settings.compress ? deflateIfShorter : undefined;
-    this.values = new Values(this, this.tree, this.valueCache);
+    this.#values = new Values(this, this.tree, this.valueCache);
+    this.#baseValues = new Values(this, this.base, undefined);
   }
 
   /** The id under which this handle commits. */
@@ -156,6 +158,12 @@ export class WorkingState implements ValueSpace, Repackable {
   /** Whether the container has a limit other than the format's. */
   get bounded(): boolean {
     return this.space.limit < MAX_BLOCKS;
+  }
+
+  /** The values of one state of the data tree. */
+  valuesOf(tree: Tree): Values {
+    if (tree === this.tree) return this.#values;
+    return tree === this.base ? this.#baseValues : new Values(this, tree, undefined);
   }
 
   /** How many blocks a call with this purpose may still take. Negative if it has taken too many. */

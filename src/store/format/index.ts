@@ -58,7 +58,7 @@ export {
   setPointer,
 } from './layout.js';
 export { type Epoch, extendLineage, findRevision, holdsCommit, newEpochId, revisionOf } from './lineage.js';
-export { EMPTY_MAP, FANOUT, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
+export { EMPTY_MAP, FANOUT, findZeros, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
 export { ENTRY_OVERHEAD, MAX_CELL_BYTES, PAGE_ROOM, Page, separator, TreeId } from './page.js';
 export {
   fitIntoHeader,

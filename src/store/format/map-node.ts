@@ -44,6 +44,25 @@ function getEntry(bytes: Uint8Array, at: number, level: number): MapRoot {
 
 const NO_COUNTS = new Uint16Array(LEAF_BLOCKS);
 
+/** The first of `length` entries in a row between `start` and `stop` that are 0 in both arrays, or -1. */
+export function findZeros(
+  first: Uint16Array,
+  second: Uint16Array,
+  start: number,
+  stop: number,
+  length: number,
+): number {
+  // Looking at a run from its end, one block in use rules out all the starts before it.
+  for (let from = start, known = start; from + length <= stop; ) {
+    let at = from + length - 1;
+    while (at >= known && (first[at] | second[at]) === 0) at--;
+    if (at < known) return from;
+    known = from + length;
+    from = at + 1;
+  }
+  return -1;
+}
+
 /** A node of the space map: a radix tree whose leaves count the live bytes of each block. */
 export class MapNode implements MapRoot {
   readonly level: number;
@@ -127,18 +146,20 @@ export class MapNode implements MapRoot {
     let longestRun = 0;
     if (this.level === 0) {
       const { counts } = this;
-      for (let index = 0, run = 0; index < LEAF_BLOCKS; index++) {
-        run = counts[index] === 0 ? run + 1 : 0;
-        if (run > longestRun) longestRun = run;
+      for (let at = findZeros(counts, counts, 0, LEAF_BLOCKS, 1); at >= 0; ) {
+        while (at + longestRun < LEAF_BLOCKS && counts[at + longestRun] === 0) longestRun++;
+        at = findZeros(counts, counts, at + longestRun, LEAF_BLOCKS, longestRun + 1);
       }
       bytes = Buffer.from(counts.buffer, counts.byteOffset, BLOCK);
       if (BIG_ENDIAN) bytes = Buffer.from(bytes).swap16();
     } else {
+      const isFirst = this.#encoded === undefined;
       this.#encoded ??= Buffer.allocUnsafe(BLOCK);
-      bytes = this.#encoded.fill(0);
-      for (let index = 0; index < FANOUT; index++) {
-        setMapRoot(bytes, index * ENTRY_BYTES, this.children[index]);
-        longestRun = Math.max(longestRun, this.children[index].longestRun);
+      bytes = this.#encoded;
+      for (let index = 0, at = 0; index < FANOUT; index++, at += ENTRY_BYTES) {
+        const child = this.children[index];
+        if (isFirst || child.dirty) setMapRoot(bytes.fill(0, at, at + ENTRY_BYTES), at, child);
+        if (child.longestRun > longestRun) longestRun = child.longestRun;
       }
     }
     this.longestRun = longestRun;

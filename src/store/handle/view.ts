@@ -38,7 +38,7 @@ import {
   type Usage,
   usageOf,
 } from '../upkeep/index.js';
-import { Catalog, checkName, Values } from '../values/index.js';
+import { Catalog, checkName, type Values } from '../values/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
 import { ByteTable } from './byte-table.js';
 import type { TableSource } from './table-source.js';
@@ -273,7 +273,7 @@ export abstract class View implements Engine, TableSource {
   protected show(tree: Tree): void {
     const { state } = this.pipeline;
     this.tree = tree;
-    this.values = tree === state.tree ? state.values : new Values(state, tree, undefined);
+    this.values = state.valuesOf(tree);
     this.catalog = new Catalog(this.disk, tree);
   }
 

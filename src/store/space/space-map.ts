@@ -2,6 +2,7 @@ import {
   BLOCK,
   EMPTY_MAP,
   FIRST_BLOCK,
+  findZeros,
   type Header,
   LEAF_BLOCKS,
   MapNode,
@@ -109,13 +110,12 @@ export class SpaceMap {
       if (found >= 0) return found;
       longestRun = Math.max(longestRun, child.longestAvailable);
     }
-    const { counts, firstBlock } = node;
-    const kept = node.level === 0 ? this.pinned.keptIn(node) : counts;
-    const stop = node.level === 0 ? Math.min(LEAF_BLOCKS, end - firstBlock) : 0;
-    for (let index = firstBlock === 0 ? FIRST_BLOCK : 0, run = 0; index < stop; index++) {
-      run = (counts[index] | kept[index]) === 0 ? run + 1 : 0;
-      if (run === length) return firstBlock + index + 1 - length;
-      if (run > longestRun) longestRun = run;
+    if (node.level === 0) {
+      const { counts, firstBlock } = node;
+      const [start, stop] = [firstBlock === 0 ? FIRST_BLOCK : 0, Math.min(LEAF_BLOCKS, end - firstBlock)];
+      const index = findZeros(counts, this.pinned.keptIn(node), start, stop, length);
+      if (index >= 0) return firstBlock + index;
+      longestRun = length - 1;
     }
     node.longestAvailable = longestRun;
     return -1;
