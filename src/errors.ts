@@ -33,7 +33,7 @@ export function errorCode(error: unknown): string | undefined {
 }
 
 /** The message of an error, without its code in front. */
-export function errorDetail(error: Error): string {
+export function errorDetail(error: { message: string; code?: unknown }): string {
   const prefix = `${errorCode(error)}: `;
   return error.message.startsWith(prefix) ? error.message.slice(prefix.length) : error.message;
 }

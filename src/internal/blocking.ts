@@ -1,5 +1,5 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
-import { WhioError } from '../errors.js';
+import { errorDetail, WhioError } from '../errors.js';
 import { inheritedFlags } from './node-flags.js';
 import { atomics, builtin, SharedMemory } from './runtime.js';
 
@@ -146,7 +146,7 @@ export class BlockingWorker<Module> {
 function revive({ kind, message, fields }: Failure): Error {
   if (kind === 'WhioError') {
     const code = String(fields.code);
-    return Object.assign(new WhioError(code, message.slice(`${code}: `.length)), fields);
+    return Object.assign(new WhioError(code, errorDetail({ code, message })), fields);
   }
   const Kind = kind === 'TypeError' ? TypeError : kind === 'RangeError' ? RangeError : Error;
   return Object.assign(new Kind(message), fields);

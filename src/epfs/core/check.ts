@@ -1,3 +1,4 @@
+import { errorDetail } from '../../errors.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Core } from './core.js';
 import { describeInode, printablePath, typeWord } from './describe.js';
@@ -142,7 +143,7 @@ class TreeCheck {
       work();
     } catch (error) {
       if (!isDamage(error)) throw error;
-      this.#report(ino, (error as Error).message.replace(/^\w+: /, ''));
+      this.#report(ino, errorDetail(error as Error));
     }
   }
 

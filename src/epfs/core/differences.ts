@@ -4,6 +4,9 @@ import { type Core, coreOn } from './core.js';
 import { Kind, parseKey, readNumber } from './keys.js';
 import type { Name } from './names.js';
 
+/** The store moves values of up to this size to close gaps. */
+const MAX_MOVED_BYTES = 64 * 1024;
+
 /** An entry that was added or removed, or without `entry`, an inode that was altered. `where` is a state that has it. */
 export interface Difference {
   ino: number;
@@ -17,7 +20,7 @@ export function* differences(before: Engine, after: Engine, clock: Clock): Gener
   const changed = new Set<number>();
   for (const key of after.systemTable.differingKeys(before.systemTable)) {
     const { ino, kind, name } = parseKey(key);
-    if (ino !== 0 && kind <= Kind.data) changed.add(ino);
+    if (ino !== 0 && kind <= Kind.data && !changed.has(ino) && !wasOnlyMoved(before, after, key)) changed.add(ino);
     if (ino === 0 || kind !== Kind.entry) {
       yield;
       continue;
@@ -29,4 +32,10 @@ export function* differences(before: Engine, after: Engine, clock: Clock): Gener
     yield { ino: readNumber(value, 1, value.length), entry: { folder: ino, name }, where: now ? present : former };
   }
   for (const ino of changed) if (present.inodes.find(ino)) yield { ino, where: present };
+}
+
+function wasOnlyMoved(before: Engine, after: Engine, key: Buffer): boolean {
+  const size = before.systemTable.size(key);
+  if (size === undefined || size > MAX_MOVED_BYTES || size !== after.systemTable.size(key)) return false;
+  return (before.systemTable.get(key) as Buffer).equals(after.systemTable.get(key) as Buffer);
 }

@@ -11,5 +11,5 @@ export { Keys, Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.j
 export { type ByteString, MAX_NAME_BYTES, MAX_PATH_BYTES, type Name, toBuffer, toByteString, toText } from './names.js';
 export type { Observer } from './observer.js';
 export type { OpenFile } from './open-files.js';
-export { namesEntry, Paths, type Place } from './paths.js';
+export { namesEntry, type PathEnd, Paths } from './paths.js';
 export { keepVersion, type Version } from './version.js';

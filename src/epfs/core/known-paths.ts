@@ -1,3 +1,4 @@
+import { slotToDisplace } from '../../internal/admission.js';
 import type { CacheRoom } from './cache-room.js';
 
 /** A slot and a path of the usual length. Longer paths than this are not kept. */
@@ -5,8 +6,6 @@ const BYTES_PER_SLOT = 128;
 const MAX_PATH_LENGTH = 320;
 const BUCKET_SLOTS = 8;
 const FIRST_SLOTS = 64;
-/** In a bucket whose paths were all used again, one newcomer in this many takes a slot. */
-const NEWCOMER_ODDS = 16;
 /** Added to a slot's stamp once its path is used again. */
 const USED = 1;
 /** A short transaction would spend more on making the cache than it saves. */
@@ -68,14 +67,15 @@ export class KnownPaths {
     const tags = this.#tags;
     const first = this.#firstSlot(hash);
     const turn = this.#added;
-    let chosen = turn % NEWCOMER_ODDS === 0 ? first + ((turn / NEWCOMER_ODDS) % BUCKET_SLOTS) : -1;
+    let chosen = slotToDisplace(turn, BUCKET_SLOTS);
     for (let step = 0; step < BUCKET_SLOTS; step++) {
       const slot = first + ((turn + step) % BUCKET_SLOTS);
       if (tags[2 * slot + 1] === (this.#stamp | USED)) continue;
-      chosen = slot;
+      chosen = slot - first;
       if (tags[2 * slot + 1] !== this.#stamp) break;
     }
     if (chosen < 0) return;
+    chosen += first;
     tags[2 * chosen] = hash;
     tags[2 * chosen + 1] = stamp;
     this.#paths[chosen] = path;

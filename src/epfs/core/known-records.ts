@@ -1,3 +1,4 @@
+import { slotToDisplace } from '../../internal/admission.js';
 import type { CacheRoom } from './cache-room.js';
 import { Inode, RECORD_BYTES } from './inode.js';
 
@@ -6,8 +7,6 @@ const SLOTS_PER_CHUNK = 128;
 /** A slot starts with the record. */
 const At = { used: RECORD_BYTES, ino: 64, epoch: 72, end: 80 } as const;
 const CHUNK_BYTES = SLOTS_PER_CHUNK * At.end;
-/** One newcomer in this many takes the slot of a record that was used again. */
-const NEWCOMER_ODDS = 16;
 
 /** The records of inodes, outside the garbage collector's sight. Numbers are dense, so each needs only one place. */
 export class KnownRecords {
@@ -33,7 +32,7 @@ export class KnownRecords {
     const chunk = this.#chunks[this.#chunkNumber(ino)] ?? this.#addChunk(this.#chunkNumber(ino));
     const at = startOf(ino);
     const isInUse = chunk.getUint8(at + At.used) === 1 && chunk.getFloat64(at + At.epoch, true) === this.#epoch;
-    if (isInUse && ++this.#newcomers % NEWCOMER_ODDS !== 0) return;
+    if (isInUse && slotToDisplace(++this.#newcomers, 1) < 0) return;
     for (let done = 0; done < RECORD_BYTES; done += 2) chunk.setUint16(at + done, record.getUint16(done, true), true);
     chunk.setUint8(at + At.used, 0);
     chunk.setFloat64(at + At.ino, ino, true);

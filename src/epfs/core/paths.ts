@@ -8,7 +8,7 @@ import { KnownPaths } from './known-paths.js';
 import { type ByteString, MAX_PATH_BYTES, toByteString } from './names.js';
 
 /** Where a path ends: its last name, not yet looked up, and the folder to look in. */
-export interface Place {
+export interface PathEnd {
   /** 0 if a folder on the way is missing. */
   folder: number;
   /** May be `.` or `..`, or empty for the root. */
@@ -71,18 +71,18 @@ export class Paths {
   }
 
   /** The place where `path` ends. A missing folder on the way is `ENOENT`. */
-  place(path: ByteString): Place {
+  place(path: ByteString): PathEnd {
     this.#poll();
     return reached(this.#begin(path));
   }
 
   /** Goes on from the last `place` or `follow`, which ended at the symlink `ino`. */
-  follow(from: Place, ino: number): Place {
+  follow(from: PathEnd, ino: number): PathEnd {
     return reached(this.#jump(from.folder, ino));
   }
 
   /** The inode number at a place, or 0. */
-  lookup(place: Place): number {
+  lookup(place: PathEnd): number {
     return this.#step(place.folder, place.name);
   }
 
@@ -107,19 +107,19 @@ export class Paths {
     return ino;
   }
 
-  #begin(path: ByteString): Place {
+  #begin(path: ByteString): PathEnd {
     this.#symlinks = 0;
     const isFromRoot = this.cwd === '/' || path === '' || path.charCodeAt(0) === SLASH;
     return this.#walk(ROOT, isFromRoot ? path : (`${this.cwd}/${path}` as ByteString));
   }
 
-  #jump(folder: number, symlink: number): Place {
+  #jump(folder: number, symlink: number): PathEnd {
     if (++this.#symlinks > MAX_SYMLINKS) throw new WhioError('ELOOP', 'the path passes through too many symlinks');
     if (this.inodes.get(symlink).size > MAX_PATH_BYTES) throw tooLong();
     return this.#walk(folder, toByteString(this.contents.readAll(symlink)));
   }
 
-  #walk(start: number, path: ByteString): Place {
+  #walk(start: number, path: ByteString): PathEnd {
     if (path.length > MAX_PATH_BYTES) throw tooLong();
     let end = path.length;
     while (end > 0 && path.charCodeAt(end - 1) === SLASH) end--;
@@ -169,7 +169,7 @@ export class Paths {
   }
 }
 
-function reached(place: Place): Place {
+function reached(place: PathEnd): PathEnd {
   if (place.folder === 0) throw missing();
   return place;
 }

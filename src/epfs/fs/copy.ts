@@ -1,16 +1,30 @@
-import { posix } from '../../internal/runtime.js';
-import { type ByteString, type Entry, FILE, FOLDER, type Inode, SYMLINK, toBuffer, toText } from '../core/index.js';
+import { hostFs, posix } from '../../internal/runtime.js';
+import {
+  type ByteString,
+  type Entry,
+  FILE,
+  FOLDER,
+  type Inode,
+  type PathEnd,
+  SYMLINK,
+  toBuffer,
+  toText,
+} from '../core/index.js';
 import { coded, describeType } from './argument-errors.js';
 import { type Options, toBoolean, toFunction, toInteger, toOptions, toPath } from './arguments.js';
 import { chmod, exists, findInode, inodeAt, inodeOrNothing } from './attribute-calls.js';
 import { type Context, requireWritable } from './context.js';
 import { syscall, toolError } from './errors.js';
 import { copyFile } from './file-calls.js';
+import { copyInSteps, LARGE_FILE_BYTES } from './large-copy.js';
 import { childPath, entriesAt } from './listing.js';
 import { linkTarget, mkdir, removeFile, symlink } from './name-calls.js';
+import { findToOpen } from './opening.js';
 import { absolute } from './realpath.js';
 import { NODE } from './running-node.js';
 import type { Steps } from './steps.js';
+
+const { O_CREAT, O_EXCL, O_WRONLY } = hostFs.constants;
 
 const DEFAULTS = {
   dereference: false,
@@ -105,7 +119,7 @@ class Copier {
     checkPair(context, source, target, from, to);
     if (checksFirst && source.type === FOLDER && !options.recursive) throw notRecursive(from);
     if (this.#levels.length === 0) this.#prepareParent(source, from, to);
-    if (source.type === FILE) this.#copyFile(source, from, to, target !== undefined);
+    if (source.type === FILE) yield* this.#copyFile(source, from, to, target !== undefined);
     else if (source.type === SYMLINK) this.#copySymlink(from, to, target);
     else this.#startFolder(source, from, to, target !== undefined);
   }
@@ -144,12 +158,22 @@ class Copier {
     this.context.inodes.setAttributes(inodeAt(this.context, to, true).ino, { atimeNs, mtimeNs });
   }
 
-  #copyFile(source: Inode, from: ByteString, to: ByteString, isThere: boolean): void {
+  *#copyFile(source: Inode, from: ByteString, to: ByteString, isThere: boolean): Steps {
     const { context, options } = this;
     if (isThere && !options.force) {
       if (options.errorOnExist) throw alreadyThere(to);
       return;
     }
+    const name = (ino: number): void =>
+      this.#replace(to, isThere, (): void => {
+        const place = findToOpen(context, to, O_WRONLY | O_CREAT | O_EXCL) as PathEnd;
+        context.folders.link(place.folder, place.name, ino);
+        if (options.preserveTimestamps) this.#copyTimes(source, to);
+      });
+    const isLarge = source.size >= LARGE_FILE_BYTES && !this.isSync && options.mode === 0 && !context.store.readOnly;
+    // With `dereference`, what seems to be missing may be a symlink to nothing, which is written through.
+    if (isLarge && (isThere || !findInode(context, to, false)) && (yield* copyInSteps(context, source, to, name)))
+      return;
     this.#replace(to, isThere, (): void => {
       copyFile(context, toBuffer(from), toBuffer(to), options.mode);
       if (options.preserveTimestamps) this.#copyTimes(source, to);

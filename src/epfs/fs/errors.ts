@@ -1,4 +1,4 @@
-import { errorCode, WhioError } from '../../errors.js';
+import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { builtin } from '../../internal/runtime.js';
 import { type ByteString, toText } from '../core/index.js';
@@ -46,7 +46,7 @@ export function shaped(error: unknown, syscall: string, path?: ByteString, dest?
     call += ` -> '${paths.dest}'`;
   }
   const known = systemError(code);
-  const detail = error.message.replace(`${code}: `, '');
+  const detail = errorDetail(error);
   const plain = detail === known?.words || (error instanceof WhioError && SELF_EXPLANATORY.test(code));
   const message = known ? `${known.words}, ${call}${plain ? '' : ` (${detail})`}` : `${detail}, ${call}`;
   const result = new WhioError(code, message, plain ? undefined : { cause: error });

@@ -1,5 +1,5 @@
 import { hostFs } from '../../internal/runtime.js';
-import { type Attributes, type ByteString, FOLDER, type Inode, type Place } from '../core/index.js';
+import { type Attributes, type ByteString, FOLDER, type Inode, type PathEnd } from '../core/index.js';
 import { coded, isArgumentError, late, wrongType, wrongValue } from './argument-errors.js';
 import {
   isDescriptor,
@@ -152,7 +152,7 @@ function writeByPath(
   durable: boolean,
 ): void {
   const { contents, inodes } = context;
-  let found: number | Place | undefined;
+  let found: number | PathEnd | undefined;
   try {
     found = findToOpen(context, path, flags);
     if (typeof found !== 'number') createFile(context, found, mode, bytes);
@@ -192,34 +192,46 @@ function copyByPath(context: Context, from: ByteString, to: ByteString, bits: nu
   inodes.change((): void => {
     const copy = typeof found === 'number' ? found : createFile(context, found, mode);
     contents.truncate(copy, 0);
-    copySpans(context, ino, copy, size);
+    for (const _ of copySpans(context, ino, copy, size));
     if (inodes.get(copy).size < size) contents.truncate(copy, size);
-    inodes.setAttributes(copy, NODE.copiesOwner ? inherited(source) : { mode });
+    inodes.setAttributes(copy, inherited(source));
   });
 }
 
-function inherited({ mode, uid, gid, size, atimeNs, mtimeNs }: Inode): Attributes {
+/** What a copy takes over from its source. */
+export function inherited(source: Inode): Attributes {
+  return NODE.copiesOwner ? withOwner(source) : { mode: source.mode };
+}
+
+function withOwner({ mode, uid, gid, size, atimeNs, mtimeNs }: Inode): Attributes {
   return { mode, uid, gid, atimeNs, mtimeNs: size === 0 ? mtimeNs : undefined };
 }
 
-function copySpans({ contents }: Context, source: number, target: number, size: number): void {
+/** Copies all but the holes of a file, and yields after each write. */
+export function* copySpans(
+  { contents }: Context,
+  source: number,
+  target: number,
+  size: number,
+): Generator<undefined, void> {
   const buffer = Buffer.allocUnsafe(Math.min(size, COPY_BYTES));
   let start = 0;
   let end = 0;
-  const copyGathered = (): void => {
+  function* copyGathered(): Generator<undefined, void> {
     for (; start < end; start += COPY_BYTES) {
       const part = buffer.subarray(0, Math.min(COPY_BYTES, end - start));
       contents.write(target, part.subarray(0, contents.read(source, part, start)), start);
+      yield;
     }
-  };
+  }
   for (const { position, length } of contents.spans(source)) {
     if (position !== end) {
-      copyGathered();
+      yield* copyGathered();
       start = position;
     }
     end = position + length;
   }
-  copyGathered();
+  yield* copyGathered();
 }
 
 /** `fs.openAsBlob`. The Blob holds the contents as they are now. */

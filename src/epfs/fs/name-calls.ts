@@ -4,7 +4,7 @@ import {
   FOLDER,
   MAX_PATH_BYTES,
   namesEntry,
-  type Place,
+  type PathEnd,
   SYMLINK,
   toBuffer,
   toByteString,
@@ -20,7 +20,7 @@ const FOLDER_MODE_BITS = 0o1777 & ~UMASK;
 const SYMLINK_TYPES = ['dir', 'file', 'junction'];
 
 /** The free place at `path`, for a new entry. */
-function vacancy(context: Context, path: ByteString, forFolder: boolean): Place {
+function vacancy(context: Context, path: ByteString, forFolder: boolean): PathEnd {
   const place = context.paths.place(path);
   if (context.paths.lookup(place) !== 0) throw refusal('EEXIST');
   if (place.trailingSlash && !forFolder) throw refusal('ENOENT');
@@ -29,7 +29,7 @@ function vacancy(context: Context, path: ByteString, forFolder: boolean): Place 
 }
 
 /** The type of the entry at a place, which is about to be changed. */
-function occupant(context: Context, place: Place): number {
+function occupant(context: Context, place: PathEnd): number {
   requireWritable(context);
   const ino = context.paths.lookup(place);
   if (ino === 0) throw refusal('ENOENT');

@@ -1,5 +1,5 @@
 import { hostFs } from '../../internal/runtime.js';
-import type { Place } from '../core/index.js';
+import type { PathEnd } from '../core/index.js';
 import { type ByteString, type Core, FILE, FOLDER, namesEntry, PERMISSIONS, SYMLINK } from '../core/index.js';
 import { requireWritable, UMASK } from './context.js';
 import { refusal } from './errors.js';
@@ -10,7 +10,7 @@ const { O_CREAT, O_DIRECTORY, O_EXCL, O_NOFOLLOW, O_RDWR, O_TRUNC, O_WRONLY } = 
  * Makes all the checks of open(2), in the kernel's order, and changes nothing. Returns the inode number, or the place
  * where the file is to be created.
  */
-export function findToOpen(core: Core, path: ByteString, flags: number): number | Place {
+export function findToOpen(core: Core, path: ByteString, flags: number): number | PathEnd {
   const found = flags & O_CREAT ? findToCreate(core, path, flags) : core.paths.resolve(path, !(flags & O_NOFOLLOW));
   if (typeof found !== 'number') return found;
   const { type } = core.inodes.get(found);
@@ -22,7 +22,7 @@ export function findToOpen(core: Core, path: ByteString, flags: number): number 
   return found;
 }
 
-function findToCreate(core: Core, path: ByteString, flags: number): number | Place {
+function findToCreate(core: Core, path: ByteString, flags: number): number | PathEnd {
   const { paths, inodes } = core;
   if (flags & O_DIRECTORY) throw refusal('EINVAL');
   for (let place = paths.place(path); ; ) {
@@ -39,7 +39,7 @@ function findToCreate(core: Core, path: ByteString, flags: number): number | Pla
 }
 
 /** Creates a file at a place that `findToOpen` gave, and returns its inode number. */
-export function createFile({ folders }: Core, { folder, name }: Place, mode: number, content?: Uint8Array): number {
+export function createFile({ folders }: Core, { folder, name }: PathEnd, mode: number, content?: Uint8Array): number {
   return folders.createUnchecked(folder, name, FILE | (mode & PERMISSIONS & ~UMASK), content);
 }
 

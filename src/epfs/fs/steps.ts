@@ -1,4 +1,5 @@
-import { monotonicMs, setImmediate } from '../../internal/runtime.js';
+import { setImmediate } from '../../internal/runtime.js';
+import { TimeSlice } from '../../internal/time-slice.js';
 import { type Change, runAtOwnPace, UNFINISHED } from '../../store/engine.js';
 import { isArgumentError } from './argument-errors.js';
 import { throwToCaller } from './errors.js';
@@ -48,12 +49,12 @@ export function runInSlices(makeSteps: () => Steps<unknown>, done: Done, gate: G
     setImmediate(() => gate(slice, (error) => reportError(done, error)));
   };
   const slice: Change = (toTheEnd) => {
-    const deadline = toTheEnd ? Number.POSITIVE_INFINITY : monotonicMs() + SLICE_MS;
+    const time = new TimeSlice(SLICE_MS);
     steps ??= makeSteps();
     let step = resume?.(steps) ?? steps.next();
     resume = undefined;
     while (!step.done && (step.value === undefined || (toTheEnd && step.value === UNFINISHED))) {
-      if (monotonicMs() >= deadline) return UNFINISHED;
+      if (!toTheEnd && time.isOver) return UNFINISHED;
       step = steps.next();
     }
     if (step.done) return void setImmediate(done, null, step.value);

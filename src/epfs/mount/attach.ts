@@ -1,5 +1,5 @@
 // Mounting and unmounting take a privileged call, which the system's own programs make.
-import { errorCode, WhioError } from '../../errors.js';
+import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import { hostFs, sleep } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/host-names.js';
 import { MOUNT_TYPE } from '../trees/index.js';
@@ -139,5 +139,5 @@ function openDevice(): number {
 }
 
 function detailOf(error: unknown): string {
-  return (error as Error).message.replace(/^E[A-Z]+: /, '');
+  return errorDetail(error as Error);
 }

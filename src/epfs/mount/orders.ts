@@ -1,5 +1,5 @@
 // What `mount`, the process that it starts and that one's fetching thread say to each other.
-import { errorCode, WhioError } from '../../errors.js';
+import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import type { MountOptions } from './options.js';
 
 /** The first message to the serving process. Any later one asks it to unmount. */
@@ -43,5 +43,5 @@ export function describeFailure(error: unknown): Failure {
 export function reviveFailure({ name, message, code }: Failure): Error {
   if (name === 'TypeError') return new TypeError(message);
   if (name === 'RangeError') return new RangeError(message);
-  return new WhioError(code ?? 'EIO', message.replace(`${code}: `, ''));
+  return new WhioError(code ?? 'EIO', errorDetail({ code, message }));
 }

@@ -1,4 +1,4 @@
-import { monotonicMs, nextTurn } from '../../internal/runtime.js';
+import { TimeSlice } from '../../internal/time-slice.js';
 import type { TaskOptions } from '../../store/index.js';
 import type { Entry, Item } from './tree.js';
 
@@ -13,14 +13,11 @@ export interface TransferOptions extends TaskOptions {
   onEntry?: (entry: Entry) => void;
 }
 
-/** How long asynchronous work keeps the thread before timers and signal handlers get their turn. */
-const SLICE_MS = 20;
-
 /** The progress, cancellation and pacing of one long call. */
 export class Task {
   totalBytes = 0;
   readonly #options: TransferOptions;
-  #sliceEnd = monotonicMs() + SLICE_MS;
+  readonly #slice = new TimeSlice();
 
   constructor(options: TransferOptions) {
     this.#options = options;
@@ -55,7 +52,7 @@ export class Task {
 
   /** Whether the thread has been kept for so long that it is time to `pause`. */
   get isDue(): boolean {
-    return monotonicMs() >= this.#sliceEnd;
+    return this.#slice.isOver;
   }
 
   /** Waits for something that may never settle, such as a pipe, but no longer than until the work is cancelled. */
@@ -72,9 +69,8 @@ export class Task {
 
   /** Lets the event loop run, and throws if the work was cancelled meanwhile. */
   async pause(): Promise<void> {
-    await nextTurn();
+    await this.#slice.pause();
     this.#options.signal?.throwIfAborted();
-    this.#sliceEnd = monotonicMs() + SLICE_MS;
   }
 
   /** `forEach` for steps that have to be waited for. */

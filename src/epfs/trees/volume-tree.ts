@@ -102,7 +102,7 @@ export class VolumeTree implements Tree {
 /** The same error with `action` in front of its detail. One without a code is returned as it is. */
 export function explain(error: unknown, action: string): unknown {
   if (!(error instanceof WhioError)) return error;
-  return new WhioError(error.code, `${action}: ${error.message.slice(error.code.length + 2)}`, { cause: error });
+  return new WhioError(error.code, `${action}: ${error.detail}`, { cause: error });
 }
 
 /** Joins the spans that touch. */

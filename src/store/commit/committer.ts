@@ -176,6 +176,7 @@ export class Committer {
     this.#sharing = this.#waiting.splice(0);
     this.#isRequested = false;
     this.#blockAtBytes = Number.POSITIVE_INFINITY;
+    state.defragment();
     const mapLeaves = yield* state.commitSteps();
     acknowledgeAll(this.#sharing);
     if (state.changed || status.isMidway) return;

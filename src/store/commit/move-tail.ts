@@ -1,5 +1,5 @@
 import { BLOCK, type Key } from '../format/index.js';
-import { type Place, walk } from '../tree/index.js';
+import { type PageSpan, walk } from '../tree/index.js';
 import type { WorkingState } from './working-state.js';
 
 /** A commit that frees fewer blocks than this, or less than this part of the file, is not followed by a move. */
@@ -19,7 +19,7 @@ export function moveTail(state: WorkingState, mapLeaves: number[], usedBefore: n
   state.findPins();
   if (state.space.map.pinned.end > low) return false;
   for (const block of mapLeaves) state.space.map.touch(block * BLOCK, 1);
-  const skip = ({ pointer }: Place): boolean => pointer.birth !== commit;
+  const skip = ({ pointer }: PageSpan): boolean => pointer.birth !== commit;
   for (const [tree, top] of [
     [state.tree, root],
     [state.snapshots.tree, snapshotRoot],

@@ -29,6 +29,7 @@ import {
 } from '../space/index.js';
 import { PageCache, Tree } from '../tree/index.js';
 import {
+  Defragmenter,
   deflateIfShorter,
   ExtentReader,
   ExtentWriter,
@@ -100,6 +101,7 @@ export class WorkingState implements ValueSpace, Repackable {
   #baseBirth: number | undefined;
   #savepoints = 0;
   readonly #recent = new RecentCommits();
+  readonly #defragmenter = new Defragmenter(this);
   #mapBlocks = 0;
 
   constructor(
@@ -269,8 +271,14 @@ export class WorkingState implements ValueSpace, Repackable {
     this.#leave(outer);
   }
 
+  /** Call when all changes are finished, before they are committed. */
+  defragment(): void {
+    if (!this.hasBase && !this.disk.unpublished) this.#defragmenter.step();
+  }
+
   /** Starts an asynchronous transaction on top of the changes so far, which can then be sealed without it. */
   startBase(): void {
+    this.defragment();
     if (this.cache.tooFullForBase) this.disk.inOneGo(() => this.#flushPages());
     this.cache.startBase();
     this.base.root = this.tree.root;

@@ -75,7 +75,7 @@ export class Handle extends Writer {
     this.catchUp();
     if (!this.#borrower) return this.pipeline;
     this.poll();
-    const advice = 'make the change through its tx argument, or by an asynchronous call, which waits';
+    const advice = 'inside it, use its tx argument; outside it, use an asynchronous call, which waits';
     throw new WhioError('EBUSY', `${this.disk.name} is busy with transactionAsync; ${advice}`);
   }
 

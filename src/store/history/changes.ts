@@ -1,5 +1,5 @@
 import type { DamageReporter, Key } from '../format/index.js';
-import { type Bound, Cursor, type Place, type Tree, walk } from '../tree/index.js';
+import { type Bound, Cursor, type PageSpan, type Tree, walk } from '../tree/index.js';
 
 /** One state of the data tree. */
 export interface TreeState {
@@ -17,12 +17,12 @@ export interface KeyRange {
 
 /** The parts of `within` whose leaves were written after commit `since`. It reads branches alone, and only new ones. */
 export function rangesChangedSince(view: TreeState, within: KeyRange, since: number): KeyRange[] {
-  return rangesExcept(view, within, ({ pointer }: Place): boolean => pointer.birth !== 0 && pointer.birth <= since);
+  return rangesExcept(view, within, ({ pointer }: PageSpan): boolean => pointer.birth !== 0 && pointer.birth <= since);
 }
 
 /** The keys in `within` whose cells differ between two views of one container. Equal pointers spare the reading. */
 export function* differingKeys(a: TreeState, b: TreeState, within: KeyRange): Generator<Key, void> {
-  const isShared = ({ pointer, level, low }: Place): boolean => {
+  const isShared = ({ pointer, level, low }: PageSpan): boolean => {
     b.tree.cache.trim();
     return pointer.birth !== 0 && b.tree.hasPage(pointer.block, level, low);
   };
@@ -67,10 +67,10 @@ class CellReader {
 }
 
 /** The parts of `within` that lie in no page for which `isSame` holds. */
-function rangesExcept(view: TreeState, within: KeyRange, isSame: (place: Place) => boolean): KeyRange[] {
+function rangesExcept(view: TreeState, within: KeyRange, isSame: (place: PageSpan) => boolean): KeyRange[] {
   const { root, cache } = view.tree;
   const ranges: KeyRange[] = [];
-  const skip = (place: Place): boolean => {
+  const skip = (place: PageSpan): boolean => {
     const low = isBelow(place.low, within.low) ? within.low : place.low;
     const high = place.high && isBelow(place.high, within.high) ? place.high : within.high;
     if (!isBelow(low, high) || isSame(place)) return true;

@@ -1,5 +1,5 @@
 import type { DamageReporter, Extent } from '../format/index.js';
-import { type Guide, type PageCache, type Place, type Visit, walk } from '../tree/index.js';
+import { type Guide, type PageCache, type PageSpan, type Visit, walk } from '../tree/index.js';
 import type { Holder, SnapshotBlocks } from './snapshot-blocks.js';
 
 /** Goes through many snapshots, and meets each page and extent once. The cost does not depend on how many share them. */
@@ -17,7 +17,7 @@ export class FirstSight {
 
   /** Visits the pages of `holder` that no earlier one had. */
   pages(holder: Holder, onDamage?: Guide['onDamage']): Generator<Visit, void> {
-    const skip = ({ pointer, level, low }: Place): boolean => {
+    const skip = ({ pointer, level, low }: PageSpan): boolean => {
       if (this.#pages.get(pointer.block) === pointer.crc || this.except?.havePage(holder, pointer, level, low))
         return true;
       this.#pages.set(pointer.block, pointer.crc);

@@ -10,7 +10,7 @@ import {
   pieceOffset,
   TreeId,
 } from '../format/index.js';
-import { Cursor, type Guide, type PageCache, type Place, Tree, type Visit, walk } from '../tree/index.js';
+import { Cursor, type Guide, type PageCache, type PageSpan, Tree, type Visit, walk } from '../tree/index.js';
 
 /** A state of the data tree that keeps its pages and extents alive: a snapshot, or the present. */
 export interface Holder {
@@ -76,7 +76,7 @@ export class SnapshotBlocks {
 
   /** Visits the stored pages of `owner` that none of these has. */
   missingPages(owner: Holder, onDamage?: Guide['onDamage']): Generator<Visit, void> {
-    const skip = ({ pointer, level, low }: Place): boolean => this.havePage(owner, pointer, level, low);
+    const skip = ({ pointer, level, low }: PageSpan): boolean => this.havePage(owner, pointer, level, low);
     return walk(this.#disk, this.#cache, owner.root, { skip, onDamage });
   }
 

@@ -3,4 +3,4 @@
 export { type Bound, Cursor } from './cursor.js';
 export { PageCache } from './page-cache.js';
 export { Tree } from './tree.js';
-export { type Guide, type Place, type Visit, walk } from './walk.js';
+export { type Guide, type PageSpan, type Visit, walk } from './walk.js';

@@ -2,7 +2,7 @@ import { isDamage } from '../../internal/damage.js';
 import { BLOCK, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
 
 /** A page as its parent describes it. Its keys are at least `low`, and below `high` if there is one. */
-export interface Place {
+export interface PageSpan {
   pointer: Pointer;
   level: number;
   low: Key;
@@ -12,13 +12,13 @@ export interface Place {
 /** Steers a walk. */
 export interface Guide {
   /** Whether to leave out a page, unread, with all below it. */
-  skip?(place: Place): boolean;
+  skip?(place: PageSpan): boolean;
   /** Hears of a damaged page, which is then left out. Without this, damage ends the walk. */
-  onDamage?(error: Error, place: Place): void;
+  onDamage?(error: Error, place: PageSpan): void;
 }
 
 /** A page that a walk has reached. It belongs to the caller. */
-export interface Visit extends Place {
+export interface Visit extends PageSpan {
   page: Page;
 }
 
@@ -32,7 +32,7 @@ export function* walk(
   root: Pointer | undefined,
   guide: Guide = {},
 ): Generator<Visit, void> {
-  function read(place: Place, isRoot: boolean): Page | undefined {
+  function read(place: PageSpan, isRoot: boolean): Page | undefined {
     try {
       const page = cache.read(place.pointer);
       if (isRoot) place.level = page.level;
@@ -45,7 +45,7 @@ export function* walk(
     }
   }
 
-  function* below(page: Page, place: Place): Generator<Visit, void> {
+  function* below(page: Page, place: PageSpan): Generator<Visit, void> {
     for (let index = 0, low = place.low; page.level > 0 && index < page.count; index++) {
       const high = index + 1 < page.count ? page.key(index + 1) : place.high;
       const childPlace = { pointer: page.child(index), level: page.level - 1, low, high };
@@ -62,7 +62,7 @@ export function* walk(
   if (page && !guide.skip?.(place)) yield* below(page, place);
 }
 
-function fits(page: Page, { level, low, high }: Place): boolean {
+function fits(page: Page, { level, low, high }: PageSpan): boolean {
   if (page.level !== level) return false;
   if (page.count === 0) return true;
   const first = page.compare(0, low);

@@ -28,7 +28,7 @@ import {
   SnapshotBlocks,
   snapshotAt,
 } from '../history/index.js';
-import { PageCache, type Place, Tree, walk } from '../tree/index.js';
+import { PageCache, type PageSpan, Tree, walk } from '../tree/index.js';
 import { Catalog, ExtentReader, prefixLength, tableOf } from '../values/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
 import { ByteSet } from './byte-set.js';
@@ -100,7 +100,7 @@ class Checker {
   #tableNames: Map<number, string> | undefined;
   /** The pieces come before every head, so what is known of them waits here. */
   readonly #blobs = new Map<number, { end: number; damage?: string }>();
-  readonly #lostPlaces: Place[] = [];
+  readonly #lostPlaces: PageSpan[] = [];
 
   constructor(
     private readonly disk: OrderedDevice,
@@ -159,7 +159,7 @@ class Checker {
 
   /** Checks what `holder` has and no holder before it. */
   *#checkHolder(holder: Holder, label: string): Generator<number, void> {
-    const onDamage = (error: Error, place?: Place): void => {
+    const onDamage = (error: Error, place?: PageSpan): void => {
       if (place && !label) this.#lostPlaces.push(place);
       this.#lose(label, error);
     };

@@ -1,4 +1,4 @@
-import { errorCode, WhioError } from '../../errors.js';
+import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import { isDamage } from '../../internal/damage.js';
 import { checkOptionNames } from '../../internal/options.js';
 import { visibleSnapshots, type WorkingState } from '../commit/index.js';
@@ -75,6 +75,6 @@ function withAdvice(error: Error, { header }: WorkingState): WhioError {
     header.kind === 'volume'
       ? 'salvage copies all that can be read to a new container'
       : 'backup copies the present state, if that is sound (salvage is for volumes)';
-  const detail = `${error.message.replace(`${code}: `, '')}. It is unchanged; ${advice}`;
+  const detail = `${errorDetail(error)}. It is unchanged; ${advice}`;
   return new WhioError(code, detail, { cause: error });
 }

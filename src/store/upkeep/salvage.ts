@@ -21,7 +21,7 @@ import {
   setPointer,
   TreeId,
 } from '../format/index.js';
-import { type Place, walk } from '../tree/index.js';
+import { type PageSpan, walk } from '../tree/index.js';
 
 /** An intact page of the data tree that a scan found, and the keys at its ends. */
 interface Found {
@@ -58,10 +58,10 @@ export function guessHeader(device: Device, name: string, kind: ContainerKind = 
 export function mendTree(state: WorkingState): string[] {
   const { disk, cache } = state;
   const mender = new Mender(state);
-  const damaged: Place[] = [];
+  const damaged: PageSpan[] = [];
   const lost: string[] = [];
   cache.substitutes = mender.substitutes;
-  const onDamage = (error: Error, place: Place): void => {
+  const onDamage = (error: Error, place: PageSpan): void => {
     if (damaged.some(({ pointer }) => pointer.block === place.pointer.block)) return;
     damaged.push(place);
     lost.push(disk.detailOf(error));
@@ -87,7 +87,7 @@ class Mender {
 
   constructor(private readonly state: WorkingState) {}
 
-  mend({ pointer, level, low, high }: Place): void {
+  mend({ pointer, level, low, high }: PageSpan): void {
     const isRoot = pointer === this.state.tree.root;
     const inRange = ({ first, last }: Found): boolean =>
       first.compare(low.view()) >= 0 && (!high || last.compare(high.view()) < 0);

@@ -1,4 +1,4 @@
-import { monotonicMs, nextTurn } from '../../internal/runtime.js';
+import { TimeSlice } from '../../internal/time-slice.js';
 
 /** How far a long call has got. */
 export interface Progress {
@@ -16,9 +16,6 @@ export interface TaskOptions {
   signal?: AbortSignal;
 }
 
-/** How long a task keeps the thread before timers and signal handlers get their turn. */
-const SLICE_MS = 20;
-
 /** Takes `steps`, each of which yields a count of bytes, and returns their sum. It pauses for the event loop at times. */
 export async function inSlices(
   steps: Iterable<number>,
@@ -26,14 +23,14 @@ export async function inSlices(
   beforePause?: (doneBytes: number) => void,
 ): Promise<number> {
   let doneBytes = 0;
-  let sliceEnd = 0;
+  let slice: TimeSlice | undefined;
   for (const bytes of steps) {
     doneBytes += bytes;
-    if (monotonicMs() < sliceEnd) continue;
+    if (slice?.isOver === false) continue;
+    slice ??= new TimeSlice();
     beforePause?.(doneBytes);
-    await nextTurn();
+    await slice.pause();
     afterPause();
-    sliceEnd = monotonicMs() + SLICE_MS;
   }
   return doneBytes;
 }

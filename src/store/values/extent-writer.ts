@@ -19,6 +19,8 @@ export interface ExtentTarget {
 export class ExtentWriter {
   /** How many extents it has stored. */
   writes = 0;
+  /** How many bytes they have, without those that start at a block of their own. */
+  smallBytes = 0;
   readonly #state: ExtentTarget;
   readonly #record = Buffer.alloc(MAX_EXTENT_RECORD_BYTES);
 
@@ -32,6 +34,7 @@ export class ExtentWriter {
     const position = space.allocate(stored.length, aligned);
     if (position < 0) return undefined;
     this.writes++;
+    if (!aligned) this.smallBytes += stored.length;
     if (stored.length < size) reader.forget();
     disk.write(disk.seal.sealData(stored, 0, this.#record), position);
     return Extent.write(this.#record, position, birth, size, stored.length);

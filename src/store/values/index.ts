@@ -1,6 +1,7 @@
 /** Values of every size on top of the tree, and the names of the tables. */
 
 export { Catalog, checkName, NO_TABLE, prefixLength, startKey, tableOf } from './catalog.js';
+export { Defragmenter } from './defragment.js';
 export { ExtentReader } from './extent-reader.js';
 export { deflateIfShorter, ExtentWriter, type Packer } from './extent-writer.js';
 export { moveExtent, type Repackable, Repacker } from './repack.js';

@@ -1,6 +1,6 @@
 import { unlessDamaged } from '../../internal/damage.js';
 import { BLOCK, CellKind, Extent, type Header, Key } from '../format/index.js';
-import type { Holder, SnapshotBlocks, SnapshotList } from '../history/index.js';
+import type { ByteRange, Holder, SnapshotBlocks, SnapshotList } from '../history/index.js';
 import type { Purpose } from '../space/index.js';
 import { Cursor, type Tree } from '../tree/index.js';
 import type { ExtentTarget, ExtentWriter } from './extent-writer.js';
@@ -71,9 +71,9 @@ export class Repacker {
     };
     for (let batch = this.#candidates(0, start); batch.length > 0; ) {
       for (const { key } of batch) {
-        if (this.#tryToMove(key)) continue;
+        if (tryToMove(state, key)) continue;
         settle();
-        this.#tryToMove(key);
+        tryToMove(state, key);
       }
       batch = batch.length < BATCH ? [] : this.#candidates(batch[BATCH - 1].position + 1, start);
     }
@@ -98,7 +98,7 @@ export class Repacker {
 
   /** The next values to move, in the order of their positions: each commit must empty whole blocks to pay its way. */
   #candidates(fromPosition: number, bornBefore: number): Candidate[] {
-    const { tree, disk, snapshots, head } = this.#state;
+    const { tree, disk } = this.#state;
     const lowest = (all: Candidate[]): Candidate[] => all.sort((a, b) => a.position - b.position).slice(0, BATCH);
     let found: Candidate[] = [];
     for (const cursor = new Cursor(tree); cursor.next(); ) {
@@ -108,24 +108,10 @@ export class Repacker {
       if (position < fromPosition || birth >= bornBefore) continue;
       if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
       const key = Key.of(cursor.key.view());
-      const [unshared] = snapshots.holders.missing(head, key, { position, length: storedSize }, birth);
-      if (unshared?.length !== storedSize) continue;
+      if (!isUnshared(this.#state, key, { position, length: storedSize }, birth)) continue;
       if (found.push({ key, position }) === 2 * BATCH) found = lowest(found);
     }
     return lowest(found);
-  }
-
-  /** Returns false, with nothing changed, if the commit in progress has no room for it. */
-  #tryToMove(key: Key): boolean {
-    const state = this.#state;
-    state.prepareChange();
-    state.save();
-    const isMoved = unlessDamaged(() => moveExtent(state, key));
-    const fits = isMoved === true && state.roomFor('shrink') >= 0;
-    if (fits) state.keep();
-    else state.rollBack();
-    // A damaged value stays where it is.
-    return fits || isMoved === undefined;
   }
 
   #isSparse(position: number): boolean {
@@ -135,6 +121,27 @@ export class Repacker {
   #waste(): number {
     const { usedBlocks, liveBytes } = this.#state.space.map;
     return usedBlocks * BLOCK - liveBytes;
+  }
+}
+
+/** Whether no snapshot has any of these bytes of the value or piece at `key`. */
+export function isUnshared({ snapshots, head }: Repackable, key: Key, bytes: ByteRange, birth: number): boolean {
+  return snapshots.holders.missing(head, key, bytes, birth)[0]?.length === bytes.length;
+}
+
+/** `moveExtent`, all or nothing. Returns false if the commit in progress has no room for it. */
+export function tryToMove(state: Repackable, key: Key): boolean {
+  let fits = false;
+  state.prepareChange();
+  state.save();
+  try {
+    const isMoved = unlessDamaged(() => moveExtent(state, key));
+    fits = isMoved === true && (!state.bounded || state.roomFor('shrink') >= 0);
+    // A damaged value stays where it is.
+    return fits || isMoved === undefined;
+  } finally {
+    if (fits) state.keep();
+    else state.rollBack();
   }
 }
 

@@ -1,3 +1,4 @@
+import { slotToDisplace } from '../../internal/admission.js';
 import { copyBytes } from '../../internal/bytes.js';
 import { get16, get24, type Key, MAX_TREE_KEY_BYTES, set16, set24 } from '../format/index.js';
 import { ValueRing } from './value-ring.js';
@@ -18,8 +19,6 @@ const FIRST_BUCKETS = 64;
 const HEAD_BYTES = 5;
 /** The place of a key that was asked for, but whose value is not here. */
 const SEEN = 0;
-/** In a bucket that is full of values, one newcomer in this many takes a slot. */
-const NEWCOMER_ODDS = 16;
 
 /**
  * Verified values of the present state by key, which spares the search and the device. A value is kept once it is
@@ -120,7 +119,8 @@ export class ValueCache {
     if (newcomers > buckets && 4 * buckets <= this.#maxBuckets) this.#grow();
     const index = this.#index;
     const first = bucketOf(this.#hash, index);
-    let best = newcomers % NEWCOMER_ODDS === 0 ? first + 2 * ((newcomers / NEWCOMER_ODDS) & 3) : -1;
+    const displaced = slotToDisplace(newcomers, 4);
+    let best = displaced < 0 ? -1 : first + 2 * displaced;
     for (let step = 0; step < 4; step++) {
       const slot = first + 2 * ((newcomers + step) & 3);
       if (index[slot] === 0) return slot;

@@ -155,7 +155,7 @@ export class ContainerLocks {
   /** The error for the write lock that did not come. */
   busy(waitedMs: number): WhioError {
     const inTheWay = this.#table.isTaken(this.#writeLock, 1, true)
-      ? 'for writing by another handle; it must close, or if it is shared, commit, before this one can write'
+      ? 'for writing by another handle; close that one, or open both as shared and keep their transactions short'
       : 'for reading by a handle that keeps writers out: one of an older release, or one that cannot make lock files';
     const waited = waitedMs > 0 ? ` (waited ${waitedMs} ms)` : '';
     return new WhioError('EBUSY', `${this.name} is busy: it is already open ${inTheWay}${waited}`);

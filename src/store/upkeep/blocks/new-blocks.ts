@@ -2,7 +2,7 @@ import type { WhioError } from '../../../errors.js';
 import { copyBytes } from '../../../internal/bytes.js';
 import { BLOCK, type BlockSource, blocksFor, CellKind, Extent, type Pointer } from '../../format/index.js';
 import { snapshotAt } from '../../history/index.js';
-import { type Place, type Visit, walk } from '../../tree/index.js';
+import { type PageSpan, type Visit, walk } from '../../tree/index.js';
 import { ExtentReader } from '../../values/index.js';
 import { type BlockRange, BlockSet, rangesOf } from './block-set.js';
 import { type CopiedCommit, changedMapBlocks } from './map-blocks.js';
@@ -103,7 +103,7 @@ class Gatherer {
   #newPages(root: Pointer | undefined): Iterable<Visit> {
     const isOld = ({ birth, block }: Pointer): boolean => birth <= this.since || this.found.has(block);
     if (!root || isOld(root)) return [];
-    return walk(this.commit.disk, this.#pages, root, { skip: ({ pointer }: Place) => isOld(pointer) });
+    return walk(this.commit.disk, this.#pages, root, { skip: ({ pointer }: PageSpan) => isOld(pointer) });
   }
 }
 
