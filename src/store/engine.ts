@@ -4,6 +4,8 @@ import type { CheckOptions, CheckResult, StoredCommit, TaskOptions, Usage } from
 
 export { type Change, runAtOwnPace, UNFINISHED } from './commit/index.js';
 
+export { Feature } from './format/index.js';
+
 /** A key or a value. A string stands for its UTF-8 bytes. */
 export type Bytes = Uint8Array | string;
 
@@ -108,6 +110,8 @@ export interface Changes {
   changing<T>(work: () => T): T;
   /** Like `changing`, without blocking: `change` runs now or later, in order. `fail` takes any error, of `change` too. */
   whenChangeable(change: Change, fail: (error: unknown) => void): void;
+  /** Inside `atomically`, beside the change that needs them: sets bits of `Feature`. They are undone with it. */
+  useFeatures(features: number): void;
   dropTable(name: string): boolean;
   transaction<T>(work: () => T): T;
   transactionAsync<T>(work: (transaction: Engine) => T | PromiseLike<T>): Promise<T>;
@@ -149,6 +153,8 @@ export interface Maintenance {
   /** Whether it deflates what it writes. */
   readonly compress: boolean;
   readonly formatVersion: number;
+  /** The bits of `Feature` that the container has. */
+  readonly features: number;
   /** After `salvageEngine`, the damaged pages. */
   readonly lost: readonly string[];
   check(options: CheckOptions): CheckResult;

@@ -52,6 +52,7 @@ export interface Savepoint {
   readonly outer: Savepoint | undefined;
   readonly id: number;
   readonly root: Pointer | undefined;
+  readonly features: number;
   readonly undoMark: number;
   readonly takenMark: number;
   readonly freedMark: number;
@@ -88,6 +89,8 @@ export class WorkingState implements ValueSpace, Repackable {
   nextBlobId: number;
   /** The limit that the next header records. */
   maxSize: number;
+  /** The feature flags that the next header records. */
+  features: number;
   /** The innermost savepoint. */
   savepoint: Savepoint | undefined;
   mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
@@ -99,6 +102,7 @@ export class WorkingState implements ValueSpace, Repackable {
   #epoch: { id: string; lastCommit?: number } | undefined;
   /** The `birth` of the finished changes in `base`, while those are not sealed. */
   #baseBirth: number | undefined;
+  #baseFeatures = 0;
   #savepoints = 0;
   readonly #recent = new RecentCommits();
   readonly #defragmenter = new Defragmenter(this);
@@ -113,6 +117,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.birth = header.commit + 1;
     this.nextBlobId = header.nextBlobId;
     this.maxSize = header.maxSize;
+    this.features = header.features;
     this.#branch = header.branch;
     this.pins = new Pins(disk, header);
     this.space = this.#newSpace();
@@ -245,6 +250,7 @@ export class WorkingState implements ValueSpace, Repackable {
       outer: this.savepoint,
       id: cache.savepoint,
       root: this.tree.root,
+      features: this.features,
       undoMark: cache.undoMark,
       takenMark: space.taken.total,
       freedMark: space.freed.total,
@@ -261,11 +267,12 @@ export class WorkingState implements ValueSpace, Repackable {
 
   /** Ends the innermost savepoint and drops its changes. */
   rollBack(): void {
-    const { outer, root, undoMark, takenMark, freedMark, replacedMark } = this.savepoint as Savepoint;
+    const { outer, root, features, undoMark, takenMark, freedMark, replacedMark } = this.savepoint as Savepoint;
     this.valueCache?.clear();
     this.cache.rollBack(undoMark, outer?.id ?? 0);
     this.cache.replaced.length = replacedMark;
     this.tree.root = root;
+    this.features = features;
     this.space.taken.unwind(takenMark, this.space.map);
     this.space.freed.unwind(freedMark);
     this.#leave(outer);
@@ -282,6 +289,7 @@ export class WorkingState implements ValueSpace, Repackable {
     if (this.cache.tooFullForBase) this.disk.inOneGo(() => this.#flushPages());
     this.cache.startBase();
     this.base.root = this.tree.root;
+    this.#baseFeatures = this.features;
     this.#baseBirth = this.birth++;
     this.space.logging = true;
   }
@@ -302,6 +310,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.cache.revert(this.cache.baseSlots);
     if (this.hasBase) {
       this.tree.root = this.base.root;
+      this.features = this.#baseFeatures;
       space.taken.unwind(0, space.map);
       space.freed.unwind(0);
       this.mergeBase();
@@ -311,6 +320,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.tree.root = this.base.root = header.root;
     if (!isSamePointer(snapshots.tree.root, header.snapshotRoot)) snapshots.forget();
     snapshots.tree.root = header.snapshotRoot;
+    this.features = header.features;
     this.#branch = header.branch;
     this.birth = header.commit + 1;
     this.setMaxSize(header.maxSize);
@@ -369,6 +379,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.length.holdRoom(blockCount);
     const header: Header = {
       ...this.header,
+      features: isBase ? this.#baseFeatures : this.features,
       commit,
       blockCount,
       usedBlocks: space.map.usedBlocks,

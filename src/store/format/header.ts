@@ -1,5 +1,6 @@
 import { WhioError } from '../../errors.js';
 import { crc32 } from './checksum.js';
+import { KNOWN_FEATURES } from './features.js';
 import {
   BLOCK,
   FIRST_BLOCK,
@@ -38,6 +39,8 @@ export interface Header {
   readonly fixedSize: number;
   /** There are features that this release can read past but not keep up to date. */
   readonly newerFeatures: boolean;
+  /** Bits of `Feature`. */
+  readonly features: number;
   readonly commit: number;
   /** The length that the commit needs the device to have. */
   readonly blockCount: number;
@@ -115,6 +118,7 @@ export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): He
     kind,
     fixedSize,
     newerFeatures: false,
+    features: 0,
     commit: 0,
     blockCount: FIRST_BLOCK,
     usedBlocks: 0,
@@ -137,6 +141,7 @@ export function encodeHeader(header: Header, role: Role = Role.original, block =
   set16(block, At.version, FORMAT_VERSION);
   block[At.checksumKind] = CHECKSUM_CRC32;
   block[At.pointerBytes] = POINTER_BYTES;
+  set32(block, At.incompatibleFeatures, header.features);
   block[At.kind] = KINDS.indexOf(header.kind);
   set16(block, At.epochCount, header.epochs.length);
   for (const [index, name] of NUMBERS.entries()) set48(block, At.numbers + 6 * index, header[name]);
@@ -227,7 +232,8 @@ export function isIntact(block: Buffer): boolean {
 
 /** Reads an intact header. */
 export function decodeHeader(block: Buffer, name: string): Header {
-  const unknown = (get32(block, At.incompatibleFeatures) & ~UNCONFIRMED) >>> 0;
+  const features = get32(block, At.incompatibleFeatures) & ~UNCONFIRMED;
+  const unknown = (features & ~KNOWN_FEATURES) >>> 0;
   if (unknown !== 0) throw newerFormat(name, `uses the format features 0x${unknown.toString(16)}`);
   const kind = KINDS[block[At.kind]];
   if (!kind || block[At.checksumKind] !== CHECKSUM_CRC32 || block[At.pointerBytes] !== POINTER_BYTES) {
@@ -246,7 +252,7 @@ export function decodeHeader(block: Buffer, name: string): Header {
   const numbers = { commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize };
   const past =
     get32(block, At.compatibleFeatures) & LISTS_PAST_COMMITS ? getPastCommits(block, commit) : NO_PAST_COMMITS;
-  const header = map && { kind, newerFeatures, ...numbers, root, snapshotRoot, map, epochs, past };
+  const header = map && { kind, newerFeatures, features, ...numbers, root, snapshotRoot, map, epochs, past };
   if (header && isSound(header)) return header;
   throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);
 }

@@ -17,6 +17,7 @@ export {
 } from './cell.js';
 export { crc32 } from './checksum.js';
 export type { DamageReporter } from './damage.js';
+export { Feature } from './features.js';
 export {
   type ContainerKind,
   cutShort,

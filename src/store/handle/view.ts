@@ -88,6 +88,10 @@ export abstract class View implements Engine, TableSource {
     return this.disk.device;
   }
 
+  get features(): number {
+    return this.pipeline.state.features;
+  }
+
   get nextRevision(): string {
     return revisionOf(this.pipeline.state.birth, this.pipeline.state.epochId);
   }
@@ -236,6 +240,10 @@ export abstract class View implements Engine, TableSource {
 
   refresh(): void {
     this.poll();
+  }
+
+  useFeatures(features: number): void {
+    this.writer().state.features |= features;
   }
 
   atomically<T>(_work: () => T, _frees?: boolean): T {

@@ -15,6 +15,7 @@ export function startCopy(
 ): WorkingState {
   const copy = newState(disk, COPY_OPTIONS, header);
   copy.setMaxSize(source.header.maxSize);
+  copy.features = source.features;
   return copy;
 }
 

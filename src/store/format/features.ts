@@ -1,0 +1,13 @@
+/**
+ * The incompatible feature flags, as bits of the header. A release that does not know one refuses the container. Each is
+ * set when its feature is first used, and every copy carries it.
+ */
+export const Feature = {
+  /** A volume has extended attributes. */
+  attributes: 1 << 8,
+  /** A volume has FIFOs, sockets or device nodes. */
+  specialFiles: 1 << 9,
+} as const;
+
+/** All of them. */
+export const KNOWN_FEATURES: number = Object.values(Feature).reduce((all: number, each) => all | each, 0);
