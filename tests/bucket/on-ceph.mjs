@@ -3,6 +3,8 @@ import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import aws4 from 'aws4';
 import { BucketDevice, prune, pull, push, versions } from 'whio/bucket';
@@ -130,6 +132,53 @@ async function following() {
   assert.deepEqual(await once(child, 'exit'), [null, 'SIGTERM']);
 }
 
+/** Commits without pause, and prints each commit's number once it is acknowledged. `polite` closes on SIGTERM. */
+const APP = `
+  const { Volume } = require(${JSON.stringify(fileURLToPath(new URL('../../dist/epfs/index.js', import.meta.url)))});
+  const volume = Volume.open(process.argv[1], { create: true });
+  let count = volume.fs.existsSync('/count') ? Number(volume.fs.readFileSync('/count')) : 0;
+  if (process.argv[2] === 'polite') process.on('SIGTERM', () => process.exit(volume.close() ?? 0));
+  (function commit() {
+    volume.transaction(() => {
+      volume.fs.writeFileSync('/count', String(++count));
+      volume.fs.writeFileSync('/' + (count % 50), require('node:crypto').randomBytes(30_000));
+    });
+    require('node:fs').writeSync(1, count + '\\n');
+    setImmediate(commit);
+  })();`;
+
+/** An app under load is stopped, and starts again on an empty disk, as the entry point of an image would have it. */
+async function stopping() {
+  const url = 's3://whio/stopped';
+  for (const [round, manner] of ['polite', 'abrupt', 'polite'].entries()) {
+    const file = `disk${round}`;
+    assert.equal((await epfs(['pull', url, file, '--if-missing'])).status, 0);
+    const words = [EPFS, 'push', file, url, '--follow', '--', process.execPath, '-e', APP, file, manner];
+    const child = spawn(process.execPath, words, { stdio: ['ignore', 'pipe', 'pipe'] });
+    const [closed, lines, said] = [once(child, 'close'), createInterface(child.stdout), text(child.stderr)];
+    let acknowledged;
+    lines.on('line', (line) => {
+      acknowledged = Number(line);
+    });
+    const count = () =>
+      versions(url).then(
+        ({ length }) => length,
+        () => 0,
+      );
+    for (const enough = (await count()) + 3; (await count()) < enough && child.exitCode === null; ) await sleep(100);
+    await sleep(random.integer(0, 1000));
+    child.kill();
+    assert.deepEqual(await closed, [manner === 'polite' ? 0 : 143, null]);
+    assert.match(await said, round === 0 ? /^(epfs: warning: .*trying again until it works\n)*$/ : /^$/);
+    assert.equal((await epfs(['versions', url, '--file', file])).status, 0);
+    await pull(url, 'restored', { force: true });
+    assert.equal((await epfs(['check', 'restored'])).stdout, 'ok\n');
+    // Killed between a commit and its line, the app has made one more than it told of.
+    const extra = Number((await epfs(['cat', 'restored', '/count'])).stdout) - acknowledged;
+    assert(acknowledged > 10 && (extra === 0 || (extra === 1 && manner === 'abrupt')), `${acknowledged} ${extra}`);
+  }
+}
+
 /** More objects than one page of a listing has. */
 async function listing() {
   const url = 's3://whio/many';
@@ -158,12 +207,18 @@ async function refusals() {
     assert.match(stderr, reason);
     assert.doesNotMatch(stderr, /WHIOTEST|a\+secret/);
   }
+  for (const [url, variables] of cases.slice(0, -1)) {
+    assert.equal((await epfs(['pull', url, 'absent', '--if-missing'], variables)).status, 1);
+  }
+  write('early', '/file', 'a');
+  await push('early', 's3://whio/early', { simulated: { nowMs: () => Date.now() + 600_000 } });
+  assert(Math.abs((await versions('s3://whio/early'))[0].time - Date.now()) < 60_000);
   const simulated = { nowMs: () => Date.now() - 3_600_000 };
   await assert.rejects(versions('s3://whio/race', { simulated }), /clock is 60 minutes behind/);
 }
 
 await s3('PUT', '/whio');
-for (const check of [history, race, following, listing, refusals]) {
+for (const check of [history, race, following, stopping, listing, refusals]) {
   await check();
   console.log(check.name);
 }
