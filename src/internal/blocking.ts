@@ -101,6 +101,8 @@ export class BlockingWorker<Module> {
       stdout: true,
       stderr: true,
     });
+    // Once the worker has printed anything, such as a warning, an open stream would keep the process alive.
+    for (const stream of [this.#worker.stdout, this.#worker.stderr]) stream.destroy();
     this.#worker.on('error', (error: Error): void => this.#stop(error.message)).unref();
   }
 

@@ -321,6 +321,31 @@ export function machine(world, other = undefined) {
   };
 }
 
+/** The file is copied back over itself while a shared writer is idle, after another one's commits have been pushed. */
+async function copyBackBesideWriter(world, { device: original }) {
+  const device = new MemoryDevice(original.bytes());
+  const [idle, busy] = [0, 1].map(() => Store.open(device, { shared: true, clock: world.clock }));
+  const change = (store, times) => {
+    for (let left = times; left > 0; left--)
+      store.transaction(() => store.table('t').put(`${left}`, world.random.bytes(9000)));
+  };
+  for (const store of [idle, busy, idle]) change(store, 1);
+  await world.sleep(100);
+  const backup = Buffer.from(device.bytes());
+  change(busy, 2);
+  await world.push({ store: busy, device }, { force: true });
+  busy.close();
+  device.truncate(0);
+  device.writeAt(backup, 0);
+  try {
+    change(idle, 4);
+    await world.push({ store: idle, device });
+    idle.close();
+  } catch (error) {
+    if (error.code !== 'ESTALE') throw error;
+  }
+}
+
 /**
  * Two machines push their own changes, and two others prune. Throws if an invariant breaks; returns the trace. Without
  * `troubles`, the seed chooses some.
@@ -337,6 +362,7 @@ export async function simulate(seed, folder, rounds = 10, troubles = undefined) 
     const pusher = async (index) => {
       const copies = [];
       for (let round = 0; round < rounds; round++) {
+        if (has('copied back') && random.chance(0.1)) await copyBackBesideWriter(world, machines[index]);
         if (has('copied back')) copies.push({ device: machines[index].device.copy() });
         if (has('copied back') && random.chance(0.25)) machines[index] = machine(world, random.pick(copies));
         for (let left = random.integer(0, 3); left > 0; left--) changeAtRandom(machines[index].store, random);

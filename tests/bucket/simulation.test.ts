@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../support/scratch.js';
-import { machine, simulate, World } from './simulation.mjs';
+import { machine, simulate, TROUBLES, World } from './simulation.mjs';
 import { changeAtRandom } from './support/histories.mjs';
 
 const firstSeed = Number(process.env.SEED ?? 1);
 const seeds = Array.from({ length: Number(process.env.RUNS ?? 1) }, (_, run) => firstSeed + run);
 
 test.each(seeds)('seed %i: every listed version stays readable, and what is abandoned is collected', async (seed) => {
-  expect((await simulate(seed, scratchFolder())).length).toBeGreaterThan(50);
+  expect((await simulate(seed, scratchFolder(), 10, seed === 1 ? TROUBLES : undefined)).length).toBeGreaterThan(50);
 });
 
 test('a seed gives the same requests each time', async () => {

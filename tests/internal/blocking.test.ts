@@ -70,3 +70,25 @@ test.each(['module', 'commonjs'])('it works under --input-type=%s and lets the p
   const output = execFileSync(process.execPath, [`--input-type=${type}`, '-e', program], { timeout: 60_000 });
   expect(String(output)).toBe('hello\n');
 });
+
+/** What the export `f` of a module gives in a worker of another process, which has these flags and must end by itself. */
+function callWithFlags(source, flags) {
+  const program = `const { BlockingWorker } = require(${JSON.stringify(join(projectRoot, 'dist/internal/blocking.js'))});
+    console.log(new BlockingWorker(new URL(process.argv[1])).call('f'));
+    setTimeout(() => {}, 50);`;
+  const words = [...flags, '-e', program, writeModule(source).href];
+  return execFileSync(process.execPath, words, { encoding: 'utf8', stdio: 'pipe', timeout: 30_000 }).trim();
+}
+
+test('a worker that has printed does not keep the process alive', () => {
+  expect(callWithFlags(`export const f = () => { console.log('a'); console.error('b'); return 1; };`, [])).toBe('1');
+});
+
+test("a worker has its process's permissions and settings for the network, and no other flag", () => {
+  const permission = process.allowedNodeEnvironmentFlags.has('--permission')
+    ? '--permission'
+    : '--experimental-permission';
+  const passed = [permission, '--allow-worker', '--allow-fs-read', '*', '--dns-result-order=ipv4first'];
+  const source = `export const f = () => [process.permission.has('fs.write'), ...process.execArgv].join(' ');`;
+  expect(callWithFlags(source, ['--no-deprecation', ...passed])).toBe(['false', ...passed].join(' '));
+});
