@@ -11,8 +11,8 @@ import {
   type Inode,
   Inodes,
   type Name,
+  type PathEnd,
   Paths,
-  type Place,
   toBuffer,
   toByteString,
 } from '../../epfs/core/index.js';
@@ -230,7 +230,7 @@ class RecordedPaths extends Paths {
     return super.resolve(path, follow);
   }
 
-  override place(path: ByteString): Place {
+  override place(path: ByteString): PathEnd {
     this.#attempt(path);
     return super.place(path);
   }
