@@ -1,9 +1,10 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { blocksOf, scratchProject } from '../support/guide.js';
 import { runManual } from '../support/manual.js';
-import { projectRoot } from '../support/scratch.js';
-import { scratchShell } from '../support/shell.js';
+import { PROGRAM } from '../support/shell.js';
 import { serveBucket } from './support/buckets.js';
 
 test("the manual's program runs", async () => {
@@ -11,15 +12,20 @@ test("the manual's program runs", async () => {
   expect(runManual('docs/reference/buckets.md', { env })).toEqual({ stderr: '', status: 0, blocks: 1 });
 });
 
-test('the recipe for a backup gets the container back', async () => {
-  const { variables } = await serveBucket();
-  const recipes = fs.readFileSync(join(projectRoot, 'docs/guides/recipes.md'), 'utf8');
-  const [, lines] = /## Back up to a bucket.*?```sh\n(.*?)```/s.exec(recipes);
-  const exports = Object.entries(variables).map(([name, value]) => `export ${name}='${value}'`);
-  const script = [
-    ...exports,
-    'set -e; epfs create app.epfs; echo kept | epfs cp - app.epfs:/a',
-    lines.replace(' --follow', ''),
-  ];
-  expect(scratchShell().output(`${script.join('\n')}\nepfs cat restored.epfs /a`)).toMatch(/ok\nkept\n$/);
+// Its commands share variables, and its scripts start programs by name, so they run as one script with a real PATH.
+test('the guide to backups goes as shown', () => {
+  const cwd = scratchProject();
+  const bin = join(cwd, 'node_modules/.bin');
+  fs.mkdirSync(bin);
+  fs.writeFileSync(join(bin, 'epfs'), `#!/bin/sh\nexec node '${PROGRAM}' "$@"\n`, { mode: 0o755 });
+  fs.writeFileSync(join(bin, 'npx'), '#!/bin/sh\nexec "$@"\n', { mode: 0o755 });
+  const blocks = blocksOf('docs/guides/back-up-and-restore.md');
+  for (const { file, code } of blocks.filter(({ file }) => file)) fs.writeFileSync(join(cwd, file), code);
+  const lines = blocks.flatMap(({ language, code }) => (language === 'console' ? code.match(/.*\n/g) : []));
+  const commands = lines.filter((line) => line.startsWith('$ ')).map((line) => line.slice(2));
+  const env = { ...process.env, PATH: [bin, dirname(process.execPath), process.env.PATH].join(':') };
+  const { status, stdout, stderr } = spawnSync('bash', ['-ec', commands.join('')], { cwd, env, encoding: 'utf8' });
+  const shown = lines.filter((line) => !line.startsWith('$ ')).join('');
+  expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: shown, stderr: '' });
+  expect(stdout).toMatch(/figs\n$/);
 });
