@@ -23,7 +23,7 @@ const Feature = {
 } as const;
 
 const sync: Operation = {
-  run({ core: { store } }): void {
+  run({ core: { store } }, _, reply): void {
     const liftLimit = limitWaits(0);
     try {
       store.sync();
@@ -34,6 +34,8 @@ const sync: Operation = {
     } finally {
       liftLimit();
     }
+    // The store first makes the changes that waited for it, and their answers were built in the same reply.
+    reply.clear();
   },
 };
 

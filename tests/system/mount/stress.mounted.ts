@@ -11,7 +11,7 @@ const HARMLESS = ['SIGCHLD', 'SIGWINCH', 'SIGURG', 'SIGUSR1', 'SIGSTOP'];
 
 /** Each works in the folder `d` until the file `end` appears, and ends at its first failure. None tries again after `EINTR`. */
 const WORK = [
-  'echo $round > $me; sleep 0 & echo more >> $me; test "$(cat $me)" = "$round\nmore"',
+  'echo $round > $me; sleep 0 & echo more >> $me; printf "$round\\nmore\\n" | cmp - $me',
   'mkdir $me; echo $round > $me/a; ln $me/a $me/b; ln -s b $me/c; mv $me $me.2; cmp $me.2/a $me.2/c; rm -r $me.2',
   'cp ../../data $me.new; sync $me.new .; mv $me.new $me; cmp ../../data $me; truncate -s 9 $me',
   'ls > /dev/null; df . > /dev/null; cmp fixed ../../data; touch $me; chmod 600 $me',
@@ -69,7 +69,7 @@ test('programs under harmless signals, beside epfs cp, sync and snapshot, neithe
     }
     isOver = true;
     await Promise.all([signalling, run('touch', 'end')]);
-    expect(failures.filter(Boolean)).toEqual([]);
-    expect(await Promise.all(workers.map(({ ended }) => ended))).toEqual(WORK.map(() => [0, '\n']));
+    expect.soft(failures.filter(Boolean)).toEqual([]);
+    expect.soft(await Promise.all(workers.map(({ ended }) => ended))).toEqual(WORK.map(() => [0, '\n']));
   });
 });

@@ -79,6 +79,24 @@ describe('while another process holds the write lock', () => {
     ]);
   });
 
+  test('an fsync that comes as the lock is freed succeeds, and so does the write that waited', async () => {
+    const place = prepare({}, ({ mkdirSync }) => mkdirSync('/d'));
+    await whileMounted(place, [], async () => {
+      const fd = fs.openSync(place.folder);
+      for (let round = 0; round < 5; round++) {
+        const holder = holdLock(place);
+        const writer = start(place.folder, 'mkdir', `d/${round}`);
+        await waitsForAnswer(writer);
+        // By now the mount tries for the lock only every few milliseconds.
+        await sleep(300);
+        holder.close();
+        fs.fsyncSync(fd);
+        expect(await writer.ended).toBe(0);
+      }
+      fs.closeSync(fd);
+    });
+  });
+
   test('a holder that reads the folder of a waiting write gets in once that has failed', async () => {
     const place = prepare({}, ({ mkdirSync }) => mkdirSync('/d'));
     const mounted = await startMount(place, ['--wait', '1']);
