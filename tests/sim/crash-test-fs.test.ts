@@ -266,6 +266,19 @@ describe('failing calls', () => {
     expect(await messageOf(saving(save, ['EIO']))).toBe('passed');
   });
 
+  test('take an error that a stream or a callback leaves uncaught for the end of the program', async () => {
+    const streaming = (fs) =>
+      new Promise((resolve) =>
+        fs
+          .createWriteStream('a')
+          .end('new')
+          .on('finish', () => resolve('new')),
+      );
+    const throwing = (fs) =>
+      new Promise((resolve) => fs.writeFile('a', 'new', (error) => resolve(assert.ifError(error) ?? 'new')));
+    for (const save of [streaming, throwing]) expect(await messageOf(saving(save, ['EIO']))).toBe('passed');
+  });
+
   test('find a program that waits for ever', async () => {
     const save = (fs) => new Promise((resolve) => fs.writeFile('a', 'new', (error) => error || resolve('new')));
     expect(await messageOf(saving(save, ['ENOSPC']))).toMatch(/call \d failed.*neither ended nor called fs/);

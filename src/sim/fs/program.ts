@@ -35,6 +35,9 @@ export class Program {
   /** Whether an asynchronous call was made since `run` last waited for them. */
   #mayBeBusy = false;
   #isDead = false;
+  /** What the program left uncaught, which would have ended its process. */
+  #uncaught: { error: unknown } | undefined;
+  #onDeath: ((error: unknown) => void) | undefined;
 
   /** It takes over `disk`. */
   constructor(
@@ -58,15 +61,20 @@ export class Program {
   /** Calls `work`, and waits for it and for the calls that it leaves running. */
   async run(work: (fs: FileSystem, acknowledge: (progress: unknown) => void) => unknown): Promise<unknown> {
     const { recorder } = this;
+    let result: unknown;
     try {
-      const result = work(this.fs, (progress) => void recorder.events.push({ kind: 'acknowledge', progress }));
-      return isPromise(result) ? await this.#unlessHanging(result) : result;
+      result = work(this.fs, (progress) => {
+        if (!this.#isDead) recorder.events.push({ kind: 'acknowledge', progress });
+      });
+      if (isPromise(result)) result = await this.#unlessStuck(result);
     } finally {
       for (let turns = 0; (this.#mayBeBusy || recorder.unreported > 0) && turns < MAX_LINGERING_TURNS; turns++) {
         this.#mayBeBusy = false;
         await nextTurn();
       }
     }
+    if (this.#uncaught) throw this.#uncaught.error;
+    return result;
   }
 
   /** Ends the program. Asynchronous calls that its timers still make are never answered, as if it had died. */
@@ -76,9 +84,11 @@ export class Program {
     this.disk.close();
   }
 
-  async #unlessHanging(work: Promise<unknown>): Promise<unknown> {
+  /** Rejects if the program dies or hangs first. */
+  async #unlessStuck(work: Promise<unknown>): Promise<unknown> {
     let timer: Parameters<typeof clearInterval>[0] | undefined;
     const hang = new Promise((_, reject) => {
+      this.#onDeath = reject;
       let seenCount = this.#callCount;
       timer = setInterval(() => {
         const words = `it neither ended nor called fs for ${this.timeoutMs} ms`;
@@ -91,6 +101,19 @@ export class Program {
     } finally {
       if (timer) clearInterval(timer);
     }
+  }
+
+  /** `callback`, made to end the program and not the test when it throws. */
+  #guarded(callback: Member): Member {
+    return (...values) => {
+      try {
+        return callback(...values);
+      } catch (error) {
+        this.#isDead = true;
+        this.#uncaught ??= { error };
+        return this.#onDeath?.(error);
+      }
+    };
   }
 
   /** Gives `owner` the functions of `source`, made to say which call is running. */
@@ -111,7 +134,14 @@ export class Program {
       if (this.recorder.isRecording) captureStack(call.trace, watched);
       this.#callCount++;
       this.#mayBeBusy ||= isAsync;
-      return calls.run(call, () => member.apply(owner, values));
+      const last = values.at(-1);
+      if (isAsync && !name.includes('watch') && typeof last === 'function')
+        values[values.length - 1] = this.#guarded(last as Member);
+      const result = calls.run(call, () => member.apply(owner, values));
+      // A stream throws an error that nothing listens for.
+      const stream = name.startsWith('create') && (result as { emit: Member });
+      if (stream) stream.emit = this.#guarded(stream.emit.bind(stream));
+      return result;
     };
     // Such as `realpath.native`, and the form that `util.promisify` gives.
     for (const key of Reflect.ownKeys(member)) {

@@ -67,7 +67,7 @@ class RecordedInodes extends Inodes {
   }
 
   override setAttributes(ino: number, attributes: Attributes): void {
-    const what = attributes.mode !== undefined ? 'mode' : attributes.mtimeNs !== undefined ? 'times' : 'owner';
+    const what = 'uid' in attributes ? 'owner' : 'mode' in attributes ? 'mode' : 'times';
     const words = (): string => `set the ${what} of ${this.pathOf(ino)}`;
     this.recorder.attempt(words, false);
     super.setAttributes(ino, attributes);
