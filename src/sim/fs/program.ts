@@ -46,7 +46,7 @@ export class Program {
     failure?: PlannedFailure,
   ) {
     this.recorder = new Recorder(failure);
-    this.#face = new NodeFace(recordedCore(disk, this.recorder));
+    this.#face = new NodeFace(recordedCore(disk, this.recorder), false);
     this.fs = this.#face.fs;
     const { promises } = this.fs;
     const { open } = promises;
