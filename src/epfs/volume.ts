@@ -3,13 +3,13 @@ import type { Device } from '../dev/device.js';
 import { MemoryDevice } from '../dev/memory-device.js';
 import { posix } from '../internal/runtime.js';
 import {
+  type BackupOptions,
   type CheckOptions,
   type CheckResult,
   type CompactOptions,
   type CompactResult,
   type SnapshotInfo,
   Store,
-  type TaskOptions,
   type Usage,
 } from '../store/index.js';
 import type { FileSystem } from './fs/index.js';
@@ -198,8 +198,8 @@ export class Volume implements Disposable {
     this.#engine.store.deleteSnapshot(name);
   }
 
-  /** Copies the volume, as it is now and without its snapshots, to a new container. Writes may go on meanwhile, and are not in the copy. */
-  backup(target: string | URL | Device, options: TaskOptions = {}): Promise<void> {
+  /** Copies the volume, as it is now and by default without its snapshots, to a new container. Writes may go on meanwhile, and are not in the copy. */
+  backup(target: string | URL | Device, options: BackupOptions = {}): Promise<void> {
     return this.#engine.store.backup(target, options);
   }
 

@@ -1,6 +1,6 @@
 import type { Device } from '../dev/index.js';
 import type { Acknowledge, Change, OpenTransaction } from './commit/index.js';
-import type { CheckOptions, CheckResult, StoredCommit, TaskOptions, Usage } from './upkeep/index.js';
+import type { BackupOptions, CheckOptions, CheckResult, StoredCommit, Usage } from './upkeep/index.js';
 
 export { type Change, runAtOwnPace, UNFINISHED } from './commit/index.js';
 
@@ -163,7 +163,7 @@ export interface Maintenance {
   storedCommit(): StoredCommit;
   /** The limit and what is left of it, which are Infinity without a limit, and the blocks in use. All in bytes. */
   room(): { total: number; free: number; used: number };
-  backup(target: string | URL | Device, options: TaskOptions): Promise<void>;
+  backup(target: string | URL | Device, options: BackupOptions): Promise<void>;
 }
 
 /** The memory that the caches of an engine and its layer share. */

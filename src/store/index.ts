@@ -10,6 +10,7 @@ export { Store } from './store.js';
 export type { Table } from './table.js';
 export type { Codec, TableOptions, TypedTable } from './typed-table.js';
 export type {
+  BackupOptions,
   CheckOptions,
   CheckResult,
   CompactOptions,

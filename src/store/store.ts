@@ -6,12 +6,12 @@ import { type StoreOptions, toPath } from './opening/index.js';
 import { Table } from './table.js';
 import { type Decoded, type TableOptions, TypedTable } from './typed-table.js';
 import {
+  type BackupOptions,
   type CheckOptions,
   type CheckResult,
   type CompactOptions,
   type CompactResult,
   compact,
-  type TaskOptions,
   type Usage,
 } from './upkeep/index.js';
 
@@ -164,10 +164,10 @@ export class Store implements Disposable {
   }
 
   /**
-   * Copies the state at the time of the call, without snapshots, to a new file or an empty device. Reads and writes can
-   * go on until the promise settles.
+   * Copies the state at the time of the call to a new file or an empty device, by default without snapshots. Reads and
+   * writes can go on until the promise settles.
    */
-  backup(target: string | URL | Device, options: TaskOptions = {}): Promise<void> {
+  backup(target: string | URL | Device, options: BackupOptions = {}): Promise<void> {
     return this.#engine.backup(target, options);
   }
 

@@ -28,13 +28,13 @@ import {
 import type { Snapshot } from '../history/index.js';
 import { Tree } from '../tree/index.js';
 import {
+  type BackupOptions,
   backup,
   type CheckOptions,
   type CheckResult,
   check,
   roomOf,
   type StoredCommit,
-  type TaskOptions,
   type Usage,
   usageOf,
 } from '../upkeep/index.js';
@@ -160,10 +160,12 @@ export abstract class View implements Engine, TableSource {
     return { disk: this.disk, header: this.pipeline.state.durable };
   }
 
-  async backup(target: string | URL | Device, options: TaskOptions): Promise<void> {
+  async backup(target: string | URL | Device, options: BackupOptions): Promise<void> {
     const source = this.freeze();
     try {
-      await backup({ state: this.pipeline.state, root: source.tree.root, poll: () => source.poll() }, target, options);
+      const { state } = this.pipeline;
+      const isSnapshot = source.revision !== revisionOf(state.header.commit, state.header.epochs[0].id);
+      await backup({ state, root: source.tree.root, isSnapshot, poll: () => source.poll() }, target, options);
     } finally {
       source.close();
     }

@@ -11,7 +11,7 @@ import {
   runTransaction,
 } from '../commit/index.js';
 import { findRevision, revisionOf } from '../format/index.js';
-import type { TaskOptions } from '../upkeep/index.js';
+import type { BackupOptions } from '../upkeep/index.js';
 import { checkName } from '../values/index.js';
 import { View } from './view.js';
 
@@ -90,7 +90,7 @@ export abstract class Writer extends View {
     deleteSnapshot(this.writer(), name);
   }
 
-  override async backup(target: string | URL | Device, options: TaskOptions): Promise<void> {
+  override async backup(target: string | URL | Device, options: BackupOptions): Promise<void> {
     this.poll();
     if (this.writable) {
       if (this.inTransaction) throw new WhioError('EBUSY', 'cannot make a backup during a transaction');

@@ -2,29 +2,38 @@ import type { Device } from '../../dev/index.js';
 import { WhioError } from '../../errors.js';
 import { checkOptionNames } from '../../internal/options.js';
 import type { WorkingState } from '../commit/index.js';
-import { hasNoHeaders, NewFile, permissionsOf } from '../file/index.js';
+import { hasNoHeaders, NewFile, permissionsOf, quotePath, stillNames } from '../file/index.js';
 import type { Pointer } from '../format/index.js';
 import { claim, isDevice, toPath, unpublishedDisk } from '../opening/index.js';
 import { OrderedDevice } from '../write-order/index.js';
 import { copyEntries } from './copy.js';
-import { runCopy, startCopy } from './copying.js';
+import { copyWhole, runCopy, startCopy } from './copying.js';
 import type { TaskOptions } from './task.js';
+
+/** Options of `backup`. */
+export interface BackupOptions extends TaskOptions {
+  /** Copy the snapshots too. Default false. */
+  snapshots?: boolean;
+  /** Replace a file that is at the path, atomically, unless it is an open container. Default false. */
+  force?: boolean;
+}
 
 /** A state to back up, which stays as it is. */
 export interface BackupSource {
   readonly state: WorkingState;
   readonly root: Pointer | undefined;
+  readonly isSnapshot: boolean;
   /** Throws if it can no longer be read. */
   poll(): void;
 }
 
 /** Copies one state into a new container. Changes may go on meanwhile. */
 export async function backup(
-  { state, root, poll }: BackupSource,
+  { state, root, isSnapshot, poll }: BackupSource,
   target: string | URL | Device,
-  options: TaskOptions,
+  options: BackupOptions,
 ): Promise<void> {
-  checkOptionNames(options, ['onProgress', 'signal'], {
+  checkOptionNames(options, ['onProgress', 'signal', 'snapshots', 'force'], {
     ...(state.settings.compress ? {} : { compress: 'data stays as it is stored' }),
     dryRun: 'usage() tells how large the copy would be',
     exclude: 'a backup copies everything',
@@ -32,10 +41,18 @@ export async function backup(
     snapshot: 'call it on what openSnapshot returns',
   });
   options.signal?.throwIfAborted();
-  const destination = isDevice(target) ? onDevice(target) : inFile(toPath(target, 'target'), state.disk.device);
+  const { snapshots, force } = options;
+  if (snapshots && isSnapshot) throw new WhioError('EINVAL', 'a snapshot has no snapshots of its own to back up');
+  const destination = isDevice(target)
+    ? onDevice(target)
+    : inFile(toPath(target, 'target'), state.disk.device, Boolean(force));
   try {
-    const copy = startCopy(state, destination.disk);
-    await runCopy(state, copyEntries(state, root, copy), copy, options, poll);
+    if (snapshots) {
+      await copyWhole(state, destination.disk, options, poll);
+    } else {
+      const copy = startCopy(state, destination.disk);
+      await runCopy(state, copyEntries(state, root, copy), copy, options, poll);
+    }
     destination.publish();
   } finally {
     destination.release();
@@ -48,13 +65,21 @@ interface Destination {
   release(): void;
 }
 
-function inFile(path: string, source: Device): Destination {
-  const file = new NewFile(path, false, true, permissionsOf(source));
+function inFile(path: string, source: Device, replace: boolean): Destination {
+  // The lock would not tell, if the source was opened without one.
+  if (replace && liesIn(source, path)) {
+    throw new WhioError('EBUSY', `cannot replace ${quotePath(path)}: it holds the container that is being backed up`);
+  }
+  const file = new NewFile(path, replace, true, permissionsOf(source));
   return {
     disk: unpublishedDisk(file, path),
     publish: () => file.publish(),
     release: () => file.discard(),
   };
+}
+
+function liesIn({ location: { fd, outer } }: Device, path: string): boolean {
+  return outer ? liesIn((outer as { device: Device }).device, path) : fd !== undefined && stillNames(path, fd);
 }
 
 /** The device gets its first header last, so a copy that is cut off is no container. */

@@ -1,14 +1,11 @@
 import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import { isDamage } from '../../internal/damage.js';
 import { checkOptionNames } from '../../internal/options.js';
-import { visibleSnapshots, type WorkingState } from '../commit/index.js';
+import type { WorkingState } from '../commit/index.js';
 import { NewFile, quotePath } from '../file/index.js';
-import { firstHeader } from '../format/index.js';
 import { openDevice, unpublishedDisk } from '../opening/index.js';
-import type { OrderedDevice } from '../write-order/index.js';
 import { checkInSteps } from './check.js';
-import { copyEntries, copyWithSnapshots } from './copy.js';
-import { COPY_OPTIONS, runCopy, startCopy } from './copying.js';
+import { COPY_OPTIONS, copyWhole } from './copying.js';
 import { inSlices, type TaskOptions } from './task.js';
 
 /** Options of `compact`. */
@@ -51,15 +48,6 @@ export async function compact(path: string, options: CompactOptions): Promise<Co
   } finally {
     file.discard();
   }
-}
-
-/** Copies the last commit, with its snapshots, to an empty disk. Nothing may change meanwhile. */
-async function copyWhole(source: WorkingState, disk: OrderedDevice, options: TaskOptions): Promise<void> {
-  const { kind, commit, branch, root } = source.header;
-  const hasSnapshots = visibleSnapshots(source).length > 0;
-  const copy = startCopy(source, disk, hasSnapshots ? { ...firstHeader(kind), commit, branch, epochs: [] } : undefined);
-  const steps = hasSnapshots ? copyWithSnapshots(source, copy) : copyEntries(source, root, copy);
-  await runCopy(source, steps, copy, options);
 }
 
 /** Copying does not look at the space map, at bytes that nothing leads to, or at both headers. */

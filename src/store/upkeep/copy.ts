@@ -1,5 +1,5 @@
 import { viewOf } from '../../internal/bytes.js';
-import { visibleSnapshots, type WorkingState } from '../commit/index.js';
+import { asSnapshot, visibleSnapshots, type WorkingState } from '../commit/index.js';
 import {
   BLOB_HEAD_BYTES,
   BLOCK,
@@ -65,11 +65,12 @@ export function* copyEntries(
 
 /**
  * Copies the last commit and its snapshots page by page, so that they share what they shared. Births stay, so `target`
- * must start from the source's commit number and branch.
+ * must start from the source's commit number and branch. They are those at the first step.
  */
 export function* copyWithSnapshots(source: WorkingState, target: WorkingState): Generator<number, void> {
   const snapshots = visibleSnapshots(source);
-  const holders: Holder[] = [...snapshots, source.head];
+  const head = asSnapshot(source.header);
+  const holders: Holder[] = [...snapshots, head];
   const data = new ByteSet();
   const sight = new FirstSight(source.disk, source.cache);
   for (const holder of holders) {
@@ -103,7 +104,7 @@ export function* copyWithSnapshots(source: WorkingState, target: WorkingState): 
   }
   const movedRoot = ({ root }: Holder): Pointer | undefined => root && moved.get(root.block);
   for (const snapshot of snapshots) target.snapshots.add({ ...snapshot, root: movedRoot(snapshot) });
-  target.tree.root = movedRoot(source.head);
+  target.tree.root = movedRoot(head);
   target.nextBlobId = source.nextBlobId;
 }
 

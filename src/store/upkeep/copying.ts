@@ -1,7 +1,8 @@
-import type { WorkingState } from '../commit/index.js';
+import { visibleSnapshots, type WorkingState } from '../commit/index.js';
 import { firstHeader, type Header } from '../format/index.js';
 import { newState } from '../opening/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
+import { copyEntries, copyWithSnapshots } from './copy.js';
 import { inSlices, type TaskOptions } from './task.js';
 
 /** A copy only appends, so it has no use for a large cache. */
@@ -38,4 +39,18 @@ export async function runCopy(
   );
   copy.finish();
   onProgress?.({ doneBytes, totalBytes: doneBytes });
+}
+
+/** Copies the last commit, with its snapshots, to an empty disk. If changes may go on meanwhile, it must be pinned. */
+export async function copyWhole(
+  source: WorkingState,
+  disk: OrderedDevice,
+  options: TaskOptions,
+  verify?: () => void,
+): Promise<void> {
+  const { kind, commit, branch, root } = source.header;
+  const hasSnapshots = visibleSnapshots(source).length > 0;
+  const copy = startCopy(source, disk, hasSnapshots ? { ...firstHeader(kind), commit, branch, epochs: [] } : undefined);
+  const steps = hasSnapshots ? copyWithSnapshots(source, copy) : copyEntries(source, root, copy);
+  await runCopy(source, steps, copy, options, verify);
 }

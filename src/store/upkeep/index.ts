@@ -1,6 +1,6 @@
 /** Jobs on a whole container: check, usage, backup, compact and salvage. */
 
-export { backup } from './backup.js';
+export { type BackupOptions, backup } from './backup.js';
 export type { StoredCommit } from './blocks/page-reader.js';
 export { type CheckOptions, type CheckResult, check } from './check.js';
 export { type CompactOptions, type CompactResult, compact } from './compact.js';
