@@ -15,7 +15,7 @@ import type { FlushSteps } from './flush.js';
 export interface SlotWriter {
   flush(): FlushSteps;
   writeSlot(slot: Slot, block: Uint8Array): void;
-  wipeSlot(slot: Slot): void;
+  withdrawSlot(slot: Slot, replacement: Uint8Array): void;
   checkNoOtherWriter(): void;
   announceCommits(): void;
 }
@@ -64,10 +64,10 @@ export class HeaderSlots {
    */
   *adopt(): FlushSteps {
     const slot = otherSlot(this.#safe);
+    yield* this.#flush();
+    this.#write(slot, encodeHeader(this.header as Header, Role.adopted, this.#block));
+    yield* this.#flush();
     this.standing = 'twinned';
-    yield* this.#flush();
-    this.#copyTo(slot, Role.adopted);
-    yield* this.#flush();
     this.#safe = slot;
     this.#isTwinOurs = false;
   }
@@ -86,14 +86,7 @@ export class HeaderSlots {
     }
     const slot = otherSlot(this.#safe);
     if (!repeats) writer.announceCommits();
-    this.#write(slot, encodeHeader(header, isFlagged ? Role.unconfirmed : Role.original, this.#block));
-    try {
-      yield* this.#flush();
-    } catch (error) {
-      // Linux goes on showing what it could not store, and nobody must build on that.
-      writer.wipeSlot(slot);
-      throw error;
-    }
+    yield* this.#store(slot, header, isFlagged ? Role.unconfirmed : Role.original);
     writer.checkNoOtherWriter();
     this.#writeTwin(slot, header, slot === 0 && !isFlagged ? Role.original : Role.twin);
     this.flagged = isFlagged ? slot : undefined;
@@ -102,15 +95,15 @@ export class HeaderSlots {
   /** Makes both slots durable and takes the flag off, so that neither rot nor an earlier release can undo the commit. */
   *settle(): FlushSteps {
     if (this.flagged === this.#safe) yield* this.#flushTwin();
-    if (this.flagged !== undefined) this.#copyTo(this.flagged, Role.settled);
-    if (this.isUnflushed) yield* this.#flush();
+    if (this.flagged !== undefined) yield* this.#store(this.flagged, this.header as Header, Role.settled);
+    else if (this.isUnflushed) yield* this.#flush();
   }
 
   /** Makes the other slot the safe one. */
   *#flushTwin(): FlushSteps {
     const slot = otherSlot(this.#safe);
-    if (!this.#isTwinOurs && this.header) this.#copyTo(slot, Role.twin);
-    yield* this.#flush();
+    if (!this.#isTwinOurs && this.header) yield* this.#store(slot, this.header, Role.twin);
+    else yield* this.#flush();
     this.#safe = slot;
     this.#isTwinOurs = false;
   }
@@ -124,14 +117,23 @@ export class HeaderSlots {
     this.#isTwinOurs = true;
   }
 
-  #copyTo(slot: Slot, role: Role): void {
-    this.#write(slot, encodeHeader(this.header as Header, role, this.#block));
-    if (slot === this.flagged) this.flagged = undefined;
+  /** Writes a header and flushes it. Linux goes on showing what it could not store, and nobody must build on that. */
+  *#store(slot: Slot, header: Header, role: Role): FlushSteps {
+    this.#write(slot, encodeHeader(header, role, this.#block));
+    try {
+      yield* this.#flush();
+    } catch (error) {
+      // An unconfirmed commit still needs the one before. Beside an empty slot it would pass for durable.
+      const fallback = this.standing === 'unconfirmed' ? this.before : undefined;
+      this.writer.withdrawSlot(slot, fallback ? encodeHeader(fallback) : new Uint8Array(SECTOR));
+      throw error;
+    }
   }
 
   #write(slot: Slot, block: Uint8Array): void {
     this.writer.writeSlot(slot, block);
     this.isUnflushed = true;
+    if (slot === this.flagged) this.flagged = undefined;
   }
 
   *#flush(): FlushSteps {

@@ -14,7 +14,6 @@ import {
   isSound,
   Role,
   roleOf,
-  SECTOR,
   type Seal,
   type Slot,
 } from '../format/index.js';
@@ -70,7 +69,7 @@ export class OrderedDevice implements BlockSource {
     this.slots = new HeaderSlots({
       flush: () => this.#flush(device),
       writeSlot: (slot, block) => this.#writeSlot(slot, block),
-      wipeSlot: (slot) => this.#afterFailure(() => device.writeAt(new Uint8Array(SECTOR), slot * BLOCK)),
+      withdrawSlot: (slot, replacement) => this.#afterFailure(() => device.writeAt(replacement, slot * BLOCK)),
       checkNoOtherWriter: () => this.#checkOwnership(undefined),
       announceCommits: () => locks.announceCommits(),
     });
@@ -291,8 +290,11 @@ export class OrderedDevice implements BlockSource {
 
   *#flush(target: Flushable): FlushSteps {
     if (this.failure) throw this.failure.cause;
+    if (this.unpublished) return;
     try {
-      if (!this.unpublished) yield target;
+      // No change may go on beside the flushes that make an inherited commit safe to build on.
+      if (this.slots.standing === 'twinned') yield target;
+      else this.#whileInCall(() => target.sync());
     } catch (cause) {
       throw this.#fail(cause);
     }
