@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { Random, SimDevice, VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
+import { failureOf } from '../support/codes.js';
 import { audit, inStore, startLedger } from './ledger.mjs';
 import { Mailbox } from './mailbox.mjs';
 
@@ -27,10 +28,11 @@ export function startProcesses() {
 /**
  * Runs writers and readers on one container until `transfers` have been acknowledged. One process runs at a time, and the
  * seed decides at each of its lock and device calls who goes on, who stalls or dies, and when the power is cut.
- * `path` is for the file that they lock. `flaw` breaks the protocol on purpose. Throws at the first broken promise.
+ * `path` is for the file that they lock. `flaw` breaks the protocol on purpose.
+ * With `failsSyncs`, flushes fail and drop writes that reads go on showing. Throws at the first broken promise.
  */
-export function simulate(processes, { seed, transfers, path, way, flaw = undefined }) {
-  const run = new Run(processes, seed, { path, way, flaw });
+export function simulate(processes, { seed, transfers, path, way, flaw = undefined, failsSyncs = false }) {
+  const run = new Run(processes, seed, { path, way, flaw, failsSyncs });
   fs.writeFileSync(path, '');
   try {
     while (run.acknowledged < transfers) run.step();
@@ -46,14 +48,17 @@ export function simulate(processes, { seed, transfers, path, way, flaw = undefin
 class Run {
   nowMs = 0;
   acknowledged = 0;
-  /** The last transfer that a reader has seen. It is durable, unless its writer died before the sync. */
+  /** The last transfer that a reader has seen. It is durable, unless its writer died or failed in the flush. */
   seen = 0;
   diedSinceSync = false;
+  changesInDoubt = 0;
   serials = new Set();
-  counts = { calls: 0, reads: 0, kills: 0, cuts: 0, largestSize: 0, trace: 0 };
+  counts = { calls: 0, reads: 0, kills: 0, cuts: 0, failedSyncs: 0, largestSize: 0, trace: 0 };
 
   constructor(processes, seed, settings) {
-    Object.assign(this, { processes, settings, random: new Random(seed), disk: new SimDevice({ seed, garble: true }) });
+    // Two headers cannot survive a failed flush and a kill that spoil one, and then a tear in the other.
+    const disk = new SimDevice({ seed, ...(settings.failsSyncs ? { sectorSize: 4096 } : { garble: true }) });
+    Object.assign(this, { processes, settings, random: new Random(seed), disk });
     using store = Store.open(this.disk, { create: true, clock: new VirtualClock() });
     startLedger(inStore(store));
     for (const each of processes) each.wakeAtMs = 0;
@@ -66,9 +71,11 @@ class Run {
     const changes = ['write', 'sync', 'truncate'].includes(next.request.kind);
     counts.calls++;
     counts.trace = (Math.imul(counts.trace, 31) + processes.indexOf(next) + next.request.kind.length) | 0;
-    if (changes && random.chance(1 / 25)) this.#checkRecovery(this.disk.copy().powerCut());
+    // What a failed flush has dropped stays in doubt for a while, and kills then leave it to a third writer.
+    const isInDoubt = this.changesInDoubt > 0 && changes && this.changesInDoubt--;
+    if (changes && random.chance(isInDoubt ? 1 : 1 / 25)) this.#checkRecovery(this.disk.copy().powerCut());
     if (changes && random.chance(1 / 400)) return this.cutPower();
-    if (random.chance(changes ? 1 / 80 : 1 / 2000)) return this.kill(next);
+    if (random.chance(isInDoubt ? 1 / 8 : changes ? 1 / 80 : 1 / 2000)) return this.kill(next);
     this.#answer(next, { result: this.#serve(next) });
     counts.largestSize = Math.max(counts.largestSize, this.disk.size);
   }
@@ -114,8 +121,7 @@ class Run {
       case 'truncate':
         return disk.truncate(request.size);
       case 'sync':
-        this.diedSinceSync = false;
-        return disk.sync();
+        return this.#sync();
       case 'acknowledge':
         return this.#acknowledge(request.serial);
       case 'seen':
@@ -129,6 +135,17 @@ class Run {
     }
   }
 
+  #sync() {
+    if (this.settings.failsSyncs && this.random.chance(1 / 8)) {
+      this.disk.failCall(1, 'sync');
+      this.changesInDoubt = 25;
+      this.counts.failedSyncs++;
+    }
+    if (failureOf(() => this.disk.sync()) === 'EIO') return 'failed';
+    this.diedSinceSync = false;
+    return undefined;
+  }
+
   #acknowledge(serial) {
     if (this.serials.has(serial)) throw new Error(`transfer ${serial} was acknowledged twice, so one of them is lost`);
     this.serials.add(serial);
@@ -138,7 +155,7 @@ class Run {
   #checkRecovery(disk) {
     using store = Store.open(disk, { readOnly: true });
     const [serial, { problems }] = [audit(inStore(store)), store.check()];
-    const due = Math.max(this.acknowledged, this.diedSinceSync ? 0 : this.seen);
+    const due = Math.max(this.acknowledged, this.diedSinceSync || this.counts.failedSyncs > 0 ? 0 : this.seen);
     if (problems.length > 0) throw new Error(`after a power cut: ${problems[0]}`);
     if (serial < due) throw new Error(`a power cut lost transfer ${due}`);
     this.counts.cuts++;

@@ -15,6 +15,7 @@ let world = { nowMs: 0, acknowledged: 0, dead: true };
 /** What the scheduler said at this process's start. */
 let life = {};
 let random;
+let hasFailed = false;
 
 function ask(kind, details) {
   mailbox.send('scheduler', { kind, ...details });
@@ -106,9 +107,9 @@ class SharedDisk extends Device {
     return bytes.length;
   }
 
-  /** Others can read a header while half of it is written. */
+  /** Others can read a header while half of it is written. A failed flush must not drop one half alone. */
   writeAt(source, position) {
-    const cut = position < 8192 ? 512 : source.length;
+    const cut = position < 8192 && !life.failsSyncs ? 512 : source.length;
     this.#write(source.subarray(0, cut), position);
     if (cut < source.length) this.#write(source.subarray(cut), position + cut);
   }
@@ -118,7 +119,9 @@ class SharedDisk extends Device {
   }
 
   sync() {
-    callOrDie('sync');
+    if (callOrDie('sync') !== 'failed') return;
+    hasFailed = true;
+    throw refusal('EIO');
   }
 
   #write(bytes, position) {
@@ -221,10 +224,12 @@ parentPort.postMessage('loaded');
 for (;;) {
   life = ask('start').result;
   random = new Random(life.seed);
+  hasFailed = false;
   try {
     await ROLES[life.role]();
   } catch (error) {
-    call('fail', { problem: String(error.stack).slice(0, 1500) });
+    // A writer whose flush has failed closes, and starts again.
+    if (error.code !== 'EIO' || !hasFailed) call('fail', { problem: String(error.stack).slice(0, 1500) });
   }
   while (closers.length > 0) {
     try {

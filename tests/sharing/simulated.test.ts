@@ -21,6 +21,10 @@ describe.each(['byte ranges', 'whole files'])('in the simulator, with %s', (way)
     expect(largestSize).toBeLessThan(8_000_000);
   });
 
+  test.each(SEEDS)('nor do flushes that fail and drop their writes, with seed %i', (seed) => {
+    expect(run({ seed, transfers: 30, failsSyncs: true }).failedSyncs).toBeGreaterThan(2);
+  });
+
   test('a seed gives the same run again', () => {
     expect(run({ seed: 3, transfers: 10 })).toEqual(run({ seed: 3, transfers: 10 }));
   });
