@@ -106,3 +106,25 @@ test('the version that this release writes has its fixtures', () => {
   Store.open(device, { create: true }).close();
   expect(VERSIONS).toContain(Buffer.from(device.bytes()).readUInt16LE(12));
 });
+
+describe('the feature flag of an unconfirmed commit', () => {
+  const flagsOf = (device) => [24, 4096 + 24].map((at) => Buffer.from(device.bytes()).readUInt32LE(at));
+  const keysOf = (store) => Array.from(store.table('t').range(), ([key]) => String(key));
+
+  test('the store opens whole, and a writer leaves it without the flag', () => {
+    const device = load('unconfirmed-1.whio');
+    expect(flagsOf(device)).toContain(1);
+    for (const readOnly of [true, false, true]) {
+      using store = Store.open(device, { readOnly });
+      expect([keysOf(store), store.check()]).toEqual([['first', 'last', 'second'], CLEAN]);
+    }
+    expect(flagsOf(device)).toEqual([0, 0]);
+  });
+
+  test('if a value of that commit did not reach the disk, the commit before counts', () => {
+    const device = load('unconfirmed-1.whio');
+    device.writeAt(Buffer.alloc(4), Buffer.from(device.bytes()).indexOf('lastAll work'));
+    using store = Store.open(device);
+    expect([keysOf(store), store.check()]).toEqual([['first', 'second'], CLEAN]);
+  });
+});
