@@ -34,8 +34,7 @@ export function scratchProject() {
  * Does what a page tells its reader to, in a new project: saves its files, applies its diffs, and types the commands of
  * its `console` blocks, each of which must print the lines below it. Resolves to the number of commands.
  */
-export async function followGuide(page) {
-  const project = scratchProject();
+export async function followGuide(page, project = scratchProject()) {
   const terminal = new Terminal(project);
   const port = await freePort();
   let commands = 0;

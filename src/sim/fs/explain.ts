@@ -116,12 +116,17 @@ function framesOf(call: Call | undefined): string[] {
   const ownFolder = hostPath.dirname(ownFile);
   // In a bundle, whio's code cannot be told from the program's.
   const library = hostPath.basename(ownFolder) === 'parts' ? hostPath.dirname(ownFolder) + hostPath.sep : undefined;
-  return Array.from(String(call?.trace.stack).matchAll(/^\s*at (?:async )?(?:.*? \()?(.+):(\d+):\d+\)?$/gm)).flatMap(
-    ([, where, line]) => {
-      const file = where.startsWith('file:') ? builtin('node:url').fileURLToPath(where) : where;
-      if (file.startsWith('node:') || (library && file.startsWith(library))) return [];
-      const relative = hostPath.relative(hostCwd(), file);
-      return `${relative.startsWith('..') ? file : relative}:${line}`;
-    },
-  );
+  const frames: string[] = [];
+  for (const [, where, line] of String(call?.trace.stack).matchAll(
+    /^\s*at (?:async )?(?:.*? \()?(.+):(\d+):\d+\)?$/gm,
+  )) {
+    const file = where.startsWith('file:') ? builtin('node:url').fileURLToPath(where) : where;
+    const isOwn = library !== undefined && file.startsWith(library);
+    // Below that lies the call of the test itself.
+    if (isOwn && frames.length > 0) break;
+    if (isOwn || file.startsWith('node:')) continue;
+    const relative = hostPath.relative(hostCwd(), file);
+    frames.push(`${relative.startsWith('..') ? file : relative}:${line}`);
+  }
+  return frames;
 }
