@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test } from 'vitest';
 import { BoundedDevice, BufferedDevice, FileDevice, MemoryDevice, SubDevice } from 'whio/dev';
-import { copy, diff, pack, Volume } from 'whio/epfs';
+import { copy, pack, Volume } from 'whio/epfs';
 import { ByteBuffer, IOBuf } from 'whio/iobuf';
 import { Store } from 'whio/store';
 import * as stream from 'whio/stream';
@@ -89,7 +89,6 @@ test('encodings, ranges and options that a call lacks are refused', () => {
     () => new IOBuf(4).read(X(), 1),
     () => memory().bytes(2, 4),
     () => new MemoryDevice(X(), { readOnly: true }),
-    () => diff(Volume.inMemory(), Volume.inMemory(), { include: ['a'] }),
   ]) {
     expect(call).toThrow('one too many');
   }

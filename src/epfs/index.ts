@@ -23,6 +23,7 @@ export {
   type VolumePath,
 } from './transfer/index.js';
 export type {
+  Aspect,
   Change,
   Counts,
   EntryType,
@@ -32,5 +33,16 @@ export type {
   SourceOptions,
   TransferOptions,
 } from './trees/index.js';
-export { diff, type Info, info, type Loss, type SalvageOptions, type SalvageResult, salvage } from './upkeep/index.js';
+export {
+  type DiffOptions,
+  diff,
+  formatPatch,
+  type Info,
+  info,
+  type Loss,
+  type PatchOptions,
+  type SalvageOptions,
+  type SalvageResult,
+  salvage,
+} from './upkeep/index.js';
 export { type FileTree, Volume, type VolumeOptions } from './volume.js';

@@ -105,6 +105,12 @@ export function pathArgument(text: string): Buffer {
   return encodeLosslessly(text);
 }
 
+/** Whether the argument names a folder of the host. */
+export function isHostFolder(text: string): boolean {
+  const path = pathArgument(text);
+  return hostFs.existsSync(path) && hostFs.statSync(path).isDirectory();
+}
+
 /** Whether the argument stands for bytes alone: `-`, a FIFO such as the shell's `<(command)`, or a character device. */
 export function isStream(text: string): boolean {
   if (text === '-') return true;
@@ -168,8 +174,7 @@ export function splitInside(text: string): Inside | undefined {
   const scheme = isWebUrl(text) ? /^file:\/\/\/[a-z]:|^\w+:/i.exec(text)?.[0] : undefined;
   const start = scheme?.length ?? (process.platform === 'win32' ? 2 : 1);
   for (let at = text.indexOf(':/', start); at !== -1; at = text.indexOf(':/', at + 1)) {
-    const isHostFolder = hostFs.existsSync(encodeLosslessly(text.slice(0, at + 2)));
-    if (!isHostFolder) return { file: text.slice(0, at), path: text.slice(at + 1) };
+    if (!isHostFolder(text.slice(0, at + 2))) return { file: text.slice(0, at), path: text.slice(at + 1) };
   }
   return undefined;
 }

@@ -80,7 +80,8 @@ export function formatBar(parts: [character: string, amount: number][], width: n
   return `[${bar.padEnd(width)}]`;
 }
 
-/** `added    /a/b`, with a slash after a folder. */
-export function formatChange({ kind, path, type }: Change): string {
-  return `${kind.padEnd(9)}${formatPath(path)}${type === 'directory' && path !== '/' ? '/' : ''}`;
+/** `added    /a/b`, with a slash after a folder, and then what changed if that is given. */
+export function formatChange({ kind, path, type, changed }: Omit<Change, 'kind'> & { kind: string }): string {
+  const name = `${formatPath(path)}${type === 'directory' && path !== '/' ? '/' : ''}`;
+  return `${kind.padEnd(9)}${name}${changed ? ` (${changed.join(', ')})` : ''}`;
 }

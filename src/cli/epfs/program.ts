@@ -5,6 +5,7 @@ import { manifest } from '../../internal/lazy.js';
 import { commandLine, UsageError } from './arguments.js';
 import { addBucketCommands } from './bucket-commands.js';
 import { addEditCommands } from './edit-commands.js';
+import { addForkCommands } from './fork-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
 import { addMountCommand } from './mount-command.js';
 import { complain, flush, write, writeError } from './output.js';
@@ -75,6 +76,7 @@ export function buildProgram(): Command {
   addEditCommands(program);
   addMountCommand(program);
   addSnapshotCommands(program);
+  addForkCommands(program);
   addMaintenanceCommands(program);
   addBucketCommands(program);
   return program;

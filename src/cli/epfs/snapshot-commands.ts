@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
-import { diff } from '../../epfs/index.js';
 import { printable } from '../../epfs/trees/index.js';
 import { addCommand, headerOption, jsonOption, type ReadFlags, type WriteFlags, waitOption } from './arguments.js';
-import { type Container, reading, readingAny, writingAny } from './containers.js';
-import { formatChange, formatLocalTime } from './format.js';
+import { type Container, readingAny, writingAny } from './containers.js';
+import { formatLocalTime } from './format.js';
 import { print, printJsonArray } from './output.js';
 
-/** Adds `snapshot` and `diff`. */
+/** Adds `snapshot`. */
 export function addSnapshotCommands(program: Command): void {
   program.commandsGroup('Snapshots:');
   const snapshot = addCommand(
@@ -36,28 +35,10 @@ export function addSnapshotCommands(program: Command): void {
   addChange('delete', 'delete a snapshot, and free what only it held', (container, name) =>
     container.deleteSnapshot(name),
   );
-  addCommand(
-    program,
-    'diff <FILE> <A> [B]',
-    'list the changes from snapshot A to B, or to the current tree',
-    'diff site.epfs monday',
-    'diff site.epfs monday tuesday',
-  )
-    .addOption(headerOption())
-    .addOption(jsonOption())
-    .action(runDiff);
 }
 
 async function runList(file: string, flags: ReadFlags): Promise<void> {
   const snapshots = await readingAny(file, flags, (container) => container.snapshots());
   if (flags.json) printJsonArray(snapshots);
   else for (const { name, created } of snapshots) print(`${formatLocalTime(created.getTime())}  ${printable(name)}`);
-}
-
-function runDiff(file: string, before: string, after: string | undefined, flags: ReadFlags): Promise<void> {
-  return reading(file, flags, (volume) => {
-    const changes = diff(volume.openSnapshot(before), after === undefined ? volume : volume.openSnapshot(after));
-    if (flags.json) printJsonArray(changes);
-    else for (const change of changes) print(formatChange(change));
-  });
 }

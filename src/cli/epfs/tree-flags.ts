@@ -25,11 +25,14 @@ export interface PackFlags extends TreeFlags, WriteFlags {
 
 /** Adds the options of every command that moves a whole tree. */
 export function withTreeOptions(command: Command): Command {
+  return withFilterOptions(command).option('-v, --verbose', 'list each name').addOption(jsonOption());
+}
+
+/** Adds `--include` and `--exclude`. */
+export function withFilterOptions(command: Command): Command {
   return command
     .addOption(repeatable('--include <GLOB>', 'take only what matches'))
-    .addOption(repeatable('--exclude <GLOB>', 'leave out what matches'))
-    .option('-v, --verbose', 'list each name')
-    .addOption(jsonOption());
+    .addOption(repeatable('--exclude <GLOB>', 'leave out what matches'));
 }
 
 /** Adds the options of a command that makes a container of a tree. */

@@ -1,9 +1,15 @@
-import { Kind, parseKey, ROOT } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
+import type { Filter } from './filter.js';
+import { HostTree } from './host-tree.js';
 import { type ByteString, decodeLosslessly, toBytes } from './names.js';
-import { type Entry, type EntryType, PIECE_SIZE, type Tree } from './tree.js';
-import { joined, VolumeTree } from './volume-tree.js';
-import { descendants } from './walk.js';
+import { sameContents } from './same-contents.js';
+import { type Reach, reachOf, selected, topReach } from './selection.js';
+import { Suspects } from './suspects.js';
+import type { Entry, EntryType, Tree } from './tree.js';
+import { VolumeTree } from './volume-tree.js';
+
+/** What can differ between two entries of one type. */
+export type Aspect = 'contents' | 'mode' | 'owner' | 'time' | 'attributes';
 
 /** One difference between two trees. What changed its type is removed and then added. */
 export interface Change {
@@ -13,119 +19,119 @@ export interface Change {
   path: string;
   /** What is, or was, at the path. */
   type: EntryType;
+  /** What was modified. Only `diff` gives it, with the option `details`. */
+  changed?: Aspect[];
 }
 
 /** What is at one path before and after. */
-type Pair = [before: Entry | undefined, after: Entry | undefined];
+export type Pair = [before: Entry | undefined, after: Entry | undefined];
+
+/** In the order in which they are told. */
+export const ASPECTS: readonly Aspect[] = ['contents', 'mode', 'owner', 'time'];
 
 /** The differences between two volumes, depth first and in order of names. `keys` are all that may differ. */
-export function compare(
-  before: VolumeEngine,
-  after: VolumeEngine,
-  keys: Iterable<Buffer> = before.store.systemTable.differingKeys(after.store.systemTable),
-): IterableIterator<Change> {
-  return new Comparison(before, after, keys).changes();
+export function compare(before: VolumeEngine, after: VolumeEngine, keys?: Iterable<Buffer>): IterableIterator<Change> {
+  return Comparison.ofVolumes(before, after, keys).changes();
 }
 
-/** Walks two trees side by side, but where both have the same inode, only toward the keys that differ. */
-class Comparison {
-  readonly #trees: [VolumeTree, VolumeTree];
-  /** For each folder, the names at or below which a key differs. */
-  readonly #suspects = new Map<number, Set<ByteString>>();
-  readonly #rewritten = new Set<number>();
+/** Two trees side by side. */
+export class Comparison {
+  readonly #involvesHost: boolean;
 
   constructor(
-    private readonly before: VolumeEngine,
-    private readonly after: VolumeEngine,
-    keys: Iterable<Buffer>,
+    readonly before: Tree,
+    readonly after: Tree,
+    private readonly suspects?: Suspects,
   ) {
-    this.#trees = [new VolumeTree(before), new VolumeTree(after)];
-    const marked = [new Set([0, ROOT]), new Set([0, ROOT])];
-    for (const key of keys) {
-      const { ino, kind, name } = parseKey(key);
-      if (ino === 0 || kind === Kind.link) continue;
-      if (kind === Kind.entry) this.#suspect(ino, name);
-      if (kind === Kind.data) this.#rewritten.add(ino);
-      this.#markWayTo(ino, before, marked[0]);
-      this.#markWayTo(ino, after, marked[1]);
+    this.#involvesHost = before instanceof HostTree || after instanceof HostTree;
+  }
+
+  /** Between states of one container, its cost follows the changes. */
+  static ofVolumes(before: VolumeEngine, after: VolumeEngine, keys?: Iterable<Buffer>): Comparison {
+    return new Comparison(new VolumeTree(before), new VolumeTree(after), new Suspects(before, after, keys));
+  }
+
+  /** Depth first and in order of names. With `details`, each modification says what changed. */
+  *changes(filter: Filter = {}, details = false): Generator<Change> {
+    for (const [old, current] of this.differences(filter)) {
+      if (!old || !current) yield toChange(old ? 'removed' : 'added', (old ?? current) as Entry);
+      else if (details) yield { ...toChange('modified', current), changed: this.aspects(old, current) };
+      else yield toChange('modified', current);
     }
   }
 
-  *changes(): Generator<Change> {
-    const pending: Iterator<Pair>[] = [[this.#trees.map(({ root }) => root) as Pair].values()];
-    while (pending.length > 0) {
-      const next = pending[pending.length - 1].next();
-      if (next.done) {
-        pending.pop();
+  /** The entries behind `changes`. Where both are there, they have one type and differ in one of `aspects`. */
+  *differences(filter: Filter = {}, aspects: readonly Aspect[] = ASPECTS): Generator<Pair> {
+    // Contents cost the most to compare, so they come last.
+    const cheapFirst = aspects.toReversed();
+    const top: Pair = [this.before.root, this.after.root];
+    const levels: { rest: Iterator<Pair>; reach: Reach }[] = [{ rest: [top].values(), reach: topReach(filter) }];
+    while (levels.length > 0) {
+      const level = levels[levels.length - 1];
+      const pair: Pair | undefined = level.rest.next().value;
+      if (!pair) {
+        levels.pop();
         continue;
       }
-      const [old, current] = next.value;
+      const [old, current] = pair;
+      const reach = (entry: Entry): Reach => (pair === top ? level.reach : reachOf(filter, entry, level.reach));
       if (old && current && old.type === current.type) {
-        if (this.#differ(old, current)) yield toChange('modified', current);
-        if (old.type === 'directory') pending.push(this.#pairs(old, current));
+        const own = reach(current);
+        if (own === 'in' && cheapFirst.some((aspect) => this.differs(aspect, old, current))) yield pair;
+        if (own !== 'out' && old.type === 'directory') levels.push({ rest: this.pairs(old, current), reach: own });
         continue;
       }
-      if (old) yield* wholly('removed', this.#trees[0], old);
-      if (current) yield* wholly('added', this.#trees[1], current);
+      if (old) for (const entry of selected(this.before, old, filter, reach(old))) yield [entry, undefined];
+      if (current) for (const entry of selected(this.after, current, filter, reach(current))) yield [undefined, entry];
     }
   }
 
-  #suspect(folder: number, name: Buffer): void {
-    this.#suspects.set(folder, (this.#suspects.get(folder) ?? new Set<ByteString>()).add(name.toString('latin1')));
-  }
-
-  #markWayTo(ino: number, volume: VolumeEngine, marked: Set<number>): void {
-    const pending = [ino];
-    for (const each of pending) {
-      if (marked.has(each)) continue;
-      marked.add(each);
-      for (const { folder, name } of volume.folders.links(each)) {
-        this.#suspect(folder, name);
-        pending.push(folder);
-      }
+  /** The entries of two folders that may differ, in order of names. Either folder may be missing. */
+  *pairs(old: Entry | undefined, current: Entry | undefined): Generator<Pair> {
+    const { before, after } = this;
+    const suspects: Iterable<ByteString> | undefined = old && current && this.suspects?.namesIn(old, current);
+    if (old && current && suspects) {
+      for (const name of [...suspects].sort()) yield [before.child(old, name), after.child(current, name)];
+      return;
+    }
+    const olds: Iterator<Entry, undefined> = (old ? before.children(old) : [])[Symbol.iterator]();
+    const currents: Iterator<Entry, undefined> = (current ? after.children(current) : [])[Symbol.iterator]();
+    for (let left = olds.next().value, right = currents.next().value; left || right; ) {
+      const takesLeft = left && (!right || left.name <= right.name);
+      const takesRight = right && (!left || right.name <= left.name);
+      yield [takesLeft ? left : undefined, takesRight ? right : undefined];
+      if (takesLeft) left = olds.next().value;
+      if (takesRight) right = currents.next().value;
     }
   }
 
-  *#pairs(old: Entry, current: Entry): Generator<Pair> {
-    const [before, after] = this.#trees;
-    const names = new Set(old.id === current.id ? this.#suspects.get(old.id as number) : []);
-    if (old.id !== current.id) {
-      for (const { name } of before.children(old)) names.add(name);
-      for (const { name } of after.children(current)) names.add(name);
-    }
-    for (const name of [...names].sort()) yield [before.child(old, name), after.child(current, name)];
+  /** In what two entries of one type differ. */
+  aspects(old: Entry, current: Entry, among: readonly Aspect[] = ASPECTS): Aspect[] {
+    return among.filter((aspect) => this.differs(aspect, old, current));
   }
 
-  #differ(old: Entry, current: Entry): boolean {
-    if (old.mode !== current.mode || old.uid !== current.uid || old.gid !== current.gid) return true;
+  /** Whether two entries of one type differ in this. Against a folder of the host, only what that can hold counts. */
+  differs(aspect: Aspect, old: Entry, current: Entry): boolean {
+    if (aspect === 'contents') {
+      return !this.suspects?.keepsContents(old, current) && !sameContents(this.before, old, this.after, current);
+    }
+    if (aspect === 'mode') return ((old.mode ^ current.mode) & (this.#involvesHost ? hostModeBits(old) : ~0)) !== 0;
+    if (aspect === 'owner') return old.uid !== current.uid || old.gid !== current.gid;
     if (old.type === 'directory') return false;
-    if (old.size !== current.size || old.mtimeNs !== current.mtimeNs) return true;
-    const [oldIno, currentIno] = [old.id as number, current.id as number];
-    if (oldIno === currentIno && !this.#rewritten.has(oldIno)) return false;
-    return (
-      !sameBytes(this.before, oldIno, this.after, currentIno) || !sameBytes(this.after, currentIno, this.before, oldIno)
-    );
+    const apartNs = old.mtimeNs > current.mtimeNs ? old.mtimeNs - current.mtimeNs : current.mtimeNs - old.mtimeNs;
+    return apartNs >= (this.#involvesHost ? 1000n : 1n);
   }
 }
 
-/** Whether the second file has the bytes of the first, wherever that has no hole. */
-function sameBytes(first: VolumeEngine, firstIno: number, second: VolumeEngine, secondIno: number): boolean {
-  for (const span of joined(first.contents.spans(firstIno))) {
-    for (let done = 0; done < span.length; done += PIECE_SIZE) {
-      const length = Math.min(PIECE_SIZE, span.length - done);
-      const [ours, theirs] = [Buffer.alloc(length), Buffer.alloc(length)];
-      first.contents.read(firstIno, ours, span.position + done);
-      second.contents.read(secondIno, theirs, span.position + done);
-      if (!ours.equals(theirs)) return false;
-    }
-  }
-  return true;
+/** The bits of a mode that can be set on the host. */
+function hostModeBits({ type }: Entry): number {
+  if (process.platform === 'win32') return type === 'file' ? 0o200 : 0;
+  return type === 'symlink' ? 0 : ~0;
 }
 
 /** `top` and all below it, as changes of one kind. */
 export function* wholly(kind: Change['kind'], tree: Tree, top: Entry): Generator<Change> {
-  yield toChange(kind, top);
-  if (top.type === 'directory') for (const entry of descendants(tree, top)) yield toChange(kind, entry);
+  for (const entry of selected(tree, top)) yield toChange(kind, entry);
 }
 
 /** The change of this kind at an entry. */

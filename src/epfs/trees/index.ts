@@ -3,7 +3,7 @@
  * pair of interfaces: `walk` turns any `Tree` into items, from which any `Writer` builds a copy.
  */
 
-export { type Change, compare, toChange, wholly } from './compare.js';
+export { ASPECTS, type Aspect, type Change, Comparison, compare, type Pair, toChange, wholly } from './compare.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 export { commitPending, type Frozen, freeze, inTurn, isInTransaction, openFrozen } from './frozen.js';
 export { containerAround, fileBehind, hostFileOf, type Identity, sameFile, wholeFileOf } from './host-identity.js';
@@ -22,7 +22,9 @@ export {
   toHostPath,
   toPath,
 } from './names.js';
-export { OwnMounts, omitContainer } from './own-mounts.js';
+export { OwnMounts, omitContainer, omitContainers } from './own-mounts.js';
+export { sameContents } from './same-contents.js';
+export { type Reach, reachOf, selected, topReach } from './selection.js';
 export { isArchive } from './signatures.js';
 export { isWebUrl, type OpenSource, openRemote, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';

@@ -4,7 +4,7 @@ import { errorCode, WhioError } from '../../errors.js';
 import { hostCwd, hostFs, posix } from '../../internal/runtime.js';
 import { FOLDER, SYMLINK } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
-import { type Identity, sameFile } from './host-identity.js';
+import { hostFileOf, type Identity, sameFile } from './host-identity.js';
 import { MOUNT_TYPE, type Mounted, readMountTable } from './mount-table.js';
 import { type ByteString, quote, toByteString, toPath } from './names.js';
 import { find } from './volume-paths.js';
@@ -108,4 +108,11 @@ export function omitContainer(
     reported.add(path);
     return true;
   };
+}
+
+/** The `omit` of a `HostTree` that is compared with `volumes`: what they are kept in is no part of the tree. */
+export function omitContainers(volumes: VolumeEngine[]): (found: Identity, path: ByteString) => boolean {
+  const files = volumes.map(hostFileOf);
+  const omits = files.map((file) => omitContainer(file, OwnMounts.of(file), undefined));
+  return (found, path) => omits.some((omit) => omit(found, path));
 }

@@ -1,23 +1,90 @@
-import { refuseExtra } from '../../internal/arguments.js';
-import { type Change, commitPending, compare } from '../trees/index.js';
+import { WhioError } from '../../errors.js';
+import { describeValue } from '../../internal/arguments.js';
+import { lazy } from '../../internal/lazy.js';
+import { checkOptionNames } from '../../internal/options.js';
+import { isBytes } from '../../internal/realms.js';
+import {
+  type Change,
+  Comparison,
+  commitPending,
+  compileFilter,
+  type FilterOptions,
+  HostTree,
+  omitContainers,
+  type Path,
+  quote,
+  type TransferOptions,
+  type Tree,
+  toByteString,
+  VolumeTree,
+} from '../trees/index.js';
+import { FILTER } from '../trees/option-names.js';
 import { engineOf, Volume } from '../volume.js';
 
+/** Options of {@link formatPatch}. */
+export interface PatchOptions extends FilterOptions, Pick<TransferOptions, 'onWarning'> {}
+
+/** Options of {@link diff}. */
+export interface DiffOptions extends PatchOptions {
+  /** Give each modification the field `changed`. That may take reading the file. */
+  details?: boolean;
+}
+
+const patches = lazy<typeof import('../patch/index.js')>(() => require('../patch/index.js'));
+
 /**
- * The differences between two volumes, depth first and in order of names. Between a volume and its snapshots the cost
- * follows the changes; otherwise everything is compared. They are those at the time of the call.
+ * The differences between two trees, depth first and in order of names. Each is an open volume or the path of a folder.
+ * Between a volume and its snapshots the cost follows the changes; otherwise everything is compared. They are those at
+ * the time of the call.
  *
  * @example
  * ```ts
  * using monday = volume.openSnapshot('monday');
- * for (const { kind, path } of diff(monday, volume)) console.log(kind, path);
+ * for (const { kind, path } of diff(monday, volume, { exclude: ['.git'] })) console.log(kind, path);
  * ```
  */
-export function diff(before: Volume, after: Volume): IterableIterator<Change> {
-  if (arguments.length > 2) refuseExtra(arguments, 2, 'it compares the whole trees, so filter its result');
-  if (!(before instanceof Volume && after instanceof Volume)) throw new TypeError('diff takes two open volumes');
-  const [old, current] = [engineOf(before), engineOf(after)];
-  for (const each of [old, current]) commitPending(each);
-  const changes = compare(old, current);
+export function diff(before: Volume | Path, after: Volume | Path, options: DiffOptions = {}): IterableIterator<Change> {
+  checkOptionNames(options, [...FILTER, 'onWarning', 'details'], { patch: 'formatPatch makes one' });
+  const changes = compareEnds(before, after, options).changes(compileFilter(options), options.details);
   // A frozen view would hold back space for as long as the caller leaves the iteration unfinished.
-  return [old, current].some(({ store }) => !store.readOnly || store.shared) ? [...changes].values() : changes;
+  const canChange = (end: Volume | Path): boolean =>
+    !(end instanceof Volume) || !end.readOnly || engineOf(end).store.shared;
+  return canChange(before) || canChange(after) ? [...changes].values() : changes;
+}
+
+/**
+ * The differences that {@link diff} finds, as a patch in git's format. Binary files and those over 16 MiB are only
+ * named. `onWarning` is told of changes that the format cannot show, such as an empty folder.
+ *
+ * @example
+ * ```ts
+ * using monday = volume.openSnapshot('monday');
+ * process.stdout.write(formatPatch(monday, volume));
+ * ```
+ */
+export function formatPatch(before: Volume | Path, after: Volume | Path, options: PatchOptions = {}): Buffer {
+  checkOptionNames(options, [...FILTER, 'onWarning']);
+  return Buffer.concat([...patchParts(before, after, options)]);
+}
+
+/** {@link formatPatch} a file at a time. Neither tree may change meanwhile. */
+export function patchParts(before: Volume | Path, after: Volume | Path, options: PatchOptions): Iterable<Buffer> {
+  return patches().gitPatch(compareEnds(before, after, options), compileFilter(options), options.onWarning);
+}
+
+function compareEnds(before: Volume | Path, after: Volume | Path, { onWarning }: PatchOptions): Comparison {
+  const volumes = [before, after].filter((end) => end instanceof Volume).map(engineOf);
+  for (const each of volumes) commitPending(each);
+  if (volumes.length === 2) return Comparison.ofVolumes(volumes[0], volumes[1]);
+  const treeOf = (end: Volume | Path): Tree => {
+    if (end instanceof Volume) return new VolumeTree(engineOf(end));
+    if (typeof end !== 'string' && !isBytes(end) && !(end instanceof URL)) {
+      throw new TypeError(`diff takes open volumes and paths of folders, not ${describeValue(end)}`);
+    }
+    const path = toByteString(end, 'a folder');
+    const tree = new HostTree(path, { omit: omitContainers(volumes), onWarning });
+    if (tree.root.type === 'directory') return tree;
+    throw new WhioError('ENOTDIR', `${quote(path)} is not a folder; to compare a container, open it first`);
+  };
+  return new Comparison(treeOf(before), treeOf(after));
 }

@@ -1,6 +1,6 @@
 /** Looking after one container: describing, listing, comparing and editing its tree, and saving it from damage. */
 
-export { diff } from './diff.js';
+export { type DiffOptions, diff, formatPatch, type PatchOptions, patchParts } from './diff.js';
 export { create, makeFolders, move, remove } from './edit.js';
 export { type Info, info } from './info.js';
 export { describe, type Listing, list } from './list.js';

@@ -1,0 +1,3 @@
+/** Writing the differences between two trees in git's format. It is loaded on first use. */
+
+export { gitPatch } from './git-patch.js';
