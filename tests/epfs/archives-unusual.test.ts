@@ -133,6 +133,21 @@ describe('a zip', () => {
     await expect(imported(archive, { encoding: 'klingon' })).rejects.toThrow(/encoding must be/);
   });
 
+  test.each([
+    ['cp932', '\x83\x5c', 'ソ'],
+    ['CP936', '\xd6\xd0', '中'],
+    ['cp949', '\xc7\xd1', '한'],
+    ['cp950', '\xa4\xa4', '中'],
+    ['cp1252', '\x80\x92\xe9', '€’é'],
+  ])('has its names in %s', async (encoding, name, text) => {
+    expect([textsOf(await imported(zip([{ name }]), { encoding })), warnings]).toEqual([{ [text]: '' }, []]);
+  });
+
+  test('never gets control characters for a syllable that Node does not know', async () => {
+    const names = Object.keys(textsOf(await imported(zip([{ name: '\x8c\x63' }]), { encoding: 'cp949' })));
+    expect(names).toEqual([warnings.length > 0 ? 'îc' : '똠']);
+  });
+
   test('keeps a name that is marked as UTF-8, or is not in the given encoding', async () => {
     const entries = [
       { name: '\xc3\xa9', flags: 0x800 },

@@ -70,6 +70,14 @@ describe('import reads', () => {
       `tar -c -C site . | ${tool} -c > a`,
       'true',
     ]),
+    // Into a pipe, bsdtar pads the compressed data with zeros.
+    ...['zstd', 'lz4', 'lzma', 'xz'].map((kind) => [
+      `bsdtar --format=gnutar --${kind} -cf - -C site . | cat > a`,
+      'true',
+    ]),
+    ['tar -c -C site . | split -b 999999 --filter="lz4 -q -BX -B4" > a', 'true'],
+    ['tar -cf b -C site . && zstd -qc --no-check b > a', 'true'],
+    ['tar -cf b -C site . && lz4 -qc --content-size --no-frame-crc b > a', 'true'],
     ['bsdtar --format=gnutar -cZf a -C site .', 'true'],
     ['tar -c -C site . | split -b 65280 --filter=gzip > a', 'true'],
     [pythonTar('PAX_FORMAT'), ODD_TIMES],
@@ -79,6 +87,12 @@ describe('import reads', () => {
     output(`${times} && ${make} && epfs import a box && cat a | epfs import -z - piped`);
     expect(boxTree()).toEqual(site());
     expect(boxTree('piped')).toEqual(site());
+  });
+
+  test.each(['zstd', 'lz4'])('%s with other bytes after it, and warns', (tool) => {
+    const { output, boxTree, site } = withSite();
+    const said = output(`tar -c -C site . | ${tool} -c > a && echo signature >> a && epfs import a box 2>&1`);
+    expect([said, boxTree()]).toEqual([expect.stringContaining('goes on after its compressed data'), site()]);
   });
 
   test.each(['ustar', 'v7'])('the old format %s', (format) => {
@@ -187,6 +201,8 @@ test.each([
   ['tar -cJf - site | head -c -9 > a', /xz cannot decompress 'a': .*end of input/],
   ['tar -cjf - site | head -c -4 > a', /bzip2 cannot decompress/],
   ['tar --zstd -cf - site | head -c -2 > a', /zstd cannot decompress/],
+  ['tar -c site | lz4 | head -c -2 > a', /lz4 cannot decompress/],
+  ['tar --zstd -cf - site | head -c -4 > a && head -c 999 /dev/zero >> a', /zstd cannot decompress/],
   ['bsdtar --format=7zip -cf a site/bin', /7z archive/],
   ['gzip < site/big > a', /holds no tar/],
   ['zip -qr -P secret a.zip site && mv a.zip a', /encrypted; .*password/],

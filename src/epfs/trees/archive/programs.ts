@@ -12,7 +12,8 @@ type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
 
 const DECOMPRESSORS = {
   xz: ['xz', '-dc'],
-  lzma: ['xz', '-dc', '--format=lzma'],
+  // The last flag lets bytes follow the data.
+  lzma: ['xz', '-dc', '--format=lzma', '--single-stream'],
   zstd: ['zstd', '-dcq'],
   bzip2: ['bzip2', '-dc'],
   lzip: ['lzip', '-dc'],

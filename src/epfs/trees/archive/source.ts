@@ -8,6 +8,7 @@ import { archiveKind } from '../signatures.js';
 import type { Task } from '../task.js';
 import { PIECE_SIZE } from '../tree.js';
 import { ByteQueue } from './byte-queue.js';
+import { framesOf } from './frames.js';
 import { gunzipped } from './gzip.js';
 import { type Member, Reading, type ReadingOptions } from './member.js';
 import { decompressed, isCompression } from './programs.js';
@@ -66,8 +67,8 @@ export class ArchiveSource {
       }
       if (depth === MAX_COMPRESSIONS)
         throw reading.unsupported(`is compressed over ${depth} times; decompress it first`);
-      const chunks =
-        kind === 'gzip' ? gunzipped(input, reading) : decompressed(input.rest(), kind, reading.name, reading);
+      const data = kind === 'zstd' || kind === 'lz4' ? framesOf(input, reading) : input.rest();
+      const chunks = kind === 'gzip' ? gunzipped(input, reading) : decompressed(data, kind, reading.name, reading);
       input = this.#queue(this.#counted(chunks));
     }
   }
