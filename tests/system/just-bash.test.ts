@@ -47,6 +47,7 @@ const SCRIPTS = [
   'echo AP/+gA== | base64 -d > bytes; base64 bytes; md5sum bytes; gzip -k bytes; gunzip -c bytes.gz | base64',
   'ln -s a.txt src/link; readlink src/link; cat src/link; ln -s src/lib folder; cd folder; pwd -P',
   'cp -r src copy; cp -r src/. copy; cp src/a.txt copy/lib; mv copy moved; find . | sort; echo */*.txt',
+  'mkdir one/; touch one/f; mv one/ two/; cp -r two/ three/; mv two/f three/; cd three/; pwd; ls; ls no/; cd ..; rm -r two/ three/ no/',
   'sed -i s/more/less/ moved/a.txt; grep -r less . | sort; diff src/a.txt moved/a.txt',
   'printf "echo ran \\$1" > run.sh; chmod 755 run.sh; ./run.sh once; stat -c "%a %s %F" run.sh',
   'tar cf /tmp/all.tar moved; mkdir /tmp/out; tar xf /tmp/all.tar -C /tmp/out; find /tmp/out -type f | sort',
@@ -154,6 +155,7 @@ describe.each(['/', '/work'])('with the volume at %s', (at) => {
 
   test('mv, cp and ln make no folder for their target', () => {
     const scripts = ['mv a no/a', 'mv d no/d', 'cp a no/a', 'cp -r d no/d', 'ln a no/a', 'ln -s a no/a', 'mv a /no/a'];
+    scripts.push('mv a no/', 'cp a no/', 'mv a d/b/');
     expect(outcomes({ a: 'text', 'd/b': '' }, scripts)).toEqual(scripts.map(() => [1]));
     expect(outcomes({ a: '' }, ['mv a no/a 2>&1 | grep -c "there is no folder"'])).toEqual([['1\n']]);
   });

@@ -8,11 +8,7 @@ export async function prepare(tree: ShellTree, place: Place, makesFolders = fals
   if (tree.isSetUp(place) && statOf(place)?.isDirectory()) {
     throw new WhioError('EISDIR', `illegal operation on a directory, open '${place.shown}'`);
   }
-  if (!makesFolders && !statOf(folder)) {
-    // The shell blames the source of `mv` and `cp` for any message that has ENOENT in it.
-    const message = `No such file or directory: there is no folder '${folder.shown}'`;
-    throw Object.assign(new Error(message), { code: 'ENOENT' });
-  }
+  if (!makesFolders && !statOf(folder)) throw noFolder(folder);
   const stored = tree.forWriting(folder);
   if (!statOf(stored)) await stored.fs.promises.mkdir(stored.path, { recursive: true });
   return tree.forWriting(place);
@@ -23,6 +19,13 @@ export async function prepareNew(tree: ShellTree, place: Place, call: string): P
   if (statOf(place)) throw new WhioError('EEXIST', `file already exists, ${call} '${place.shown}'`);
   if (!statOf(tree.parent(place))) throw new WhioError('ENOENT', `no such file or directory, ${call} '${place.shown}'`);
   return prepare(tree, place);
+}
+
+/** Where `from` is to be copied or moved. Only a folder can get a name that ends in a slash. */
+export function targetOf(tree: ShellTree, from: Place, path: string): Place {
+  const to = tree.resolve(path, false);
+  if (path.endsWith('/') && !tree.isFolder(path) && !from.fs.lstatSync(from.path).isDirectory()) throw noFolder(to);
+  return to;
 }
 
 /** Copies a file, a symlink or a tree. Symlinks stay as they are. */
@@ -99,6 +102,11 @@ async function keepAttributes(tree: ShellTree, from: Place, to: Place): Promise<
   }
   if (!stats.isSymbolicLink()) await to.fs.promises.chmod(to.path, stats.mode);
   await to.fs.promises.lutimes(to.path, stats.atime, stats.mtime);
+}
+
+/** The shell blames the source of `mv` and `cp` for any message that has ENOENT in it. */
+function noFolder({ shown }: Place): Error {
+  return Object.assign(new Error(`No such file or directory: there is no folder '${shown}'`), { code: 'ENOENT' });
 }
 
 function belongsToShell({ shown }: Place): Error {

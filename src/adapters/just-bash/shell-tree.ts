@@ -69,6 +69,16 @@ export class ShellTree {
     return [...entries.values()].sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 
+  /** Whether a path leads to a folder. */
+  isFolder(path: string): boolean {
+    try {
+      return statOf(this.resolve(path, true))?.isDirectory() === true;
+    } catch (error) {
+      if (errorCode(error) === 'ENOTDIR' || errorCode(error) === 'ELOOP') return false;
+      throw error;
+    }
+  }
+
   /** An entry of a folder. */
   child(folder: Place, name: string): Place {
     return this.#place(posix.join(folder.shown, name));

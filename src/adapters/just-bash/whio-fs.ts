@@ -3,7 +3,7 @@ import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { checkOptions } from '../../internal/options.js';
 import { posix } from '../../internal/runtime.js';
-import { copy, move, prepare, prepareNew, remove } from './changes.js';
+import { copy, move, prepare, prepareNew, remove, targetOf } from './changes.js';
 import { type ShellEntry, type ShellStat, toShellStat } from './entries.js';
 import { type Place, ShellTree, SYSTEM_PATH, statOf } from './shell-tree.js';
 
@@ -114,9 +114,10 @@ export class WhioFs {
     return this.#on(path, true, (at) => at.fs.statSync(at.path) && at.shown);
   }
 
-  /** Joins two paths as text. */
+  /** Joins two paths as text. A slash at the end stays if there is no such folder, so that `mv` and `cp` see it. */
   resolvePath(base: string, path: string): string {
-    return posix.resolve('/', base, path);
+    const joined = posix.resolve('/', base, path);
+    return path.endsWith('/') && !this.#tree.isFolder(joined) ? `${joined}/` : joined;
   }
 
   /** Makes a folder. */
@@ -153,13 +154,13 @@ export class WhioFs {
       if (!options?.recursive && statOf(from)?.isDirectory()) {
         throw new WhioError('EISDIR', `illegal operation on a directory, cp '${source}'`);
       }
-      return copy(this.#tree, from, this.#tree.resolve(target, false));
+      return copy(this.#tree, from, targetOf(this.#tree, from, target));
     });
   }
 
   /** Renames an entry. The target's folder must exist. */
   async mv(source: string, target: string): Promise<void> {
-    await this.#on(source, false, (from) => move(this.#tree, from, this.#tree.resolve(target, false)));
+    await this.#on(source, false, (from) => move(this.#tree, from, targetOf(this.#tree, from, target)));
   }
 
   /** Makes a symlink, in a folder that exists. */
