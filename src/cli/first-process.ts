@@ -2,7 +2,8 @@
 // handler while a command blocks, on a pipe or a lock. So process 1 leaves the command to a child, and passes signals on.
 import { builtin, hostFs } from '../internal/runtime.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+/** The last two are for the app of `push --follow`. */
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const;
 /** What a terminal sends to the child as well. */
 const FROM_TERMINAL: string[] = ['SIGINT', 'SIGQUIT'];
 

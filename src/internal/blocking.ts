@@ -96,7 +96,7 @@ export class BlockingWorker<Module> {
       workerData: setup,
       transferList: [port2],
       env: this.#threads.SHARE_ENV,
-      execArgv: inheritedFlags(),
+      execArgv: inheritedFlags('thread'),
       // Forwarding would open process.stdout, which makes a pipe non-blocking for everyone who shares it.
       stdout: true,
       stderr: true,

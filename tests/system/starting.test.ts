@@ -62,6 +62,18 @@ describe('as process 1', () => {
     expect(fs.readdirSync(join(file, '..'))).toEqual(['box']);
   });
 
+  test.each(['SIGUSR1', 'SIGUSR2', 'SIGHUP', 'SIGTERM'])('push --follow passes %s on to its app', async (signal) => {
+    const file = newContainer();
+    const app = ['sh', '-c', `trap 'exit 7' ${signal.slice(3)}; echo ready; for i in $(seq 100); do sleep 0.1; done`];
+    const [command, ...words] = [...asFirst('epfs'), 'push', file, `file://${file}.backup`, '--follow', '--', ...app];
+    const outer = spawn(command, words);
+    onTestFinished(() => void outer.kill('SIGKILL'));
+    const ended = once(outer, 'exit');
+    await once(outer.stdout, 'data');
+    process.kill(Number(fs.readFileSync(`/proc/${outer.pid}/task/${outer.pid}/children`, 'utf8')), signal);
+    expect((await ended)[0]).toBe(7);
+  });
+
   test("a command keeps its output, its status and the shell's descriptors", () => {
     const script = 'box=$1; shift; "$@" cp <(echo piped) "$box:/a"; "$@" cat "$box" /a; "$@" nonsense; echo $?';
     const { stdout } = spawnSync('bash', ['-c', script, 'bash', newContainer(), ...asFirst('epfs')], {

@@ -1,6 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
+import { inheritedFlags } from '../../internal/node-flags.js';
 import { checkOptions } from '../../internal/options.js';
 import { builtin } from '../../internal/runtime.js';
 import { checkPlatform, ownProgram } from './mount-point.js';
@@ -79,7 +80,7 @@ function start(): ChildProcess {
   return builtin('node:child_process').fork(ownProgram('child.js'), {
     // The terminal's Ctrl-C is for this process, which may still need the mount while it shuts down.
     detached: true,
-    execArgv: [],
+    execArgv: inheritedFlags('process'),
     // JSON has no Infinity.
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
