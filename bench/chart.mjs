@@ -1,14 +1,22 @@
 // Draws the storage results as bars on a logarithmic scale: to the right of 1x whio is ahead, to the left behind.
 const COLOURS = { SQLite: '#0072b2', lmdb: '#d55e00', host: '#6b7280', asar: '#009e73' };
 const [WIDTH, TOP, BAR, GAP, LABELS_END] = [760, 78, 14, 9, 250];
-const TICKS = [0.5, 1, 2, 4, 8, 16];
-const [LEFT, PER_DOUBLING] = [325, 70];
+const [LEFT, RIGHT] = [280, 670];
 
-const xOf = (ratio) => Math.round(LEFT + PER_DOUBLING * Math.log2(Math.min(Math.max(ratio, 0.35), 20) / TICKS[0]));
 const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 const text = (x, y, words, attributes = '') => `<text x="${x}" y="${y}" ${attributes}>${escaped(words)}</text>`;
 
-function drawBar({ peer, ratio }, y) {
+/** The powers of two that take in all the ratios, and where a ratio lies among them. */
+function scaleFor(ratios) {
+  const powers = ratios.map(Math.log2);
+  const [low, high] = [Math.floor(Math.min(-1, ...powers)), Math.ceil(Math.max(1, ...powers))];
+  return {
+    ticks: Array.from({ length: high - low + 1 }, (_, index) => 2 ** (low + index)),
+    xOf: (ratio) => Math.round(LEFT + ((RIGHT - LEFT) * (Math.log2(ratio) - low)) / (high - low)),
+  };
+}
+
+function drawBar({ peer, ratio }, y, xOf) {
   const [one, end] = [xOf(1), xOf(ratio)];
   const size = `width="${Math.max(1, Math.abs(end - one))}" height="${BAR - 2}"`;
   return [
@@ -19,18 +27,20 @@ function drawBar({ peer, ratio }, y) {
 
 /** `results` are the records that `report` writes. */
 export function drawChart(results) {
+  const isDrawn = ({ peer }) => peer in COLOURS;
+  const { ticks, xOf } = scaleFor(results.flatMap(({ peers }) => peers.filter(isDrawn).map(({ ratio }) => ratio)));
   const rows = [];
   let y = TOP;
   for (const { name, peers } of results) {
-    const drawn = peers.filter(({ peer }) => peer in COLOURS);
+    const drawn = peers.filter(isDrawn);
     if (drawn.length === 0) continue;
     rows.push(text(LABELS_END, y + (drawn.length * BAR) / 2 + 3, name, 'text-anchor="end"'));
-    rows.push(...drawn.flatMap((each, index) => drawBar(each, y + index * BAR)));
+    rows.push(...drawn.flatMap((each, index) => drawBar(each, y + index * BAR, xOf)));
     y += drawn.length * BAR + GAP;
   }
-  const grid = TICKS.flatMap((tick) => [
+  const grid = ticks.flatMap((tick) => [
     `<path d="M${xOf(tick)} ${TOP - 8}V${y}" stroke="${tick === 1 ? '#111' : '#e5e7eb'}"/>`,
-    text(xOf(tick), TOP - 13, `${tick}×`, 'text-anchor="middle" fill="#555"'),
+    text(xOf(tick), TOP - 13, tick < 1 ? `1/${1 / tick}×` : `${tick}×`, 'text-anchor="middle" fill="#555"'),
   ]);
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${y + 10}" font-family="sans-serif" font-size="12">`,

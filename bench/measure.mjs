@@ -48,13 +48,15 @@ export function syncFilesystem(folder) {
 /**
  * Prints one result: `figures` by name, lower being better, and how many times better than each peer whio is.
  * `targets` has the ratios to reach; `ratios` has any that were measured in a better way than by dividing the figures.
+ * `atMost` is a target for whio's own figure.
  */
-export function report({ name, unit, figures, targets = {}, ratios = {} }) {
+export function report({ name, unit, figures, targets = {}, ratios = {}, atMost }) {
   const show = (value) => `${Number(value.toPrecision(3))} ${unit}`;
   const peers = Object.entries(figures)
     .filter(([peer]) => peer !== 'whio')
     .map(([peer, figure]) => ({ peer, figure, ratio: ratios[peer] ?? figure / figures.whio, target: targets[peer] }));
-  console.log(`${name.padEnd(46)} whio ${show(figures.whio)}`);
+  const own = atMost ? `  target ${show(atMost)}: ${figures.whio <= atMost ? 'met' : 'MISSED'}` : '';
+  console.log(`${name.padEnd(46)} whio ${show(figures.whio)}${own}`);
   for (const { peer, figure, ratio, target } of peers) {
     const verdict = target ? `  target ${Number(target.toFixed(2))}x: ${ratio >= target ? 'met' : 'MISSED'}` : '';
     console.log(`    ${peer.padEnd(12)} ${show(figure).padStart(11)} ${ratio.toFixed(2).padStart(7)}x${verdict}`);
@@ -93,10 +95,10 @@ export async function race(sides, rows, usualRounds = scale > 1 ? 3 : 7) {
       }
     }
   }
-  for (const [row, { name, unit = 'ms', targets }] of Object.entries(rows)) {
+  for (const [row, { name, unit = 'ms', targets, atMost }] of Object.entries(rows)) {
     const measured = names.filter((side) => samples[row][side]);
     const figures = Object.fromEntries(measured.map((side) => [side, median(samples[row][side])]));
-    report({ name, unit, figures, targets });
+    report({ name, unit, figures, targets, atMost });
   }
   if (names.length === 1) console.log(`peak memory ${Math.round(process.resourceUsage().maxRSS / 1024)} MiB`);
 }

@@ -10,6 +10,7 @@ import { inScratchFolder } from './measure.mjs';
 const SCALABLE = ['files', 'large-file', 'store'];
 const ALL = [
   ...SCALABLE,
+  'commits',
   'aged',
   'bundler',
   'agentfs',
