@@ -1,0 +1,43 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { Store } from 'whio/store';
+import { scratchFolder } from '../support/scratch.js';
+import { buildRelease } from './releases.js';
+
+describe.each(['ecd0e0f', '759927a'])('the release %s', (commit) => {
+  let OldStore = Store;
+
+  beforeAll(() => {
+    const { load, remove } = buildRelease(commit);
+    OldStore = load('store').Store;
+    return remove;
+  });
+
+  test.each([1, 2, 3, 4])(
+    'goes on from a store that was closed after %i small commits, and so does this one',
+    async (count) => {
+      const path = join(scratchFolder(), 'store');
+      let total = 0;
+      for (const kind of [Store, OldStore, Store, OldStore]) {
+        using store = kind.open(path, { create: true });
+        expect([[...store.table('t').range()].length, store.check().ok]).toEqual([total, true]);
+        const put = (handle) => handle.table('t').put(`${total++}`, 'x');
+        for (let left = count; left > 0; left--)
+          await (kind === Store ? store.transactionAsync(put) : store.transaction(() => put(store)));
+      }
+    },
+  );
+
+  test('refuses an unconfirmed commit by name, and opens it once this release has had it open', () => {
+    const path = join(scratchFolder(), 'store');
+    const bytes = gunzipSync(fs.readFileSync(new URL('../fixtures/unconfirmed-1.whio.gz', import.meta.url)));
+    fs.writeFileSync(path, bytes);
+    expect(() => OldStore.open(path)).toThrow(/needs a newer release of whio: it uses the format features 0x1/);
+    expect(fs.readFileSync(path).equals(bytes)).toBe(true);
+    Store.open(path).close();
+    using store = OldStore.open(path);
+    expect(store.table('t').has('last')).toBe(true);
+  });
+});
