@@ -7,8 +7,9 @@ import { failureOf } from '../support/codes.js';
 import { audit, inStore, startLedger } from './ledger.mjs';
 import { Mailbox } from './mailbox.mjs';
 
-const ROLES = ['writer', 'writer', 'follower', 'reader'];
+const ROLES = ['writer', 'writer', 'follower', 'reader', 'writer'];
 const CALL_MS = 0.02;
+const RESTART_MS = 50;
 const HANG_MS = 60_000;
 
 /** Starts the threads that `simulate` takes. Terminate each one's `worker` afterwards. */
@@ -32,7 +33,8 @@ export function startProcesses() {
  * With `failsSyncs`, flushes fail and drop writes that reads go on showing. Throws at the first broken promise.
  */
 export function simulate(processes, { seed, transfers, path, way, flaw = undefined, failsSyncs = false }) {
-  const run = new Run(processes, seed, { path, way, flaw, failsSyncs });
+  // One writer fails, the second dies while it mends that, and the third builds on what they have left.
+  const run = new Run(failsSyncs ? processes : processes.slice(0, -1), seed, { path, way, flaw, failsSyncs });
   fs.writeFileSync(path, '');
   try {
     while (run.acknowledged < transfers) run.step();
@@ -51,7 +53,12 @@ class Run {
   /** The last transfer that a reader has seen. It is durable, unless its writer died or failed in the flush. */
   seen = 0;
   diedSinceSync = false;
-  changesInDoubt = 0;
+  /** A flush has failed, and no transfer has been acknowledged since. */
+  isInDoubt = false;
+  diedInDoubt = false;
+  wroteHeaderLast = false;
+  /** The writers that have committed since they started. Such a one trusts more of what it finds. */
+  veterans = new Set();
   serials = new Set();
   counts = { calls: 0, reads: 0, kills: 0, cuts: 0, failedSyncs: 0, largestSize: 0, trace: 0 };
 
@@ -71,11 +78,12 @@ class Run {
     const changes = ['write', 'sync', 'truncate'].includes(next.request.kind);
     counts.calls++;
     counts.trace = (Math.imul(counts.trace, 31) + processes.indexOf(next) + next.request.kind.length) | 0;
-    // What a failed flush has dropped stays in doubt for a while, and kills then leave it to a third writer.
-    const isInDoubt = this.changesInDoubt > 0 && changes && this.changesInDoubt--;
-    if (changes && random.chance(isInDoubt ? 1 : 1 / 25)) this.#checkRecovery(this.disk.copy().powerCut());
+    const mends = this.isInDoubt && next.request.kind === 'sync';
+    const cuts = mends && this.disk.dirty ? (this.wroteHeaderLast ? 1 : 8) : Number(changes && random.chance(1 / 25));
+    for (let left = cuts; left > 0; left--) this.#checkRecovery(this.disk.copy().powerCut());
     if (changes && random.chance(1 / 400)) return this.cutPower();
-    if (random.chance(isInDoubt ? 1 / 8 : changes ? 1 / 80 : 1 / 2000)) return this.kill(next);
+    const diesMending = mends && this.wroteHeaderLast && !this.diedInDoubt;
+    if (random.chance(diesMending ? 7 / 8 : changes ? 1 / 80 : 1 / 2000)) return this.kill(next);
     this.#answer(next, { result: this.#serve(next) });
     counts.largestSize = Math.max(counts.largestSize, this.disk.size);
   }
@@ -84,6 +92,7 @@ class Run {
     if (process.request.kind === 'start') return;
     this.counts.kills++;
     this.diedSinceSync ||= process.role === 'writer';
+    this.diedInDoubt ||= this.isInDoubt && process.role === 'writer';
     this.#answer(process, { dead: true });
   }
 
@@ -104,25 +113,30 @@ class Run {
       request.kind === 'pin' || request.kind === 'sync' || (request.kind === 'write' && request.position < 8192);
     const stalls = this.random.chance(isDelicate ? 1 / 6 : 1 / 200);
     const longestMs = request.kind === 'pin' ? 100 : 20;
+    // A writer that starts again would mend everything, so those that have been running get there first.
+    const restartMs = this.isInDoubt && request.kind === 'start' ? RESTART_MS : 0;
     process.request = request;
-    process.wakeAtMs = this.nowMs + (request.ms ?? 0) + (stalls ? this.random.next() ** 2 * longestMs : 0);
+    process.wakeAtMs = this.nowMs + (request.ms ?? restartMs) + (stalls ? this.random.next() ** 2 * longestMs : 0);
   }
 
-  #serve({ role, request, mailbox }) {
-    const { disk } = this;
+  #serve(process) {
+    const [{ disk }, { role, request, mailbox }] = [this, process];
     const bytes = mailbox.bytes.subarray(0, request.length);
     switch (request.kind) {
       case 'start':
+        this.veterans.delete(process);
         return { ...this.settings, role, seed: this.random.integer(0, 2 ** 30) };
       case 'read':
         return disk.readAt(bytes, request.position);
       case 'write':
+        this.wroteHeaderLast = request.position < 8192;
         return disk.writeAt(Buffer.from(bytes), request.position);
       case 'truncate':
         return disk.truncate(request.size);
       case 'sync':
         return this.#sync();
       case 'acknowledge':
+        this.veterans.add(process);
         return this.#acknowledge(request.serial);
       case 'seen':
         this.counts.reads++;
@@ -136,11 +150,13 @@ class Run {
   }
 
   #sync() {
-    if (this.settings.failsSyncs && this.random.chance(1 / 8)) {
+    const mattersMost = this.wroteHeaderLast && !this.isInDoubt && this.veterans.size === 3;
+    if (this.settings.failsSyncs && this.random.chance(mattersMost ? 3 / 4 : 1 / 80)) {
       this.disk.failCall(1, 'sync');
-      this.changesInDoubt = 25;
+      this.isInDoubt = true;
       this.counts.failedSyncs++;
     }
+    this.wroteHeaderLast = false;
     if (failureOf(() => this.disk.sync()) === 'EIO') return 'failed';
     this.diedSinceSync = false;
     return undefined;
@@ -149,6 +165,7 @@ class Run {
   #acknowledge(serial) {
     if (this.serials.has(serial)) throw new Error(`transfer ${serial} was acknowledged twice, so one of them is lost`);
     this.serials.add(serial);
+    this.isInDoubt = this.diedInDoubt = false;
     this.acknowledged = Math.max(this.acknowledged, serial);
   }
 

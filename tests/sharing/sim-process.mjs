@@ -183,11 +183,13 @@ function write(store) {
 const ROLES = {
   async writer() {
     for (;;) {
-      const shared = random.chance(0.8);
+      const shared = random.chance(life.failsSyncs ? 0.95 : 0.8);
       const { store, close } = open({ shared, waitMs: 5000 });
-      for (let left = random.integer(1, shared ? 12 : 3); left > 0; left--) {
+      // A handle's first commit takes the most care, so failed flushes need writers that stay, and change hands often.
+      const stays = shared && life.failsSyncs;
+      for (let left = stays ? 100 : random.integer(1, shared ? 12 : 3); left > 0; left--) {
         write(store);
-        if (random.chance(0.6)) await rest(3);
+        if (stays || random.chance(0.6)) await rest(stays ? 40 : 3);
         if (random.chance(0.5)) audit(inStore(store));
       }
       close();
@@ -197,7 +199,7 @@ const ROLES = {
   async follower() {
     const { store } = open({ shared: true, readOnly: true });
     for (;;) {
-      await rest(10);
+      await rest(life.failsSyncs ? 60 : 10);
       read(() => store);
     }
   },
