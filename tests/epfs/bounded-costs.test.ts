@@ -64,13 +64,14 @@ describe('memory', () => {
 });
 
 describe('space', () => {
-  test('queued transactions can empty a full volume', async () => {
+  test('queued transactions can empty a full volume, and use the room', async () => {
     const volume = memoryVolume({ maxSize: 500_000 });
     let count = 0;
     while (failureOf(() => volume.fs.writeFileSync(`/${count}`, noise(3000))) === 'no error') count++;
     const remove = (_, number) => volume.transactionAsync((tx) => tx.fs.promises.unlink(`/${number}`));
-    await Promise.all(Array.from({ length: count }, remove));
-    expect([count > 50, volume.fs.readdirSync('/')]).toEqual([true, []]);
+    const reuse = () => volume.transactionAsync((tx) => tx.fs.promises.writeFile('/new', noise(200_000)));
+    await Promise.all([...Array.from({ length: count }, remove), reuse()]);
+    expect([count > 50, volume.fs.readdirSync('/')]).toEqual([true, ['new']]);
   });
 
   test.each([false, true])('the size levels off under many brief pins (beside an old one: %s)', (hasOld) => {
@@ -91,28 +92,37 @@ describe('space', () => {
 });
 
 describe('work', () => {
-  test.each(['usage', 'check'])('%s reads in proportion to the rounds of snapshot and restore', (name) => {
-    const [few, many] = [15, 90].map((rounds) => {
-      const device = new MemoryDevice();
-      using volume = Volume.open(device, { create: true });
-      for (let file = 0; file < 200; file++) volume.fs.writeFileSync(`/${file}`, noise(1500));
+  test('usage and check make calls in proportion to the rounds of snapshot and restore', () => {
+    const { stdout, stderr } = runModule(`import { Session } from 'node:inspector/promises';
+      const session = new Session();
+      session.connect();
+      await session.post('Profiler.enable');
+      await session.post('Profiler.startPreciseCoverage', { callCount: true });
+      const callsSinceLast = async () => (await session.post('Profiler.takePreciseCoverage')).result
+        .flatMap(({ functions }) => functions).reduce((sum, { ranges }) => sum + ranges[0].count, 0);
+      const volume = (await import('whio/epfs')).Volume.inMemory(), calls = { usage: [], check: [] };
+      for (let file = 0; file < 100; file++) volume.fs.writeFileSync('/' + file, Buffer.alloc(1500, 1));
       volume.createSnapshot('base');
-      for (let round = 0; round < rounds; round++) {
-        volume.fs.writeFileSync(`/${(round * 79) % 200}`, noise(1500));
-        volume.createSnapshot(`try ${round}`);
+      for (let round = 1; round <= 160; round++) {
+        volume.fs.writeFileSync('/' + ((round * 79) % 100), Buffer.alloc(1500, 2));
+        volume.createSnapshot('try ' + round);
         volume.restoreSnapshot('base');
+        for (const name of round === 20 || round === 160 ? ['usage', 'check'] : []) {
+          await callsSinceLast();
+          volume[name]();
+          calls[name].push(await callsSinceLast());
+        }
       }
-      using reader = Volume.open(device, { readOnly: true, cacheSize: 0 });
-      return readsOf(device, () => reader[name]());
-    });
-    expect(many).toBeLessThan(8 * few);
+      console.log(Math.max(...Object.values(calls).map(([few, many]) => many / few)));`);
+    expect(Number(stdout), stderr).toBeGreaterThan(2);
+    expect(Number(stdout)).toBeLessThan(8);
   });
 
   test('a commit that changes hands reads no more with many snapshots than with few', () => {
-    const [few, many] = [10, 600].map((snapshots) => {
+    const [few, many] = [10, 400].map((snapshots) => {
       const device = new MemoryDevice();
-      const writers = [true, false].map((create) => Volume.open(device, { create, shared: true }));
-      for (let number = 0; number < snapshots; number++) writers[0].createSnapshot(`${number}`.padEnd(100));
+      const writers = [true, false].map((create) => Volume.open(device, { create, shared: true, cacheSize: 0 }));
+      for (let number = 0; number < snapshots; number++) writers[0].createSnapshot(`${number}`.padEnd(250));
       const round = () => writers.map((each) => each.transaction(() => each.fs.writeFileSync('/a', noise(3000))));
       round();
       const reads = readsOf(device, round);

@@ -103,6 +103,7 @@ test.each([
   other.refresh();
   expect(textsOf(other)).toEqual(texts);
   await first;
+  if (!volume.closed) volume.sync();
   other.refresh();
   expect(textsOf(other)).toEqual(texts);
 });
