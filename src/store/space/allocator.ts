@@ -10,7 +10,7 @@ import {
   type PastCommits,
 } from '../format/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
-import type { RecentCommits } from './recent-commits.js';
+import { LONGEST_SMALL_COMMIT, type RecentCommits } from './recent-commits.js';
 import type { Purpose } from './reserve.js';
 import { SpaceMap } from './space-map.js';
 
@@ -79,8 +79,8 @@ export class Allocator {
   #cursor = 0;
   /** One of those calls deletes, which must work on a full disk: any gap is better than a longer file. */
   #deleting = false;
-  /** The blocks in use at the last commit. */
-  #usedBefore: number;
+  /** The live bytes at the last commit. */
+  #liveBefore: number;
 
   /** No block at or after `limit` is handed out. */
   constructor(
@@ -92,12 +92,17 @@ export class Allocator {
     this.#disk = disk;
     this.map = new SpaceMap(disk, header);
     this.end = header.blockCount;
-    this.#usedBefore = header.usedBlocks;
+    this.#liveBefore = header.liveBytes;
   }
 
   /** How many blocks can still be handed out before the next commit. */
   get availableBlocks(): number {
     return this.limit - FIRST_BLOCK - this.map.heldBlocks - (this.limit < MAX_BLOCKS ? this.map.pinnedBlocks : 0);
+  }
+
+  /** Whether this commit and the one before it are small. */
+  get isSmallCommit(): boolean {
+    return this.recent.expectedBlocks > 0 && blocksFor(this.takenBytes) <= LONGEST_SMALL_COMMIT;
   }
 
   /** Hands out no block of these commits. */
@@ -186,8 +191,8 @@ export class Allocator {
   /** After `writeMap`: starts the next commit, with `taken` in it. Returns what `SpaceMap.committed` does. */
   committed(): number[] {
     const { map, taken } = this;
-    this.recent.note(blocksFor(this.takenBytes - taken.total), map.usedBlocks - this.#usedBefore);
-    this.#usedBefore = map.usedBlocks;
+    this.recent.note(blocksFor(this.takenBytes - taken.total), (map.liveBytes - this.#liveBefore) / BLOCK);
+    this.#liveBefore = map.liveBytes;
     this.startAfresh();
     const leaves = map.committed();
     taken.countIn(map, 1);

@@ -10,6 +10,9 @@ const KEPT_TAIL_SHARE = 1 / 8;
 /** A file that must hold more room takes this many blocks more, or this part of itself if less, to last a few commits. */
 const HELD_AHEAD_BLOCKS = 64;
 const HELD_AHEAD_SHARE = 1 / 16;
+/** Flushing a file that has grown takes several times as long. So small commits grow it by this much at once. */
+const GROWTH_BLOCKS = 256;
+const GROWTH_SHARE = 1 / 32;
 
 /** What the length of a file depends on. `WorkingState` describes each. */
 export interface Measurable {
@@ -31,6 +34,9 @@ export class FileLength {
     const least = this.#lengthFor(space.purpose, blockCount);
     const ahead = least > blockCount ? Math.min(HELD_AHEAD_BLOCKS, Math.floor(blockCount * HELD_AHEAD_SHARE)) : 0;
     disk.fillUp(least * BLOCK, Math.min(space.limit, least + ahead) * BLOCK);
+    if (!disk.hasGrown || !space.isSmallCommit || space.purpose !== 'grow' || disk.device.location.fd === undefined) return;
+    const growth = Math.min(GROWTH_BLOCKS, Math.floor(blockCount * GROWTH_SHARE));
+    disk.tryToGrow(Math.min(space.limit, blockCount + growth) * BLOCK);
   }
 
   /** `cutTail` for a file that stays open. */

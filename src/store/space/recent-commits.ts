@@ -1,10 +1,10 @@
 /** A commit of up to this many blocks waits for the disk once for each run that it writes, and for little else. */
-const LONGEST_SMALL_COMMIT = 32;
+export const LONGEST_SMALL_COMMIT = 32;
 /** How fast the expected size of a commit falls after a larger one. */
 const FADING_BLOCKS = 1 / 4;
 /** The weight of the last commit in the average growth. */
 const GROWTH_WEIGHT = 1 / 32;
-/** Commits that add fewer blocks than this, on average, mostly rewrite what is there. */
+/** Commits that add less than this many blocks' worth of live bytes, on average, mostly rewrite what is there. */
 const MAX_REWRITING_GROWTH = 1 / 4;
 
 /** What a handle's recent commits say about its next. */
@@ -17,12 +17,12 @@ export class RecentCommits {
     return Math.ceil(this.#blocks);
   }
 
-  /** Whether they have added little to the blocks in use. */
+  /** Whether they have added little data. */
   get rewrite(): boolean {
     return this.#growth < MAX_REWRITING_GROWTH;
   }
 
-  /** Records a commit that wrote `blocks`, and left `added` more in use than before. */
+  /** Records a commit that wrote `blocks`, and added as many live bytes as `added` blocks hold. */
   note(blocks: number, added: number): void {
     const isSmall = blocks <= LONGEST_SMALL_COMMIT;
     this.#blocks = isSmall ? Math.max(blocks, this.#blocks - FADING_BLOCKS) : 0;

@@ -81,6 +81,11 @@ export class OrderedDevice implements BlockSource {
     return this.#size;
   }
 
+  /** Whether the device has grown for the working changes. */
+  get hasGrown(): boolean {
+    return this.#grownFrom !== undefined;
+  }
+
   /** Whether the container is still as this handle left it, under its name. */
   get isOwn(): boolean {
     try {

@@ -109,9 +109,13 @@ export class Ownership {
     if (!header) return undefined;
     if (!this.#hasSameSlotA() && !this.#holdsSameCommit(header))
       return 'was overwritten, or changed by another writer,';
-    if ((size !== undefined && this.sizeNear(size) < size) || !this.#holdsSample())
+    if ((size !== undefined && this.#isShorterThan(size)) || !this.#holdsSample())
       return 'was overwritten or cut short';
     return undefined;
+  }
+
+  #isShorterThan(size: number): boolean {
+    return size > 0 && this.#tryRead(viewOf(this.#scratch, 0, 1), size - 1) !== 1 && this.device.size < size;
   }
 
   /** Every commit writes both slots, so one tells of any that is complete. */
