@@ -96,6 +96,8 @@ export interface Changes {
   readonly changeable: boolean;
   /** Whether this handle's changes are part of a transaction. */
   readonly inTransaction: boolean;
+  /** Grows with each change through this handle, which tells a long job that a callback has made one. */
+  readonly changeCount: number;
   /** Names the commit that the changes so far will be part of. */
   readonly nextRevision: string;
   /**

@@ -29,8 +29,6 @@ export class Inodes {
   shapeVersion = 0;
   /** Grows whenever a path may have stopped leading to anything that it led to. */
   namesVersion = 0;
-  /** Grows with each `change`, which tells a long job that a callback has made one. */
-  changeCount = 0;
   /** Grows whenever anything may have changed at once: by a rollback, a transaction, or the commit of another handle. */
   stateVersion = 0;
   #breaks = 0;
@@ -110,7 +108,6 @@ export class Inodes {
    * With `frees`, it may use the room that is held back for deleting.
    */
   change<T>(work: () => T, frees = false): T {
-    this.changeCount++;
     return this.store.atomically(work, frees);
   }
 

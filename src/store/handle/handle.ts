@@ -72,6 +72,7 @@ export class Handle extends Writer {
   }
 
   override writer(): Pipeline {
+    this.changeCount++;
     this.catchUp();
     if (!this.#borrower) return this.pipeline;
     this.poll();

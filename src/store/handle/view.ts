@@ -55,6 +55,7 @@ export abstract class View implements Engine, TableSource {
   values!: Values;
   catalog!: Catalog;
   layer: Layer | undefined;
+  changeCount = 0;
   #isClosed = false;
   #retained: Set<View> | undefined;
 
@@ -126,7 +127,8 @@ export abstract class View implements Engine, TableSource {
 
   tables(): string[] {
     this.poll();
-    return [...this.catalog.all().keys()];
+    const nameless = this.pipeline.state.mayHaveLost ? this.catalog.adoptNameless() : [];
+    return [...this.catalog.all().keys(), ...nameless];
   }
 
   snapshots(): SnapshotInfo[] {

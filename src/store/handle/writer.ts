@@ -119,6 +119,7 @@ export class TransactionWriter extends Writer {
   }
 
   override writer(): Pipeline {
+    this.changeCount++;
     if (this.closed) this.poll();
     this.catchUp();
     return this.pipeline;

@@ -1,7 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { CellKind, type DamageReporter, get24, Key, type Page, set24, TableId } from '../format/index.js';
-import { Cursor, type Tree } from '../tree/index.js';
+import { type Bound, Cursor, type Tree } from '../tree/index.js';
 
 const MAX_NAME_BYTES = 255;
 const ID_BYTES = 3;
@@ -42,6 +42,9 @@ export function tableOf({ bytes }: Key): number {
 
 /** The numbers of the named tables. The empty name has the next number to give out. */
 export class Catalog {
+  /** The tables whose names damage has taken, by the names that they go by instead. */
+  #nameless: Map<string, number> | undefined;
+
   constructor(
     private readonly disk: DamageReporter,
     private readonly tree: Tree,
@@ -50,7 +53,7 @@ export class Catalog {
   /** The number of a table, or 0 if it does not exist. */
   find(name: string): number {
     const { tree } = this;
-    return tree.find(keyOf(name)) ? this.#idAt(tree.leaf, tree.index) : 0;
+    return tree.find(keyOf(name)) ? this.#idAt(tree.leaf, tree.index) : (this.#nameless?.get(name) ?? 0);
   }
 
   /** The names and numbers of the tables, in order. */
@@ -61,6 +64,22 @@ export class Catalog {
       tables.set(cursor.key.view().toString('utf8', 1), this.#idAt(cursor.leaf, cursor.index));
     }
     return tables;
+  }
+
+  /** For salvage: calls each table that has entries and no name `lost+found.NUMBER`, and returns those names. */
+  adoptNameless(): string[] {
+    const named = new Set(this.all().values());
+    const from = (id: number): Bound => ({ key: startKey(new Key(), id, 0), inclusive: true });
+    this.#nameless = new Map();
+    for (let id: number = TableId.firstOfUser; ; id++) {
+      const cursor = new Cursor(this.tree, from(id), from(NO_TABLE));
+      if (!cursor.next()) return [...this.#nameless.keys()];
+      id = tableOf(cursor.key);
+      if (named.has(id)) continue;
+      let name = `lost+found.${id}`;
+      while (this.find(name)) name += '+';
+      this.#nameless.set(name, id);
+    }
   }
 
   /** Gives a new table its number. */

@@ -219,11 +219,11 @@ function refuseTransaction(volume: VolumeEngine, role: string): void {
 }
 
 /** Between containers, the target is no sound tree until the last key is copied, so a change to it undoes the mirror. */
-function forbidChanges({ inodes }: VolumeEngine): (callback: () => void) => void {
+function forbidChanges({ store }: VolumeEngine): (callback: () => void) => void {
   return (callback) => {
-    const { changeCount } = inodes;
+    const { changeCount } = store;
     callback();
-    if (inodes.changeCount === changeCount) return;
+    if (store.changeCount === changeCount) return;
     throw new WhioError('EBUSY', 'a callback changed the target in the middle of the mirror, so both are undone');
   };
 }
