@@ -1,4 +1,5 @@
 import { errorCode, WhioError } from '../../errors.js';
+import { limitWaits } from '../../internal/deadline.js';
 import { runAll } from '../../internal/run-all.js';
 import { hostFs } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/index.js';
@@ -109,12 +110,18 @@ function openLocal(file: string, options: MountOptions): OpenSource {
   try {
     // The server limits its waits by itself, and keeps its place in the queue of writers meanwhile.
     const volume = Volume.open(file, { shared: true, readOnly, compress, waitMs: Number.POSITIVE_INFINITY });
-    return { volume, close: () => volume.close() };
+    return { volume, close: () => closeWithoutWaiting(volume) };
   } catch (error) {
     const code = errorCode(error);
     if (readOnly || (code !== 'EACCES' && code !== 'EROFS')) throw error;
     throw new WhioError(code, `cannot write to ${quotePath(file)}; try mounting it read-only`, { cause: error });
   }
+}
+
+/** What still waits for the write lock is the turn of requests that have failed, and the space of deleted files. */
+function closeWithoutWaiting(volume: Volume): void {
+  const liftLimit = limitWaits(0);
+  runAll([() => volume.close(), liftLimit]);
 }
 
 /** Every user can read the table of mounts. */

@@ -107,6 +107,18 @@ describe('while another process holds the write lock', () => {
     expect((await mounted.end('SIGTERM')).status).toBe(0);
   });
 
+  test('a deleted file whose space waits for the lock holds up neither fsync nor the end of the mount', async () => {
+    const place = prepare({}, ({ writeFileSync }) => writeFileSync('/a', 'old'));
+    const mounted = await startMount(place, ['--wait', '1000']);
+    const file = fs.openSync(join(place.folder, 'a'));
+    fs.unlinkSync(join(place.folder, 'a'));
+    holdLock(place);
+    fs.closeSync(file);
+    await sleep(100);
+    expect(await start(place.folder, 'sync', '.').ended).toBe(0);
+    expect(await mounted.end('SIGTERM')).toEqual({ status: 0, stderr: '' });
+  });
+
   test.each([
     ['SIGTERM', 0],
     ['SIGKILL', 'SIGKILL'],
