@@ -2,6 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { follow } from 'whio/bucket';
 import { Volume } from 'whio/epfs';
 import { failureOf } from '../support/codes.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
@@ -57,4 +58,23 @@ test('a copy that is too big for the disk gives the room back', () => {
   const { size } = fs.statSync(path);
   expect(epfs('cp', big, `${path}:/`)).toEqual({ status: 1, stderr: expect.stringContaining('ENOSPC') });
   expect([fs.statSync(path).size, epfs('check', path).status]).toEqual([size, 0]);
+});
+
+test('a follower waits while its disk is read-only, but one that starts on such a disk ends', async () => {
+  const [disk, file] = [smallDisk('4m'), join(scratchFolder(), 'box')];
+  const [url, warnings, finish] = [`file://${disk}/app`, [], new AbortController()];
+  onTestFinished(() => finish.abort());
+  using volume = Volume.open(file, { create: true });
+  const seen = [];
+  const hooks = { onVersion: ({ number }) => seen.push(number), onWarning: (line) => warnings.push(line) };
+  const following = follow(file, url, { ...hooks, finish: finish.signal });
+  await expect.poll(() => seen, { timeout: 30_000 }).toEqual([1]);
+  asRoot('mount', '-o', 'remount,ro', disk);
+  volume.transaction(() => volume.fs.writeFileSync('/a', 'late'));
+  await expect.poll(() => warnings, { timeout: 30_000 }).toEqual([expect.stringContaining('EROFS')]);
+  await expect(follow(file, url)).rejects.toMatchObject({ code: 'EROFS' });
+  asRoot('mount', '-o', 'remount,rw', disk);
+  finish.abort();
+  await following;
+  expect(seen).toEqual([1, 2]);
 });

@@ -34,7 +34,8 @@ export class FileLength {
     const least = this.#lengthFor(space.purpose, blockCount);
     const ahead = least > blockCount ? Math.min(HELD_AHEAD_BLOCKS, Math.floor(blockCount * HELD_AHEAD_SHARE)) : 0;
     disk.fillUp(least * BLOCK, Math.min(space.limit, least + ahead) * BLOCK);
-    if (!disk.hasGrown || !space.isSmallCommit || space.purpose !== 'grow' || disk.device.location.fd === undefined) return;
+    if (!disk.hasGrown || !space.isSmallCommit || space.purpose !== 'grow' || disk.device.location.fd === undefined)
+      return;
     const growth = Math.min(GROWTH_BLOCKS, Math.floor(blockCount * GROWTH_SHARE));
     disk.tryToGrow(Math.min(space.limit, blockCount + growth) * BLOCK);
   }
