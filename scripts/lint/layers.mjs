@@ -31,6 +31,7 @@ export const FLOORS = [
   'epfs/*',
   'epfs/trees',
   'epfs/transfer',
+  'epfs/apply',
   'epfs/patch',
   'epfs/upkeep',
   'epfs/mount',

@@ -3,6 +3,7 @@
  * @module whio/epfs
  */
 export type { CheckResult, SnapshotInfo, Usage } from '../store/index.js';
+export { type ApplyOptions, type ApplyResult, apply, type Conflict, type TableChanges } from './apply/index.js';
 export type { FileSystem } from './fs/index.js';
 export { type Mount, type MountOptions, mount } from './mount/index.js';
 export {

@@ -1,4 +1,4 @@
-import type { Change, Counts } from '../../epfs/index.js';
+import type { Change, Counts, TableChanges } from '../../epfs/index.js';
 import { encodeLosslessly, printable } from '../../epfs/trees/index.js';
 import type { Listing } from '../../epfs/upkeep/index.js';
 
@@ -84,4 +84,9 @@ export function formatBar(parts: [character: string, amount: number][], width: n
 export function formatChange({ kind, path, type, changed }: Omit<Change, 'kind'> & { kind: string }): string {
   const name = `${formatPath(path)}${type === 'directory' && path !== '/' ? '/' : ''}`;
   return `${kind.padEnd(9)}${name}${changed ? ` (${changed.join(', ')})` : ''}`;
+}
+
+/** `table    tags (keys: 1 added, 0 modified, 2 removed)`. */
+export function formatTableChanges({ name, added, modified, removed }: TableChanges): string {
+  return `table    ${printable(name)} (keys: ${added} added, ${modified} modified, ${removed} removed)`;
 }

@@ -29,7 +29,7 @@ const OTHER_NAMES = new Map([
 ]);
 
 /** The commands that can read from a server while they have a file of the host to clean up. */
-const WRITES_HOST_FILES = ['unpack', 'export', 'cp', 'sync', 'backup', 'salvage'];
+const WRITES_HOST_FILES = ['unpack', 'export', 'cp', 'sync', 'apply', 'backup', 'salvage'];
 
 const EPILOGUE = `
 FILE is a container. Commands that only read it also take an http(s) URL, or the s3 or file URL of a backup.

@@ -6,8 +6,10 @@
 export { ASPECTS, type Aspect, type Change, Comparison, compare, type Pair, toChange, wholly } from './compare.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 export { commitPending, type Frozen, freeze, inTurn, isInTransaction, openFrozen } from './frozen.js';
+export { tryChown } from './host-attributes.js';
 export { containerAround, fileBehind, hostFileOf, type Identity, sameFile, wholeFileOf } from './host-identity.js';
-export { HostTree } from './host-tree.js';
+export { sortedNames } from './host-names.js';
+export { HostTree, type HostTreeOptions } from './host-tree.js';
 export { HostWriter, type HostWriterOptions } from './host-writer.js';
 export { MOUNT_TYPE, type Mounted, readMountTable } from './mount-table.js';
 export {

@@ -10,7 +10,7 @@ import {
   wholly,
 } from '../../trees/index.js';
 import type { Job, Steps, Work } from './job.js';
-import { Patch, type PatchTarget, type Span } from './patch.js';
+import { contentsOf, Patch } from './patch.js';
 
 /** A folder of the target that is being gone through. */
 interface Level {
@@ -116,7 +116,7 @@ export class FolderMirror implements Work {
   *#copyFile(file: Entry, old: Entry | undefined): Steps {
     const kept = this.#take(old);
     const copy = { ino: kept ? (kept.id as number) : this.#create(file, old), modified: true };
-    const patch = new Patch(this.#contents(copy.ino, kept?.size ?? 0), this.#job.dryRun);
+    const patch = new Patch(contentsOf(this.#job.target, copy.ino, kept?.size ?? 0), this.#job.dryRun);
     for (const piece of this.#source.pieces(file)) {
       patch.put(piece);
       yield this.#doneBytes + piece.position + piece.bytes.length;
@@ -162,17 +162,6 @@ export class FolderMirror implements Work {
     const { folders } = this.#job.target;
     if (replaced) folders.unlink(this.#level.ino, entry.name as Name);
     return folders.create(this.#level.ino, entry.name as Name, TYPE_BITS[entry.type], content, entry);
-  }
-
-  #contents(ino: number, size: number): PatchTarget {
-    const { contents } = this.#job.target;
-    return {
-      size,
-      spans: (): Iterable<Span> => contents.spans(ino),
-      read: (target: Uint8Array, position: number): number => contents.read(ino, target, position),
-      write: (source: Uint8Array, position: number): void => contents.write(ino, source, position),
-      truncate: (newSize: number): void => contents.truncate(ino, newSize),
-    };
   }
 
   #setAttributes(ino: number, entry: Entry): void {

@@ -1,3 +1,4 @@
+import type { Core } from '../../core/index.js';
 import { PIECE_SIZE, type Piece } from '../../trees/index.js';
 
 /** A part of a file that is not a hole. */
@@ -14,6 +15,17 @@ export interface PatchTarget {
   read(target: Uint8Array, position: number): number;
   write(source: Uint8Array, position: number): void;
   truncate(size: number): void;
+}
+
+/** The file `ino` of a volume, which has `size` bytes. */
+export function contentsOf({ contents }: Core, ino: number, size: number): PatchTarget {
+  return {
+    size,
+    spans: (): Iterable<Span> => contents.spans(ino),
+    read: (target: Uint8Array, position: number): number => contents.read(ino, target, position),
+    write: (source: Uint8Array, position: number): void => contents.write(ino, source, position),
+    truncate: (newSize: number): void => contents.truncate(ino, newSize),
+  };
 }
 
 /** The unit in which differing bytes are rewritten: what the store compresses as one. */
