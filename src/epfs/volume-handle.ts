@@ -11,6 +11,7 @@ import type { Engine, EngineTable } from '../store/engine.js';
 import { draftEngine, formatEngine, openEngine, salvageEngine } from '../store/handle/index.js';
 import type { CheckOptions, CheckResult, StoreOptions } from '../store/index.js';
 import {
+  type Attempt,
   type ByteString,
   type Contents,
   checkTree,
@@ -146,13 +147,16 @@ class VolumeHandle implements VolumeEngine {
     if (this.#devices.size > 0 && !this.store.inTransaction) this.store.sync();
     const { inodes } = this;
     const { serial } = inodes.openFiles;
+    const attempt: Attempt = { outer: inodes.attempt };
+    inodes.attempt = attempt;
     try {
       return this.#face.rewindOnFailure(() => this.store.transaction(work));
     } catch (error) {
       for (const device of this.#devices) device.rolledBackTo(serial);
-      this.#afterRollback();
+      this.#afterRollback(attempt);
       throw error;
     } finally {
+      inodes.attempt = attempt.outer;
       inodes.stateVersion++;
     }
   }
@@ -231,6 +235,7 @@ class VolumeHandle implements VolumeEngine {
   #openFilesThatDifferFrom(name: string): Set<number> {
     const changed = new Set<number>();
     if (this.inodes.openFiles.size === 0) return changed;
+    this.inodes.openFiles.invalidate(({ identity }) => identity?.holds === false);
     const snapshot = this.store.openSnapshot(name);
     try {
       this.store.sync();
@@ -245,9 +250,11 @@ class VolumeHandle implements VolumeEngine {
   }
 
   /** Another writer may give the numbers of the files that are gone to its own, so their descriptors end now. */
-  #afterRollback(): void {
+  #afterRollback(attempt: Attempt): void {
     const { inodes } = this;
-    inodes.breakHistory();
+    unlessRefused(() => {
+      attempt.lostFrom = Math.max(ROOT + 1, inodes.storedNumberLimit());
+    });
     unlessRefused(() => inodes.openFiles.invalidate(({ ino }) => !inodes.find(ino)));
     unlessRefused(() => inodes.reapOrphans());
   }

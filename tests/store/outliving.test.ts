@@ -58,6 +58,27 @@ describe('a number that is used again', () => {
     },
   );
 
+  test.each(['/name', '/another'])(
+    'a listing and a watcher from a failed transaction see nothing of a later %s',
+    async (path) => {
+      const [volume, other] = twoWriters(Volume);
+      const [events, listings] = [[], []];
+      const fill = ({ fs }, folder) => [fs.mkdirSync(folder), fs.writeFileSync(`${folder}/file`, '')];
+      volume.fs.watch('/', (_, name) => events.push(`root ${name}`));
+      failedTransaction(volume, () => {
+        fill(volume, '/name');
+        volume.transaction(() => listings.push(volume.fs.opendirSync('/name')));
+        volume.fs.watch('/name', (_, name) => events.push(`undone ${name}`));
+      });
+      other.transaction(() => fill(other, path));
+      volume.refresh();
+      volume.fs.writeFileSync('/last', '');
+      await expect.poll(() => events).toContain('root last');
+      expect([listings[0].readSync(), events.filter((event) => event.startsWith('undone'))]).toEqual([null, []]);
+      volume.close();
+    },
+  );
+
   test('a nested store is ESTALE at once after a restore that undid its commit', () => {
     const volume = Volume.open(new MemoryDevice(), { create: true });
     const store = Store.open(volume.openDevice('/index', 'w+'), { create: true });
@@ -92,6 +113,36 @@ describe('a number that is used again', () => {
     for (const name of ['/1', '/2', '/3', '/4']) write(idle, name);
     await mirror(idle, target);
     expect(Object.keys(textsOf(target)).sort().join('')).toBe('1234abc');
+  });
+});
+
+describe('a file that is still the same', () => {
+  const undo = (volume) => failedTransaction(volume, () => volume.fs.writeFileSync('/other', ''));
+  const restore = (volume) => [volume.createSnapshot('s'), volume.restoreSnapshot('s')];
+
+  test.each([
+    ['a rename and a rollback', (volume) => [volume.fs.renameSync('/a', '/b'), undo(volume)]],
+    ['an unlink and a rollback', (volume) => [volume.fs.unlinkSync('/a'), undo(volume)]],
+    ['a rename and a restore', (volume) => [volume.fs.renameSync('/a', '/b'), restore(volume)]],
+    ['an unlink and a restore', (volume) => [volume.fs.unlinkSync('/a'), restore(volume)]],
+  ])('keeps its descriptor through %s', (_, event) => {
+    const [volume] = twoWriters(Volume);
+    volume.fs.writeFileSync('/a', 'text');
+    const fd = volume.fs.openSync('/a', 'r');
+    event(volume);
+    expect(volume.fs.readFileSync(fd, 'utf8')).toBe('text');
+  });
+
+  test('a folder keeps its listing and its watcher through a rename and a rollback', async () => {
+    using volume = Volume.inMemory({ '/folder/a': '', '/folder/b': '' });
+    const [listing, events] = [volume.fs.opendirSync('/folder', { bufferSize: 1 }), []];
+    volume.fs.watch('/folder', (_, name) => events.push(name));
+    listing.readSync();
+    volume.fs.renameSync('/folder', '/moved');
+    undo(volume);
+    expect(listing.readSync()?.name).toBe('b');
+    volume.fs.writeFileSync('/moved/c', '');
+    await expect.poll(() => events).toContain('c');
   });
 });
 

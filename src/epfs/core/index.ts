@@ -4,7 +4,7 @@ export { type Core, coreOn } from './core.js';
 export { describeKey } from './describe.js';
 export { differences } from './differences.js';
 export { decodeEntry, type Entry, Folders, type Link } from './folders.js';
-export { Identity } from './identity.js';
+export { type Attempt, Identity } from './identity.js';
 export { type Attributes, FILE, FOLDER, Inode, PERMISSIONS, SYMLINK } from './inode.js';
 export { Inodes } from './inodes.js';
 export { Keys, Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.js';

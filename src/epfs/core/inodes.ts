@@ -3,7 +3,7 @@ import type { Clock } from '../../internal/clock.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
 import type { Engine, EngineTable } from '../../store/engine.js';
 import { CacheRoom } from './cache-room.js';
-import { Identity } from './identity.js';
+import { type Attempt, Identity } from './identity.js';
 import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
 import { KnownRecords } from './known-records.js';
@@ -31,6 +31,8 @@ export class Inodes {
   namesVersion = 0;
   /** Grows whenever anything may have changed at once: by a rollback, a transaction, or the commit of another handle. */
   stateVersion = 0;
+  /** The innermost synchronous transaction. */
+  attempt: Attempt | undefined;
   #breaks = 0;
   /** By the low bits of their numbers. */
   readonly #cache: (Inode | undefined)[];
@@ -66,7 +68,7 @@ export class Inodes {
     if (lender) this.#nextNumber = lender.#nextNumber;
   }
 
-  /** Changes when history breaks, and so numbers can come back: by a rollback, a restore, a mirror or a failed flush. */
+  /** Changes when history breaks, and so numbers can come back: by a restore, a mirror or a failed flush. */
   get era(): string {
     const memo = this.table.get(this.keys.of(0, VolumeKind.mirrorMemo));
     return `${this.#breaks} ${this.store.writable} ${memo?.toString('latin1')}`;
@@ -178,6 +180,7 @@ export class Inodes {
     this.forget();
     this.breakHistory();
     this.openFiles.invalidate(changed);
+    unlessDamaged(() => this.openFiles.identifyAgain());
     unlessDamaged(() => this.reapOrphans());
     this.observer?.everythingChanged();
   }

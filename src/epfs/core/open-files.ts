@@ -9,7 +9,7 @@ export interface OpenFile {
   /** The `serial` of the last change to its contents. */
   changedAt: number;
   /** Where other handles write: tells it from a file that they have given the same number. */
-  readonly identity: Identity | undefined;
+  identity: Identity | undefined;
   /** Withdraws the word to other writers that it is in use. */
   unclaim: (() => void) | undefined;
 }
@@ -70,6 +70,11 @@ export class OpenFiles {
     this.#changedAt[ino % SLOTS] = ++this.serial;
     const file = this.#files.get(ino);
     if (file) file.changedAt = this.serial;
+  }
+
+  /** Call when the files that are still open are known to be the same ones, whatever their names are now. */
+  identifyAgain(): void {
+    for (const file of this.#files.values()) file.identity = this.identify(file.ino);
   }
 
   /** Makes the matching files stale. They no longer count as open. */

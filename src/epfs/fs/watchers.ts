@@ -14,8 +14,10 @@ import {
   type Core,
   differences,
   FOLDER,
+  Identity,
   type Name,
   type Observer,
+  ROOT,
   toByteString,
   toText,
 } from '../core/index.js';
@@ -45,6 +47,7 @@ interface Watch {
   readonly report: (type: EventType, name: unknown) => unknown;
   /** What events of the watched inode itself are called. */
   readonly name: ByteString;
+  readonly identity: Identity;
   readonly recursive: boolean;
   readonly ignores: Ignores | undefined;
   readonly encoding: EncodingOptions['encoding'];
@@ -129,6 +132,7 @@ export class Watchers implements Observer {
       watcher,
       report,
       name: posix.basename(bytes) as ByteString,
+      identity: new Identity(this.#context.inodes, ino),
       recursive: descends,
       encoding,
       ignores,
@@ -144,13 +148,13 @@ export class Watchers implements Observer {
 
   entryChanged(folder: number, name: Name, ino: number, where: Core = this.#context): void {
     this.#tellFolder(where, folder, name, 'rename');
-    for (const watch of this.#watches.get(ino) ?? []) this.#enqueue({ watch, type: 'rename', name: watch.name });
+    for (const watch of this.#on(ino)) this.#enqueue({ watch, type: 'rename', name: watch.name });
   }
 
   inodeChanged(ino: number, where: Core = this.#context): void {
     const type = where.inodes.find(ino)?.type === FOLDER ? 'rename' : 'change';
     for (const { folder, name } of where.folders.links(ino)) this.#tellFolder(where, folder, name, type);
-    for (const watch of this.#watches.get(ino) ?? []) this.#enqueue({ watch, type, name: watch.name });
+    for (const watch of this.#on(ino)) this.#enqueue({ watch, type, name: watch.name });
   }
 
   everythingChanged(): void {
@@ -197,6 +201,12 @@ export class Watchers implements Observer {
     }
   }
 
+  /** The watches on an inode, without those on an earlier one that had its number. The root is always the same. */
+  #on(ino: number): Iterable<Watch> {
+    const watches = this.#watches.get(ino);
+    return watches && ino !== ROOT ? [...watches].filter(({ identity }) => identity.keepsNumber) : (watches ?? []);
+  }
+
   #all(): Watch[] {
     return [...this.#watches.values()].flatMap((watches: Set<Watch>): Watch[] => [...watches]);
   }
@@ -217,12 +227,11 @@ export class Watchers implements Observer {
 
   #tellFolder({ folders }: Core, folder: number, entry: Name, type: EventType): void {
     let name = typeof entry === 'string' ? entry : toByteString(entry);
-    for (const watch of this.#watches.get(folder) ?? []) this.#enqueue({ watch, type, name });
+    for (const watch of this.#on(folder)) this.#enqueue({ watch, type, name });
     if (this.#recursiveCount === 0) return;
     for (const link of folders.ancestry(folder)) {
       name = `${toByteString(link.name)}/${name}` as ByteString;
-      for (const watch of this.#watches.get(link.folder) ?? [])
-        if (watch.recursive) this.#enqueue({ watch, type, name });
+      for (const watch of this.#on(link.folder)) if (watch.recursive) this.#enqueue({ watch, type, name });
     }
   }
 
