@@ -12,6 +12,16 @@ export function limitWaits(untilMs: number): () => void {
   };
 }
 
+/** Runs `work`, in which a wait for a lock fails at once. */
+export function withoutWaiting<Result>(work: () => Result): Result {
+  const liftLimit = limitWaits(0);
+  try {
+    return work();
+  } finally {
+    liftLimit();
+  }
+}
+
 /** Whether waits must give up. */
 export function isPastDeadline(): boolean {
   return deadlineMs < Infinity && monotonicMs() >= deadlineMs;

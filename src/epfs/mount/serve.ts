@@ -1,7 +1,7 @@
 import { errorCode, WhioError } from '../../errors.js';
-import { limitWaits } from '../../internal/deadline.js';
+import { withoutWaiting } from '../../internal/deadline.js';
 import { runAll } from '../../internal/run-all.js';
-import { hostFs } from '../../internal/runtime.js';
+import { hostFs, monotonicMs, sleep } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/index.js';
 import { useFasterChecksums } from '../../store/format/checksum.js';
 import { ROOT } from '../core/index.js';
@@ -19,10 +19,11 @@ import { Server, type ServerOptions } from './server.js';
 
 /** Long enough for the transactions of other programs, and short enough not to look like a hang. */
 const DEFAULT_WAIT_MS = 10_000;
+const RETRY_MS = 50;
 
 /**
  * Mounts a container and serves it from this thread, which therefore must never use the mount itself. It resolves once
- * the folder shows the volume. If `stopping` settles while it waits for the network, it gives up.
+ * the folder shows the volume. If `stopping` settles while it waits to open it, it gives up.
  */
 export async function serve(
   file: string,
@@ -37,7 +38,10 @@ export async function serve(
   const hostPath = isWebUrl(file) ? undefined : realPathOf(file);
   checkMountPoint(realFolder, { 'the container': hostPath, 'whio itself': ownPath() });
   const remote = hostPath === undefined ? new RemoteDevice(file, options.headers) : undefined;
-  const opened = remote ? await openRemote(remote, options, stopping) : openLocal(hostPath as string, options);
+  const waitMs = options.waitMs ?? DEFAULT_WAIT_MS;
+  const opened = await (remote
+    ? openRemote(remote, options, stopping)
+    : onceFree(() => openLocal(hostPath as string, options), waitMs, stopping));
   try {
     const { readOnly } = opened.volume;
     const libc = Libc.load();
@@ -47,7 +51,7 @@ export async function serve(
       { folder: realFolder, name, readOnly, allowOther: options.allowOther ?? false, isLocal: !remote, programs },
       libc,
     );
-    const settings = { remote, waitMs: options.waitMs ?? DEFAULT_WAIT_MS, report: sparingly(options.onWarning) };
+    const settings = { remote, waitMs, report: sparingly(options.onWarning) };
     return { readOnly, ...runUntilEnd(opened, attached, new Channel(attached.fd, libc), settings) };
   } catch (error) {
     opened.close();
@@ -104,24 +108,34 @@ async function openRemote(
   }
 }
 
+/** Waits while a program such as `compact` has the container to itself, and hears signals meanwhile. */
+async function onceFree(open: () => OpenSource, waitMs: number, stopping: Promise<unknown>): Promise<OpenSource> {
+  let endMs = monotonicMs() + waitMs;
+  void stopping.then(() => {
+    endMs = 0;
+  });
+  for (; ; await sleep(RETRY_MS)) {
+    try {
+      return withoutWaiting(open);
+    } catch (error) {
+      if (errorCode(error) !== 'EBUSY' || monotonicMs() >= endMs) throw error;
+    }
+  }
+}
+
 function openLocal(file: string, options: MountOptions): OpenSource {
   const { snapshot, compress, readOnly = false } = options;
   if (snapshot !== undefined) return openSource(file, { snapshot });
   try {
     // The server limits its waits by itself, and keeps its place in the queue of writers meanwhile.
     const volume = Volume.open(file, { shared: true, readOnly, compress, waitMs: Number.POSITIVE_INFINITY });
-    return { volume, close: () => closeWithoutWaiting(volume) };
+    // All that can still wait for the lock at the end is the turn of requests that have failed, and the space of deleted files.
+    return { volume, close: () => withoutWaiting(() => volume.close()) };
   } catch (error) {
     const code = errorCode(error);
     if (readOnly || (code !== 'EACCES' && code !== 'EROFS')) throw error;
     throw new WhioError(code, `cannot write to ${quotePath(file)}; try mounting it read-only`, { cause: error });
   }
-}
-
-/** What still waits for the write lock is the turn of requests that have failed, and the space of deleted files. */
-function closeWithoutWaiting(volume: Volume): void {
-  const liftLimit = limitWaits(0);
-  runAll([() => volume.close(), liftLimit]);
 }
 
 /** Every user can read the table of mounts. */

@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { tryLock } from 'fs-native-extensions';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { copy, mirror, mount, Volume } from 'whio/epfs';
 import { failureOf } from '../../support/codes.js';
@@ -192,6 +193,22 @@ describe('with the mount as the source', () => {
       await soon(() => fs.readdirSync(place.folder).length, 300);
     });
   });
+});
+
+test('a mount waits for a container that a program has to itself, but only for --wait, or until a signal', async () => {
+  const place = prepare();
+  const fd = fs.openSync(place.file, 'r+');
+  // The lock that `compact` takes.
+  expect(tryLock(fd, 2 ** 52, 2)).toBe(true);
+  const refused = epfs('mount', place.file, place.folder, '--wait', '1');
+  expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining('EBUSY')]);
+  const signalled = start('/', process.execPath, EPFS, 'mount', place.file, place.folder, '--wait', '1000');
+  const patient = startMount(place, ['--wait', '1000']);
+  await sleep(1500);
+  signalled.child.kill('SIGTERM');
+  expect([1, 'SIGTERM']).toContain(await signalled.ended);
+  fs.closeSync(fd);
+  expect(await (await patient).end('SIGTERM')).toEqual({ status: 0, stderr: '' });
 });
 
 test('a mount ends though PATH leads into it', async () => {
