@@ -25,6 +25,7 @@ const ALL = [
   'level',
   'mount',
   'buckets',
+  'browser',
 ];
 const here = fileURLToPath(new URL('.', import.meta.url));
 

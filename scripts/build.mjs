@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
+import { buildBrowser } from './build/browser.mjs';
 import { buildLibrary } from './build/library.mjs';
 import { DIST, ROOT, SRC } from './build/paths.mjs';
 
@@ -10,7 +11,8 @@ const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const inDist = (path) => posix.relative('dist', path);
 const subpaths = Object.values(manifest.exports)
   .flatMap((targets) => targets.default ?? [])
-  .map(inDist);
+  .map(inDist)
+  .filter((file) => !file.startsWith('browser/'));
 const programs = Object.values(manifest.bin).map(inDist);
 
 /** Gives a subpath an ES module, which passes on the names of the CommonJS one. */
@@ -30,6 +32,7 @@ const exported = await buildLibrary([...subpaths, ...programs].map((file) => joi
 writeFileSync(join(DIST, 'package.json'), '{ "type": "commonjs" }\n');
 for (const file of subpaths) writeImportFace(file, exported.get(file));
 for (const file of programs) chmodSync(join(DIST, file), 0o755);
+await buildBrowser();
 
 const [status] = await declarations;
 process.exitCode = status ?? 1;

@@ -52,6 +52,8 @@ export const FLOORS = [
   'lang/index.ts',
 
   'adapters',
+  'browser/platform',
+  'browser',
   'index.ts',
   'cli',
 ];

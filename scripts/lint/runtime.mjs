@@ -28,7 +28,7 @@ const REPLACEABLE = new Map(
 );
 
 /** The modules that stand in for the runtime, and code that has a thread or a process to itself. */
-const OWNS_ITS_RUNTIME = /^internal\/(runtime|realms|blocking-host)\.ts$|-worker\.ts$|^cli\//;
+const OWNS_ITS_RUNTIME = /^internal\/(runtime|realms|blocking-host)\.ts$|-worker\.ts$|^(cli|browser\/platform)\//;
 
 const isDeclaredName = (node) => node.parent.name === node && !ts.isShorthandPropertyAssignment(node.parent);
 const isInType = (node) =>

@@ -4,6 +4,8 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 
+const IN_BROWSER = 'this is in whio/browser, which lacks';
+
 /** Each file's text, and what the linter must say of it, if anything. */
 const FILES = {
   'store/tree/down.ts': ["import { page } from '../format/page.js';"],
@@ -23,9 +25,20 @@ const FILES = {
   'dev/beside.ts': ["read(new URL('./data.json', import.meta.url));", 'import.meta is only for the URL of a worker'],
   'dev/eager.ts': ["const glob = require('picomatch');", 'write lazy('],
   'dev/own-worker.ts': ["import fs from 'node:fs'; setTimeout(work, 1);"],
+  'browser/index.ts': ["export { a, b, c, d, e } from '../stream/index.js';"],
+  'browser/platform/index.ts': ['export const random = 1;'],
+  'browser/platform/builtins.ts': ["const BUILTINS = { 'node:zlib': { crc32 } };"],
+  'browser/platform/process.ts': ['export const process = { pid: 0 };'],
+  'stream/index.ts': [['a', 'b', 'c', 'd', 'e', 'f'].map((name) => `export { ${name} } from './${name}.js';`).join('')],
+  'stream/a.ts': ["import { random } from '../internal/runtime.js'; builtin('node:zlib').crc32(process.pid);"],
+  'stream/b.ts': ["import { isHostFs } from '../internal/runtime.js';", `${IN_BROWSER} isHostFs`],
+  'stream/c.ts': ["const { crc32, gzip } = builtin('node:zlib');", `${IN_BROWSER} gzip of node:zlib`],
+  'stream/d.ts': ["builtin('node:net');", `${IN_BROWSER} node:net`],
+  'stream/e.ts': ['process.kill(1);', `${IN_BROWSER} process.kill`],
+  'stream/f.ts': ["builtin('node:net');"],
 };
 
-test('the linter fails on each wrong import and each use of what can be replaced, and on nothing else', () => {
+test('the linter fails on each wrong import and each use of what can be replaced or a browser lacks, and on nothing else', () => {
   const folder = scratchFolder();
   for (const [path, [text]] of Object.entries(FILES)) {
     fs.mkdirSync(dirname(join(folder, path)), { recursive: true });

@@ -1,4 +1,4 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -7,21 +7,9 @@ import { Volume } from 'whio/epfs';
 import { failureOf } from '../support/codes.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 import { noise } from '../support/trees.js';
+import { smallDisk } from './small-disk.js';
 
 const MiB = 2 ** 20;
-
-function asRoot(...command) {
-  const [program, ...rest] = process.getuid() === 0 ? command : ['sudo', ...command];
-  execFileSync(program, rest);
-}
-
-/** A folder that is a disk of its own. */
-function smallDisk(size) {
-  const folder = scratchFolder();
-  asRoot('mount', '-t', 'tmpfs', '-o', `size=${size},uid=${process.getuid()}`, 'tmpfs', folder);
-  onTestFinished(() => asRoot('umount', folder));
-  return folder;
-}
 
 function epfs(...words) {
   const { status, stderr } = spawnSync(process.execPath, [join(projectRoot, 'dist/cli/epfs.js'), ...words]);

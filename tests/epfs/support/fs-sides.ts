@@ -36,8 +36,8 @@ const FORMS = {
 
 function plain(value) {
   if (Array.isArray(value)) return value.map((item) => JSON.stringify(plain(item))).sort();
-  if (Buffer.isBuffer(value)) return `bytes ${value.toString('latin1')}`;
-  if (value instanceof hostFs.Dirent) {
+  if (value?.readUInt8) return `bytes ${value.toString('latin1')}`;
+  if (value?.parentPath !== undefined) {
     return [plain(value.name), plain(value.parentPath), value.isFile(), value.isDirectory(), value.isSymbolicLink()];
   }
   if (!value?.isDirectory) return value;
