@@ -4,7 +4,7 @@
 export const BROWSER_ENTRY = 'browser/index.ts';
 
 /** The modules that are Node's implementation. */
-export const NODE_PLATFORM = ['internal/runtime.ts', 'internal/native.ts'];
+export const NODE_PLATFORM = ['internal/runtime.ts', 'internal/native.ts', 'internal/crypto.ts'];
 
 /** The module that is the browser's. It exports what the shared source imports from those. */
 export const BROWSER_PLATFORM = 'browser/platform/index.ts';

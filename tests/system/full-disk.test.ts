@@ -7,7 +7,7 @@ import { Volume } from 'whio/epfs';
 import { failureOf } from '../support/codes.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
 import { noise } from '../support/trees.js';
-import { smallDisk } from './small-disk.js';
+import { asRoot, smallDisk } from './small-disk.js';
 
 const MiB = 2 ** 20;
 

@@ -2,7 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { onTestFinished } from 'vitest';
 import { scratchFolder } from '../support/scratch.js';
 
-function asRoot(...command) {
+/** Runs a program as root. */
+export function asRoot(...command) {
   const [program, ...rest] = process.getuid() === 0 ? command : ['sudo', ...command];
   execFileSync(program, rest);
 }

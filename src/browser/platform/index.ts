@@ -5,6 +5,7 @@ import type * as Node from '../../internal/runtime.js';
 import { needsNode } from './refusal.js';
 
 export { builtin } from './builtins.js';
+export { aesBlocks, fillRandom, gcmDecrypt, gcmEncrypt, hmacSha256, isSameTag, scrypt } from './crypto.js';
 export { hostFs } from './fs.js';
 export {
   clearInterval,
