@@ -48,7 +48,7 @@ const CALLS = {
       createIfMissing: 'create',
       mapSize: 'maxSize',
       snapshot: 'openSnapshot',
-      encryptionKey: 'not encrypt',
+      passphrase: 'give password',
     },
   ],
   'Store.format': [(o) => Store.format(memory(), o), { compression: 'compress', timeout: 'waitMs' }],

@@ -10,6 +10,7 @@ export const FLOORS = [
   'dev',
 
   'store/format',
+  'store/encryption',
   'store/file',
   'store/write-order',
   'store/space',

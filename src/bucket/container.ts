@@ -6,7 +6,7 @@ import type { Engine } from '../store/engine.js';
 import { crc32 } from '../store/format/index.js';
 import { openEngine } from '../store/handle/index.js';
 import { type Batch, BLOCK, type CopiedCommit, newBlocks, type StoredCommit } from '../store/upkeep/blocks/index.js';
-import { OrderedDevice } from '../store/write-order/index.js';
+import { type OrderedDevice, readerOf } from '../store/write-order/index.js';
 import { withOutlook } from './patience.js';
 
 /** A path or a device. */
@@ -44,7 +44,7 @@ export async function* verifiedBlocks(
   batchBytes: number,
 ): AsyncGenerator<Pick<Batch, 'ranges' | 'read'>, void> {
   const device = new ComparingDevice(disk);
-  const commit = { disk: new OrderedDevice(device, disk.name, true), header };
+  const commit = { disk: readerOf(device, disk.name, disk.seal), header };
   for await (const batch of newBlocks(commit, earlier, batchBytes)) {
     yield { ranges: batch.ranges, read: (target) => device.strictly(() => batch.read(target)) };
   }

@@ -2,7 +2,8 @@
  * A filesystem inside one file, with the `node:fs` API.
  * @module whio/epfs
  */
-export type { CheckResult, SnapshotInfo, Usage } from '../store/index.js';
+
+export type { CheckResult, Secret, SnapshotInfo, Usage } from '../store/index.js';
 export { type ApplyOptions, type ApplyResult, apply, type Conflict, type TableChanges } from './apply/index.js';
 export type { FileSystem } from './fs/index.js';
 export { type Mount, type MountOptions, mount } from './mount/index.js';
@@ -37,6 +38,8 @@ export type {
 export {
   type DiffOptions,
   diff,
+  type ForkOptions,
+  fork,
   formatPatch,
   type Info,
   info,

@@ -8,6 +8,7 @@ import {
   type CheckResult,
   type CompactOptions,
   type CompactResult,
+  type DeleteSnapshotOptions,
   type SnapshotInfo,
   Store,
   type Usage,
@@ -194,8 +195,13 @@ export class Volume implements Disposable {
   }
 
   /** Deletes a snapshot, and frees what only it held. */
-  deleteSnapshot(name: string): void {
-    this.#engine.store.deleteSnapshot(name);
+  deleteSnapshot(name: string, options?: DeleteSnapshotOptions): void {
+    this.#engine.store.deleteSnapshot(name, options);
+  }
+
+  /** Gives an encrypted volume another password, or a key of 32 bytes, in one commit. The data is not encrypted anew. */
+  changePassword(next: string | Uint8Array): void {
+    this.#engine.store.changePassword(next);
   }
 
   /** Copies the volume, as it is now and by default without its snapshots, to a new container. Writes may go on meanwhile, and are not in the copy. */

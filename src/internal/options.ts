@@ -13,7 +13,7 @@ type AllNames<Options, Names extends readonly unknown[]> = Names &
 export type Misplaced = Readonly<Record<string, string>>;
 
 /** The options that take any truthy value for true. */
-const SWITCHES = ['compress', 'force', 'isolated', 'lock', 'owned', 'readOnly', 'recursive', 'reverse'];
+const SWITCHES = ['compress', 'decrypt', 'force', 'isolated', 'lock', 'owned', 'readOnly', 'recursive', 'reverse'];
 
 /** For each of whio's options, what other libraries call it. */
 const SPELT_ELSEWHERE: Record<string, string> = {

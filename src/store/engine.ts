@@ -1,8 +1,9 @@
 import type { Device } from '../dev/index.js';
 import type { Acknowledge, Change, OpenTransaction } from './commit/index.js';
-import type { BackupOptions, CheckOptions, CheckResult, StoredCommit, Usage } from './upkeep/index.js';
+import type { Secret } from './opening/index.js';
+import type { BackupOptions, CheckOptions, CheckResult, ForkSettings, StoredCommit, Usage } from './upkeep/index.js';
 
-export { type Change, runAtOwnPace, UNFINISHED } from './commit/index.js';
+export { BASE_SNAPSHOT, type Change, runAtOwnPace, UNFINISHED } from './commit/index.js';
 
 export { Feature } from './format/index.js';
 
@@ -146,7 +147,9 @@ export interface Snapshots {
   snapshots(): SnapshotInfo[];
   openSnapshot(name: string): Engine;
   restoreSnapshot(name: string): void;
-  deleteSnapshot(name: string): void;
+  deleteSnapshot(name: string, options?: DeleteSnapshotOptions): void;
+  /** Makes a fork in a new file. If the handle is read-only, that takes a snapshot that exists, which is then not marked. */
+  fork(path: string | URL, settings: ForkSettings): void;
 }
 
 /** The container as a whole. */
@@ -157,6 +160,11 @@ export interface Maintenance {
   readonly formatVersion: number;
   /** The bits of `Feature` that the container has. */
   readonly features: number;
+  /** Of a fork: the path of its base from the fork's folder, which is empty if the base is no file. */
+  readonly basePath: string | undefined;
+  readonly encrypted: boolean;
+  /** Options that open what has the same master key, and give a new container that key and password. They show no secret. */
+  readonly secret: Secret;
   /** After `salvageEngine`, the damaged pages. */
   readonly lost: readonly string[];
   check(options: CheckOptions): CheckResult;
@@ -166,6 +174,7 @@ export interface Maintenance {
   /** The limit and what is left of it, which are Infinity without a limit, and the blocks in use. All in bytes. */
   room(): { total: number; free: number; used: number };
   backup(target: string | URL | Device, options: BackupOptions): Promise<void>;
+  changePassword(next: string | Uint8Array): void;
 }
 
 /** The memory that the caches of an engine and its layer share. */
@@ -207,4 +216,12 @@ export interface SnapshotInfo {
   name: string;
   /** When it was made. */
   created: Date;
+  /** Present if forks were made from it. */
+  hasForks?: true;
+}
+
+/** Options of `deleteSnapshot`. */
+export interface DeleteSnapshotOptions {
+  /** Delete it even if forks were made from it, which breaks them. Default false. */
+  force?: boolean;
 }

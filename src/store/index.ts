@@ -3,8 +3,8 @@
  * @module whio/store
  */
 export type { Clock } from '../internal/clock.js';
-export type { Bytes, SnapshotInfo } from './engine.js';
-export type { StoreOptions } from './opening/index.js';
+export type { Bytes, DeleteSnapshotOptions, SnapshotInfo } from './engine.js';
+export type { Secret, StoreOptions } from './opening/index.js';
 export type { RangeOptions } from './range.js';
 export { Store } from './store.js';
 export type { Table } from './table.js';

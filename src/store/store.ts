@@ -1,6 +1,6 @@
 import type { Device } from '../dev/index.js';
 import { checkOptions } from '../internal/options.js';
-import type { Engine, SnapshotInfo } from './engine.js';
+import type { DeleteSnapshotOptions, Engine, SnapshotInfo } from './engine.js';
 import { formatEngine, isEngine, openEngine } from './handle/index.js';
 import { type StoreOptions, toPath } from './opening/index.js';
 import { Table } from './table.js';
@@ -41,7 +41,8 @@ export class Store implements Disposable {
    * `shared` writers beside each other.
    *
    * @throws `ENOENT` if it is missing, `EINVAL` if it is empty or no container, `ECORRUPT` if it is cut short or
-   * damaged, `EBUSY` if it is in use, `ENOTSUP` if it has a newer format. It is then left untouched.
+   * damaged, `EBUSY` if it is in use, `ENOTSUP` if it has a newer format, `ENOKEY` or `EKEYREJECTED` if its password
+   * is missing or wrong. It is then left untouched.
    */
   static open(source: string | URL | Device, options: StoreOptions = {}): Store {
     return new Store(openEngine(source, options));
@@ -159,8 +160,13 @@ export class Store implements Disposable {
   }
 
   /** Deletes a snapshot and frees what only it held. This works in a full store too. */
-  deleteSnapshot(name: string): void {
-    this.#engine.deleteSnapshot(name);
+  deleteSnapshot(name: string, options?: DeleteSnapshotOptions): void {
+    this.#engine.deleteSnapshot(name, options);
+  }
+
+  /** Gives an encrypted store another password, or a key of 32 bytes, in one commit. The data is not encrypted anew. */
+  changePassword(next: string | Uint8Array): void {
+    this.#engine.changePassword(next);
   }
 
   /**

@@ -5,12 +5,23 @@ export { Pipeline } from './pipeline.js';
 export { type Change, ChangeQueue, runAtOwnPace, UNFINISHED } from './queue.js';
 export {
   asSnapshot,
+  BASE_SNAPSHOT,
   createSnapshot,
   deleteHiddenSnapshots,
   deleteSnapshot,
+  findForkable,
+  markForForks,
   requireSnapshot,
   restoreSnapshot,
   visibleSnapshots,
+  wouldBreakForks,
 } from './snapshot-commits.js';
-export { beginTransaction, checkWork, type OpenTransaction, runSynchronously, runTransaction } from './transactions.js';
+export {
+  beginTransaction,
+  checkWork,
+  type OpenTransaction,
+  runAlone,
+  runSynchronously,
+  runTransaction,
+} from './transactions.js';
 export { WorkingState } from './working-state.js';

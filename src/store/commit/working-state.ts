@@ -14,6 +14,8 @@ import {
   newEpochId,
   type Page,
   type Pointer,
+  type Protection,
+  ReadOnlyFeature,
   TreeId,
 } from '../format/index.js';
 import { type Holder, SnapshotList } from '../history/index.js';
@@ -91,6 +93,8 @@ export class WorkingState implements ValueSpace, Repackable {
   maxSize: number;
   /** The feature flags that the next header records. */
   features: number;
+  /** The wrapped master key that the next header records. */
+  wrappedKey: Uint8Array | undefined;
   /** The innermost savepoint. */
   savepoint: Savepoint | undefined;
   mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
@@ -118,6 +122,7 @@ export class WorkingState implements ValueSpace, Repackable {
     this.nextBlobId = header.nextBlobId;
     this.maxSize = header.maxSize;
     this.features = header.features;
+    this.wrappedKey = header.wrappedKey;
     this.#branch = header.branch;
     this.pins = new Pins(disk, header);
     this.space = this.#newSpace();
@@ -154,7 +159,13 @@ export class WorkingState implements ValueSpace, Repackable {
   get changed(): boolean {
     const { header } = this;
     if (this.tree.root !== header.root || this.snapshots.tree.root !== header.snapshotRoot) return true;
-    return this.hasBase || this.#branch !== header.branch || this.maxSize !== header.maxSize;
+    if (this.maxSize !== header.maxSize || this.wrappedKey !== header.wrappedKey) return true;
+    return this.hasBase || this.#branch !== header.branch;
+  }
+
+  /** How the last durable commit is sealed. */
+  get protection(): Protection {
+    return { seal: this.disk.seal, wrappedKey: this.durable.wrappedKey };
   }
 
   /** The size of the fence around the container, or 0. It holds by whatever device the container is opened. */
@@ -321,6 +332,7 @@ export class WorkingState implements ValueSpace, Repackable {
     if (!isSamePointer(snapshots.tree.root, header.snapshotRoot)) snapshots.forget();
     snapshots.tree.root = header.snapshotRoot;
     this.features = header.features;
+    this.wrappedKey = header.wrappedKey;
     this.#branch = header.branch;
     this.birth = header.commit + 1;
     this.setMaxSize(header.maxSize);
@@ -346,6 +358,12 @@ export class WorkingState implements ValueSpace, Repackable {
     this.durable = header;
     this.pins.fallBackOn(undefined);
     return mapLeaves;
+  }
+
+  /** For a container that nobody can open yet: ends a commit without a header, and returns its state for a snapshot. */
+  skipHeader(): Holder & { epochId: string } {
+    this.#flushPages();
+    return { ...this.head, commit: this.birth++, epochId: this.epochId };
   }
 
   /** Commits a container that nobody else uses, blocking, and cuts off its free tail. */
@@ -377,8 +395,10 @@ export class WorkingState implements ValueSpace, Repackable {
     const map = space.writeMap();
     const blockCount = space.map.blockCount(space.end);
     this.length.holdRoom(blockCount);
-    const header: Header = {
+    const header = disk.seal.sealHeader({
       ...this.header,
+      wrappedKey: this.wrappedKey,
+      readOnlyFeatures: this.#readOnlyFeatures(),
       features: isBase ? this.#baseFeatures : this.features,
       commit,
       blockCount,
@@ -393,10 +413,13 @@ export class WorkingState implements ValueSpace, Repackable {
       map,
       epochs: this.#lineage(commit),
       past,
-    };
+    });
     disk.endBlocks(header);
+    // Recovery could not go back from a new password to an old one that the user no longer gives.
     const isSmall =
-      valueBytes <= MAX_ONE_FLUSH_VALUE_BYTES && space.takenBytes - space.taken.total <= MAX_ONE_FLUSH_BYTES;
+      header.wrappedKey === this.header.wrappedKey &&
+      valueBytes <= MAX_ONE_FLUSH_VALUE_BYTES &&
+      space.takenBytes - space.taken.total <= MAX_ONE_FLUSH_BYTES;
     const mapLeaves = space.committed();
     if (isBase) space.expect(purpose);
     this.header = header;
@@ -413,6 +436,11 @@ export class WorkingState implements ValueSpace, Repackable {
     for (const each of [base, tree]) if (each.root?.birth === 0) each.root = written[each.root.block] ?? each.root;
     for (const slot of cache.replaced.splice(0)) space.freed.add(written[slot].block * BLOCK, BLOCK);
     this.#baseBirth = undefined;
+  }
+
+  #readOnlyFeatures(): number {
+    if (this.snapshots.tree.root === this.header.snapshotRoot) return this.header.readOnlyFeatures;
+    return this.snapshots.hasForks ? ReadOnlyFeature.hasForks : 0;
   }
 
   /** After a restore, births no longer tell what changed since an earlier commit, so the lineage starts again. */

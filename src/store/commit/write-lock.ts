@@ -99,7 +99,7 @@ export class WriteLock {
     } finally {
       if (!isUnchanged) this.#locks.unpin(header.commit);
     }
-    const chosen = isUnchanged ? undefined : findCommit(disk.device, this.#locks);
+    const chosen = isUnchanged ? undefined : findCommit(disk.device, this.#locks, () => disk.seal);
     this.#startReading((chosen?.header ?? header).commit);
     this.#moveTo(chosen, former);
   }
@@ -225,7 +225,7 @@ export class WriteLock {
     let chosen: ChosenHeader | undefined;
     try {
       if (disk.ownership.hasSameHeaders()) disk.measure();
-      else chosen = findCommit(disk.device, this.#locks);
+      else chosen = findCommit(disk.device, this.#locks, () => disk.seal);
       checkCanBeWritten(chosen ?? this.state, disk.name);
     } catch (error) {
       this.#locks.releaseWriteLock();

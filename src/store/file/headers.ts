@@ -7,6 +7,7 @@ import {
   chooseEarlier,
   chooseHeader,
   FIRST_BLOCK,
+  hasNewerFeatures,
   isSameCommit,
   isTornFirstHeader,
   newerFormat,
@@ -120,7 +121,7 @@ export function checkCanBeWritten(
   { header, unreadable, flagged }: Pick<ChosenHeader, 'header' | 'unreadable' | 'flagged'>,
   name: string,
 ): void {
-  if (header.newerFeatures) throw newerFormat(name, 'has features that this release can only read');
+  if (hasNewerFeatures(header)) throw newerFormat(name, 'has features that this release can only read');
   // Slot B gets a commit first only while commits come with one flush.
   if (unreadable === undefined || (unreadable === 'B' && flagged === undefined)) return;
   const reason = `its header ${unreadable} cannot be read, and may hold a later commit than the other`;

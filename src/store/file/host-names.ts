@@ -56,6 +56,14 @@ export function stillNames(path: string, fd: number): boolean {
   return named?.ino === opened.ino && (named.dev === opened.dev || process.platform === 'win32');
 }
 
+/** The absolute path of the file that a device is the whole of, if it is one and still has a name. */
+export function pathOf({ location: { fd, path, offset, outer } }: Device): string | undefined {
+  if (fd === undefined || offset > 0 || outer) return undefined;
+  // Linux knows the name even after the process has changed its folder.
+  const names = [...(typeof path === 'string' ? [path] : []), `/proc/self/fd/${fd}`];
+  return names.map(followLinks).find((name) => stillNames(name, fd));
+}
+
 /** An absolute path to the same file whose last part is no symlink, and need not exist. */
 export function followLinks(path: string): string {
   let current = path;

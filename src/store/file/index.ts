@@ -3,7 +3,7 @@
 export { readAgain, readAround } from './bad-blocks.js';
 export { checkCanBeWritten, hasNoHeaders, isBlank, pinNewest, readHeader, shortRead } from './headers.js';
 export { type LockedFile, openLocked, reserveAlone } from './host-file.js';
-export { flushableFolder, followLinks, quotePath, stillNames, syncFolder } from './host-names.js';
+export { flushableFolder, followLinks, pathOf, quotePath, stillNames, syncFolder } from './host-names.js';
 export { ContainerLocks, type Role } from './locks/container-locks.js';
 export { offerWriteLock, WriteLockWait, waitForWriteLock } from './locks/waiting.js';
 export { NewFile } from './new-file.js';

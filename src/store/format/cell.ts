@@ -1,6 +1,20 @@
 import type { DamageReporter } from './damage.js';
 import type { Key } from './key.js';
-import { BLOCK, blocksFor, EXTENT_HEAD_BYTES, FIRST_BLOCK, get24, get32, get48, set24, set48 } from './layout.js';
+import {
+  BASE_BLOCK,
+  BASE_POSITION,
+  BLOCK,
+  blocksFor,
+  EXTENT_HEAD_BYTES,
+  FIRST_BLOCK,
+  get24,
+  get32,
+  get48,
+  InEncryptedRecord,
+  set24,
+  set48,
+  TAG_BYTES,
+} from './layout.js';
 import type { Page } from './page.js';
 
 /** What the value of a leaf's cell is: the bytes themselves, an `Extent`, or a `BlobHead`. */
@@ -14,13 +28,16 @@ export const MAX_EXTENT_BYTES = 256 * 1024;
 /** The most bytes that are deflated together. No deflated piece crosses a multiple of this. */
 export const DEFLATE_BYTES = 64 * 1024;
 /** The longest record of an extent. */
-export const MAX_EXTENT_RECORD_BYTES = EXTENT_HEAD_BYTES + 4 * blocksFor(MAX_EXTENT_BYTES);
+export const MAX_EXTENT_RECORD_BYTES = InEncryptedRecord.tags + TAG_BYTES * blocksFor(MAX_EXTENT_BYTES);
 /** The length of a blob head's record. */
 export const BLOB_HEAD_BYTES = 20;
 /** The length of a piece's key: the table, the blob's number and the number of the piece's first 4 KiB. */
 export const PIECE_KEY_BYTES = 13;
 
-/** Bytes that are stored in a row outside the tree, with a checksum for each 4 KiB. It is a view of its record. */
+/** The top bit of an extent's size. */
+const ENCRYPTED = 1 << 23;
+
+/** Bytes that are stored in a row outside the tree, with a checksum or a tag for each 4 KiB. It is a view of its record. */
 export class Extent {
   readonly position: number;
   readonly birth: number;
@@ -28,6 +45,7 @@ export class Extent {
   readonly size: number;
   /** Less than `size` if it is deflated. */
   readonly storedSize: number;
+  readonly encrypted: boolean;
 
   constructor(
     readonly bytes: Uint8Array,
@@ -35,7 +53,9 @@ export class Extent {
   ) {
     this.position = get48(bytes, start);
     this.birth = get48(bytes, start + 6);
-    this.size = get24(bytes, start + 12);
+    const size = get24(bytes, start + 12);
+    this.size = size & ~ENCRYPTED;
+    this.encrypted = size >= ENCRYPTED;
     this.storedSize = get24(bytes, start + 15);
   }
 
@@ -52,10 +72,17 @@ export class Extent {
   }
 
   /** Writes the start of a record, whose checksums the caller adds. */
-  static write(record: Uint8Array, position: number, birth: number, size: number, storedSize: number): Extent {
+  static write(
+    record: Uint8Array,
+    position: number,
+    birth: number,
+    size: number,
+    storedSize: number,
+    encrypted: boolean,
+  ): Extent {
     set48(record, 0, position);
     set48(record, 6, birth);
-    set24(record, 12, size);
+    set24(record, 12, encrypted ? size | ENCRYPTED : size);
     set24(record, 15, storedSize);
     return new Extent(record);
   }
@@ -65,7 +92,13 @@ export class Extent {
   }
 
   get recordLength(): number {
-    return EXTENT_HEAD_BYTES + 4 * blocksFor(this.storedSize);
+    const chunks = blocksFor(this.storedSize);
+    return this.encrypted ? InEncryptedRecord.tags + TAG_BYTES * chunks : EXTENT_HEAD_BYTES + 4 * chunks;
+  }
+
+  /** Whether its last 4 KiB can grow or shrink where they are. Encrypted ones would use their nonce again. */
+  get resizable(): boolean {
+    return !this.deflated && !this.encrypted;
   }
 
   /** The CRC-32 of one 4 KiB of the stored bytes. */
@@ -81,10 +114,27 @@ export class Extent {
       this.birth,
       to - from,
       this.deflated ? this.storedSize : to - from,
+      this.encrypted,
     );
-    const shift = this.start + (4 * from) / BLOCK;
-    for (let at = EXTENT_HEAD_BYTES, end = part.recordLength; at < end; at++) record[at] = this.bytes[at + shift];
+    const { bytes, start, encrypted } = this;
+    const entries = encrypted ? InEncryptedRecord.tags : EXTENT_HEAD_BYTES;
+    const shift = start + ((encrypted ? TAG_BYTES : 4) * from) / BLOCK;
+    for (let at = EXTENT_HEAD_BYTES; at < entries; at++) record[at] = bytes[start + at];
+    if (encrypted) record[InEncryptedRecord.firstChunk] += from / BLOCK;
+    for (let at: number = entries, end = part.recordLength; at < end; at++) record[at] = bytes[at + shift];
     return part;
+  }
+}
+
+/** Makes the pointers and extents of a page that was read from a fork's base lead into that base too. */
+export function leadIntoBase(page: Page): void {
+  const { bytes, level } = page;
+  page.renumber(page.pointer.block + BASE_BLOCK);
+  for (let index = 0; index < page.count; index++) {
+    const at = page.valueStart(index);
+    if (level > 0) set48(bytes, at, get48(bytes, at) + BASE_BLOCK);
+    else if (page.kind(index) === CellKind.extent && page.valueLength(index) >= EXTENT_HEAD_BYTES)
+      set48(bytes, at, get48(bytes, at) + BASE_POSITION);
   }
 }
 

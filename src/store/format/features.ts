@@ -11,3 +11,9 @@ export const Feature = {
 
 /** All of them. */
 export const KNOWN_FEATURES: number = Object.values(Feature).reduce((all: number, each) => all | each, 0);
+
+/** The read-only compatible feature flags. A release that does not know one reads the container, and refuses to write. */
+export const ReadOnlyFeature = {
+  /** A snapshot is the base of forks, so its blocks must stay where they are. */
+  hasForks: 1 << 8,
+} as const;

@@ -1,7 +1,9 @@
 import { WhioError } from '../../errors.js';
 import { crc32 } from './checksum.js';
-import { KNOWN_FEATURES } from './features.js';
+import { KNOWN_FEATURES, ReadOnlyFeature } from './features.js';
+import { EXTRA_FEATURES, featuresOf, getExtras, type HeaderExtras, setExtras } from './header-extras.js';
 import {
+  BASE_BLOCK,
   BLOCK,
   FIRST_BLOCK,
   get16,
@@ -17,7 +19,7 @@ import {
   set48,
   setPointer,
 } from './layout.js';
-import { type Epoch, MAX_EPOCHS, newEpochId } from './lineage.js';
+import { type Epoch, newEpochId } from './lineage.js';
 import { EMPTY_MAP, getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
 import { getPastCommits, NO_PAST_COMMITS, type PastCommits, setPastCommits } from './past-commits.js';
 
@@ -33,12 +35,12 @@ export const HEAD_BYTES = 40;
 export type ContainerKind = 'store' | 'volume';
 
 /** Everything that a commit records outside its blocks. */
-export interface Header {
+export interface Header extends HeaderExtras {
   readonly kind: ContainerKind;
   /** The size of the device, if it cannot change; otherwise 0. What lies beyond is not the container's. */
   readonly fixedSize: number;
-  /** There are features that this release can read past but not keep up to date. */
-  readonly newerFeatures: boolean;
+  /** Bits of `ReadOnlyFeature`, and perhaps of a later release's. */
+  readonly readOnlyFeatures: number;
   /** Bits of `Feature`. */
   readonly features: number;
   readonly commit: number;
@@ -109,7 +111,8 @@ const At = {
   root: 80,
   snapshotRoot: 96,
   map: 112,
-  epochs: 160,
+  extras: 160,
+  endOfEpochs: 2976,
 } as const;
 
 /** The header of a container that holds nothing. */
@@ -117,7 +120,7 @@ export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): He
   return {
     kind,
     fixedSize,
-    newerFeatures: false,
+    readOnlyFeatures: 0,
     features: 0,
     commit: 0,
     blockCount: FIRST_BLOCK,
@@ -131,6 +134,9 @@ export function firstHeader(kind: ContainerKind, maxSize = 0, fixedSize = 0): He
     map: EMPTY_MAP,
     epochs: [{ id: newEpochId(), firstCommit: 0 }],
     past: NO_PAST_COMMITS,
+    wrappedKey: undefined,
+    tag: undefined,
+    base: undefined,
   };
 }
 
@@ -141,22 +147,35 @@ export function encodeHeader(header: Header, role: Role = Role.original, block =
   set16(block, At.version, FORMAT_VERSION);
   block[At.checksumKind] = CHECKSUM_CRC32;
   block[At.pointerBytes] = POINTER_BYTES;
-  set32(block, At.incompatibleFeatures, header.features);
+  set32(block, At.readOnlyCompatibleFeatures, header.readOnlyFeatures);
+  set32(block, At.incompatibleFeatures, header.features | featuresOf(header));
   block[At.kind] = KINDS.indexOf(header.kind);
-  set16(block, At.epochCount, header.epochs.length);
   for (const [index, name] of NUMBERS.entries()) set48(block, At.numbers + 6 * index, header[name]);
   setPointer(block, At.root, header.root);
   setPointer(block, At.snapshotRoot, header.snapshotRoot);
   setMapRoot(block, At.map, header.map);
-  for (const [index, { id, firstCommit }] of header.epochs.entries()) {
-    block.write(id, At.epochs + EPOCH_BYTES * index, 'hex');
-    set48(block, At.epochs + EPOCH_BYTES * index + 16, firstCommit);
+  const epochsAt = setExtras(block, At.extras, header);
+  const epochCount = Math.min(header.epochs.length, epochsThatFit(epochsAt));
+  set16(block, At.epochCount, epochCount);
+  for (let index = 0; index < epochCount; index++) {
+    block.write(header.epochs[index].id, epochsAt + EPOCH_BYTES * index, 'hex');
+    set48(block, epochsAt + EPOCH_BYTES * index + 16, header.epochs[index].firstCommit);
   }
   if (header.past.listed.length > 0 || header.past.unlisted) {
     set32(block, At.compatibleFeatures, LISTS_PAST_COMMITS);
     setPastCommits(block, header.past);
   }
   return withRole(block, role);
+}
+
+/** What the tag of an encrypted container's header covers: all but what differs between the copies of one commit. */
+export function authenticatedBytes(header: Header): Uint8Array {
+  return encodeHeader({ ...header, tag: undefined, past: NO_PAST_COMMITS }).subarray(At.version, At.endOfEpochs);
+}
+
+/** Whether a header has features that this release can read past but not keep up to date. */
+export function hasNewerFeatures({ readOnlyFeatures }: Header): boolean {
+  return (readOnlyFeatures & ~ReadOnlyFeature.hasForks) !== 0;
 }
 
 /** Gives an encoded header another role, and returns it. */
@@ -184,11 +203,14 @@ export function isSameCommit(a: Header, b: Header): boolean {
 }
 
 /** Whether the fields of a header agree with each other. */
-export function isSound({ commit, blockCount, usedBlocks, branch, root, snapshotRoot, map, epochs }: Header): boolean {
+export function isSound(header: Header): boolean {
+  const { commit, blockCount, usedBlocks, branch, root, snapshotRoot, map, epochs, base } = header;
   const rootsAreSound = [root, snapshotRoot].every(
-    (each): boolean => !each || (isPlausible(each, commit) && each.block < blockCount),
+    (each): boolean =>
+      !each || (isPlausible(each, commit) && (each.block < blockCount || (!!base && each.block >= BASE_BLOCK))),
   );
-  const sizeIsSound = FIRST_BLOCK + usedBlocks <= blockCount && blockCount <= (commit > 0 ? MAX_BLOCKS : FIRST_BLOCK);
+  const mostBlocks = base ? BASE_BLOCK : MAX_BLOCKS;
+  const sizeIsSound = FIRST_BLOCK + usedBlocks <= blockCount && blockCount <= (commit > 0 ? mostBlocks : FIRST_BLOCK);
   return rootsAreSound && sizeIsSound && map.block < blockCount && epochs.length > 0 && branch <= commit;
 }
 
@@ -232,7 +254,8 @@ export function isIntact(block: Buffer): boolean {
 
 /** Reads an intact header. */
 export function decodeHeader(block: Buffer, name: string): Header {
-  const features = get32(block, At.incompatibleFeatures) & ~UNCONFIRMED;
+  const flags = get32(block, At.incompatibleFeatures);
+  const features = flags & ~(UNCONFIRMED | EXTRA_FEATURES);
   const unknown = (features & ~KNOWN_FEATURES) >>> 0;
   if (unknown !== 0) throw newerFormat(name, `uses the format features 0x${unknown.toString(16)}`);
   const kind = KINDS[block[At.kind]];
@@ -242,17 +265,34 @@ export function decodeHeader(block: Buffer, name: string): Header {
   const [commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize] = NUMBERS.map(
     (_: string, index: number): number => get48(block, At.numbers + 6 * index),
   );
-  const epochs = Array.from({ length: Math.min(get16(block, At.epochCount), MAX_EPOCHS) }, (_, index): Epoch => {
-    const at = At.epochs + EPOCH_BYTES * index;
+  const [extras, epochsAt] = getExtras(block, At.extras, flags);
+  const epochCount = Math.min(get16(block, At.epochCount), epochsThatFit(epochsAt));
+  const epochs = Array.from({ length: epochCount }, (_, index): Epoch => {
+    const at = epochsAt + EPOCH_BYTES * index;
     return { id: block.toString('hex', at, at + 16), firstCommit: get48(block, at + 16) };
   });
   const [root, snapshotRoot] = [getRoot(block, At.root), getRoot(block, At.snapshotRoot)];
   const map = getMapRoot(block, At.map);
-  const newerFeatures = get32(block, At.readOnlyCompatibleFeatures) !== 0;
+  const readOnlyFeatures = get32(block, At.readOnlyCompatibleFeatures);
   const numbers = { commit, blockCount, usedBlocks, liveBytes, maxSize, nextBlobId, branch, fixedSize };
   const past =
     get32(block, At.compatibleFeatures) & LISTS_PAST_COMMITS ? getPastCommits(block, commit) : NO_PAST_COMMITS;
-  const header = map && { kind, newerFeatures, features, ...numbers, root, snapshotRoot, map, epochs, past };
+  const header = map && {
+    kind,
+    readOnlyFeatures,
+    features,
+    ...numbers,
+    root,
+    snapshotRoot,
+    map,
+    epochs,
+    past,
+    ...extras,
+  };
   if (header && isSound(header)) return header;
   throw new WhioError('ECORRUPT', `${name} is damaged: its header contradicts itself`);
+}
+
+function epochsThatFit(start: number): number {
+  return Math.floor((At.endOfEpochs - start) / EPOCH_BYTES);
 }

@@ -7,6 +7,7 @@ export {
   CellKind,
   DEFLATE_BYTES,
   Extent,
+  leadIntoBase,
   MAX_EXTENT_BYTES,
   MAX_EXTENT_RECORD_BYTES,
   pieceBlob,
@@ -16,9 +17,10 @@ export {
   writeBlobHead,
 } from './cell.js';
 export { crc32 } from './checksum.js';
-export type { DamageReporter } from './damage.js';
-export { Feature } from './features.js';
+export { type BlockSource, byteAt, type DamageReporter } from './damage.js';
+export { Feature, ReadOnlyFeature } from './features.js';
 export {
+  authenticatedBytes,
   type ContainerKind,
   cutShort,
   encodeHeader,
@@ -26,6 +28,7 @@ export {
   firstHeader,
   HEAD_BYTES,
   type Header,
+  hasNewerFeatures,
   isSameCommit,
   isSound,
   isTornFirstHeader,
@@ -35,28 +38,37 @@ export {
   SECTOR,
   withRole,
 } from './header.js';
+export { type BaseLink, MAX_BASE_PATH_BYTES, WRAPPED_KEY_BYTES } from './header-extras.js';
 export { Key, MAX_KEY_BYTES, MAX_TREE_KEY_BYTES } from './key.js';
 export {
   alignUp,
+  BASE_BLOCK,
+  BASE_POSITION,
   BLOCK,
   blocksFor,
   EXTENT_HEAD_BYTES,
   FIRST_BLOCK,
   get16,
   get24,
+  get32,
   get48,
   getRoot,
+  InEncryptedRecord,
+  intoFork,
   isPlausible,
   isSamePointer,
   MAX_BLOCKS,
+  PAGE_SALT_AT,
   POINTER_BYTES,
   type Pointer,
   roundDown,
+  SALT_BYTES,
   set16,
   set24,
   set32,
   set48,
   setPointer,
+  TAG_BYTES,
 } from './layout.js';
 export { type Epoch, extendLineage, findRevision, holdsCommit, newEpochId, revisionOf } from './lineage.js';
 export { EMPTY_MAP, FANOUT, findZeros, LEAF_BLOCKS, MapNode, type MapRoot } from './map-node.js';
@@ -70,6 +82,5 @@ export {
   withPastCommit,
   withSpilledCommits,
 } from './past-commits.js';
-export type { BlockSource } from './seal.js';
-export { CHECKSUMS, type Seal } from './seal.js';
+export { CHECKSUMS, type Chunks, type Protection, type Seal, type SealedSource } from './seal.js';
 export { type ChosenHeader, chooseEarlier, chooseHeader, otherSlot, type Slot } from './slots.js';

@@ -4,6 +4,10 @@ export const BLOCK = 4096;
 export const FIRST_BLOCK = 2;
 /** Byte positions are stored in 48 bits, so a container ends at 256 TiB. */
 export const MAX_BLOCKS = 2 ** 36 - 1;
+/** In a fork, the blocks of its base have their own numbers plus this. */
+export const BASE_BLOCK = 2 ** 35;
+/** The same, in bytes. */
+export const BASE_POSITION = BASE_BLOCK * BLOCK;
 /** The stored length of a `Pointer`. */
 export const POINTER_BYTES = 16;
 
@@ -104,5 +108,18 @@ export function isSamePointer(a: Pointer | undefined, b: Pointer | undefined): b
   return a?.block === b?.block && a?.birth === b?.birth && a?.crc === b?.crc;
 }
 
+/** A pointer of a fork's base, as the fork has it. */
+export function intoFork(pointer: Pointer | undefined): Pointer | undefined {
+  return pointer && { ...pointer, block: pointer.block + BASE_BLOCK };
+}
+
 /** Where the checksums start in an extent's record. */
 export const EXTENT_HEAD_BYTES = 18;
+/** The random part of a nonce. */
+export const SALT_BYTES = 16;
+/** What authenticates an encrypted page, or 4 KiB of an encrypted extent. */
+export const TAG_BYTES = 16;
+/** In the record of an encrypted extent: its salt, the number of its first 4 KiB under that salt, and its tags. */
+export const InEncryptedRecord = { salt: EXTENT_HEAD_BYTES, firstChunk: 34, tags: 35 } as const;
+/** An encrypted page ends in its salt and its tag, from here on. */
+export const PAGE_SALT_AT = BLOCK - SALT_BYTES - TAG_BYTES;

@@ -18,8 +18,8 @@ export interface Lineage {
   readonly epochs: readonly Epoch[];
 }
 
-/** How many epochs a header remembers. A mirror that is further behind compares everything. */
-export const MAX_EPOCHS = 128;
+/** How many epochs a header remembers at most. A mirror that is further behind compares everything. */
+const MAX_EPOCHS = 128;
 
 /** A random id. */
 export function newEpochId(): string {

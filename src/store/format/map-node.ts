@@ -1,5 +1,6 @@
+import { crc32 } from './checksum.js';
+import type { BlockSource } from './damage.js';
 import { BLOCK, get16, get32, get48, set16, set32, set48 } from './layout.js';
-import type { BlockSource, Seal } from './seal.js';
 
 /** How many blocks a leaf of the space map counts. */
 export const LEAF_BLOCKS = BLOCK / 2;
@@ -106,7 +107,7 @@ export class MapNode implements MapRoot {
     const bytes = Buffer.alloc(BLOCK);
     if (this.block !== 0) {
       disk.read(bytes, this.block * BLOCK);
-      if (disk.seal.mapChecksum(bytes) !== this.crc)
+      if (crc32(bytes) !== this.crc)
         throw disk.damage(`the space map at byte ${this.block * BLOCK} fails its checksum`);
     }
     for (let index = 0; this.level > 0 && index < FANOUT; index++) {
@@ -141,7 +142,7 @@ export class MapNode implements MapRoot {
   }
 
   /** The bytes to store, after those of the children. It brings the checksum and the longest run up to date. */
-  encode(seal: Seal): Uint8Array {
+  encode(): Uint8Array {
     let bytes: Buffer;
     let longestRun = 0;
     if (this.level === 0) {
@@ -164,7 +165,7 @@ export class MapNode implements MapRoot {
     }
     this.longestRun = longestRun;
     this.longestAvailable = longestRun;
-    this.crc = seal.mapChecksum(bytes);
+    this.crc = crc32(bytes);
     return bytes;
   }
 }

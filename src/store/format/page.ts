@@ -7,6 +7,7 @@ import {
   get48,
   getPointer,
   isPlausible,
+  PAGE_SALT_AT,
   POINTER_BYTES,
   type Pointer,
   set16,
@@ -32,9 +33,11 @@ const At = {
 export const PAGE_ROOM = At.crc - At.slots;
 /** What an entry takes besides its key and value: its slot and two lengths. */
 export const ENTRY_OVERHEAD = 6;
-/** The most bytes of key and value in one cell. Any three cells fit in a page. */
+/** The most bytes of key and value in one cell. Any two cells fit in a page with room to spare. */
 export const MAX_CELL_BYTES = 1344;
 const MAX_LEVEL = 48;
+/** The top bit of the tree's number: the cells end before a salt and a tag, of which the checksum is the last part. */
+const ENCRYPTED = 0x80;
 const KIND_SHIFT = 12;
 const LENGTH_MASK = (1 << KIND_SHIFT) - 1;
 
@@ -68,7 +71,7 @@ export class Page {
   constructor(readonly bytes: Buffer = Buffer.allocUnsafeSlow(BLOCK)) {}
 
   get tree(): number {
-    return this.bytes[At.tree];
+    return this.bytes[At.tree] & ~ENCRYPTED;
   }
 
   /** 0 for a leaf. */
@@ -86,7 +89,7 @@ export class Page {
     return { block: get48(bytes, At.block), birth: get48(bytes, At.birth), crc: get32(bytes, At.crc) };
   }
 
-  /** How much of `PAGE_ROOM` its entries take. */
+  /** How much of `PAGE_ROOM` is taken: by its entries, and by a salt and a tag. */
   get usedBytes(): number {
     return At.crc - get16(this.bytes, At.heap) - get16(this.bytes, At.garbage) + 2 * this.count;
   }
@@ -97,10 +100,10 @@ export class Page {
   }
 
   /** Makes it an empty page. */
-  reset(tree: number, level: number): void {
-    this.bytes[At.tree] = tree;
+  reset(tree: number, level: number, encrypted = false): void {
+    this.bytes[At.tree] = encrypted ? tree | ENCRYPTED : tree;
     this.bytes[At.level] = level;
-    this.#setShape(0, At.crc, 0);
+    this.#setShape(0, this.#end, 0);
     this.forgetInserts();
   }
 
@@ -255,7 +258,7 @@ export class Page {
     // Keys that arrive in order leave full pages behind; others leave two halves.
     const goal = inOrder ? PAGE_ROOM : (this.usedBytes + size) / 2;
     let staying = 0;
-    let total = 0;
+    let total = At.crc - this.#end;
     for (; total < goal && staying <= (inOrder ? index : count - 1); staying++) {
       total += staying === index ? size : 2 + this.#cellSize(staying < index ? staying : staying - 1);
       if (total > PAGE_ROOM) break;
@@ -275,23 +278,33 @@ export class Page {
     bytes.fill(0, At.slots + 2 * this.count, get16(bytes, At.heap));
     set48(bytes, At.block, block);
     set48(bytes, At.birth, birth);
-    return seal.sealPage(bytes);
+    return seal.sealPage(bytes, block);
+  }
+
+  /** Changes the block that `pointer` gives. */
+  renumber(block: number): void {
+    set48(this.bytes, At.block, block);
   }
 
   /** What is wrong with a page just read through `pointer`, if anything. After this, no method leaves its bytes. */
   fault(seal: Seal, pointer: Pointer): string | undefined {
-    if (!seal.openPage(this.bytes, pointer.crc)) return 'fails its checksum';
+    return seal.openPage(this.bytes, pointer.crc, pointer.block) ? this.flaw(pointer) : 'fails its checksum';
+  }
+
+  /** `fault`, for a page that its seal has opened. */
+  flaw(pointer: Pointer): string | undefined {
     const { bytes, count, level } = this;
+    const end = this.#end;
     if (get48(bytes, At.block) !== pointer.block || get48(bytes, At.birth) !== pointer.birth) return 'is out of place';
     const heap = get16(bytes, At.heap);
     if (level > MAX_LEVEL || (level > 0 && count === 0) || At.slots + 2 * count > heap) return 'is malformed';
     let total = 0;
     for (let index = 0, previous = 0, previousLength = 0; index < count; index++) {
       const cell = this.#cell(index);
-      if (cell < heap || cell > At.crc - 4) return 'is malformed';
+      if (cell < heap || cell > end - 4) return 'is malformed';
       const keyLength = get16(bytes, cell);
       const size = this.#cellSize(index);
-      if (cell + size > At.crc || size > 4 + MAX_CELL_BYTES || keyLength > MAX_TREE_KEY_BYTES) return 'is malformed';
+      if (cell + size > end || size > 4 + MAX_CELL_BYTES || keyLength > MAX_TREE_KEY_BYTES) return 'is malformed';
       if (index > 0 && compareBytes(bytes, previous, previousLength, bytes, cell + 4, keyLength) >= 0) {
         return 'has keys out of order';
       }
@@ -302,7 +315,12 @@ export class Page {
       previousLength = keyLength;
       total += size;
     }
-    return total === At.crc - heap && get16(bytes, At.garbage) === 0 ? undefined : 'is malformed';
+    return total === end - heap && get16(bytes, At.garbage) === 0 ? undefined : 'is malformed';
+  }
+
+  /** Where the cells end. */
+  get #end(): number {
+    return this.bytes[At.tree] & ENCRYPTED ? PAGE_SALT_AT : At.crc;
   }
 
   #cell(index: number): number {
@@ -325,7 +343,7 @@ export class Page {
     const { bytes, count } = this;
     workbench.set(bytes);
     workbench.copyWithin(BLOCK, 0, At.slots);
-    let heap: number = At.crc;
+    let heap = this.#end;
     for (let index = 0; index < count; index++) {
       const cell = this.#cell(index);
       const size = this.#cellSize(index);

@@ -1,7 +1,7 @@
 import { crc32 } from './checksum.js';
+import type { BlockSource } from './damage.js';
 import { BLOCK, get16, get32, get48, MAX_BLOCKS, set16, set32, set48 } from './layout.js';
 import { getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
-import type { BlockSource } from './seal.js';
 
 /** What a writer has to know of an earlier commit to leave its blocks alone. */
 export interface PastCommit {

@@ -1,28 +1,43 @@
 import { viewOf } from '../../internal/bytes.js';
 import { crc32, joinChecksums } from './checksum.js';
-import type { DamageReporter } from './damage.js';
+import type { BlockSource } from './damage.js';
+import type { Header } from './header.js';
 import { BLOCK, EXTENT_HEAD_BYTES, get32, roundDown, set32 } from './layout.js';
 
 /** The record of an extent, with an entry for each chunk of 4 KiB. */
-interface Chunks {
+export interface Chunks {
+  readonly bytes: Uint8Array;
+  readonly start: number;
   checksum(chunk: number): number;
 }
 
-/** How stored bytes are protected. Everything below the headers is sealed here when written, and verified when read. */
+/**
+ * How stored bytes are protected: sealed here when they are written, and verified here when they are read. The space map
+ * alone always has plain checksums, so that a bucket can be pruned without a key.
+ */
 export interface Seal {
-  /** Puts the checksum for a page's pointer in its last four bytes, and returns the bytes to store. */
-  sealPage(page: Uint8Array): Uint8Array;
+  readonly encrypts: boolean;
+  /** The header as it is to be stored. */
+  sealHeader(header: Header): Header;
+  /** Whether a header was sealed in this way. */
+  ownsHeader(header: Header): boolean;
+  /** Puts the checksum for a page's pointer in its last four bytes. Returns the bytes to store, valid until the next call. */
+  sealPage(page: Uint8Array, block: number): Uint8Array;
   /** Whether stored bytes are the page with this checksum. If so, they are now the page as it was given. */
-  openPage(stored: Uint8Array, checksum: number): boolean;
+  openPage(stored: Uint8Array, checksum: number, block: number): boolean;
   /**
    * Fills in an extent's `record` for bytes that start at `offset` in it, and returns the bytes to store. If that is
-   * inside a 4 KiB chunk, the record has the chunk's entry so far.
+   * inside a 4 KiB chunk, the record has the chunk's entry so far. A seal that encrypts takes only whole extents.
    */
   sealData(bytes: Uint8Array, offset: number, record: Uint8Array): Uint8Array;
   /** How many of the stored bytes from the start of a chunk are sound. Those are now the bytes as they were given. */
   openData(stored: Uint8Array, offset: number, extent: Chunks): number;
-  /** The checksum for the entry that leads to a node of the space map. */
-  mapChecksum(node: Uint8Array): number;
+}
+
+/** How a container is sealed, and what its header holds for that. */
+export interface Protection {
+  readonly seal: Seal;
+  readonly wrappedKey: Uint8Array | undefined;
 }
 
 const PAGE_CHECKSUM_AT = BLOCK - 4;
@@ -31,6 +46,10 @@ const CRC_RESIDUE = 0x2144df1c;
 
 /** Stores bytes as they are, with a CRC-32 that finds accidents. */
 export const CHECKSUMS: Seal = {
+  encrypts: false,
+  sealHeader: (header: Header): Header => header,
+  ownsHeader: (header: Header): boolean => header.wrappedKey === undefined,
+
   sealPage(page: Uint8Array): Uint8Array {
     set32(page, PAGE_CHECKSUM_AT, crc32(viewOf(page, 0, PAGE_CHECKSUM_AT)));
     return page;
@@ -57,8 +76,6 @@ export const CHECKSUMS: Seal = {
     }
     return stored.length;
   },
-
-  mapChecksum: (node: Uint8Array): number => crc32(node),
 };
 
 /** Verifies all whole chunks in one pass, which is faster than one by one. Returns their length, or 0 if one is wrong. */
@@ -70,9 +87,7 @@ function soundWholeChunks(stored: Uint8Array, offset: number, extent: Chunks): n
   return crc32(viewOf(stored, 0, length)) === expected ? length : 0;
 }
 
-/** Where stored bytes come from. */
-export interface BlockSource extends DamageReporter {
+/** Where sealed bytes come from. */
+export interface SealedSource extends BlockSource {
   readonly seal: Seal;
-  /** Fills all of `target`, or throws. */
-  read(target: Uint8Array, position: number): void;
 }

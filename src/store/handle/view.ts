@@ -8,6 +8,7 @@ import {
   asSnapshot,
   type Change,
   checkWork,
+  findForkable,
   type OpenTransaction,
   type Pipeline,
   requireSnapshot,
@@ -26,6 +27,7 @@ import {
   TreeId,
 } from '../format/index.js';
 import type { Snapshot } from '../history/index.js';
+import { type Secret, secretOf, toPath } from '../opening/index.js';
 import { Tree } from '../tree/index.js';
 import {
   type BackupOptions,
@@ -33,6 +35,8 @@ import {
   type CheckOptions,
   type CheckResult,
   check,
+  createFork,
+  type ForkSettings,
   roomOf,
   type StoredCommit,
   type Usage,
@@ -93,6 +97,18 @@ export abstract class View implements Engine, TableSource {
     return this.pipeline.state.features;
   }
 
+  get basePath(): string | undefined {
+    return this.pipeline.state.header.base?.path;
+  }
+
+  get encrypted(): boolean {
+    return this.disk.seal.encrypts;
+  }
+
+  get secret(): Secret {
+    return secretOf(this.pipeline.state.protection);
+  }
+
   get nextRevision(): string {
     return revisionOf(this.pipeline.state.birth, this.pipeline.state.epochId);
   }
@@ -133,13 +149,24 @@ export abstract class View implements Engine, TableSource {
 
   snapshots(): SnapshotInfo[] {
     this.pollContainer();
-    return visibleSnapshots(this.pipeline.state).map(({ name, createdMs }) => ({ name, created: new Date(createdMs) }));
+    return visibleSnapshots(this.pipeline.state).map(({ name, createdMs, hasForks }) => ({
+      name,
+      created: new Date(createdMs),
+      ...(hasForks && { hasForks }),
+    }));
   }
 
   openSnapshot(name: string): Engine {
     checkName(name, 'snapshot');
     this.pollContainer();
     return new PastView(this, requireSnapshot(this.pipeline.state, name));
+  }
+
+  fork(path: string | URL, { snapshot, maxSize }: ForkSettings): void {
+    if (snapshot !== undefined) checkName(snapshot, 'snapshot');
+    const { state, clock } = this.pipeline;
+    this.pollContainer();
+    createFork(state, toPath(path, 'path', false), maxSize, clock.now(), () => this.holdForForks(snapshot));
   }
 
   check(options: CheckOptions): CheckResult {
@@ -274,12 +301,24 @@ export abstract class View implements Engine, TableSource {
     this.writer();
   }
 
+  changePassword(_next: string | Uint8Array): void {
+    this.writer();
+  }
+
   publish(): void {
     throw new WhioError('EINVAL', 'only a draft can be published');
   }
 
   /** Lets go of what the handle holds, once all that is built on it is closed. */
   protected abstract release(): void;
+
+  /** The snapshot for a fork. A handle that cannot write can only find one. */
+  protected holdForForks(name: string | undefined): Snapshot {
+    const { state } = this.pipeline;
+    const found = findForkable(state, name);
+    if (found && (name !== undefined || this.tree.root === state.header.root)) return found;
+    throw new WhioError('EROFS', `${this.disk.name} is read-only here, so name one of its snapshots to fork`);
+  }
 
   /** Makes `tree` the state that the handle reads. */
   protected show(tree: Tree): void {

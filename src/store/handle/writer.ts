@@ -1,16 +1,23 @@
 import type { Device } from '../../dev/device.js';
 import { WhioError } from '../../errors.js';
+import { checkOptionNames } from '../../internal/options.js';
 import {
   type Change,
   ChangeQueue,
   checkWork,
   createSnapshot,
   deleteSnapshot,
+  findForkable,
+  markForForks,
   type Pipeline,
   restoreSnapshot,
+  runAlone,
   runTransaction,
 } from '../commit/index.js';
+import type { DeleteSnapshotOptions } from '../engine.js';
 import { findRevision, revisionOf } from '../format/index.js';
+import type { Snapshot } from '../history/index.js';
+import { rewrap } from '../opening/index.js';
 import type { BackupOptions } from '../upkeep/index.js';
 import { checkName } from '../values/index.js';
 import { View } from './view.js';
@@ -85,9 +92,22 @@ export abstract class Writer extends View {
     restoreSnapshot(this.writer(), name);
   }
 
-  override deleteSnapshot(name: string): void {
+  override deleteSnapshot(name: string, options: DeleteSnapshotOptions = {}): void {
     checkName(name, 'snapshot');
-    deleteSnapshot(this.writer(), name);
+    checkOptionNames(options, ['force']);
+    deleteSnapshot(this.writer(), name, Boolean(options?.force));
+  }
+
+  override changePassword(next: string | Uint8Array): void {
+    const pipeline = this.writer();
+    const wrappedKey = rewrap(this.disk.seal, next, this.disk.name);
+    pipeline.withLock(() => {
+      runAlone(pipeline, 'change the password', 'unpin', () => {
+        pipeline.state.wrappedKey = wrappedKey;
+      });
+      // Until then the disk may have the old wrapping in the other slot.
+      pipeline.committer.commitAndSettle();
+    });
   }
 
   override async backup(target: string | URL | Device, options: BackupOptions): Promise<void> {
@@ -98,6 +118,16 @@ export abstract class Writer extends View {
       if (this.pipeline.state.changed) this.sync();
     }
     return super.backup(target, options);
+  }
+
+  protected override holdForForks(name: string | undefined): Snapshot {
+    if (this.readOnly) return super.holdForForks(name);
+    const pipeline = this.writer();
+    if (pipeline.status.isMidway) throw new WhioError('EBUSY', 'cannot fork during a transaction');
+    this.sync();
+    // Further forks of one state need no write lock.
+    const found = findForkable(pipeline.state, name);
+    return found?.hasForks ? found : markForForks(pipeline, name);
   }
 
   /** The queue stage of a synchronous call: makes the changes that were called before it, as far as it can. */

@@ -17,9 +17,11 @@ export interface Snapshot extends Holder {
   readonly createdMs: number;
   /** The epoch of its commit. */
   readonly epochId: string;
+  /** Forks read its blocks where they are. */
+  readonly hasForks?: boolean;
 }
 
-const At = { commit: 0, branch: 6, root: 12, created: 28, epoch: 36, end: 52 } as const;
+const At = { commit: 0, branch: 6, root: 12, created: 28, epoch: 36, end: 52, hasForks: 52 } as const;
 
 /**
  * The snapshots of a container: a tree of records by name, and a copy in memory that is read when first needed. The
@@ -48,6 +50,12 @@ export class SnapshotList {
     return [...this.#load().values()].sort((a, b) => a.commit - b.commit);
   }
 
+  /** Whether any of them is the base of forks. */
+  get hasForks(): boolean {
+    for (const { hasForks } of this.#load().values()) if (hasForks) return true;
+    return false;
+  }
+
   get(name: string): Snapshot | undefined {
     return this.#load().get(name);
   }
@@ -62,7 +70,8 @@ export class SnapshotList {
   }
 
   add(snapshot: Snapshot): void {
-    const record = Buffer.alloc(At.end);
+    const record = Buffer.alloc(snapshot.hasForks ? At.hasForks + 1 : At.end);
+    if (snapshot.hasForks) record[At.hasForks] = 1;
     set48(record, At.commit, snapshot.commit);
     set48(record, At.branch, snapshot.branch);
     setPointer(record, At.root, snapshot.root);
@@ -113,5 +122,6 @@ export function snapshotAt(disk: DamageReporter, leaf: Page, index: number): Sna
     root,
     createdMs: record.readDoubleLE(At.created),
     epochId: record.toString('hex', At.epoch, At.end),
+    hasForks: record[At.hasForks] === 1,
   };
 }

@@ -14,4 +14,5 @@ export {
   toPath,
   unpublishedDisk,
 } from './open.js';
-export { checkOptions, type StoreOptions, waitMsOf } from './options.js';
+export { checkOptions, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
+export { ENCRYPTION_ELSEWHERE, PLAIN, protectionFor, rewrap, type Secret, secretOf, userSecretOf } from './secrets.js';

@@ -1,6 +1,7 @@
 import { Device } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
+import { runAll } from '../../internal/run-all.js';
 import { builtin, hostPath } from '../../internal/runtime.js';
 import { WorkingState } from '../commit/index.js';
 import {
@@ -28,11 +29,14 @@ import {
   firstHeader,
   type Header,
   MAX_BLOCKS,
+  type Seal,
 } from '../format/index.js';
-import { findCommit } from '../recovery/index.js';
+import { checkIsAuthentic, findCommit } from '../recovery/index.js';
 import { MIN_SIZE } from '../space/index.js';
-import { OrderedDevice } from '../write-order/index.js';
+import { type BaseBlocks, OrderedDevice } from '../write-order/index.js';
+import { Base, lostBase } from './base.js';
 import { DEFAULT_CACHE_SIZE, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
+import { protectionFor, type Secret, secretOf, unlock } from './secrets.js';
 
 const { dirname } = hostPath;
 const { fileURLToPath } = builtin('node:url');
@@ -66,13 +70,14 @@ export function openPath(path: string, options: OpenSettings): Opened {
   const readOnly = Boolean(options.readOnly);
   const open = (): LockedFile => openLocked(path, readOnly, roleOf(readOnly, options), waitMsOf(options));
   let file: LockedFile;
+  let created: Secret = {};
   try {
     file = open();
   } catch (error) {
     if (errorCode(error) !== 'ENOENT') throw error;
     if (!options.create || readOnly)
       throw new WhioError('ENOENT', `${quotePath(path)} does not exist`, { cause: error });
-    createFile(path, options);
+    created = createFile(path, options);
     file = open();
   }
   const { device, locks, close } = file;
@@ -80,7 +85,7 @@ export function openPath(path: string, options: OpenSettings): Opened {
     if (readOnly) return load(device, locks, true, options);
     const folder = dirname(followLinks(path));
     if (options.create && isBlank(device)) syncFolder(folder);
-    const state = load(device, locks, false, options);
+    const state = load(device, locks, false, { ...options, ...created });
     state.disk.folder = flushableFolder(folder);
     return state;
   });
@@ -129,7 +134,7 @@ export function openDraft(path: string, options: DraftOptions): Opened {
   const disk = unpublishedDisk(file, path);
   if (options.reproducible) disk.digest = builtin('node:crypto').createHash('sha256');
   return {
-    state: newState(disk, options),
+    state: newState(disk, options, newHeader(disk, options)),
     release: () => file.discard(),
     publish: () => file.publish(),
   };
@@ -150,12 +155,8 @@ export function claim(
   return role ? ContainerLocks.take(device, name, role, readOnly, waitMs) : new ContainerLocks(name);
 }
 
-/** A container with no commit yet, on a device that nobody can open until it has one. */
-export function newState(
-  disk: OrderedDevice,
-  options: OpenSettings,
-  header: Header = newHeader(options),
-): WorkingState {
+/** The container whose last commit is `header`, or that starts from it. */
+export function newState(disk: OrderedDevice, options: OpenSettings, header: Header): WorkingState {
   return new WorkingState(disk, header, {
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
     compress: options.compress ?? false,
@@ -181,7 +182,8 @@ function roleOf(readOnly: boolean, { lock = true, shared }: StoreOptions): Role 
 
 function guarded(release: () => void, open: () => WorkingState): Opened {
   try {
-    return { state: open(), release };
+    const state = open();
+    return { state, release: () => runAll([() => state.disk.base?.close(), release]) };
   } catch (error) {
     release();
     throw error;
@@ -193,27 +195,38 @@ function nameOf(device: Device): string {
   return typeof url === 'string' ? url : 'the container';
 }
 
-function newHeader({ kind = 'store', maxSize }: OpenSettings, fixedSize = 0): Header {
-  return firstHeader(kind, storedMaxSize(maxSize), fixedSize);
+/** Gives a new container's disk its seal, and returns its first header. */
+function newHeader(disk: OrderedDevice, options: OpenSettings, fixedSize = 0): Header {
+  const { seal, wrappedKey } = protectionFor(options);
+  disk.seal = seal;
+  return seal.sealHeader({
+    ...firstHeader(options.kind ?? 'store', storedMaxSize(options.maxSize), fixedSize),
+    wrappedKey,
+  });
 }
 
-function createFile(path: string, options: OpenSettings): void {
+/** Returns what opens it without the cost of a password. */
+function createFile(path: string, options: OpenSettings): Secret {
   let file: NewFile | undefined;
   try {
     file = new NewFile(path, false, options.lock ?? true);
-    unpublishedDisk(file, path).create(newHeader(options));
+    const disk = unpublishedDisk(file, path);
+    const header = newHeader(disk, options);
+    disk.create(header);
     file.publish();
+    return secretOf({ seal: disk.seal, wrappedKey: header.wrappedKey });
   } catch (error) {
     file?.discard();
     // Another process was faster, and its container will do.
     if (errorCode(error) !== 'EEXIST') throw error;
+    return {};
   }
 }
 
 function create(disk: OrderedDevice, options: OpenSettings, refusesToResize: boolean): WorkingState {
   const isFixed = refusesToResize || disk.device.fixedSize;
   if (isFixed) checkRoom(disk.device);
-  const header = newHeader(options, isFixed ? Math.min(disk.size, MAX_BLOCKS * BLOCK) : 0);
+  const header = newHeader(disk, options, isFixed ? Math.min(disk.size, MAX_BLOCKS * BLOCK) : 0);
   disk.create(header);
   return newState(disk, options, header);
 }
@@ -242,15 +255,44 @@ function load(device: Device, locks: ContainerLocks, readOnly: boolean, options:
   if (options.create && !readOnly && device.fixedSize && hasNoHeaders(device)) {
     throw new WhioError('EINVAL', 'the device holds no container; use format to start one on a device of fixed size');
   }
-  const chosen = chooseCommit(device, locks, options);
+  let seal: Seal | undefined;
+  const sealFor = (header: Header): Seal => {
+    seal ??= unlock(header, options, name);
+    return seal;
+  };
+  const chosen = chooseCommit(device, locks, options, sealFor);
   const { header } = chosen;
   if (options.kind === 'volume' && header.kind !== 'volume') {
     throw new WhioError('EINVAL', `${name} is a whio store of tables, not a volume of files`);
   }
   if (!readOnly) checkCanBeWritten(chosen, name);
-  const state = newState(new OrderedDevice(device, name, readOnly, chosen, locks), options, header);
-  if (locks.hasWriteLock && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
-  return state;
+  const disk = new OrderedDevice(device, name, readOnly, chosen, locks);
+  disk.seal = sealFor(header);
+  disk.base = openBase(disk, header, options);
+  try {
+    const state = newState(disk, options, header);
+    if (locks.hasWriteLock && options.maxSize !== undefined) changeMaxSize(state, storedMaxSize(options.maxSize));
+    return state;
+  } catch (error) {
+    disk.base?.close();
+    throw error;
+  }
+}
+
+function openBase(
+  disk: OrderedDevice,
+  header: Header,
+  { base, lock = true, findHeader }: OpenSettings,
+): BaseBlocks | undefined {
+  const given = base === undefined || isDevice(base) ? base : toPath(base, 'base');
+  if (!header.base && given && !findHeader)
+    throw new WhioError('EINVAL', `${disk.name} is not a fork, but a base was given`);
+  try {
+    return header.base && new Base(disk, header.base, given, lock);
+  } catch (error) {
+    if (!findHeader || errorCode(error) !== 'ESTALE') throw error;
+    return lostBase(error as Error);
+  }
 }
 
 /** A shared writer takes the write lock at opening only when it has to. */
@@ -260,14 +302,20 @@ function changesAtOpening(device: Device, name: string, { create, maxSize }: Ope
 }
 
 /** The newest commit, which a handle without the write lock has pinned. */
-function chooseCommit(device: Device, locks: ContainerLocks, { findHeader }: OpenSettings): ChosenHeader {
+function chooseCommit(
+  device: Device,
+  locks: ContainerLocks,
+  { findHeader }: OpenSettings,
+  sealFor: (header: Header) => Seal,
+): ChosenHeader {
   const { name } = locks;
   let chosen: ChosenHeader;
   try {
-    chosen = findCommit(device, locks);
+    chosen = findCommit(device, locks, sealFor);
   } catch (error) {
     if (!findHeader || errorCode(error) === 'EBUSY') throw error;
-    return findHeader(device, name);
+    chosen = findHeader(device, name);
+    checkIsAuthentic(chosen.header, sealFor(chosen.header), name);
   }
   const { commit, blockCount } = chosen.header;
   if (findHeader || commit === 0 || device.size >= blockCount * BLOCK) return chosen;

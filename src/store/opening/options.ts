@@ -1,11 +1,13 @@
+import type { Device } from '../../dev/index.js';
 import { checkInteger, describeValue } from '../../internal/arguments.js';
 import type { Clock } from '../../internal/clock.js';
 import { checkOptions as checkNames, type Misplaced } from '../../internal/options.js';
 import { BLOCK, MAX_BLOCKS } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
+import { ENCRYPTION_ELSEWHERE, type Secret, userSecretOf } from './secrets.js';
 
 /** How to open a container. */
-export interface StoreOptions {
+export interface StoreOptions extends Secret {
   /** Create it if it is missing or has no bytes. Default false. */
   create?: boolean;
   /** Refuse changes with `EROFS`. Such a handle blocks no writer. Default: only if the device is not writable. */
@@ -25,6 +27,8 @@ export interface StoreOptions {
   compress?: boolean;
   /** With false, no lock is taken, and keeping other writers out is up to the caller. Default true. */
   lock?: boolean;
+  /** For a fork: where its base is now. Default: where it was, seen from the fork's folder. */
+  base?: string | URL | Device;
   /** The source of time and timers, for simulations. Default: the host's. */
   clock?: Clock;
 }
@@ -36,8 +40,7 @@ const DEFAULT_SHARED_WAIT_MS = 5000;
 const MAX_CACHE_SIZE = 32 * 1024 ** 3;
 
 const MISPLACED: Misplaced = {
-  encryptionKey: 'whio does not encrypt',
-  password: 'whio does not encrypt',
+  ...ENCRYPTION_ELSEWHERE,
   salvage: 'call salvage, which copies what is left',
   snapshot: 'call openSnapshot once it is open',
   'writable: false': 'give readOnly: true',
@@ -47,9 +50,23 @@ const MISPLACED: Misplaced = {
 export function checkOptions(options: StoreOptions): void {
   checkNames(
     options,
-    ['create', 'readOnly', 'shared', 'waitMs', 'maxSize', 'cacheSize', 'compress', 'lock', 'clock'],
+    [
+      'create',
+      'readOnly',
+      'shared',
+      'waitMs',
+      'maxSize',
+      'cacheSize',
+      'compress',
+      'lock',
+      'clock',
+      'password',
+      'encryptionKey',
+      'base',
+    ],
     MISPLACED,
   );
+  userSecretOf(options);
   for (const name of ['create', 'readOnly', 'shared', 'compress', 'lock'] as const) {
     const value = options[name];
     if (value !== undefined && typeof value !== 'boolean') {

@@ -1,4 +1,4 @@
 /** Which commit a container is at, when its newest may not have reached the disk whole. */
 
-export { findCommit } from './find-commit.js';
+export { checkIsAuthentic, findCommit } from './find-commit.js';
 export { type WrittenBlocks, writtenBy } from './written-blocks.js';

@@ -147,7 +147,7 @@ export class SpaceMap {
     }
     onPlaced();
     const upward = this.#dirty.sort((a, b) => a.level - b.level);
-    const encoded = new Map(upward.map((node: MapNode): [MapNode, Uint8Array] => [node, node.encode(this.#disk.seal)]));
+    const encoded = new Map(upward.map((node: MapNode): [MapNode, Uint8Array] => [node, node.encode()]));
     for (const node of placed) this.#disk.write(encoded.get(node) as Uint8Array, node.block * BLOCK);
     const { level, block, crc, longestRun } = this.#root;
     return { level, block, crc, longestRun };

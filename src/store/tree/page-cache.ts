@@ -1,4 +1,4 @@
-import { BLOCK, get48, Page, type Pointer, setPointer } from '../format/index.js';
+import { BASE_BLOCK, BLOCK, byteAt, get48, leadIntoBase, Page, type Pointer, setPointer } from '../format/index.js';
 import type { Allocator } from '../space/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
 import { PageMemory } from './page-memory.js';
@@ -111,7 +111,8 @@ export class PageCache {
     } else {
       this.#stored.noteUse(page);
     }
-    if (page.level !== parent.level - 1) throw this.#disk.damage(`the page at byte ${block * BLOCK} is out of place`);
+    if (page.level !== parent.level - 1)
+      throw this.#disk.damage(`the page at ${byteAt(block * BLOCK)} is out of place`);
     return page;
   }
 
@@ -122,9 +123,12 @@ export class PageCache {
       page.bytes.set(inMemory.bytes);
       return page;
     }
-    this.#disk.read(page.bytes, pointer.block * BLOCK);
-    const fault = page.fault(this.#disk.seal, pointer);
-    if (fault) throw this.#disk.damage(`the page at byte ${pointer.block * BLOCK} ${fault}`);
+    const [disk, position] = [this.#disk, pointer.block * BLOCK];
+    const isInBase = disk.isInBase(position);
+    disk.read(page.bytes, position);
+    const fault = page.fault(disk.seal, isInBase ? { ...pointer, block: pointer.block - BASE_BLOCK } : pointer);
+    if (fault) throw disk.damage(`the page at ${byteAt(position)} ${fault}`);
+    if (isInBase) leadIntoBase(page);
     return page;
   }
 
@@ -163,7 +167,7 @@ export class PageCache {
   /** A new, empty, dirty page. */
   create(tree: number, level: number): Page {
     const page = this.#memory.take();
-    page.reset(tree, level);
+    page.reset(tree, level, this.#disk.seal.encrypts);
     return this.#addDirty(page);
   }
 

@@ -1,5 +1,5 @@
 import { isDamage } from '../../internal/damage.js';
-import { BLOCK, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
+import { BLOCK, byteAt, type DamageReporter, Key, type Page, type Pointer } from '../format/index.js';
 
 /** A page as its parent describes it. Its keys are at least `low`, and below `high` if there is one. */
 export interface PageSpan {
@@ -37,7 +37,7 @@ export function* walk(
       const page = cache.read(place.pointer);
       if (isRoot) place.level = page.level;
       if (fits(page, place)) return page;
-      throw disk.damage(`the page at byte ${place.pointer.block * BLOCK} is out of place`);
+      throw disk.damage(`the page at ${byteAt(place.pointer.block * BLOCK)} is out of place`);
     } catch (error) {
       if (!guide.onDamage || !isDamage(error)) throw error;
       guide.onDamage(error as Error, place);

@@ -4,14 +4,26 @@ import { checkOptionNames } from '../../internal/options.js';
 import type { WorkingState } from '../commit/index.js';
 import { hasNoHeaders, NewFile, permissionsOf, quotePath, stillNames } from '../file/index.js';
 import type { Pointer } from '../format/index.js';
-import { claim, isDevice, toPath, unpublishedDisk } from '../opening/index.js';
+import {
+  claim,
+  ENCRYPTION_ELSEWHERE,
+  isDevice,
+  PLAIN,
+  protectionFor,
+  type Secret,
+  secretOf,
+  toPath,
+  unpublishedDisk,
+  userSecretOf,
+} from '../opening/index.js';
 import { OrderedDevice } from '../write-order/index.js';
-import { copyEntries } from './copy.js';
-import { copyWhole, runCopy, startCopy } from './copying.js';
+import { copyState, copyWhole } from './copying.js';
 import type { TaskOptions } from './task.js';
 
-/** Options of `backup`. */
-export interface BackupOptions extends TaskOptions {
+/** Options of `backup`. With a password or a key the copy is encrypted anew, and otherwise just as the original is. */
+export interface BackupOptions extends TaskOptions, Secret {
+  /** Make the copy of an encrypted container a plain one. Default false. */
+  decrypt?: boolean;
   /** Copy the snapshots too. Default false. */
   snapshots?: boolean;
   /** Replace a file that is at the path, atomically, unless it is an open container. Default false. */
@@ -33,7 +45,8 @@ export async function backup(
   target: string | URL | Device,
   options: BackupOptions,
 ): Promise<void> {
-  checkOptionNames(options, ['onProgress', 'signal', 'snapshots', 'force'], {
+  checkOptionNames(options, ['onProgress', 'signal', 'snapshots', 'force', 'password', 'encryptionKey', 'decrypt'], {
+    ...ENCRYPTION_ELSEWHERE,
     ...(state.settings.compress ? {} : { compress: 'data stays as it is stored' }),
     dryRun: 'usage() tells how large the copy would be',
     exclude: 'a backup copies everything',
@@ -41,18 +54,21 @@ export async function backup(
     snapshot: 'call it on what openSnapshot returns',
   });
   options.signal?.throwIfAborted();
-  const { snapshots, force } = options;
+  const { snapshots, force, password, encryptionKey, decrypt } = options;
+  if (decrypt && userSecretOf(options) !== undefined)
+    throw new TypeError('decrypt cannot be combined with a password or key');
+  const { seal, wrappedKey } = decrypt
+    ? PLAIN
+    : protectionFor({ ...secretOf(state.protection), password, encryptionKey });
   if (snapshots && isSnapshot) throw new WhioError('EINVAL', 'a snapshot has no snapshots of its own to back up');
   const destination = isDevice(target)
     ? onDevice(target)
     : inFile(toPath(target, 'target'), state.disk.device, Boolean(force));
   try {
-    if (snapshots) {
-      await copyWhole(state, destination.disk, options, poll);
-    } else {
-      const copy = startCopy(state, destination.disk);
-      await runCopy(state, copyEntries(state, root, copy), copy, options, poll);
-    }
+    const { disk } = destination;
+    disk.seal = seal;
+    if (snapshots) await copyWhole(state, { disk, wrappedKey }, options, poll);
+    else await copyState(state, root, { disk, wrappedKey }, options, poll);
     destination.publish();
   } finally {
     destination.release();

@@ -243,7 +243,7 @@ class Checker {
   }
 
   #claim(range: ByteRange, set: ByteSet = this.#claimed): void {
-    set.add(range);
+    if (!this.disk.isInBase(range.position)) set.add(range);
     this.#doneBytes += range.length;
     if (this.#doneBytes < this.#reportedBytes + PROGRESS_STEP_BYTES) return;
     this.#reportedBytes = this.#doneBytes;

@@ -1,15 +1,19 @@
 import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import { isDamage } from '../../internal/damage.js';
 import { checkOptionNames } from '../../internal/options.js';
-import type { WorkingState } from '../commit/index.js';
+import { runAll } from '../../internal/run-all.js';
+import { type WorkingState, wouldBreakForks } from '../commit/index.js';
 import { NewFile, quotePath } from '../file/index.js';
-import { openDevice, unpublishedDisk } from '../opening/index.js';
+import { ReadOnlyFeature } from '../format/index.js';
+import { ENCRYPTION_ELSEWHERE, type Opened, openDevice, type StoreOptions, unpublishedDisk } from '../opening/index.js';
 import { checkInSteps } from './check.js';
 import { COPY_OPTIONS, copyWhole } from './copying.js';
 import { inSlices, type TaskOptions } from './task.js';
 
 /** Options of `compact`. */
-export interface CompactOptions extends TaskOptions {
+export interface CompactOptions extends TaskOptions, Pick<StoreOptions, 'password' | 'encryptionKey' | 'base'> {
+  /** Compact the base of forks too, which breaks them. Default false. */
+  force?: boolean;
   /** With false, no lock is taken. Default true. */
   lock?: boolean;
 }
@@ -24,21 +28,28 @@ export interface CompactResult {
 
 /** Replaces a file by a copy without its unused space, unless that is no smaller and the file is sound. */
 export async function compact(path: string, options: CompactOptions): Promise<CompactResult> {
-  checkOptionNames(options, ['onProgress', 'signal', 'lock'], {
+  checkOptionNames(options, ['onProgress', 'signal', 'lock', 'force', 'password', 'encryptionKey', 'base'], {
+    ...ENCRYPTION_ELSEWHERE,
     compress: 'data stays as it is stored',
     dryRun: 'usage() tells how much is free',
     maxSize: 'give it when opening',
   });
   options.signal?.throwIfAborted();
+  const { password, encryptionKey, base } = options;
   const file = new NewFile(path, true, options.lock ?? true);
+  let opened: Opened | undefined;
   try {
     if (!file.former) throw new WhioError('ENOENT', `${quotePath(path)} does not exist`);
-    const { state } = openDevice(file.former, { ...COPY_OPTIONS, lock: false }, quotePath(path));
+    opened = openDevice(file.former, { ...COPY_OPTIONS, lock: false, password, encryptionKey, base }, quotePath(path));
+    const { state } = opened;
+    const hasForks = (state.header.readOnlyFeatures & ReadOnlyFeature.hasForks) !== 0;
+    if (hasForks && !options.force) throw wouldBreakForks(`compacting ${quotePath(path)}`);
     const sizeBefore = file.former.size;
     if (state.fixedSize > 0 && sizeBefore > state.fixedSize) {
       throw new WhioError('EINVAL', `cannot compact ${quotePath(path)}: the container is only a part of that file`);
     }
-    await copyWhole(state, unpublishedDisk(file, path), options).catch((error) => {
+    const disk = Object.assign(unpublishedDisk(file, path), { seal: state.disk.seal, base: state.disk.base });
+    await copyWhole(state, { disk, wrappedKey: state.wrappedKey }, options).catch((error) => {
       throw isDamage(error) ? withAdvice(error, state) : error;
     });
     const sizeAfter = file.device.size;
@@ -46,7 +57,7 @@ export async function compact(path: string, options: CompactOptions): Promise<Co
     file.publish();
     return { sizeBefore, sizeAfter };
   } finally {
-    file.discard();
+    runAll([() => opened?.release(), () => file.discard()]);
   }
 }
 

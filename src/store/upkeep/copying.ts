@@ -1,32 +1,68 @@
 import { visibleSnapshots, type WorkingState } from '../commit/index.js';
-import { firstHeader, type Header } from '../format/index.js';
+import { firstHeader, type Header, type Pointer } from '../format/index.js';
 import { newState } from '../opening/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
-import { copyEntries, copyWithSnapshots } from './copy.js';
+import { copyEntries, replayStates } from './copy-entries.js';
+import { copyPages } from './copy-pages.js';
 import { inSlices, type TaskOptions } from './task.js';
 
 /** A copy only appends, so it has no use for a large cache. */
 export const COPY_OPTIONS = { cacheSize: 8 * 1024 * 1024 };
 
-/** An empty container on `disk`, of the kind and with the limit of `source`. */
-export function startCopy(
+/** Where a copy goes. The disk is empty, has its seal, and has the source's base if the copy is to remain a fork. */
+export interface CopyTarget {
+  readonly disk: OrderedDevice;
+  readonly wrappedKey: Uint8Array | undefined;
+}
+
+/** Throws if the source can no longer be read. */
+type Verify = () => void;
+
+/** Copies the state that has this root, without snapshots. */
+export function copyState(
   source: WorkingState,
-  disk: OrderedDevice,
-  header: Header = firstHeader(source.header.kind),
-): WorkingState {
-  const copy = newState(disk, COPY_OPTIONS, header);
-  copy.setMaxSize(source.header.maxSize);
+  root: Pointer | undefined,
+  target: CopyTarget,
+  options: TaskOptions,
+  verify?: Verify,
+): Promise<void> {
+  const copy = startCopy(source, target);
+  return runCopy(source, copyEntries(source, root, copy), copy, options, verify);
+}
+
+/** Copies the last commit with its snapshots. If changes may go on meanwhile, it must be pinned. */
+export function copyWhole(
+  source: WorkingState,
+  target: CopyTarget,
+  options: TaskOptions,
+  verify?: Verify,
+): Promise<void> {
+  const { commit, branch, root, base } = source.header;
+  if (visibleSnapshots(source).length === 0) return copyState(source, root, target, options, verify);
+  const keepsSeal = target.disk.seal === source.disk.seal;
+  const copy = startCopy(
+    source,
+    target,
+    keepsSeal ? { commit, branch, epochs: [], base: target.disk.base && base } : {},
+  );
+  return runCopy(source, (keepsSeal ? copyPages : replayStates)(source, copy), copy, options, verify);
+}
+
+function startCopy(source: WorkingState, { disk, wrappedKey }: CopyTarget, start: Partial<Header> = {}): WorkingState {
+  const { kind, maxSize, base } = source.header;
+  const copy = newState(disk, COPY_OPTIONS, { ...firstHeader(kind), wrappedKey, ...start });
+  // The limit of a fork leaves out its base.
+  if (!base || disk.base) copy.setMaxSize(maxSize);
   copy.features = source.features;
   return copy;
 }
 
-/** Takes the steps of a copy, and commits it. `verify` throws if the source can no longer be read. */
-export async function runCopy(
+async function runCopy(
   source: WorkingState,
   steps: Iterable<number>,
   copy: WorkingState,
   { onProgress, signal }: TaskOptions,
-  verify?: () => void,
+  verify?: Verify,
 ): Promise<void> {
   const { liveBytes } = source.header;
   const doneBytes = await inSlices(
@@ -39,18 +75,4 @@ export async function runCopy(
   );
   copy.finish();
   onProgress?.({ doneBytes, totalBytes: doneBytes });
-}
-
-/** Copies the last commit, with its snapshots, to an empty disk. If changes may go on meanwhile, it must be pinned. */
-export async function copyWhole(
-  source: WorkingState,
-  disk: OrderedDevice,
-  options: TaskOptions,
-  verify?: () => void,
-): Promise<void> {
-  const { kind, commit, branch, root } = source.header;
-  const hasSnapshots = visibleSnapshots(source).length > 0;
-  const copy = startCopy(source, disk, hasSnapshots ? { ...firstHeader(kind), commit, branch, epochs: [] } : undefined);
-  const steps = hasSnapshots ? copyWithSnapshots(source, copy) : copyEntries(source, root, copy);
-  await runCopy(source, steps, copy, options, verify);
 }

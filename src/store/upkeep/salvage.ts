@@ -18,6 +18,7 @@ import {
   Page,
   POINTER_BYTES,
   type Pointer,
+  type Seal,
   setPointer,
   TreeId,
 } from '../format/index.js';
@@ -39,7 +40,7 @@ export function guessHeader(device: Device, name: string, kind: ContainerKind = 
     return readHeader(device, name);
   } catch (error) {
     if (!isDamage(error) && errorCode(error) !== 'EINVAL') throw error;
-    const [top] = scan(device).sort((a, b) => b.pointer.birth - a.pointer.birth || b.level - a.level);
+    const [top] = scan(device, CHECKSUMS).sort((a, b) => b.pointer.birth - a.pointer.birth || b.level - a.level);
     if (!top) throw error;
     const blockCount = Math.floor(device.size / BLOCK);
     return {
@@ -130,7 +131,7 @@ class Mender {
     const tops = new Set(unlessDamaged(() => snapshots.all().map(({ root }) => root?.block)));
     const isLive = (block: number): boolean =>
       header.map.block === 0 || (unlessDamaged(() => space.map.liveIn(block)) ?? BLOCK) === BLOCK;
-    this.#found ??= scan(disk.device).filter(
+    this.#found ??= scan(disk.device, disk.seal).filter(
       ({ pointer }): boolean => isLive(pointer.block) && !tops.has(pointer.block),
     );
     return this.#found;
@@ -153,16 +154,19 @@ function sharedLength(a: Buffer, b: Buffer): number {
 }
 
 /** Every page says where it is and carries its own checksum, so it can be told from data. */
-function scan(device: Device): Found[] {
+function scan(device: Device, seal: Seal): Found[] {
   const found: Found[] = [];
   const bytes = Buffer.alloc(SCAN_BLOCKS * BLOCK);
   for (let start = FIRST_BLOCK, size = device.size; start * BLOCK < size; start += SCAN_BLOCKS) {
     const blocks = Math.floor(readAround(device, bytes, start * BLOCK).count / BLOCK);
     for (let index = 0; index < blocks; index++) {
       const page = new Page(bytes.subarray(index * BLOCK, (index + 1) * BLOCK));
+      const block = start + index;
+      if ((!seal.encrypts && page.pointer.block !== block) || !seal.openPage(page.bytes, page.pointer.crc, block))
+        continue;
       const { pointer, level, count } = page;
-      if (pointer.block !== start + index || page.tree !== TreeId.data || count === 0) continue;
-      if (!isPlausible(pointer, pointer.birth) || page.fault(CHECKSUMS, pointer)) continue;
+      if (pointer.block !== block || page.tree !== TreeId.data || count === 0) continue;
+      if (!isPlausible(pointer, pointer.birth) || page.flaw(pointer)) continue;
       found.push({ pointer, level, first: page.key(0).view(), last: page.key(count - 1).view() });
     }
   }

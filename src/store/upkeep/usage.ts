@@ -4,7 +4,7 @@ import { BLOCK, CellKind, Extent, FIRST_BLOCK } from '../format/index.js';
 import { FirstSight, SnapshotBlocks } from '../history/index.js';
 import { ByteSet } from './byte-set.js';
 
-/** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. */
+/** What the bytes of a container are used for. `used`, `free` and `snapshotHeld` add up to `size`. A fork's base does not count. */
 export interface Usage {
   /** The length of the file or device. */
   size: number;
@@ -28,7 +28,7 @@ export function usageOf(state: WorkingState): Usage {
   let snapshotHeld = 0;
   const held = new ByteSet();
   unlessDamaged(() => gatherHeldBytes(state, held));
-  for (const { length } of held.merged()) snapshotHeld += length;
+  for (const { position, length } of held.merged()) if (!state.disk.isInBase(position)) snapshotHeld += length;
   state.findPins();
   const readerHeld = (unlessDamaged(() => state.space.map.pinnedBlocks) ?? 0) * BLOCK;
   return {

@@ -92,7 +92,8 @@ export class Blobs {
 
   /** Removes the bytes from `size` on. */
   truncate(id: number, size: number, packer: Packer | undefined): void {
-    const from = this.#deflatedAround(id, size)?.start ?? size;
+    const from =
+      this.#deflatedAround(id, size)?.start ?? (this.#splitsEncrypted(id, size) ? roundDown(size, BLOCK) : size);
     const kept = from < size ? this.#assemble(id, from, size) : undefined;
     this.#cut(id, alignUp(from), END);
     if (kept) this.#add(id, from, kept, packer);
@@ -128,6 +129,12 @@ export class Blobs {
   #deflatedAround(id: number, offset: number): Piece | undefined {
     const piece = offset % DEFLATE_BYTES === 0 ? undefined : this.#seek(id, offset - 1, true, true);
     return piece?.extent.deflated && offset < alignUp(piece.start + piece.extent.size) ? piece : undefined;
+  }
+
+  /** Whether a cut at `offset` would split 4 KiB that were encrypted together. */
+  #splitsEncrypted(id: number, offset: number): boolean {
+    const piece = offset % BLOCK === 0 ? undefined : this.#seek(id, offset, true, true);
+    return piece?.extent.encrypted === true && offset < piece.start + piece.extent.size;
   }
 
   /** The nearest offset at or before `offset` where the pieces can be cut. */

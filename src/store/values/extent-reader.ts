@@ -1,17 +1,25 @@
 import { copyBytes, viewOf } from '../../internal/bytes.js';
 import { builtin } from '../../internal/runtime.js';
-import { alignUp, BLOCK, type BlockSource, type Extent, MAX_EXTENT_BYTES, roundDown } from '../format/index.js';
+import {
+  alignUp,
+  BLOCK,
+  byteAt,
+  type Extent,
+  MAX_EXTENT_BYTES,
+  roundDown,
+  type SealedSource,
+} from '../format/index.js';
 
 const { inflateRawSync } = builtin('node:zlib');
 
 /** Reads extents. No byte leaves here before its checksum is verified. */
 export class ExtentReader {
-  readonly #disk: BlockSource;
+  readonly #disk: SealedSource;
   #buffer: Buffer | undefined;
   /** The extent that was inflated last, for reads that go through it in small steps. */
   #inflated: { position: number; bytes: Buffer } | undefined;
 
-  constructor(disk: BlockSource) {
+  constructor(disk: SealedSource) {
     this.#disk = disk;
   }
 
@@ -28,7 +36,7 @@ export class ExtentReader {
       copyBytes(this.#readChunks(extent, from, this.#scratch(to - from)), offset - from, target, targetStart, length);
   }
 
-  /** The bytes as they are stored, valid until the next call. */
+  /** The bytes, still deflated if they are, valid until the next call. */
   readStored(extent: Extent): Uint8Array {
     return this.#readChunks(extent, 0, this.#scratch(extent.storedSize));
   }
@@ -54,7 +62,7 @@ export class ExtentReader {
     const sound = this.#disk.seal.openData(target, from, extent);
     if (sound === target.length) return target;
     target.fill(0, sound);
-    throw this.#disk.damage(`the data at byte ${extent.position + from + sound} fails its checksum`);
+    throw this.#disk.damage(`the data at ${byteAt(extent.position + from + sound)} fails its checksum`);
   }
 
   #inflate(extent: Extent): Buffer {
@@ -68,7 +76,7 @@ export class ExtentReader {
     } catch {
       // Reported below, like any other wrong size.
     }
-    if (bytes?.length !== size) throw this.#disk.damage(`the data at byte ${position} does not inflate to its size`);
+    if (bytes?.length !== size) throw this.#disk.damage(`the data at ${byteAt(position)} does not inflate to its size`);
     this.#inflated = { position, bytes };
     return bytes;
   }

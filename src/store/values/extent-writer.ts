@@ -37,20 +37,20 @@ export class ExtentWriter {
     if (!aligned) this.smallBytes += stored.length;
     if (stored.length < size) reader.forget();
     disk.write(disk.seal.sealData(stored, 0, this.#record), position);
-    return Extent.write(this.#record, position, birth, size, stored.length);
+    return Extent.write(this.#record, position, birth, size, stored.length, disk.seal.encrypts);
   }
 
-  /** Adds bytes to a plain extent in place, which works if it is the last thing that this commit wrote. */
+  /** Adds bytes to a resizable extent in place, which works if it is the last thing that this commit wrote. */
   extend(extent: Extent, source: Uint8Array): Extent | undefined {
     const { space, disk, birth } = this.#state;
     const { position, size } = extent;
-    if (extent.deflated || extent.birth !== birth || !space.extend(position + size, source.length)) return undefined;
+    if (!extent.resizable || extent.birth !== birth || !space.extend(position + size, source.length)) return undefined;
     extent.slice(0, size, this.#record);
     disk.write(disk.seal.sealData(source, size, this.#record), position + size);
-    return Extent.write(this.#record, position, birth, size + source.length, size + source.length);
+    return Extent.write(this.#record, position, birth, size + source.length, size + source.length, false);
   }
 
-  /** The first `size` bytes of a plain extent, where they are. The caller releases the rest. */
+  /** The first `size` bytes of a resizable extent, where they are. The caller releases the rest. */
   shorten(extent: Extent, size: number): Extent {
     const lastChunk = roundDown(size - 1, BLOCK);
     const bytes = Buffer.allocUnsafe(size - lastChunk);

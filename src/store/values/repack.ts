@@ -105,7 +105,7 @@ export class Repacker {
       const { leaf, index } = cursor;
       if (leaf.kind(index) !== CellKind.extent) continue;
       const { position, storedSize, birth } = Extent.at(disk, leaf, index);
-      if (position < fromPosition || birth >= bornBefore) continue;
+      if (position < fromPosition || birth >= bornBefore || disk.isInBase(position)) continue;
       if (!this.#isSparse(position) && !this.#isSparse(position + storedSize - 1)) continue;
       const key = Key.of(cursor.key.view());
       if (!isUnshared(this.#state, key, { position, length: storedSize }, birth)) continue;

@@ -12,7 +12,7 @@ export interface ValueSpace extends ExtentTarget {
   /** Frees stored bytes that the value or piece at `key` no longer has, as far as no snapshot has them. */
   releaseBytes(key: Key, position: number, length: number, birth: number): void;
   /**
-   * Cuts the plain extent at `key`, where the tree is, to `size` bytes. This takes no room, so it works when full.
+   * Cuts the resizable extent at `key`, where the tree is, to `size` bytes. This takes no room, so it works when full.
    * `tailKey` is the key that the bytes after the cut would have.
    */
   shortenHere(key: Key, size: number, tailKey?: Key): void;

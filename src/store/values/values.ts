@@ -187,7 +187,7 @@ export class Values {
     const found = this.size(key);
     if (found === size) return;
     const kept = size > 0 && size < (found ?? 0) ? this.#outOfLine() : undefined;
-    if (kept instanceof Extent && !kept.deflated) {
+    if (kept instanceof Extent && kept.resizable) {
       this.cache?.forget(key);
       this.#state.shortenHere(key, size);
       return;

@@ -4,8 +4,8 @@ import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import { UnreadableError } from '../../internal/damage.js';
 import { ContainerLocks, readAgain, shortRead } from '../file/index.js';
 import {
+  BASE_POSITION,
   BLOCK,
-  type BlockSource,
   CHECKSUMS,
   type ChosenHeader,
   cutShort,
@@ -15,6 +15,7 @@ import {
   Role,
   roleOf,
   type Seal,
+  type SealedSource,
   type Slot,
 } from '../format/index.js';
 import { type Flushable, type FlushSteps, flushNow } from './flush.js';
@@ -25,12 +26,22 @@ import { STAGING_BYTES, Staging } from './staging.js';
 /** A full disk, a quota, and a limit on the size of files. */
 const OUT_OF_ROOM = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 
+/** The container that a fork reads its unchanged blocks from. */
+export interface BaseBlocks {
+  read(target: Uint8Array, position: number): void;
+  /** Throws unless it still has the state that was forked. */
+  verify(): void;
+  close(): void;
+}
+
 /**
  * The store's only way to its device. It gathers the writes of blocks, has `slots` order the headers around them, and
  * writes nothing more once a write or flush has failed.
  */
-export class OrderedDevice implements BlockSource {
-  readonly seal: Seal = CHECKSUMS;
+export class OrderedDevice implements SealedSource {
+  /** These two are set before any block is read or written. */
+  seal: Seal = CHECKSUMS;
+  base: BaseBlocks | undefined;
   readonly slots: HeaderSlots;
   readonly ownership: Ownership;
   /** What the first failed write, truncation or flush threw. */
@@ -114,8 +125,17 @@ export class OrderedDevice implements BlockSource {
     this.#grownFrom = undefined;
   }
 
+  /** Whether a position is one of the base, which this container neither counts nor moves. */
+  isInBase(position: number): boolean {
+    return this.base !== undefined && position >= BASE_POSITION;
+  }
+
   /** Fills `target`, from what is staged too. */
   read(target: Uint8Array, position: number): void {
+    if (this.isInBase(position)) {
+      this.base?.read(target, position - BASE_POSITION);
+      return;
+    }
     const end = position + target.length;
     const from = Math.max(position, this.#staging.start);
     const to = Math.min(end, this.#staging.end);
@@ -132,6 +152,7 @@ export class OrderedDevice implements BlockSource {
   /** The error for something read that is wrong. Throws `ESTALE` instead if that is because the container changed. */
   damage(detail: string): WhioError {
     this.#checkUnchanged();
+    this.base?.verify();
     return new WhioError('ECORRUPT', `${this.name} is damaged: ${detail}`);
   }
 
@@ -350,4 +371,11 @@ export class OrderedDevice implements BlockSource {
     const { header } = this.slots;
     if (this.readOnly && header) this.ownership.checkStillReadable(header, this.locks.inKernel);
   }
+}
+
+/** A way to read blocks, for whoever knows that they stay as they are. */
+export function readerOf(device: Device, name: string, seal: Seal): OrderedDevice {
+  const disk = new OrderedDevice(device, name, true);
+  disk.seal = seal;
+  return disk;
 }

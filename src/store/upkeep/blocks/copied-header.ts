@@ -1,7 +1,9 @@
+import { WhioError } from '../../../errors.js';
 import {
   chooseHeader,
   encodeHeader,
   type Header,
+  hasNewerFeatures,
   holdsCommit,
   isSameCommit,
   NO_PAST_COMMITS,
@@ -10,7 +12,8 @@ import {
 
 /** The header's block for a copy that has this commit alone, and so none of the earlier ones that readers hold. */
 export function portableHeader(header: Header, name: string): Buffer {
-  if (header.newerFeatures) throw newerFormat(name, 'has features that this release cannot copy');
+  if (header.base) throw new WhioError('ENOTSUP', `${name} is a fork, which cannot be pushed; push a backup of it`);
+  if (hasNewerFeatures(header)) throw newerFormat(name, 'has features that this release cannot copy');
   return encodeHeader({ ...header, past: NO_PAST_COMMITS });
 }
 

@@ -1,7 +1,6 @@
 import {
   BLOCK,
   type BlockSource,
-  CHECKSUMS,
   type DamageReporter,
   FIRST_BLOCK,
   type Header,
@@ -70,7 +69,6 @@ export async function liveRanges(commit: CopiedCommit): Promise<BlockRange[]> {
 async function load(pointers: MapNode[], commit: CopiedCommit): Promise<MapNode[]> {
   const blocks = await commit.readBlocks([...new Set(pointers.map(({ block }) => block))]);
   const source: BlockSource = {
-    seal: CHECKSUMS,
     read: (target, position) => target.set(blocks.get(position / BLOCK) as Uint8Array),
     damage: (detail) => commit.damage(detail),
   };

@@ -1,6 +1,6 @@
 import type { WhioError } from '../../../errors.js';
 import { copyBytes } from '../../../internal/bytes.js';
-import { BLOCK, type BlockSource, blocksFor, CellKind, Extent, type Pointer } from '../../format/index.js';
+import { BLOCK, blocksFor, CellKind, Extent, type Pointer, type SealedSource } from '../../format/index.js';
 import { snapshotAt } from '../../history/index.js';
 import { type PageSpan, type Visit, walk } from '../../tree/index.js';
 import { ExtentReader } from '../../values/index.js';
@@ -113,7 +113,7 @@ class GatheredBatch implements Batch {
   readonly #offsets: number[] = [];
 
   constructor(
-    private readonly disk: BlockSource,
+    private readonly disk: SealedSource,
     readonly ranges: BlockRange[],
     private readonly extents: Extent[],
   ) {

@@ -28,8 +28,11 @@ export class PageReader {
       this.#moveTo(block, block >= end && block < end + MAX_WINDOW ? 2 * this.#taken : 1);
     this.#taken++;
     const start = (block - this.#first) * BLOCK;
-    const page = new Page(this.#window.subarray(start, start + BLOCK));
-    const fault = page.fault(this.commit.disk.seal, pointer);
+    const { seal } = this.commit.disk;
+    const stored = this.#window.subarray(start, start + BLOCK);
+    // Opening an encrypted page changes its bytes, and it may be read again.
+    const page = new Page(seal.encrypts ? Buffer.from(stored) : stored);
+    const fault = page.fault(seal, pointer);
     if (fault) throw this.commit.disk.damage(`the page at byte ${block * BLOCK} ${fault}`);
     return page;
   }

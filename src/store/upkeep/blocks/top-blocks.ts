@@ -1,5 +1,4 @@
-import { BLOCK, Key, type Page, type Pointer, TableId } from '../../format/index.js';
-import { PageCache } from '../../tree/index.js';
+import { BLOCK, Key, Page, type Pointer, TableId } from '../../format/index.js';
 import type { StoredCommit } from './page-reader.js';
 
 /** The most pages that are taken as whole levels of the tree. With a million files, that is two levels of four. */
@@ -11,10 +10,17 @@ const MAX_LEVEL_PAGES = 12;
  */
 export function topBlocks({ disk, header }: StoredCommit): Map<number, Uint8Array> {
   const blocks = new Map<number, Uint8Array>();
-  const cache = new PageCache(disk, 0);
+  const takeBlock = (block: number): Buffer => {
+    const stored = Buffer.allocUnsafeSlow(BLOCK);
+    disk.read(stored, block * BLOCK);
+    blocks.set(block, stored);
+    return stored;
+  };
+  // What is returned is as it is stored, which an encrypted page no longer is once it has been opened.
   const take = (pointer: Pointer): Page => {
-    const page = cache.read(pointer);
-    blocks.set(pointer.block, page.bytes);
+    const page = new Page(Buffer.from(takeBlock(pointer.block)));
+    const fault = page.fault(disk.seal, pointer);
+    if (fault) throw disk.damage(`the page at byte ${pointer.block * BLOCK} ${fault}`);
     return page;
   };
   const firstKey = Key.of(Uint8Array.of(header.kind === 'volume' ? TableId.system : TableId.catalog));
@@ -31,10 +37,6 @@ export function topBlocks({ disk, header }: StoredCommit): Map<number, Uint8Arra
       page = take(page.child(index));
     }
   }
-  if (header.map.level > 0 && header.map.block !== 0) {
-    const bytes = new Uint8Array(BLOCK);
-    disk.read(bytes, header.map.block * BLOCK);
-    blocks.set(header.map.block, bytes);
-  }
+  if (header.map.level > 0 && header.map.block !== 0) takeBlock(header.map.block);
   return blocks;
 }
