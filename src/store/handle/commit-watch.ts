@@ -16,7 +16,7 @@ export class CommitWatch {
     return this.#listeners.size > 0;
   }
 
-  /** Relock the function that removes it. */
+  /** Returns the function that removes it. */
   add(listener: CommitListener): () => void {
     const { lock } = this.pipeline;
     this.#listeners.add(listener);

@@ -13,7 +13,7 @@ export interface StoreOptions extends Secret {
   /** Refuse changes with `EROFS`. Such a handle blocks no writer. Default: only if the device is not writable. */
   readOnly?: boolean;
   /**
-   * Follow the commits of other handles, and take turns with them to write. Without it, a writer is the only one until
+   * Follow the commits of other handles, and share the write lock with them. Without it, a writer is the only one until
    * it closes, and a reader stays at the commit that it opened. Default false.
    */
   shared?: boolean;
