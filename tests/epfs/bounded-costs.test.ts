@@ -54,6 +54,19 @@ describe('memory', () => {
     expect(heldAfter(`volume.createSnapshot('s')`, work)).toBeLessThan(5);
   });
 
+  test("a following reader's listings that were not closed are collected, and hold no commit back", () => {
+    const setUp = `const device = new (await import('whio/dev')).MemoryDevice();
+      const writer = Volume.open(device, { create: true, shared: true });
+      const reader = Volume.open(device, { shared: true, readOnly: true })`;
+    const work = `for (let n = 1; n <= 100; n++) {
+        writer.transaction(() => writer.fs.writeFileSync('/a', Buffer.alloc(200_000, n)));
+        reader.refresh();
+        reader.fs.opendirSync('/').readSync();
+        if (n % 10 === 0) await held();
+      }`;
+    expect(heldAfter(setUp, work)).toBeLessThan(12);
+  });
+
   test('queued transactions that delete hold no more than each needs', () => {
     const work = `await Promise.all(Array.from({ length: 500 }, (_, n) => volume.transactionAsync(async (tx) => {
       await tx.fs.promises.unlink('/' + n);

@@ -1,4 +1,5 @@
 import type { Dirent } from 'node:fs';
+import { HostFinalizationRegistry } from '../../internal/runtime.js';
 import { type ByteString, type Entry, FOLDER, Identity, keepVersion, toText, type Version } from '../core/index.js';
 import { coded } from './argument-errors.js';
 import { type EncodingOptions, MAX_UINT32, toEncodingOptions, toFunction, toInteger, toPath } from './arguments.js';
@@ -8,6 +9,9 @@ import { NODE } from './running-node.js';
 import { type Done, promised, runAndReport } from './steps.js';
 
 const DEFAULT_BATCH_SIZE = 32;
+
+/** As in Node, a `Dir` that is dropped is closed, so that it does not hold its commit back for ever. */
+let abandoned: FinalizationRegistry<Version> | undefined;
 
 /** A folder that is being read. */
 interface Level {
@@ -45,6 +49,9 @@ export class Dir {
       this.#version.release();
       throw error;
     }
+    if (this.#version.core === context) return;
+    abandoned ??= new HostFinalizationRegistry((version) => version.release());
+    abandoned.register(this, this.#version, this);
   }
 
   get path(): unknown {
@@ -134,6 +141,7 @@ export class Dir {
   #close(): void {
     this.#checkOpen();
     this.#closed = true;
+    abandoned?.unregister(this);
     this.#version.release();
     this.#levels.length = 0;
   }
