@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
 import { Volume } from 'whio/epfs';
 import { failureOf } from '../support/codes.js';
-import { textsOf } from './support/volumes.js';
+import { CLEAN, memoryVolume, textsOf } from './support/volumes.js';
 
 function twoWriters() {
   const device = new MemoryDevice();
@@ -165,5 +165,36 @@ describe('a reader that follows', () => {
     });
     await expect.poll(() => events).toEqual(expect.arrayContaining(['change site/index.html', 'rename tmp']));
     expect(events).not.toContain('rename null');
+  });
+});
+
+describe('promises.cp of a large file', () => {
+  const bytes = Buffer.alloc(2 ** 25, 'old');
+
+  test('lets the event loop run, and a crash meanwhile leaves the whole copy or nothing', async () => {
+    const device = new MemoryDevice();
+    using volume = Volume.open(device, { create: true });
+    volume.fs.writeFileSync('/large', bytes, { flush: true });
+    const copied = volume.fs.promises.cp('/large', '/copy');
+    await turn();
+    const folder = volume.fs.openSync('/', 'r');
+    const flushed = promisify(volume.fs.fsync)(folder);
+    expect(volume.fs.existsSync('/copy')).toBe(false);
+    await flushed;
+    using crashed = Volume.open(new MemoryDevice(device.bytes()));
+    crashed.sync();
+    if (crashed.fs.existsSync('/copy')) expect(crashed.fs.readFileSync('/copy').equals(bytes)).toBe(true);
+    else expect(crashed.usage().used).toBeLessThan(bytes.length + 500_000);
+    expect(crashed.check()).toEqual(CLEAN);
+    await copied;
+  });
+
+  test('comes before a synchronous change to its source', async () => {
+    const { fs } = memoryVolume();
+    fs.writeFileSync('/large', bytes);
+    const copied = fs.promises.cp('/large', '/copy');
+    fs.writeFileSync('/large', 'new');
+    await copied;
+    expect(fs.readFileSync('/copy').equals(bytes)).toBe(true);
   });
 });
