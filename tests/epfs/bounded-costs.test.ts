@@ -37,7 +37,7 @@ describe('memory', () => {
     return Number.parseFloat(stdout);
   }
 
-  test('a path that was cut from a long text does not keep that text', () => {
+  test('a path or name that was cut from a long text does not keep that text', () => {
     const work = `const cut = (n, name) => /path=(.*)/.exec(Buffer.from('path=/uploaded-documents/' + name + n + '\\n' + 'y'.repeat(2 ** 20)).toString())[1];
       for (let n = 0; n < 20; n++) {
         fs.mkdirSync(cut(n, 'a folder with a long name'));
@@ -45,6 +45,7 @@ describe('memory', () => {
         fs.statSync(cut(n, 'a file with a long name'));
         fs.readdirSync(cut(n, 'a folder with a long name'));
         fs.existsSync(cut(n, 'a name that is missing'));
+        volume.createSnapshot(cut(n, 'a snapshot with a long name'));
       }`;
     expect(heldAfter(`fs.mkdirSync('/uploaded-documents')`, work)).toBeLessThan(8);
   });

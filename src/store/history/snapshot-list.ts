@@ -77,9 +77,12 @@ export class SnapshotList {
     setPointer(record, At.root, snapshot.root);
     record.writeDoubleLE(snapshot.createdMs, At.created);
     record.write(snapshot.epochId, At.epoch, 'hex');
-    this.tree.put(Key.of(Buffer.from(snapshot.name)), 0, record);
-    this.#byName?.set(snapshot.name, snapshot);
-    this.#holders?.add(snapshot);
+    const key = Buffer.from(snapshot.name);
+    this.tree.put(Key.of(key), 0, record);
+    // The caller's string may be a slice that keeps a long text alive.
+    const kept = { ...snapshot, name: key.toString() };
+    this.#byName?.set(kept.name, kept);
+    this.#holders?.add(kept);
   }
 
   remove(name: string): void {
