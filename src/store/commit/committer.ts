@@ -8,6 +8,7 @@ import { confirmInherited } from './confirm.js';
 import { moveTail } from './move-tail.js';
 import type { Nesting } from './nesting.js';
 import { RunningFlush } from './running-flush.js';
+import { sealAndFlush } from './sealing.js';
 import type { Status } from './status.js';
 import type { WorkingState } from './working-state.js';
 import type { WriteLock } from './write-lock.js';
@@ -62,7 +63,7 @@ export class Committer {
 
   /** Whether there are finished changes to seal: all, or those from before an asynchronous transaction. */
   get #canSeal(): boolean {
-    if (this.status.state === 'async transaction') return this.state.hasBase && !this.nesting.outerIsBusy;
+    if (this.status.state === 'async transaction') return this.state.hasBacklog && !this.nesting.outerIsBusy;
     return this.isIdle && this.state.changed;
   }
 
@@ -121,7 +122,7 @@ export class Committer {
   /** Calls `acknowledge`, never at once, when all finished changes are durable. All who wait share one commit. */
   whenDurable(acknowledge: Acknowledge): void {
     const { state, status } = this;
-    if (status.inAsyncTransaction ? state.hasBase : state.changed) {
+    if (status.inAsyncTransaction ? state.hasBacklog : state.changed) {
       if (this.#waiting.push(acknowledge) === 1) this.#groupStartMs = monotonicMs();
       this.#idleTurns = 0;
       this.request();
@@ -177,12 +178,12 @@ export class Committer {
     this.#isRequested = false;
     this.#blockAtBytes = Number.POSITIVE_INFINITY;
     state.defragment();
-    const mapLeaves = yield* state.commitSteps();
+    const mapLeaves = yield* sealAndFlush(state);
     acknowledgeAll(this.#sharing);
     if (state.changed || status.isMidway) return;
     state.length.cutLongTail();
     if (!moveTail(state, mapLeaves, usedBefore)) return;
-    yield* state.commitSteps();
+    yield* sealAndFlush(state);
     acknowledgeAll(this.#sharing);
     if (!state.changed && !status.isMidway) state.length.cutLongTail();
   }

@@ -3,6 +3,7 @@ import { BLOCK, blocksFor, type Header } from '../format/index.js';
 import { type WrittenBlocks, writtenBy } from '../recovery/index.js';
 import { moveExtent } from '../values/index.js';
 import type { FlushSteps } from '../write-order/index.js';
+import { sealAndFlush } from './sealing.js';
 import type { WorkingState } from './working-state.js';
 
 /**
@@ -16,7 +17,7 @@ export function* confirmInherited(state: WorkingState): FlushSteps {
   state.pins.fallBackOn(before.commit);
   try {
     if (repeat(state, writtenBy(disk, state.header, before))) {
-      yield* state.commitSteps();
+      yield* sealAndFlush(state);
       return;
     }
   } catch (error) {

@@ -3,6 +3,7 @@
 export type { Acknowledge } from './committer.js';
 export { Pipeline } from './pipeline.js';
 export { type Change, ChangeQueue, runAtOwnPace, UNFINISHED } from './queue.js';
+export { endWithoutHeader, finishDraft } from './sealing.js';
 export {
   asSnapshot,
   BASE_SNAPSHOT,

@@ -19,7 +19,7 @@ const ROOM_FOR_GROUP_COMMIT = 4096;
 
 /**
  * Starts a transaction. One inside a call or another transaction is a savepoint. An outermost one starts from a commit,
- * or if it awaits, from a base: the finished changes before it, which are committed without waiting for it.
+ * or if it awaits, from a backlog: the finished changes before it, which are committed without waiting for it.
  */
 export function beginTransaction(pipeline: Pipeline, kind: 'transaction' | 'async transaction'): OpenTransaction {
   const { status, state } = pipeline;
@@ -106,7 +106,7 @@ function start(pipeline: Pipeline, kind: 'transaction' | 'async transaction'): v
     pipeline.makeRoomIfWasteful();
     pipeline.lacksRoom = false;
     if (!state.changed) return;
-    pipeline.guard(() => state.startBase());
+    pipeline.guard(() => state.startBacklog());
     committer.request();
   } catch (error) {
     pipeline.lock.letGo();
@@ -126,7 +126,7 @@ function endOutermost(pipeline: Pipeline, kind: 'transaction' | 'async transacti
       if (kind === 'transaction') committer.commit();
       else
         pipeline.guard(
-          () => state.mergeBase(),
+          () => state.mergeBacklog(),
           () => pipeline.announce(),
         );
       return;

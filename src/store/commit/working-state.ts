@@ -2,9 +2,7 @@ import { unlessDamaged } from '../../internal/damage.js';
 import {
   BLOCK,
   CellKind,
-  type Epoch,
   Extent,
-  extendLineage,
   FIRST_BLOCK,
   type Header,
   holdsCommit,
@@ -15,7 +13,6 @@ import {
   type Page,
   type Pointer,
   type Protection,
-  ReadOnlyFeature,
   TreeId,
 } from '../format/index.js';
 import { type Holder, SnapshotList } from '../history/index.js';
@@ -41,7 +38,7 @@ import {
   type ValueSpace,
   Values,
 } from '../values/index.js';
-import type { Flushable, OrderedDevice } from '../write-order/index.js';
+import type { OrderedDevice } from '../write-order/index.js';
 
 /** The choices of one handle. */
 export interface StateSettings {
@@ -61,13 +58,9 @@ export interface Savepoint {
   readonly replacedMark: number;
 }
 
-/** A commit within both of these takes one flush. Whoever finds it unconfirmed has to read it, and write it again. */
-const MAX_ONE_FLUSH_BYTES = 128 * BLOCK;
-const MAX_ONE_FLUSH_VALUE_BYTES = 40 * BLOCK;
-
 /**
  * An open container in its three positions: the working changes, the commit that was sealed last, and the last durable
- * one. It has the steps that keep or drop changes, and `Pipeline` says when.
+ * one. It has the steps that keep or drop changes, sealing.ts has those that commit them, and `Pipeline` says when.
  */
 export class WorkingState implements ValueSpace, Repackable {
   readonly cache: PageCache;
@@ -83,8 +76,8 @@ export class WorkingState implements ValueSpace, Repackable {
   /** The last commit that is known to be durable. It is `header` unless that is being flushed. */
   durable: Header;
   /** The tree without the changes of the open asynchronous transaction. */
-  readonly base: Tree;
-  /** The number of the commit in progress. Each transaction on a base has its own, so commit numbers can skip. */
+  readonly backlog: Tree;
+  /** The number of the commit in progress. Each transaction on a backlog has its own, so commit numbers can skip. */
   birth: number;
   pins: Pins;
   space: Allocator;
@@ -95,18 +88,18 @@ export class WorkingState implements ValueSpace, Repackable {
   features: number;
   /** The wrapped master key that the next header records. */
   wrappedKey: Uint8Array | undefined;
+  /** The last commit that restored a snapshot, or 0. */
+  branch: number;
+  /** The id under which this handle commits, and its last commit. */
+  epoch: { id: string; lastCommit?: number } | undefined;
+  /** What the finished changes in `backlog` have as their `birth` and `features`, while they are not sealed. */
+  unsealedBacklog: { birth: number; features: number } | undefined;
   /** The innermost savepoint. */
   savepoint: Savepoint | undefined;
   mayHaveLost: ((low: Key, high: Key) => boolean) | undefined;
 
   readonly #values: Values;
-  readonly #baseValues: Values;
-  #branch: number;
-  /** The id under which this handle commits, and its last commit. */
-  #epoch: { id: string; lastCommit?: number } | undefined;
-  /** The `birth` of the finished changes in `base`, while those are not sealed. */
-  #baseBirth: number | undefined;
-  #baseFeatures = 0;
+  readonly #backlogValues: Values;
   #savepoints = 0;
   readonly #recent = new RecentCommits();
   readonly #defragmenter = new Defragmenter(this);
@@ -123,36 +116,36 @@ export class WorkingState implements ValueSpace, Repackable {
     this.maxSize = header.maxSize;
     this.features = header.features;
     this.wrappedKey = header.wrappedKey;
-    this.#branch = header.branch;
+    this.branch = header.branch;
     this.pins = new Pins(disk, header);
     this.space = this.#newSpace();
     this.cache = new PageCache(disk, settings.cacheSize);
     this.valueCache = ValueCache.within(settings.cacheSize, (bytes) => this.cache.cede(bytes));
     this.tree = new Tree(this.cache, TreeId.data, header.root, (page, key): void => this.#releasePage(page, key));
-    this.base = new Tree(this.cache, TreeId.data, header.root);
+    this.backlog = new Tree(this.cache, TreeId.data, header.root);
     const freePage = (page: Page): void => this.space.free(page.pointer.block * BLOCK, BLOCK);
     this.snapshots = new SnapshotList(disk, new Tree(this.cache, TreeId.snapshots, header.snapshotRoot, freePage));
     this.reader = new ExtentReader(disk);
     this.writer = new ExtentWriter(this);
     this.packer = settings.compress ? deflateIfShorter : undefined;
     this.#values = new Values(this, this.tree, this.valueCache);
-    this.#baseValues = new Values(this, this.base, undefined);
+    this.#backlogValues = new Values(this, this.backlog, undefined);
   }
 
   /** The id under which this handle commits. */
   get epochId(): string {
-    this.#epoch ??= { id: newEpochId() };
-    return this.#epoch.id;
+    this.epoch ??= { id: newEpochId() };
+    return this.epoch.id;
   }
 
   /** Whether an asynchronous transaction is open on top of finished changes that are not sealed. */
-  get hasBase(): boolean {
-    return this.#baseBirth !== undefined;
+  get hasBacklog(): boolean {
+    return this.unsealedBacklog !== undefined;
   }
 
   /** The present state of the data tree. */
   get head(): Holder {
-    return { commit: Number.POSITIVE_INFINITY, branch: this.#branch, root: this.tree.root };
+    return { commit: Number.POSITIVE_INFINITY, branch: this.branch, root: this.tree.root };
   }
 
   /** Whether there is anything to commit. */
@@ -160,7 +153,7 @@ export class WorkingState implements ValueSpace, Repackable {
     const { header } = this;
     if (this.tree.root !== header.root || this.snapshots.tree.root !== header.snapshotRoot) return true;
     if (this.maxSize !== header.maxSize || this.wrappedKey !== header.wrappedKey) return true;
-    return this.hasBase || this.#branch !== header.branch;
+    return this.hasBacklog || this.branch !== header.branch;
   }
 
   /** How the last durable commit is sealed. */
@@ -181,7 +174,7 @@ export class WorkingState implements ValueSpace, Repackable {
   /** The values of one state of the data tree. */
   valuesOf(tree: Tree): Values {
     if (tree === this.tree) return this.#values;
-    return tree === this.base ? this.#baseValues : new Values(this, tree, undefined);
+    return tree === this.backlog ? this.#backlogValues : new Values(this, tree, undefined);
   }
 
   /** How many blocks a call with this purpose may still take. Negative if it has taken too many. */
@@ -212,8 +205,8 @@ export class WorkingState implements ValueSpace, Repackable {
   /** Goes on from a commit of another handle. There must be no changes. */
   moveTo(header: Header): void {
     // An epoch is one line of commits, so a file that has gone back, by a restore or a copy, ends it.
-    const { id = '', lastCommit } = this.#epoch ?? {};
-    if (lastCommit !== undefined && !holdsCommit(header, lastCommit, id)) this.#epoch = undefined;
+    const { id = '', lastCommit } = this.epoch ?? {};
+    if (lastCommit !== undefined && !holdsCommit(header, lastCommit, id)) this.epoch = undefined;
     this.durable = header;
     this.nextBlobId = header.nextBlobId;
     this.cache.distrust();
@@ -225,7 +218,7 @@ export class WorkingState implements ValueSpace, Repackable {
   prepareChange(): void {
     if (!this.pins.areKnown || (this.space.map.pinned.any && !this.changed)) this.findPins();
     void this.snapshots.holders;
-    if (this.cache.crowded) this.disk.inOneGo(() => this.#flushPages());
+    if (this.cache.crowded) this.disk.inOneGo(() => this.flushPages());
   }
 
   releaseBytes(key: Key, position: number, length: number, birth: number): void {
@@ -247,7 +240,7 @@ export class WorkingState implements ValueSpace, Repackable {
   /** Makes `root` the present state, in a new branch of history. The caller has freed what only the old state had. */
   branchFrom(root: Pointer | undefined): void {
     this.tree.root = root;
-    this.#branch = this.birth;
+    this.branch = this.birth;
     this.cache.version++;
     this.valueCache?.clear();
   }
@@ -291,49 +284,48 @@ export class WorkingState implements ValueSpace, Repackable {
 
   /** Call when all changes are finished, before they are committed. */
   defragment(): void {
-    if (!this.hasBase && !this.disk.unpublished) this.#defragmenter.step();
+    if (!this.hasBacklog && !this.disk.unpublished) this.#defragmenter.step();
   }
 
   /** Starts an asynchronous transaction on top of the changes so far, which can then be sealed without it. */
-  startBase(): void {
+  startBacklog(): void {
     this.defragment();
-    if (this.cache.tooFullForBase) this.disk.inOneGo(() => this.#flushPages());
-    this.cache.startBase();
-    this.base.root = this.tree.root;
-    this.#baseFeatures = this.features;
-    this.#baseBirth = this.birth++;
+    if (this.cache.tooFullForBacklog) this.disk.inOneGo(() => this.flushPages());
+    this.cache.startBacklog();
+    this.backlog.root = this.tree.root;
+    this.unsealedBacklog = { birth: this.birth++, features: this.features };
     this.space.logging = true;
   }
 
   /** Ends an asynchronous transaction and keeps its changes. */
-  mergeBase(): void {
-    if (!this.hasBase) return;
-    this.#baseBirth = undefined;
-    this.cache.mergeBase();
+  mergeBacklog(): void {
+    if (!this.hasBacklog) return;
+    this.unsealedBacklog = undefined;
+    this.cache.mergeBacklog();
     this.space.stopLogging();
   }
 
-  /** Drops all savepoints, and all changes but those of a base. */
+  /** Drops all savepoints, and all changes but those of a backlog. */
   revert(): void {
     const { header, space, snapshots } = this;
     this.savepoint = undefined;
     this.valueCache?.clear();
-    this.cache.revert(this.cache.baseSlots);
-    if (this.hasBase) {
-      this.tree.root = this.base.root;
-      this.features = this.#baseFeatures;
+    this.cache.revert(this.cache.backlogSlots);
+    if (this.unsealedBacklog) {
+      this.tree.root = this.backlog.root;
+      this.features = this.unsealedBacklog.features;
       space.taken.unwind(0, space.map);
       space.freed.unwind(0);
-      this.mergeBase();
+      this.mergeBacklog();
       return;
     }
     this.disk.discard();
-    this.tree.root = this.base.root = header.root;
+    this.tree.root = this.backlog.root = header.root;
     if (!isSamePointer(snapshots.tree.root, header.snapshotRoot)) snapshots.forget();
     snapshots.tree.root = header.snapshotRoot;
     this.features = header.features;
     this.wrappedKey = header.wrappedKey;
-    this.#branch = header.branch;
+    this.branch = header.branch;
     this.birth = header.commit + 1;
     this.setMaxSize(header.maxSize);
   }
@@ -342,34 +334,16 @@ export class WorkingState implements ValueSpace, Repackable {
   revertToDurable(): void {
     this.header = this.durable;
     this.pins = new Pins(this.disk, this.header);
-    this.#baseBirth = undefined;
-    this.cache.baseSlots = 0;
+    this.unsealedBacklog = undefined;
+    this.cache.backlogSlots = 0;
     this.revert();
   }
 
-  /**
-   * Seals the changes, or the base if there is one, and then makes that commit durable. If it throws, only
-   * `revertToDurable` may follow. Returns what `SpaceMap.committed` does.
-   */
-  *commitSteps(): Generator<Flushable, number[], void> {
-    const { isSmall, mapLeaves } = this.disk.inOneGo(() => this.#seal());
-    const { header } = this;
-    yield* this.disk.commit(header, isSmall);
-    this.durable = header;
-    this.pins.fallBackOn(undefined);
-    return mapLeaves;
-  }
-
-  /** For a container that nobody can open yet: ends a commit without a header, and returns its state for a snapshot. */
-  skipHeader(): Holder & { epochId: string } {
-    this.#flushPages();
-    return { ...this.head, commit: this.birth++, epochId: this.epochId };
-  }
-
-  /** Commits a container that nobody else uses, blocking, and cuts off its free tail. */
-  finish(): void {
-    this.disk.run(this.commitSteps());
-    this.length.cutTail(0);
+  /** Writes the dirty pages, which then have their blocks. */
+  flushPages(): void {
+    const { cache, tree, space, birth } = this;
+    tree.root = cache.flush(tree.root, space, birth);
+    this.snapshots.tree.root = cache.flush(this.snapshots.tree.root, space, birth);
   }
 
   /** What the reserve depends on. A damaged root must not bar a restore, nor the deleting of a snapshot. */
@@ -378,89 +352,9 @@ export class WorkingState implements ValueSpace, Repackable {
     return { limit, mapBlocks, height, snapshotHeight: unlessDamaged(() => this.snapshots.tree.height) ?? 1 };
   }
 
-  /** The seal stage: writes the pages and the space map, and makes the header, which is not yet on the device. */
-  #seal(): { isSmall: boolean; mapLeaves: number[] } {
-    const { space, disk } = this;
-    const { purpose } = space;
-    const [commit, isBase] = [this.#baseBirth ?? this.birth, this.hasBase];
-    if (!this.pins.areKnown) this.findPins();
-    const valueBytes = space.takenBytes - space.taken.total;
-    space.logging = false;
-    if (isBase) this.#flushBase(commit);
-    else this.#flushPages();
-    if (!isBase) this.base.root = this.tree.root;
-    const spill = (list: Uint8Array): number =>
-      this.roomFor('shrink') * BLOCK > list.length ? space.writeUncounted(list) : -1;
-    const past = this.pins.listForNextCommit(spill);
-    const map = space.writeMap();
-    const blockCount = space.map.blockCount(space.end);
-    this.length.holdRoom(blockCount);
-    const header = disk.seal.sealHeader({
-      ...this.header,
-      wrappedKey: this.wrappedKey,
-      readOnlyFeatures: this.#readOnlyFeatures(),
-      features: isBase ? this.#baseFeatures : this.features,
-      commit,
-      blockCount,
-      usedBlocks: space.map.usedBlocks,
-      liveBytes: space.map.liveBytes,
-      maxSize: this.maxSize,
-      fixedSize: this.fixedSize,
-      nextBlobId: this.nextBlobId,
-      branch: this.#branch,
-      root: this.base.root,
-      snapshotRoot: this.snapshots.tree.root,
-      map,
-      epochs: this.#lineage(commit),
-      past,
-    });
-    disk.endBlocks(header);
-    // Recovery could not go back from a new password to an old one that the user no longer gives.
-    const isSmall =
-      header.wrappedKey === this.header.wrappedKey &&
-      valueBytes <= MAX_ONE_FLUSH_VALUE_BYTES &&
-      space.takenBytes - space.taken.total <= MAX_ONE_FLUSH_BYTES;
-    const mapLeaves = space.committed();
-    if (isBase) space.expect(purpose);
-    this.header = header;
-    this.birth = Math.max(this.birth, commit + 1);
-    this.#epoch = { id: header.epochs[0].id, lastCommit: commit };
-    this.pins.sealed(header);
-    return { isSmall, mapLeaves };
-  }
-
-  /** The transaction goes on from the stored pages, and frees those that it has replaced. */
-  #flushBase(birth: number): void {
-    const { cache, tree, base, space } = this;
-    const written = cache.flushBase(base.root, space, birth);
-    for (const each of [base, tree]) if (each.root?.birth === 0) each.root = written[each.root.block] ?? each.root;
-    for (const slot of cache.replaced.splice(0)) space.freed.add(written[slot].block * BLOCK, BLOCK);
-    this.#baseBirth = undefined;
-  }
-
-  #readOnlyFeatures(): number {
-    if (this.snapshots.tree.root === this.header.snapshotRoot) return this.header.readOnlyFeatures;
-    return this.snapshots.hasForks ? ReadOnlyFeature.hasForks : 0;
-  }
-
-  /** After a restore, births no longer tell what changed since an earlier commit, so the lineage starts again. */
-  #lineage(commit: number): readonly Epoch[] {
-    const { digest } = this.disk;
-    if (digest) return [{ id: digest.copy().digest('hex').slice(0, 32), firstCommit: commit }];
-    return this.#branch === commit
-      ? [{ id: this.epochId, firstCommit: commit }]
-      : extendLineage(this.header, this.epochId);
-  }
-
   #leave(outer: Savepoint | undefined): void {
     this.savepoint = outer;
-    if (!outer && !this.hasBase) this.space.stopLogging();
-  }
-
-  #flushPages(): void {
-    const { cache, tree, space, birth } = this;
-    tree.root = cache.flush(tree.root, space, birth);
-    this.snapshots.tree.root = cache.flush(this.snapshots.tree.root, space, birth);
+    if (!outer && !this.hasBacklog) this.space.stopLogging();
   }
 
   #releasePage({ pointer, level }: Page, key: Key): void {

@@ -8,6 +8,7 @@ import {
   type ChangeQueue,
   checkWork,
   deleteHiddenSnapshots,
+  finishDraft,
   type OpenTransaction,
   Pipeline,
 } from '../commit/index.js';
@@ -141,7 +142,7 @@ export class Handle extends Writer {
     try {
       this.layer?.closing();
       this.writer().admit();
-      state.finish();
+      finishDraft(state);
       publish();
     } finally {
       this.close();
@@ -185,7 +186,7 @@ export class Handle extends Writer {
     if (this.#isClosing || isExiting()) throw new WhioError('EBADF', `${this.disk.name} is closed`);
     if (pipeline.status.isMidway) throw new WhioError('EBUSY', 'cannot start transactionAsync during a transaction');
     this.#spanning = beginTransaction(pipeline, 'async transaction');
-    this.show(pipeline.state.base);
+    this.show(pipeline.state.backlog);
     this.#borrower = new TransactionWriter(this);
     return this.#borrower;
   }

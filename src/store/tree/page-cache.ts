@@ -42,9 +42,9 @@ export class PageCache {
   savepoint = 0;
   /** For salvage: pages to read in place of the damaged ones in these blocks. */
   substitutes: Map<number, Page> | undefined;
-  /** Dirty pages in the slots below this one are the base of a transaction, which changes only copies of them. */
-  baseSlots = 0;
-  /** The slots of the base that the transaction has copied, and so no longer has. */
+  /** Dirty pages in the slots below this one are the backlog of a transaction, which changes only copies of them. */
+  backlogSlots = 0;
+  /** The slots of the backlog that the transaction has copied, and so no longer has. */
   readonly replaced: number[] = [];
 
   readonly #disk: OrderedDevice;
@@ -77,8 +77,8 @@ export class PageCache {
     return this.#dirty.length - this.#unflushedSlots > this.#capacity * DIRTY_SHARE;
   }
 
-  /** Whether the dirty pages are too many for a base, which cannot be flushed while its transaction needs room. */
-  get tooFullForBase(): boolean {
+  /** Whether the dirty pages are too many for a backlog, which cannot be flushed while its transaction needs room. */
+  get tooFullForBacklog(): boolean {
     return this.#dirty.length > this.#capacity * (1 - DIRTY_SHARE);
   }
 
@@ -177,8 +177,8 @@ export class PageCache {
     return this.#addDirty(page);
   }
 
-  /** A dirty page to take the place of one of the base. */
-  copyOfBase(page: Page): Page {
+  /** A dirty page to take the place of one of the backlog. */
+  copyOfBacklog(page: Page): Page {
     const copy = this.#memory.take();
     copy.copy(page);
     this.replaced.push(page.slot);
@@ -213,27 +213,27 @@ export class PageCache {
 
   /**
    * Writes the dirty pages of a tree, children first, as part of commit `birth`. Returns the new root. The pages of a
-   * base stay dirty, and so do those above them.
+   * backlog stay dirty, and so do those above them.
    */
   flush(root: Pointer | undefined, space: Allocator, birth: number): Pointer | undefined {
     const pointer = root && this.#flush(root, space, birth);
-    if (this.#dirtyCount === 0) this.#dirty.length = this.baseSlots;
-    this.#unflushedSlots = this.baseSlots > 0 ? this.#dirty.length : 0;
+    if (this.#dirtyCount === 0) this.#dirty.length = this.backlogSlots;
+    this.#unflushedSlots = this.backlogSlots > 0 ? this.#dirty.length : 0;
     return pointer;
   }
 
-  /** Makes all dirty pages the base. There must be no savepoint. */
-  startBase(): void {
-    this.baseSlots = this.#dirty.length;
+  /** Makes all dirty pages the backlog. There must be no savepoint. */
+  startBacklog(): void {
+    this.backlogSlots = this.#dirty.length;
   }
 
   /**
-   * Ends the base by writing its pages, and has the transaction's own lead to them. There must be no savepoint. Returns
+   * Ends the backlog by writing its pages, and has the transaction's own lead to them. There must be no savepoint. Returns
    * where the page of each slot went.
    */
-  flushBase(root: Pointer | undefined, space: Allocator, birth: number): Pointer[] {
+  flushBacklog(root: Pointer | undefined, space: Allocator, birth: number): Pointer[] {
     const written: Pointer[] = [];
-    this.baseSlots = 0;
+    this.backlogSlots = 0;
     if (root) this.#flush(root, space, birth, written);
     for (const page of this.#dirty) {
       for (let index = 0; page && page.level > 0 && index < page.count; index++) {
@@ -246,9 +246,9 @@ export class PageCache {
     return written;
   }
 
-  /** Ends the base by keeping its transaction's changes. */
-  mergeBase(): void {
-    this.baseSlots = 0;
+  /** Ends the backlog by keeping its transaction's changes. */
+  mergeBacklog(): void {
+    this.backlogSlots = 0;
     for (const slot of this.replaced.splice(0)) this.discard(this.#dirty[slot] as Page);
   }
 
@@ -285,13 +285,13 @@ export class PageCache {
     this.version++;
   }
 
-  /** Drops all savepoints, and the dirty pages after the first `keptSlots`. It ends the base. */
+  /** Drops all savepoints, and the dirty pages after the first `keptSlots`. It ends the backlog. */
   revert(keptSlots = 0): void {
     for (const { page } of this.#undo.splice(0)) if (page) this.#memory.giveBack(page);
     this.rollBack(0, 0);
     for (const page of this.#dirty.splice(keptSlots)) if (page) this.#memory.giveBack(page);
     this.#dirtyCount = this.#dirty.reduce((count, page) => (page ? count + 1 : count), 0);
-    this.baseSlots = this.#unflushedSlots = this.replaced.length = 0;
+    this.backlogSlots = this.#unflushedSlots = this.replaced.length = 0;
   }
 
   /** Call when another handle may have written blocks. Each page is compared with its pointer before its next use. */
@@ -309,18 +309,18 @@ export class PageCache {
   }
 
   #flush(root: Pointer, space: Allocator, birth: number, written?: Pointer[]): Pointer {
-    if (root.birth !== 0 || root.block < this.baseSlots) return root;
+    if (root.birth !== 0 || root.block < this.backlogSlots) return root;
     const page = this.root(root);
     this.edit(page);
-    let isAboveBase = false;
+    let isAboveBacklog = false;
     for (let index = 0; page.level > 0 && index < page.count; index++) {
       const at = page.valueStart(index);
       if (get48(page.bytes, at + 6) !== 0) continue;
       const child = this.#flush(page.child(index), space, birth, written);
-      if (child.birth === 0) isAboveBase = true;
+      if (child.birth === 0) isAboveBacklog = true;
       else setPointer(page.bytes, at, child);
     }
-    if (isAboveBase) return root;
+    if (isAboveBacklog) return root;
     const block = space.allocateBlock();
     this.#disk.write(page.seal(this.#disk.seal, block, birth), block * BLOCK);
     const { pointer } = page;

@@ -128,7 +128,7 @@ export class Tree {
     this.leaf.remove(this.index);
     for (let depth = this.#path.height - 2; depth >= 0; depth--)
       if (!this.#join(this.#path.pages[depth], this.#path.turns[depth])) break;
-    while (this.root?.birth === 0 && this.root.block >= this.cache.baseSlots) {
+    while (this.root?.birth === 0 && this.root.block >= this.cache.backlogSlots) {
       const page = this.cache.root(this.root);
       if (!isHollow(page)) break;
       this.root = page.level > 0 ? page.child(0) : undefined;
@@ -159,19 +159,19 @@ export class Tree {
   /** Makes the path dirty. The tree is whole after each step, should one throw. */
   #ownPath(key: Key): void {
     const { pages, turns } = this.#path;
-    const { baseSlots } = this.cache;
-    for (let depth = 0; this.leaf.slot < baseSlots; depth++) {
-      if (pages[depth].slot >= baseSlots) continue;
+    const { backlogSlots } = this.cache;
+    for (let depth = 0; this.leaf.slot < backlogSlots; depth++) {
+      if (pages[depth].slot >= backlogSlots) continue;
       pages[depth] = this.#own(pages[depth], key, depth > 0 ? pages[depth - 1] : undefined, turns[depth - 1]);
       this.leaf = pages[this.#path.height - 1];
     }
     this.#path.renew(this.cache, this.root);
   }
 
-  /** Returns the page to change in place of one that is stored, or part of a base. */
+  /** Returns the page to change in place of one that is stored, or part of a backlog. */
   #own(former: Page, key: Key, parent: Page | undefined, index: number): Page {
     if (former.slot < 0) (this.release as ReleasePage)(former, key);
-    const page = former.slot < 0 ? this.cache.adopt(former) : this.cache.copyOfBase(former);
+    const page = former.slot < 0 ? this.cache.adopt(former) : this.cache.copyOfBacklog(former);
     if (parent) {
       this.cache.edit(parent);
       setPointer(parent.bytes, parent.valueStart(index), dirtyPointer(page));
@@ -214,7 +214,7 @@ export class Tree {
     if (other === undefined) return true;
     const [left, right] = [Math.min(turn, other), Math.max(turn, other)].map((index) => {
       const child = cache.child(parent, index);
-      return child.slot < cache.baseSlots ? this.#own(child, parent.key(index, this.#probe), parent, index) : child;
+      return child.slot < cache.backlogSlots ? this.#own(child, parent.key(index, this.#probe), parent, index) : child;
     });
     const seam = left.count;
     cache.edit(left);

@@ -1,6 +1,6 @@
 // A copy is a series of steps, each of which yields how many bytes it has dealt with. It ends with `target` ready for
 // its first commit. Damage in the source ends it with an error.
-import { asSnapshot, visibleSnapshots, type WorkingState } from '../commit/index.js';
+import { asSnapshot, endWithoutHeader, visibleSnapshots, type WorkingState } from '../commit/index.js';
 import {
   BLOB_HEAD_BYTES,
   BLOCK,
@@ -63,7 +63,7 @@ export function* replayStates(source: WorkingState, target: WorkingState): Gener
       leaf.copy(next.tree.leaf);
       yield copier.copy(leaf, next.tree.index);
     }
-    if (snapshot !== head) target.snapshots.add({ ...snapshot, ...target.skipHeader(), hasForks: false });
+    if (snapshot !== head) target.snapshots.add({ ...snapshot, ...endWithoutHeader(target), hasForks: false });
     former = next;
   }
 }

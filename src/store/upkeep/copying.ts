@@ -1,4 +1,4 @@
-import { visibleSnapshots, type WorkingState } from '../commit/index.js';
+import { finishDraft, visibleSnapshots, type WorkingState } from '../commit/index.js';
 import { firstHeader, type Header, type Pointer } from '../format/index.js';
 import { newState } from '../opening/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
@@ -73,6 +73,6 @@ async function runCopy(
     },
     (doneBytes) => onProgress?.({ doneBytes, totalBytes: Math.max(liveBytes, doneBytes) }),
   );
-  copy.finish();
+  finishDraft(copy);
   onProgress?.({ doneBytes, totalBytes: doneBytes });
 }

@@ -1,6 +1,6 @@
 import { WhioError } from '../../errors.js';
 import { hostPath } from '../../internal/runtime.js';
-import { BASE_SNAPSHOT, type WorkingState } from '../commit/index.js';
+import { BASE_SNAPSHOT, finishDraft, type WorkingState } from '../commit/index.js';
 import { followLinks, NewFile, pathOf, permissionsOf, quotePath } from '../file/index.js';
 import {
   BASE_BLOCK,
@@ -49,7 +49,7 @@ export function createFork(
     };
     const fork = newState(disk, { cacheSize: 0 }, header);
     fork.snapshots.add({ name: BASE_SNAPSHOT, createdMs, commit, branch, epochId, root: header.root });
-    fork.finish();
+    finishDraft(fork);
     file.publish();
   } finally {
     file.discard();

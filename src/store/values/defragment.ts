@@ -28,7 +28,7 @@ export class Defragmenter {
 
   constructor(private readonly state: Repackable) {}
 
-  /** Adds a step to the commit in progress, if one is due. There must be no savepoint and no base. */
+  /** Adds a step to the commit in progress, if one is due. There must be no savepoint and no backlog. */
   step(): void {
     const { state } = this;
     if ((state.writer.smallBytes - this.#writtenBefore) * MOVED_PER_WRITTEN < STEP_BYTES) return;
