@@ -18,6 +18,7 @@ const LOADED_BY_PATH = [
   'epfs/mount/child',
   'epfs/mount/fetcher',
   'epfs/mount/protocol',
+  'epfs/volume',
   'errors',
   'internal/blocking',
   'internal/runtime',

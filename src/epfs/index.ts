@@ -29,6 +29,7 @@ export type {
   Change,
   Counts,
   EntryType,
+  ExtraOptions,
   FilterOptions,
   Path,
   Source,

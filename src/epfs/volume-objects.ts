@@ -49,7 +49,7 @@ export function readTree(fs: FileSystem): FileTree {
       const stats = fs.lstatSync(path);
       if (stats.isDirectory()) addFolder(path);
       else if (stats.isSymbolicLink()) tree[path] = { [LINK]: asText(fs.readlinkSync(path, 'buffer'), path) };
-      else {
+      else if (stats.isFile()) {
         const bytes = fs.readFileSync(path);
         tree[path] = isUtf8(bytes) ? bytes.toString() : bytes;
       }

@@ -1,6 +1,7 @@
 import type { PathLike } from 'node:fs';
 import type { Device } from '../dev/device.js';
 import { MemoryDevice } from '../dev/memory-device.js';
+import { checkOptions } from '../internal/options.js';
 import { posix } from '../internal/runtime.js';
 import {
   type BackupOptions,
@@ -11,9 +12,13 @@ import {
   type DeleteSnapshotOptions,
   type SnapshotInfo,
   Store,
+  type TableOptions,
   type Usage,
 } from '../store/index.js';
+import { Table } from '../store/table.js';
+import { type Decoded, TypedTable } from '../store/typed-table.js';
 import type { FileSystem } from './fs/index.js';
+import { getAttribute, listAttributes, removeAttribute, setAttribute } from './volume-attributes.js';
 import type { VolumeEngine } from './volume-engine.js';
 import { formatVolume, openVolume, type VolumeOptions, volumeOwning } from './volume-handle.js';
 import { type FileTree, readTree, writeTree } from './volume-objects.js';
@@ -133,6 +138,73 @@ export class Volume implements Disposable {
    */
   transactionAsync<T>(work: (tx: Volume) => T | PromiseLike<T>): Promise<T> {
     return this.#engine.transactionAsync(typeof work === 'function' ? (engine) => work(new Volume(engine)) : work);
+  }
+
+  /**
+   * The table of this name, as in a {@link Store}. Tables lie beside the files, and share their transactions and snapshots.
+   *
+   * @example
+   * ```ts
+   * const tags = volume.table('tags', { key: 'utf8', value: 'json' });
+   * volume.transaction(() => {
+   *   volume.fs.writeFileSync('/a.png', picture);
+   *   tags.put('/a.png', ['holiday']);
+   * });
+   * ```
+   */
+  table(name: string): Table;
+  /** The same table with typed keys and values, whose types follow from the options. */
+  table<const Options extends TableOptions>(
+    name: string,
+    options: Options,
+  ): TypedTable<Decoded<Options, 'key'>, Decoded<Options, 'value'>>;
+  /** The same table with keys and values of the given types. Nothing checks that stored JSON has that shape. */
+  table<Key, Value>(name: string, options: TableOptions<Key, Value>): TypedTable<Key, Value>;
+  table(name: string, options?: TableOptions): Table | TypedTable<unknown, unknown> {
+    const table = new Table(this.#engine.store, name);
+    // A number is the index that `names.map` passes.
+    if (options === undefined || typeof options === 'number') return table;
+    checkOptions(options, ['key', 'value']);
+    return new TypedTable(table, options);
+  }
+
+  /** The names of the tables, in bytewise order. */
+  tables(): string[] {
+    return this.#engine.store.tables();
+  }
+
+  /** Deletes a table with all its entries, and returns whether it existed. */
+  dropTable(name: string): boolean {
+    return this.#engine.store.dropTable(name);
+  }
+
+  /**
+   * Sets an extended attribute of what `path` leads to. As on Linux, its name starts with `user.`, `trusted.` or
+   * `security.` and has at most 255 bytes, and its value at most 64 KiB.
+   *
+   * @example
+   * ```ts
+   * volume.setAttribute('/a.png', 'user.type', 'image/png');
+   * volume.getAttribute('/a.png', 'user.type')?.toString(); // 'image/png'
+   * ```
+   */
+  setAttribute(path: PathLike, name: string, value: string | Uint8Array): void {
+    setAttribute(this.#engine, path, name, value);
+  }
+
+  /** The value of an extended attribute, or undefined if the file has none of this name. */
+  getAttribute(path: PathLike, name: string): Buffer | undefined {
+    return getAttribute(this.#engine, path, name);
+  }
+
+  /** The names of a file's extended attributes, in bytewise order. */
+  listAttributes(path: PathLike): string[] {
+    return listAttributes(this.#engine, path);
+  }
+
+  /** Removes an extended attribute, and returns whether it was there. */
+  removeAttribute(path: PathLike, name: string): boolean {
+    return removeAttribute(this.#engine, path, name);
   }
 
   /** Moves a `shared` volume to the newest commit now, rather than in the next turn of the event loop. */

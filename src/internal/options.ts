@@ -13,7 +13,19 @@ type AllNames<Options, Names extends readonly unknown[]> = Names &
 export type Misplaced = Readonly<Record<string, string>>;
 
 /** The options that take any truthy value for true. */
-const SWITCHES = ['compress', 'decrypt', 'force', 'isolated', 'lock', 'owned', 'readOnly', 'recursive', 'reverse'];
+const SWITCHES = [
+  'compress',
+  'decrypt',
+  'force',
+  'isolated',
+  'lock',
+  'owned',
+  'readOnly',
+  'recursive',
+  'reverse',
+  'specials',
+  'xattrs',
+];
 
 /** For each of whio's options, what other libraries call it. */
 const SPELT_ELSEWHERE: Record<string, string> = {

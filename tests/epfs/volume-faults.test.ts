@@ -26,6 +26,9 @@ const MIXED = [
     calls: [
       { op: 'patch', pick: 0, position: 70_000, length: 5000, salt: 5 },
       { op: 'rename', pick: 0, folder: 0, name: 'é' },
+      { op: 'setAttribute', pick: 2, attribute: 'user.a', length: 3000, salt: 7 },
+      { op: 'put', table: 't', key: 'k', length: 50, salt: 9 },
+      { op: 'mknod', folder: 0, name: 'device', type: 0o60000, salt: 3 },
     ],
   },
   { op: 'transaction', fails: true, calls: [{ op: 'sweep', pick: 0, count: 5 }] },
@@ -157,7 +160,7 @@ describe('a power cut at any device call', () => {
     device.watch(() => cuts.push(...['all', 'last', 'random'].map((survivors) => device.copy().powerCut(survivors))));
     await pair.volume.backup(device);
     const outcomes = [...cuts, device.powerCut('none')].map((left) => {
-      const failure = failureOf(() => expect(describeTree(Volume.open(left).fs)).toEqual(pair.tree.describe()));
+      const failure = failureOf(() => expect(describeTree(Volume.open(left))).toEqual(pair.tree.describe()));
       return failure === 'no error' ? 'whole' : failure;
     });
     expect([new Set(outcomes), outcomes.at(-1)]).toEqual([new Set(['EINVAL', 'whole']), 'whole']);

@@ -2,7 +2,7 @@ import hostFs from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BoundedDevice, MemoryDevice } from 'whio/dev';
-import { Volume } from 'whio/epfs';
+import { diff, mirror, salvage, Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
 import { scratchFolder } from '../support/scratch.js';
 import { describeTree, describeVolume, Pair, START_MS, volumeCalls } from './support/volume-model.js';
@@ -24,6 +24,8 @@ function finish(pair) {
   const { volume, fs } = pair;
   for (const { name } of volume.snapshots()) volume.deleteSnapshot(name);
   for (const name of fs.readdirSync('/')) fs.rmSync(name, { recursive: true });
+  for (const name of volume.listAttributes('/')) volume.removeAttribute('/', name);
+  for (const name of volume.tables()) volume.dropTable(name);
   expect(volume.check()).toEqual(CLEAN);
   expect(volume.usage().used).toBeLessThanOrEqual(5 * 4096);
   volume.close();
@@ -76,7 +78,7 @@ test('compacting keeps everything, and a backup has the state at its start', asy
       for (const call of laterCalls) if (!steps[call.op] && call.op !== 'reopen') pair.run(call);
       await copying;
       const copy = Volume.open(device);
-      expect([describeTree(copy.fs), copy.snapshots(), copy.check()]).toEqual([expected, [], CLEAN]);
+      expect([describeTree(copy), copy.snapshots(), copy.check()]).toEqual([expected, [], CLEAN]);
       copy.close();
     },
   };
@@ -90,5 +92,32 @@ test('compacting keeps everything, and a backup has the state at its start', asy
   };
   await fc.assert(fc.asyncProperty(volumeCalls({ extra: Object.keys(steps) }), agrees), {
     numRuns: Math.ceil(RUNS / 6),
+  });
+});
+
+test('a mirror equals its source whatever either did before, and salvage keeps every state', async () => {
+  const folder = scratchFolder();
+  const agrees = async (calls, targetCalls) => {
+    const [pair, other] = [new Pair(new MemoryDevice()), new Pair(new MemoryDevice())];
+    for (const call of targetCalls) other.run(call);
+    for (const call of [...calls, { op: 'mirror' }]) {
+      if (call.op === 'edit') other.volume.table('t').put('k', 'only in the target');
+      else if (call.op !== 'mirror') pair.run(call);
+      else {
+        const [expected, reported] = [[...diff(other.volume, pair.volume)], []];
+        await mirror(pair.volume, other.volume, { onChange: (change) => reported.push(change) });
+        expect([describeTree(other.volume), other.volume.check()]).toEqual([pair.tree.describe(), CLEAN]);
+        expect(reported).toEqual(expected);
+      }
+    }
+    for (const { volume } of [pair, other]) volume.close();
+    const file = `${hostFs.mkdtempSync(`${folder}/`)}/saved`;
+    expect((await salvage(pair.source, file)).lost).toEqual([]);
+    using saved = Volume.open(file);
+    expect([describeVolume(saved), saved.check()]).toEqual([pair.describe(), CLEAN]);
+  };
+  const calls = volumeCalls({ maxLength: 70_000, extra: ['mirror', 'mirror', 'mirror', 'edit'] });
+  await fc.assert(fc.asyncProperty(calls, volumeCalls({ maxLength: 9000, maxCalls: 8 }), agrees), {
+    numRuns: Math.ceil(RUNS / 3),
   });
 });

@@ -4,7 +4,19 @@ import { describe, expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
 import { Volume } from 'whio/epfs';
 import { Store } from 'whio/store';
-import { FAR, LATIN1_PATH, LONG_KEYS, LONG_PATH, MANY, NOW_MS, noise, prose, TABLES } from './contents.mjs';
+import {
+  ACL,
+  FAR,
+  LATIN1_PATH,
+  LONG_KEYS,
+  LONG_PATH,
+  MANY,
+  NOW_MS,
+  noise,
+  prose,
+  SPECIALS,
+  TABLES,
+} from './contents.mjs';
 
 const VERSIONS = [1];
 const CLEAN = { ok: true, problems: [] };
@@ -126,5 +138,49 @@ describe('the feature flag of an unconfirmed commit', () => {
     device.writeAt(Buffer.alloc(4), Buffer.from(device.bytes()).indexOf('lastAll work'));
     using store = Store.open(device);
     expect([keysOf(store), store.check()]).toEqual([['first', 'second'], CLEAN]);
+  });
+});
+
+describe('the feature flags of attributes and special files', () => {
+  const flagsOf = (device) => Buffer.from(device.bytes()).readUInt32LE(24);
+
+  test('a volume with attributes opens whole', () => {
+    const device = load('attributes-1.epfs');
+    using volume = Volume.open(device, { readOnly: true });
+    const valuesOf = (path) => volume.listAttributes(path).map((name) => [name, volume.getAttribute(path, name)]);
+    expect(valuesOf('/')).toEqual([['system.posix_acl_default', ACL]]);
+    expect(valuesOf('/file')).toEqual([
+      ['system.posix_acl_access', ACL],
+      ['user.empty', Buffer.alloc(0)],
+      ['user.large', noise('attribute', 5000)],
+    ]);
+    expect([flagsOf(device), String(volume.table('index').get('key')), volume.check()]).toEqual([
+      0x100,
+      'value',
+      CLEAN,
+    ]);
+  });
+
+  test('a volume with special files opens whole', () => {
+    const device = load('special-files-1.epfs');
+    using volume = Volume.open(device, { readOnly: true });
+    expect(SPECIALS.map(([name]) => [name, volume.fs.statSync(name).mode, volume.fs.statSync(name).rdev])).toEqual(
+      SPECIALS,
+    );
+    expect([flagsOf(device), volume.check()]).toEqual([0x200, CLEAN]);
+  });
+
+  test('neither is set by tables, by a refused call or by one that is undone', () => {
+    const device = new MemoryDevice();
+    const volume = Volume.open(device, { create: true });
+    volume.table('t').put('k', 'v');
+    volume.removeAttribute('/', 'user.a');
+    const work = () => {
+      volume.setAttribute('/', 'user.a', '');
+      volume.setAttribute('/', 'refused', '');
+    };
+    expect(() => volume.transaction(work)).toThrow('ENOTSUP');
+    volume.close();
+    expect(flagsOf(device)).toBe(0);
   });
 });

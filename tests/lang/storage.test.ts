@@ -132,3 +132,13 @@ describe('text as people save it', () => {
     expect(() => outputOf(Buffer.from('echo a\necho "caf\xe9"', 'latin1'))).toThrow('not valid UTF-8 on line 2');
   });
 });
+
+describe('the tables and attributes of a container', () => {
+  testOutcomes(
+    `decl c [whcl.epfs.create c]; decl t [c.table t]; catch {c.transaction {c.fs.write f x; t.put k v; throw no}}; echo [c.tables] [c.fs.list]; t.put k w; echo [t.get k] [c.drop-table t] ==> [] []↵w true
+    decl c [whcl.epfs.create c]; c.create-snapshot s; [c.table t].put k v; decl d [whcl.epfs.diff [c.open-snapshot s] $c]; echo $d.0.kind $d.0.type $d.0.path ==> added table t
+    decl c [whcl.epfs.create c]; c.fs.mkdir d; c.fs.chdir d; c.fs.write f x; c.set-attribute f "user.a" é; echo [c.get-attribute "/d/f" "user.a"] [[c.get-attribute -buffer f "user.a"].length] [c.list-attributes f] [c.remove-attribute f "user.a"] [c.get-attribute f "user.a"] ==> é 2 ["user.a"] true undefined
+    decl c [whcl.epfs.create c]; c.set-attribute missing "user.a" b ==> !NOT_FOUND`,
+    inVolume,
+  );
+});

@@ -2,16 +2,17 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { mirror, salvage, Volume } from 'whio/epfs';
 import { Store } from 'whio/store';
 import { scratchFolder } from '../support/scratch.js';
 import { buildRelease } from './releases.js';
 
 describe.each(['ecd0e0f', '759927a'])('the release %s', (commit) => {
-  let OldStore = Store;
+  let [OldStore, OldVolume] = [Store, Volume];
 
   beforeAll(() => {
     const { load, remove } = buildRelease(commit);
-    OldStore = load('store').Store;
+    [OldStore, OldVolume] = [load('store').Store, load('epfs').Volume];
     return remove;
   });
 
@@ -29,6 +30,38 @@ describe.each(['ecd0e0f', '759927a'])('the release %s', (commit) => {
       }
     },
   );
+
+  test.each([
+    ['attributes-1', '0x100'],
+    ['special-files-1', '0x200'],
+  ])('refuses %s and every copy of it by name, and opens its files and tables alone', async (fixture, flag) => {
+    const top = scratchFolder();
+    const at = (name) => join(top, name);
+    fs.writeFileSync(
+      at('own'),
+      gunzipSync(fs.readFileSync(new URL(`../fixtures/${fixture}.epfs.gz`, import.meta.url))),
+    );
+    await Volume.compact(at('own'));
+    await mirror(at('own'), at('mirrored'));
+    await salvage(at('own'), at('salvaged'));
+    {
+      using volume = Volume.open(at('own'));
+      await volume.backup(at('backup'));
+      for (const name of volume.fs.readdirSync('/')) if (name !== 'file') volume.fs.unlinkSync(name);
+      for (const path of ['/', '/file'])
+        for (const name of volume.listAttributes(path)) volume.removeAttribute(path, name);
+    }
+    for (const name of fs.readdirSync(top))
+      expect(() => OldVolume.open(at(name))).toThrow(`uses the format features ${flag}`);
+    await mirror(at('own'), at('plain'));
+    {
+      using old = OldVolume.open(at('plain'));
+      old.fs.appendFileSync('/file', ' and more');
+      expect(old.check().ok).toBe(true);
+    }
+    using volume = Volume.open(at('plain'));
+    expect(`${volume.fs.readFileSync('/file')}, ${volume.table('index').get('key')}`).toBe('text and more, value');
+  });
 
   test('refuses an unconfirmed commit by name, and opens it once this release has had it open', () => {
     const path = join(scratchFolder(), 'store');

@@ -93,12 +93,14 @@ async function runImport(archive: string, file: string, flags: ImportFlags): Pro
 }
 
 async function runExport(file: string, archive: string, flags: ExportFlags): Promise<void> {
-  const { include, exclude, force } = flags;
+  const { include, exclude, force, xattrs, specials } = flags;
   const named = flags.format === 'tar.gz' ? 'tgz' : (flags.format ?? formatNamed(archive));
   const options = {
     include,
     exclude,
     force,
+    xattrs,
+    specials,
     format: flags.gzip && (named ?? 'tar') === 'tar' ? ('tgz' as const) : named,
   };
   const toOutput = archive === '-' || archive === '/dev/stdout';

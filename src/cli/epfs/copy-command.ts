@@ -1,5 +1,5 @@
 import { FileDevice } from '../../dev/index.js';
-import { copy, type Place, type Volume } from '../../epfs/index.js';
+import { copy, type ExtraOptions, type Place, type Volume } from '../../epfs/index.js';
 import { fileBehind, isWebUrl, OwnMounts, openSource, sameFile } from '../../epfs/trees/index.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import { FileStream, Stream } from '../../stream/index.js';
@@ -19,14 +19,14 @@ import { writing } from './containers.js';
 import { complain, standardOutput } from './output.js';
 import { withCleanup, withProgress } from './progress.js';
 
-interface CopyFlags extends ReadFlags, WriteFlags {
+interface CopyFlags extends ReadFlags, WriteFlags, ExtraOptions {
   recursive?: boolean;
   compress?: boolean;
 }
 
 /** `epfs cp`. */
 export async function runCopy(places: string[], flags: CopyFlags): Promise<void> {
-  const { recursive } = flags;
+  const { recursive, xattrs, specials } = flags;
   const [sources, target] = [places.slice(0, -1), places[places.length - 1]];
   const inside = splitInside(target);
   if (sources.length === 0) throw new UsageError('missing the TARGET');
@@ -44,14 +44,16 @@ export async function runCopy(places: string[], flags: CopyFlags): Promise<void>
     return withSources(sources, flags, undefined, (open) =>
       isStream(target)
         ? copyToStream(open(), target)
-        : withCleanup('copying', (task) => copy(open(), pathArgument(outputName(target)), { recursive, ...task })),
+        : withCleanup('copying', (task) =>
+            copy(open(), pathArgument(outputName(target)), { recursive, xattrs, specials, ...task }),
+          ),
     );
   }
   // A transaction leaves nothing to clean up. A stream has no known length to draw a bar of.
   const copyIn = (opened: Place[], volume: Volume): Promise<unknown> =>
     withProgress('copying', ({ onProgress, onWarning }) => {
       const hasStream = opened.some((place) => place instanceof Stream);
-      const options = { recursive, onWarning, onProgress: hasStream ? undefined : onProgress };
+      const options = { recursive, xattrs, specials, onWarning, onProgress: hasStream ? undefined : onProgress };
       return copy(opened, { volume, path: pathArgument(inside.path) }, options);
     });
   return withSources(sources, flags, writableFile(inside.file), (open) =>
@@ -97,7 +99,7 @@ async function withSources(
         ? at
         : at(readableFile(file));
     }
-    if (text !== '-' && (flags.recursive || !isStream(text))) return pathArgument(text);
+    if (text !== '-' && (flags.recursive || flags.specials || !isStream(text))) return pathArgument(text);
     const stream = own(text === '-' ? FileStream.fromDescriptor(0) : FileStream.open(pathArgument(text)));
     return targetFile !== undefined && isMounted(targetFile) ? own(spool(stream, targetFile)) : stream;
   };

@@ -13,7 +13,7 @@ import {
 } from './arguments.js';
 import { waitUntilAlone, writing } from './containers.js';
 import { runCopy } from './copy-command.js';
-import { suggestForce } from './tree-flags.js';
+import { suggestForce, withExtraOptions } from './tree-flags.js';
 
 /** Adds the commands that change a container, each in one transaction. */
 export function addEditCommands(program: Command): void {
@@ -24,14 +24,16 @@ export function addEditCommands(program: Command): void {
     .option('-f, --force', 'replace FILE if it exists')
     .addOption(waitOption())
     .action(runCreate);
-  addCommand(
-    program,
-    'cp <PLACE...>',
-    'copy in, out or between containers, named as FILE:/path',
-    'cp notes.txt site.epfs:/docs/',
-    'cp -r site.epfs:/docs backup.epfs:/',
-    'cp - site.epfs:/from-standard-input',
-    'cp --snapshot monday site.epfs:/index.html site.epfs:/',
+  withExtraOptions(
+    addCommand(
+      program,
+      'cp <PLACE...>',
+      'copy in, out or between containers, named as FILE:/path',
+      'cp notes.txt site.epfs:/docs/',
+      'cp -r site.epfs:/docs backup.epfs:/',
+      'cp - site.epfs:/from-standard-input',
+      'cp --snapshot monday site.epfs:/index.html site.epfs:/',
+    ),
   )
     .usage('[options] <SOURCE...> <TARGET>')
     .option('-r, --recursive', 'copy folders, and symlinks as symlinks')

@@ -3,7 +3,15 @@ import { encodeLosslessly, printable } from '../../epfs/trees/index.js';
 import type { Listing } from '../../epfs/upkeep/index.js';
 
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
-const TYPE_LETTERS = { file: '-', directory: 'd', symlink: 'l' };
+const TYPE_LETTERS = {
+  file: '-',
+  directory: 'd',
+  symlink: 'l',
+  fifo: 'p',
+  socket: 's',
+  'character-device': 'c',
+  'block-device': 'b',
+};
 const NANOS_PER_SECOND = 1_000_000_000n;
 
 /** A number of bytes for people: `1.5 MiB`. */
@@ -29,9 +37,10 @@ export function plural(count: number, noun: string): string {
 }
 
 /** `3 files, 1 folder, 2.0 KiB`. */
-export function formatCounts({ files, folders, symlinks, bytes }: Counts): string {
+export function formatCounts({ files, folders, symlinks, specials, bytes }: Counts): string {
   const links = symlinks > 0 ? `${plural(symlinks, 'symlink')}, ` : '';
-  return `${plural(files, 'file')}, ${plural(folders, 'folder')}, ${links}${formatSize(bytes)}`;
+  const others = specials ? `${plural(specials, 'special file')}, ` : '';
+  return `${plural(files, 'file')}, ${plural(folders, 'folder')}, ${links}${others}${formatSize(bytes)}`;
 }
 
 /** A path that the library gave as text, as listings show it. */
@@ -83,7 +92,7 @@ export function formatBar(parts: [character: string, amount: number][], width: n
 /** `added    /a/b`, with a slash after a folder, and then what changed if that is given. */
 export function formatChange({ kind, path, type, changed }: Omit<Change, 'kind'> & { kind: string }): string {
   const name = `${formatPath(path)}${type === 'directory' && path !== '/' ? '/' : ''}`;
-  return `${kind.padEnd(9)}${name}${changed ? ` (${changed.join(', ')})` : ''}`;
+  return `${kind.padEnd(9)}${type === 'table' ? 'table ' : ''}${name}${changed ? ` (${changed.join(', ')})` : ''}`;
 }
 
 /** `table    tags (keys: 1 added, 0 modified, 2 removed)`. */

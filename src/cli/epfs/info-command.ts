@@ -8,7 +8,7 @@ import { type Container, readingAny } from './containers.js';
 import { formatBar, formatSize } from './format.js';
 import { print, printFields, printJson } from './output.js';
 
-type Field = [name: string, value: string | number];
+type Field = [name: string, value: string | number | undefined];
 
 /** What is told of any container. */
 type Outline = Usage & Pick<Info, 'formatVersion' | 'snapshots'>;
@@ -44,7 +44,7 @@ function outlineOf(container: Container): Outline {
 
 function contentFields(found: Info | StoreInfo): Field[] {
   const format = `version ${found.formatVersion}`;
-  if ('tables' in found) {
+  if (!('label' in found)) {
     return [
       ['format', `${format}, a store`],
       ['tables', printable(found.tables.join(', ')) || '(none)'],
@@ -56,6 +56,8 @@ function contentFields(found: Info | StoreInfo): Field[] {
     ['files', `${found.files} (${formatSize(found.bytes)})`],
     ['folders', found.folders],
     ['symlinks', found.symlinks],
+    ['special files', found.specials],
+    ['tables', found.tables && printable(found.tables.join(', '))],
   ];
 }
 

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { type Loss, salvage, Volume } from '../../epfs/index.js';
 import { printable } from '../../epfs/trees/index.js';
 import {
@@ -17,6 +17,7 @@ import { readingAny, waitUntilAlone } from './containers.js';
 import { formatCounts, formatPath, formatSize, plural } from './format.js';
 import { complain, flush, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
+import { suggestForce } from './tree-flags.js';
 
 /** Adds the commands that look after a container as a whole. */
 export function addMaintenanceCommands(program: Command): void {
@@ -33,9 +34,11 @@ export function addMaintenanceCommands(program: Command): void {
   addCommand(
     program,
     'backup <FILE> <NEW>',
-    'copy the current tree, without snapshots',
+    'copy what the container holds now to a new one',
     'backup site.epfs site-monday.epfs',
   )
+    .addOption(new Option('--snapshots', 'keep the snapshots too').conflicts('snapshot'))
+    .option('-f, --force', 'replace NEW if it exists')
     .addOption(snapshotOption())
     .addOption(headerOption())
     .action(runBackup);
@@ -74,9 +77,16 @@ async function runCompact(file: string, flags: WriteFlags & { json?: boolean }):
   else announce(`compacted from ${formatSize(result.sizeBefore)} to ${formatSize(result.sizeAfter)}`);
 }
 
-function runBackup(file: string, target: string, flags: ReadFlags): Promise<void> {
+function runBackup(
+  file: string,
+  target: string,
+  flags: ReadFlags & { snapshots?: boolean; force?: boolean },
+): Promise<void> {
+  const { snapshots, force } = flags;
   return readingAny(file, flags, (container) =>
-    withCleanup('copying', (task) => container.backup(writableFile(target), task)),
+    withCleanup('copying', (task) =>
+      container.backup(writableFile(target), { snapshots, force, ...task }).catch(suggestForce),
+    ),
   );
 }
 
@@ -89,7 +99,8 @@ async function runSalvage(file: string, target: string, flags: ReadFlags & { com
   print(`saved ${formatCounts(result)}${result.lost.length === 0 ? '; nothing was lost' : ''}`);
 }
 
-function formatLoss({ path, snapshot, problem, savedAs }: Loss): string {
-  const where = `${path ? `${formatPath(path)}: ` : ''}${snapshot ? `in snapshot ${printable(snapshot)}: ` : ''}`;
+function formatLoss({ path, table, key, snapshot, problem, savedAs }: Loss): string {
+  const what = key ? `table ${printable(table as string)}, key ${printable(key)}` : path && formatPath(path);
+  const where = `${what ? `${what}: ` : ''}${snapshot ? `in snapshot ${printable(snapshot)}: ` : ''}`;
   return `${where}${printable(problem)}${savedAs ? `; the rest is in ${formatPath(savedAs)}` : ''}`;
 }

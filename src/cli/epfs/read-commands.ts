@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { copy } from '../../epfs/index.js';
-import { decodeLosslessly, printable } from '../../epfs/trees/index.js';
+import { decodeLosslessly, printable, toBytes } from '../../epfs/trees/index.js';
 import { describe, type Listing, list } from '../../epfs/upkeep/index.js';
 import { engineOf } from '../../epfs/volume.js';
 import {
@@ -74,14 +74,15 @@ function runList(
 function formatListing(listing: Listing, { long, recursive, humanReadable }: ListFlags): string {
   const name = printable(recursive ? listing.path : listing.name);
   if (!long) return name;
-  const { nlink, uid, gid, size, mtimeNs, target } = listing;
+  const { nlink, uid, gid, size, mtimeNs, target, device } = listing;
   const pad = (value: number | string, width: number): string => String(value).padStart(width);
   const time = formatLocalTime(Number(mtimeNs / 1_000_000n));
-  const figures = `${pad(nlink, 3)} ${pad(uid, 5)} ${pad(gid, 5)} ${humanReadable ? pad(formatShortSize(size), 5) : pad(size, 11)}`;
+  const shownSize = device?.join(', ') ?? (humanReadable ? formatShortSize(size) : size);
+  const figures = `${pad(nlink, 3)} ${pad(uid, 5)} ${pad(gid, 5)} ${pad(shownSize, humanReadable ? 5 : 11)}`;
   return `${formatMode(listing)} ${figures} ${time} ${name}${target ? ` -> ${printable(target)}` : ''}`;
 }
 
-function toRecord({ path, name, target, atimeNs, mtimeNs, ctimeNs, birthtimeNs, ...numbers }: Listing): object {
+function toRecord({ path, name, target, xattrs, atimeNs, mtimeNs, ctimeNs, birthtimeNs, ...numbers }: Listing): object {
   return {
     path: decodeLosslessly(path),
     name: decodeLosslessly(name),
@@ -91,7 +92,16 @@ function toRecord({ path, name, target, atimeNs, mtimeNs, ctimeNs, birthtimeNs, 
     ctime: formatTime(ctimeNs),
     birthtime: formatTime(birthtimeNs),
     target: target && decodeLosslessly(target),
+    attributes: xattrs?.size
+      ? Object.fromEntries([...xattrs].map(([key, value]) => [decodeLosslessly(toBytes(key)), decodeLosslessly(value)]))
+      : undefined,
   };
+}
+
+/** `NAME="text"`, or as `getfattr` has bytes, `NAME=0x00ff`. */
+function formatXattr(name: string, value: Buffer): string {
+  const text = printable(value);
+  return `${printable(toBytes(name))}=${/\\x/.test(text) ? `0x${value.toString('hex')}` : `"${text}"`}`;
 }
 
 async function runCat(first: string, rest: string[], flags: ReadFlags): Promise<void> {
@@ -112,6 +122,7 @@ async function runStat(first: string, path: string | undefined, flags: ReadFlags
     ['path', printable(listing.path)],
     ['type', listing.type],
     ['target', listing.target && printable(listing.target)],
+    ['device', listing.device?.join(', ')],
     ['size', listing.size],
     ['mode', `${listing.mode.toString(8).padStart(4, '0')} (${formatMode(listing)})`],
     ['owner', `${listing.uid}:${listing.gid}`],
@@ -121,5 +132,6 @@ async function runStat(first: string, path: string | undefined, flags: ReadFlags
     ['modified', formatTime(listing.mtimeNs)],
     ['changed', formatTime(listing.ctimeNs)],
     ['created', formatTime(listing.birthtimeNs)],
+    ...Array.from(listing.xattrs ?? [], ([name, value]): [string, string] => ['attribute', formatXattr(name, value)]),
   ]);
 }

@@ -1,5 +1,13 @@
 import { type Command, Option } from 'commander';
-import { type Change, type MirrorResult, mirror, pack, unpack, type Volume } from '../../epfs/index.js';
+import {
+  type Change,
+  type ExtraOptions,
+  type MirrorResult,
+  mirror,
+  pack,
+  unpack,
+  type Volume,
+} from '../../epfs/index.js';
 import { formatNamed } from '../../epfs/transfer/index.js';
 import { isArchive, isWebUrl } from '../../epfs/trees/index.js';
 import { lazy } from '../../internal/lazy.js';
@@ -30,11 +38,12 @@ import {
   reportCounts,
   runPacking,
   type TreeFlags,
+  withExtraOptions,
   withPackOptions,
   withTreeOptions,
 } from './tree-flags.js';
 
-interface SyncFlags extends ReadFlags, WriteFlags {
+interface SyncFlags extends ReadFlags, WriteFlags, ExtraOptions {
   dryRun?: boolean;
   follow?: boolean;
   compress?: boolean;
@@ -70,12 +79,14 @@ export function addTreeCommands(program: Command): void {
     .addOption(ignored('-z'))
     .action(runUnpack);
   addArchiveCommands(program);
-  addCommand(
-    program,
-    'sync <SOURCE> <TARGET>',
-    'make the container TARGET equal to a folder, container or URL',
-    'sync site site.epfs',
-    'sync --dry-run https://example.com/site.epfs copy.epfs',
+  withExtraOptions(
+    addCommand(
+      program,
+      'sync <SOURCE> <TARGET>',
+      'make the container TARGET equal to a folder, container or URL',
+      'sync site site.epfs',
+      'sync --dry-run https://example.com/site.epfs copy.epfs',
+    ),
   )
     .option('-n, --dry-run', 'list the changes and make none')
     .addOption(new Option('--follow', 'keep TARGET current, looking each second').conflicts('dryRun'))
@@ -95,11 +106,11 @@ async function runPack(folder: string, file: string | undefined, flags: PackFlag
 }
 
 async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFlags): Promise<void> {
-  const { include, exclude } = flags;
+  const { include, exclude, xattrs, specials } = flags;
   const counts = await reading(file, flags, (volume) =>
     withCleanup(
       'unpacking',
-      (task) => unpack(volume, pathArgument(outputName(folder)), { include, exclude, ...task }),
+      (task) => unpack(volume, pathArgument(outputName(folder)), { include, exclude, xattrs, specials, ...task }),
       listingFor(flags),
     ),
   );
@@ -107,10 +118,10 @@ async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFl
 }
 
 async function runSync(source: string, target: string, flags: SyncFlags): Promise<void> {
-  const { dryRun, compress } = flags;
+  const { dryRun, compress, xattrs, specials } = flags;
   const changes: Change[] = [];
   const onChange = dryRun ? (change: Change): void => void changes.push(change) : undefined;
-  const options = { dryRun, compress, onChange };
+  const options = { dryRun, compress, xattrs, specials, onChange };
   // Only a new file leaves anything to clean up. The rest is a transaction, or changes nothing.
   const from = (opened: string | Volume): Promise<MirrorResult> =>
     dryRun || !holdsAnything(target)

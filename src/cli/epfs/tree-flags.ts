@@ -1,6 +1,6 @@
 // What pack, unpack, import and export share.
 import type { Command } from 'commander';
-import type { Counts, PackOptions } from '../../epfs/index.js';
+import type { Counts, ExtraOptions, PackOptions } from '../../epfs/index.js';
 import { errorCode } from '../../errors.js';
 import { jsonOption, repeatable, type WriteFlags, waitOption, writableFile } from './arguments.js';
 import { waitUntilAlone } from './containers.js';
@@ -9,7 +9,7 @@ import { printJson } from './output.js';
 import { announce, type Listing, withCleanup } from './progress.js';
 
 /** The flags of {@link withTreeOptions}. */
-export interface TreeFlags {
+export interface TreeFlags extends ExtraOptions {
   include?: string[];
   exclude?: string[];
   verbose?: boolean;
@@ -25,7 +25,14 @@ export interface PackFlags extends TreeFlags, WriteFlags {
 
 /** Adds the options of every command that moves a whole tree. */
 export function withTreeOptions(command: Command): Command {
-  return withFilterOptions(command).option('-v, --verbose', 'list each name').addOption(jsonOption());
+  return withExtraOptions(withFilterOptions(command)).option('-v, --verbose', 'list each name').addOption(jsonOption());
+}
+
+/** Adds the options that say what a copy keeps besides files, folders and symlinks. */
+export function withExtraOptions(command: Command): Command {
+  return command
+    .option('--xattrs', 'keep extended attributes and ACLs')
+    .option('--specials', 'keep FIFOs, sockets and device nodes');
 }
 
 /** Adds `--include` and `--exclude`. */
@@ -51,11 +58,14 @@ export async function runPacking(
   flags: PackFlags,
   make: (file: string, options: PackOptions) => Promise<Counts>,
 ): Promise<void> {
-  const { include, exclude, force, compress, label } = flags;
+  const { include, exclude, force, compress, label, xattrs, specials } = flags;
   if (force) waitUntilAlone(file, flags);
   const counts = await withCleanup(
     `${verb}ing`,
-    (task) => make(writableFile(file), { include, exclude, force, compress, label, ...task }).catch(suggestForce),
+    (task) =>
+      make(writableFile(file), { include, exclude, force, compress, label, xattrs, specials, ...task }).catch(
+        suggestForce,
+      ),
     listingFor(flags),
   );
   reportCounts(`${verb}ed`, counts, flags);

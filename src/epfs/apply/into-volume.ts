@@ -45,12 +45,18 @@ export class VolumeTarget extends VolumeTree implements Target {
         const folder = (action.folder?.id ?? madeFolders.get(posix.dirname(entry.path))?.ino) as number;
         const key = linkKey(entry);
         const first = key && linked.get(key);
+        // A file that is made anew keeps its own extended attributes, unless it takes the source's.
+        const kept = old && !entry.xattrs ? this.xattrs(old) : undefined;
         if (first) {
           if (old) folders.unlink(folder, entry.name as Name);
           folders.link(folder, entry.name as Name, first);
         } else if (old?.type === 'file' && old.nlink === 1) yield* this.#patch(old, source, entry);
         else yield* this.#create(folder, source, entry);
         const ino = folders.lookup(folder, entry.name as Name);
+        if (kept?.size && ino !== old?.id) {
+          inodes.setAttributes(ino, { xattrs: new Map([...inodes.xattrs.all(ino), ...kept]) });
+          inodes.setAttributes(ino, { mode: entry.mode });
+        }
         if (key) linked.set(key, ino);
         if (entry.type === 'directory') madeFolders.set(entry.path, { ino, entry });
       }

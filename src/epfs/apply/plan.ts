@@ -142,7 +142,7 @@ export class Planner {
       this.#restore(place);
       this.#write(place, current, found);
       for (const entry of selected(after, current, this.filter, reach)) {
-        if (entry !== current) this.actions.push({ kind: 'write', folder: undefined, old: undefined, entry });
+        if (entry !== current) this.#create(undefined, entry);
       }
     }
   }
@@ -193,7 +193,8 @@ export class Planner {
     if (aspects.length === 0) return;
     const from = (aspect: Aspect): Entry => (aspects.includes(aspect) ? current : found);
     const { uid, gid } = from('owner');
-    const entry = { ...current, mode: from('mode').mode, uid, gid };
+    const xattrs = aspects.includes('attributes') ? this.#withXattrs(current).xattrs : undefined;
+    const entry = { ...current, mode: from('mode').mode, uid, gid, xattrs };
     // Set-id bits would lend the rights of an owner for whom the source did not mean them.
     if (entry.type === 'file' && (uid !== current.uid || gid !== current.gid)) entry.mode &= ~0o6000;
     if (aspects.includes('contents')) this.actions.push({ kind: 'write', folder, old: found, entry });
@@ -207,7 +208,17 @@ export class Planner {
     if (remains.spared) {
       throw new WhioError('ENOTEMPTY', `cannot replace ${quote(entry.path)}: that would remove what is left out`);
     }
-    this.actions.push({ kind: 'write', folder, old: undefined, entry });
+    this.#create(folder, entry);
+  }
+
+  #create(folder: Entry | undefined, entry: Entry): void {
+    this.actions.push({ kind: 'write', folder, old: undefined, entry: this.#withXattrs(entry) });
+  }
+
+  /** An entry of the source with its extended attributes, if the target takes those. */
+  #withXattrs(entry: Entry): Entry {
+    const isTaken = this.target.aspectsOf(entry).includes('attributes');
+    return isTaken ? { ...entry, xattrs: this.changes.after.xattrs?.(entry) } : entry;
   }
 
   /** Makes the folders down to `place` that the target has removed. */

@@ -4,14 +4,18 @@ import { describeValue } from '../../internal/arguments.js';
 import { checkOptions } from '../../internal/options.js';
 import { runAll } from '../../internal/run-all.js';
 import { hostFs } from '../../internal/runtime.js';
+import { Feature } from '../../store/engine.js';
 import {
   type ByteString,
   type Change,
   Comparison,
   compileFilter,
+  describeType,
+  type Entry,
   type Filter,
   freeze,
   inTurn,
+  isSpecialType,
   isWebUrl,
   omitContainers,
   openSource,
@@ -150,6 +154,20 @@ async function applyToVolume(job: Job, volume: VolumeEngine): Promise<ApplyResul
   return result as ApplyResult;
 }
 
+/** A folder takes neither special files nor extended attributes. */
+function warnOfWhatStaysBehind({ source, changes, filter, task }: Job): void {
+  if (!(source.store.features & (Feature.attributes | Feature.specialFiles))) return;
+  let withXattrs: Entry | undefined;
+  for (const [old, current] of changes.differences(filter, ['attributes'])) {
+    if (!current) continue;
+    if (!old && isSpecialType(current.type))
+      task.warn(`skipped ${quote(current.path)}: it is ${describeType(current.type)}`);
+    else if (old || changes.after.xattrs?.(current).size) withXattrs ??= current;
+  }
+  if (withXattrs)
+    task.warn(`extended attributes, as of ${quote(withXattrs.path || '/')}, are applied only to a container`);
+}
+
 async function applyToFolder(job: Job, folder: ByteString): Promise<ApplyResult> {
   const { base, source, changes, filter, task, options } = job;
   const [table] = options.tables ? planTables([base.store, source.store, base.store], false).plans : [];
@@ -160,12 +178,14 @@ async function applyToFolder(job: Job, folder: ByteString): Promise<ApplyResult>
       `the table '${printable(table.counts.name)}' has changed, and a folder holds none; ${way}`,
     );
   }
+  warnOfWhatStaysBehind(job);
   const plan = async (isLocked: boolean): Promise<[Action[], ApplyResult]> => {
     const target = new FolderTarget(folder, { omit: omitContainers([source]) });
     const planner = new Planner(changes, target, filter, options.prefer === 'source');
     await task.forEach(planner.steps());
     if (isLocked) target.foldersWithStage().forEach(removeStage);
-    return [planner.actions, conclude(job, planner)];
+    const actions = planner.actions.filter((each) => each.kind !== 'write' || !isSpecialType(each.entry.type));
+    return [actions, { ...conclude(job, planner), changes: actions.map(changeOf) }];
   };
   // The lock is a file, and a call that changes nothing should not even make that.
   if (options.dryRun || !hostFs.existsSync(toPath(`${folder}/${LOCK_NAME}`))) {

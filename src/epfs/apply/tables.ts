@@ -1,5 +1,5 @@
 import type { EngineTable, Tables } from '../../store/engine.js';
-import { PIECE_SIZE } from '../trees/index.js';
+import { PIECE_SIZE, sameValue } from '../trees/index.js';
 import type { Conflict, TableChanges } from './types.js';
 
 /** What one table of the target takes from the source. */
@@ -61,24 +61,6 @@ function copyValue(from: EngineTable, to: EngineTable, key: Buffer): void {
     for (const { position, bytes } of piecesOf(from, key)) to.write(key, bytes, position);
     to.truncate(key, size);
   }
-}
-
-function sameValue(first: EngineTable, second: EngineTable, key: Buffer): boolean {
-  const size = first.size(key);
-  if (size !== second.size(key)) return false;
-  if (size === undefined) return true;
-  if (size <= PIECE_SIZE) return (first.get(key) as Buffer).equals(second.get(key) as Buffer);
-  return holdsBytesOf(first, second, key) && holdsBytesOf(second, first, key);
-}
-
-/** Whether `holder` has the bytes of `table`, wherever that has no hole. */
-function holdsBytesOf(table: EngineTable, holder: EngineTable, key: Buffer): boolean {
-  for (const { position, bytes } of piecesOf(table, key)) {
-    const other = Buffer.alloc(bytes.length);
-    holder.read(key, other, position);
-    if (!other.equals(bytes)) return false;
-  }
-  return true;
 }
 
 function* piecesOf(table: EngineTable, key: Buffer): Generator<{ position: number; bytes: Buffer }> {

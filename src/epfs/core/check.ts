@@ -1,11 +1,15 @@
 import { errorDetail } from '../../errors.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
+import { ACCESS_ACL, isAclName, permissionsOfAcl, storedAcl } from './acl.js';
 import type { Core } from './core.js';
 import { describeInode, printablePath, typeWord } from './describe.js';
+import { DEVICE_NUMBER_BYTES } from './device-numbers.js';
 import { decodeEntry, type Entry } from './folders.js';
-import { FOLDER, type Inode, SYMLINK } from './inode.js';
+import { featuresOf, partAt } from './holdings.js';
+import { FOLDER, type Inode, isDevice, isSpecial, SYMLINK } from './inode.js';
 import { Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.js';
-import { MAX_NAME_BYTES, MAX_PATH_BYTES } from './names.js';
+import { MAX_NAME_BYTES, MAX_PATH_BYTES, toByteString } from './names.js';
+import { faultOfXattr, MAX_XATTR_BYTES } from './xattr-rules.js';
 
 const MAX_PROBLEMS = 10_000;
 const MAX_REMEMBERED_FOLDERS = 100_000;
@@ -17,6 +21,7 @@ interface Tally {
   links: number;
   entries: number;
   subfolders: number;
+  deviceNumberBytes: number;
 }
 
 /** Checks the rules of docs/internals/format-volume.md in one pass over a table whose pages are sound. */
@@ -88,10 +93,14 @@ class TreeCheck {
     }
   }
 
-  #inodeKey(key: Buffer, { ino, kind, other, name }: ParsedKey, tally: Tally): void {
+  #inodeKey(key: Buffer, parsed: ParsedKey, tally: Tally): void {
+    const { ino, kind, other, name } = parsed;
     const { inodes, folders } = this.core;
+    if (partAt(parsed) && kind !== Kind.data) this.#part(key, parsed);
     if (kind === Kind.data) {
       tally.size = inodes.table.size(key) ?? 0;
+    } else if (kind === Kind.device) {
+      tally.deviceNumberBytes = inodes.table.size(key) ?? 0;
     } else if (kind === Kind.link) {
       tally.links++;
       if (name.length > MAX_NAME_BYTES || folders.lookup(other, name) !== ino)
@@ -104,6 +113,21 @@ class TreeCheck {
         this.#report(ino, `its entry ${printablePath(name)} does not match inode ${entry.ino}`);
       }
     }
+  }
+
+  #part(key: Buffer, parsed: ParsedKey): void {
+    const { inodes, store } = this.core;
+    const what = `its ${partAt(parsed)?.noun} ${printablePath(parsed.name)}`.trimEnd();
+    const inode = inodes.find(parsed.ino);
+    let problem: string | undefined;
+    if (!inode) problem = 'is stranded, as the inode is gone';
+    else if ((inodes.table.size(key) ?? 0) > MAX_XATTR_BYTES) problem = 'is too long';
+    else {
+      const value = inodes.table.get(key) as Buffer;
+      if (featuresOf(parsed, value) & ~store.features) problem = 'needs a feature flag that the header lacks';
+      else if (parsed.kind === Kind.xattr) problem = problemOfXattr(inode, parsed.name, value);
+    }
+    if (problem) this.#report(parsed.ino, `${what} ${problem}`);
   }
 
   #finish(tally: Tally): void {
@@ -119,6 +143,10 @@ class TreeCheck {
     if (ino !== ROOT && ino >= this.#numberLimit) return 'its number was never given out';
     if (size !== tally.size) return `its size is ${size}, but it holds ${tally.size} bytes`;
     if (type === SYMLINK && (size === 0 || size > MAX_PATH_BYTES)) return `its target has ${size} bytes`;
+    if (isSpecial(type) && size > 0) return 'it has contents';
+    if (tally.deviceNumberBytes !== (isDevice(type) ? DEVICE_NUMBER_BYTES : 0)) {
+      return isDevice(type) ? 'its device number is missing' : 'it has a device number';
+    }
     if (type === FOLDER ? size > 0 : tally.entries > 0 || ino === ROOT) return 'it is both a file and a folder';
     if (nlink === 0) {
       const isOrphan = tally.links + tally.entries === 0 && inodes.table.has(inodes.keys.orphan(ino));
@@ -152,6 +180,14 @@ class TreeCheck {
   }
 }
 
+function problemOfXattr({ type, mode }: Inode, nameBytes: Buffer, value: Buffer): string | undefined {
+  const name = toByteString(nameBytes);
+  const fault = faultOfXattr(type, name, value);
+  if (fault) return `breaks a rule: ${fault.detail}`;
+  const permissions = isAclName(name) && permissionsOfAcl(storedAcl(value));
+  return name === ACCESS_ACL && permissions !== (mode & 0o777) ? 'disagrees with its mode' : undefined;
+}
+
 function emptyTally(ino: number): Tally {
-  return { ino, size: 0, links: 0, entries: 0, subfolders: 0 };
+  return { ino, size: 0, links: 0, entries: 0, subfolders: 0, deviceNumberBytes: 0 };
 }

@@ -1,7 +1,16 @@
 import { unlessDamaged } from '../../internal/damage.js';
 import type { Core } from './core.js';
-import { FOLDER, SYMLINK } from './inode.js';
-import { parseKey } from './keys.js';
+import { BLOCK_DEVICE, CHARACTER_DEVICE, FIFO, FOLDER, SOCKET, SYMLINK } from './inode.js';
+import { Kind, parseKey } from './keys.js';
+
+const TYPE_WORDS = new Map<number | undefined, string>([
+  [FOLDER, 'folder'],
+  [SYMLINK, 'symlink'],
+  [FIFO, 'FIFO'],
+  [SOCKET, 'socket'],
+  [CHARACTER_DEVICE, 'device'],
+  [BLOCK_DEVICE, 'device'],
+]);
 
 /** A path as one line of text, with control characters escaped. */
 export function printablePath(path: Buffer): string {
@@ -12,7 +21,7 @@ export function printablePath(path: Buffer): string {
 
 /** The word for a type of inode. */
 export function typeWord(type: number | undefined): string {
-  return type === FOLDER ? 'folder' : type === SYMLINK ? 'symlink' : 'file';
+  return TYPE_WORDS.get(type) ?? 'file';
 }
 
 /** Names an inode by its paths, such as "file /a/b", or by its number if damage hides them. */
@@ -25,6 +34,8 @@ export function describeInode({ inodes, folders }: Core, ino: number): string {
 
 /** Names what a key of the volume's table belongs to. */
 export function describeKey(core: Core, key: Buffer): string {
-  const ino = unlessDamaged((): number => parseKey(key).ino);
-  return ino ? describeInode(core, ino) : "the volume's own records";
+  const parsed = unlessDamaged(() => parseKey(key));
+  if (!parsed?.ino) return "the volume's own records";
+  const owner = describeInode(core, parsed.ino);
+  return parsed.kind === Kind.xattr ? `the attribute ${printablePath(parsed.name)} of ${owner}` : owner;
 }

@@ -1,6 +1,7 @@
 import type { Clock } from '../../internal/clock.js';
 import type { Engine } from '../../store/engine.js';
 import { type Core, coreOn } from './core.js';
+import { partAt } from './holdings.js';
 import { Kind, parseKey, readNumber } from './keys.js';
 import type { Name } from './names.js';
 
@@ -19,8 +20,9 @@ export function* differences(before: Engine, after: Engine, clock: Clock): Gener
   const [former, present] = [coreOn(before, clock), coreOn(after, clock)];
   const changed = new Set<number>();
   for (const key of after.systemTable.differingKeys(before.systemTable)) {
-    const { ino, kind, name } = parseKey(key);
-    if (ino !== 0 && kind <= Kind.data && !changed.has(ino) && !wasOnlyMoved(before, after, key)) changed.add(ino);
+    const parsed = parseKey(key);
+    const { ino, kind, name } = parsed;
+    if (partAt(parsed) && !changed.has(ino) && !wasOnlyMoved(before, after, key)) changed.add(ino);
     if (ino === 0 || kind !== Kind.entry) {
       yield;
       continue;

@@ -1,6 +1,6 @@
 import { WhioError } from '../../errors.js';
 import type { EngineTable } from '../../store/engine.js';
-import { type Attributes, FOLDER, type Inode, isKnownType } from './inode.js';
+import { type Attributes, FOLDER, type Inode, isKnownType, isSpecial, SET_GROUP_ID, TYPE_SHIFT } from './inode.js';
 import type { Inodes } from './inodes.js';
 import { Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, writeNumber } from './keys.js';
 import { isValidName, type Name } from './names.js';
@@ -9,7 +9,7 @@ import { isValidName, type Name } from './names.js';
 export interface Entry {
   name: Buffer;
   ino: number;
-  /** `FILE`, `FOLDER` or `SYMLINK`. */
+  /** The type bits of its mode, such as `FILE`. */
   type: number;
 }
 
@@ -19,8 +19,6 @@ export interface Link {
   name: Buffer;
 }
 
-const SET_GROUP_ID = 0o2000;
-const TYPE_SHIFT = 12;
 const NOTHING = new Uint8Array(0);
 const SLASH = Buffer.from('/');
 
@@ -111,8 +109,8 @@ export class Folders {
   }
 
   /**
-   * Makes a file, folder or symlink, as the type bits of `mode` say, and returns its inode number. `content` is a file's
-   * bytes or a symlink's target.
+   * Makes what the type bits of `mode` say, and returns its inode number. `content` is a file's bytes or a symlink's
+   * target. With a mode among its `attributes` it is a copy, and inherits no ACL.
    */
   create(folder: number, name: Name, mode: number, content?: Uint8Array, attributes?: Attributes): number {
     this.#requireFree(folder, name);
@@ -124,8 +122,7 @@ export class Folders {
     const inodes = this.#inodes;
     const ino = inodes.change((): number => {
       const nowMs = inodes.clock.now();
-      const inode = this.#makeIn(folder, mode, nowMs);
-      if (attributes) inode.assign(attributes);
+      const inode = this.#makeIn(folder, mode, nowMs, attributes);
       inode.size = content?.length ?? 0;
       inodes.save(inode);
       if (content?.length) this.#table.put(inodes.keys.of(inode.ino, Kind.data), content);
@@ -149,7 +146,7 @@ export class Folders {
     });
   }
 
-  /** Gives a file or symlink one more name, or its first. */
+  /** Gives anything but a folder one more name, or its first. */
   link(folder: number, name: Name, ino: number): void {
     const inodes = this.#inodes;
     this.#requireFree(folder, name);
@@ -165,7 +162,7 @@ export class Folders {
     inodes.observer?.entryChanged(folder, name, ino);
   }
 
-  /** Removes a name of a file or symlink, or an empty folder. */
+  /** Removes a name. A folder must be empty. */
   unlink(folder: number, name: Name): void {
     const ino = this.#require(folder, name);
     this.#requireRemovable(ino);
@@ -249,13 +246,17 @@ export class Folders {
     this.#requireRemovable(ino);
   }
 
-  #makeIn(folder: number, mode: number, nowMs: number): Inode {
+  #makeIn(folder: number, mode: number, nowMs: number, attributes?: Attributes): Inode {
     const parent = this.#inodes.get(folder);
     const inode = this.#inodes.make(mode, nowMs);
     if (parent.mode & SET_GROUP_ID) {
       inode.gid = parent.gid;
       if (inode.type === FOLDER) inode.mode |= SET_GROUP_ID;
     }
+    if (isSpecial(inode.type)) this.#inodes.makeSpecial(inode, attributes?.rdev);
+    if (attributes?.mode === undefined) this.#inodes.xattrs.inherit(inode, folder);
+    if (attributes) inode.assign(attributes);
+    if (attributes?.xattrs) this.#inodes.xattrs.assign(inode, attributes);
     return inode;
   }
 

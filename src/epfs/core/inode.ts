@@ -1,4 +1,5 @@
 import { WhioError } from '../../errors.js';
+import type { ByteString } from './names.js';
 
 /** The type bits of a regular file's mode. */
 export const FILE = 0o100000;
@@ -6,14 +7,31 @@ export const FILE = 0o100000;
 export const FOLDER = 0o040000;
 /** The type bits of a symlink's mode. */
 export const SYMLINK = 0o120000;
+/** The type bits of a named pipe's mode. */
+export const FIFO = 0o010000;
+/** The type bits of a Unix socket's mode. */
+export const SOCKET = 0o140000;
+/** The type bits of a character device's mode. */
+export const CHARACTER_DEVICE = 0o020000;
+/** The type bits of a block device's mode. */
+export const BLOCK_DEVICE = 0o060000;
 /** The bits of a mode that are not its type. */
 export const PERMISSIONS = 0o7777;
+/** The bit of a mode that lends a program, or what is made in a folder, the group. */
+export const SET_GROUP_ID = 0o2000;
+/** How far up in a mode its type lies. */
+export const TYPE_SHIFT = 12;
 /** The length of an inode's record. */
 export const RECORD_BYTES = 62;
 
+const SET_USER_ID = 0o4000;
+const GROUP_EXECUTE = 0o010;
 const NANOS_PER_SECOND = 1_000_000_000n;
 const MAX_SECONDS = 2 ** 47 - 1;
 const WORD = 2 ** 32;
+
+/** The extended attributes of an inode, by their names. */
+export type XattrMap = ReadonlyMap<ByteString, Buffer>;
 
 /** What can be set on an inode. What is left out stays as it is. */
 export interface Attributes {
@@ -25,14 +43,33 @@ export interface Attributes {
   mtimeNs?: bigint;
   ctimeNs?: bigint;
   birthtimeNs?: bigint;
+  /** The number of a device. It counts only where the inode is made. */
+  rdev?: number;
+  /** They take the place of all that it has. An ACL among them overrules the permission bits of `mode`. */
+  xattrs?: XattrMap;
+}
+
+/** Whether these are the type bits of a device node. */
+export function isDevice(type: number): boolean {
+  return type === CHARACTER_DEVICE || type === BLOCK_DEVICE;
+}
+
+/** Whether these are the type bits of a FIFO, a socket or a device node: a name for something that the kernel keeps. */
+export function isSpecial(type: number): boolean {
+  return type === FIFO || type === SOCKET || isDevice(type);
 }
 
 /** Whether these are the type bits of something that a volume can hold. */
 export function isKnownType(type: number): boolean {
-  return type === FILE || type === FOLDER || type === SYMLINK;
+  return type === FILE || type === FOLDER || type === SYMLINK || isSpecial(type);
 }
 
-/** A file, folder or symlink, apart from its names and contents. Times are split so that no hot path needs a bigint. */
+/** The mode that Linux leaves when a file gets another owner, or is written: without the right to run it as someone else. */
+export function modeWithoutSetId({ mode, type }: Inode): number {
+  return type === FOLDER ? mode : mode & ~(SET_USER_ID | (mode & GROUP_EXECUTE ? SET_GROUP_ID : 0));
+}
+
+/** A file of any type, apart from its names and contents. Times are split so that no hot path needs a bigint. */
 export class Inode implements Attributes {
   /** For a folder, 2 and the number of its subfolders. 0 once it has no name. */
   nlink = 0;
@@ -40,6 +77,8 @@ export class Inode implements Attributes {
   gid = 0;
   /** 0 for a folder. */
   size = 0;
+  /** The number of a device, as Linux's `stat` gives it, and otherwise 0. It is stored beside the record. */
+  rdev = 0;
   atimeSeconds = 0;
   atimeNanos = 0;
   mtimeSeconds = 0;
@@ -74,7 +113,7 @@ export class Inode implements Attributes {
     throw new WhioError('ECORRUPT', `the record of inode ${ino} is malformed`);
   }
 
-  /** `FILE`, `FOLDER` or `SYMLINK`. */
+  /** The type bits of its mode, such as `FILE`. */
   get type(): number {
     return this.mode & ~PERMISSIONS;
   }
@@ -133,7 +172,7 @@ export class Inode implements Attributes {
     this.atimeNanos = this.birthtimeNanos = this.ctimeNanos;
   }
 
-  /** Takes the given attributes. Times beyond about four million years from 1970 are clamped. */
+  /** Takes those of the given attributes that its record holds. Times beyond about four million years from 1970 are clamped. */
   assign({ mode, uid, gid, atimeNs, mtimeNs, ctimeNs, birthtimeNs }: Attributes): void {
     if (mode !== undefined) this.mode = this.type | (mode & PERMISSIONS);
     if (uid !== undefined) this.uid = uid;

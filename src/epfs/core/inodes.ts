@@ -1,14 +1,17 @@
 import { errorCode, WhioError } from '../../errors.js';
 import type { Clock } from '../../internal/clock.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
-import type { Engine, EngineTable } from '../../store/engine.js';
+import { type Engine, type EngineTable, Feature } from '../../store/engine.js';
 import { CacheRoom } from './cache-room.js';
+import { DEVICE_NUMBER_BYTES } from './device-numbers.js';
+import { PARTS } from './holdings.js';
 import { type Attempt, Identity } from './identity.js';
-import { type Attributes, FOLDER, Inode, RECORD_BYTES } from './inode.js';
+import { type Attributes, FOLDER, Inode, isDevice, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
 import { KnownRecords } from './known-records.js';
 import type { Observer } from './observer.js';
 import { type OpenFile, OpenFiles } from './open-files.js';
+import { Xattrs } from './xattrs.js';
 
 /** Few enough that inodes which pass through the cache die young, which is what makes collecting them cheap. */
 const CACHE_SLOTS = 1024;
@@ -23,6 +26,7 @@ export class Inodes {
   readonly keys: Keys;
   readonly openFiles: OpenFiles;
   readonly cacheRoom: CacheRoom;
+  readonly xattrs: Xattrs = new Xattrs(this);
   /** Who owns the inodes that are made. A face that serves other processes sets it for each. */
   readonly creator: { uid: number; gid: number };
   /** Grows whenever a path may have stopped leading to the folder that it led to. */
@@ -91,6 +95,7 @@ export class Inodes {
     const cached = this.#cache[ino % this.#cache.length];
     if (cached?.ino === ino) return cached;
     const inode = this.#records.get(ino) ?? this.#read(ino);
+    if (inode && isDevice(inode.type)) inode.rdev = this.#readDeviceNumber(ino);
     if (inode) return this.#remember(inode);
     if (ino !== ROOT) return undefined;
     const root = new Inode(ROOT, FOLDER | 0o755);
@@ -131,14 +136,32 @@ export class Inodes {
     return inode;
   }
 
+  /** Inside `change`: stores what a special file that was just made has beside its record. */
+  makeSpecial(inode: Inode, rdev = 0): void {
+    this.store.useFeatures(Feature.specialFiles);
+    if (!isDevice(inode.type)) return;
+    const value = Buffer.alloc(DEVICE_NUMBER_BYTES);
+    value.writeUInt32LE(rdev);
+    this.table.put(this.keys.of(inode.ino, Kind.device), value);
+    inode.rdev = rdev;
+  }
+
   /** Sets attributes. The change time becomes now unless it is given. */
   setAttributes(ino: number, attributes: Attributes): void {
+    this.update(ino, (inode) => {
+      inode.assign(attributes);
+      this.xattrs.assign(inode, attributes);
+    });
+  }
+
+  /** Has `edit` alter an inode, as one `change` that sets its change time first. */
+  update(ino: number, edit: (inode: Inode) => void, frees = false): void {
     this.change((): void => {
       const inode = this.get(ino);
       inode.markChanged(this.clock.now());
-      inode.assign(attributes);
+      edit(inode);
       this.save(inode);
-    });
+    }, frees);
     this.observer?.inodeChanged(ino);
   }
 
@@ -277,8 +300,12 @@ export class Inodes {
   }
 
   #delete(ino: number): void {
-    this.table.delete(this.keys.of(ino, Kind.data));
-    this.table.delete(this.keys.of(ino, Kind.inode));
+    const { table, keys } = this;
+    for (const { kind, feature, isNamed } of PARTS) {
+      if (feature & ~this.store.features) continue;
+      if (isNamed) for (const key of table.keys(keys.range(ino, kind))) table.delete(key);
+      else table.delete(keys.of(ino, kind));
+    }
     this.#cache[ino % this.#cache.length] = undefined;
     this.#records.forget(ino);
   }
@@ -289,6 +316,12 @@ export class Inodes {
     const inode = Inode.decode(ino, this.#recordView, length);
     if (!this.#deleted) this.#records.offer(ino, this.#recordView);
     return inode;
+  }
+
+  /** `check` reports one that is missing. The node can still be listed and removed. */
+  #readDeviceNumber(ino: number): number {
+    const value = this.table.get(this.keys.of(ino, Kind.device));
+    return value?.length === DEVICE_NUMBER_BYTES ? value.readUInt32LE() : 0;
   }
 
   #remember(inode: Inode): Inode {

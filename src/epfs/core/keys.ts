@@ -5,7 +5,7 @@ import { MAX_NAME_BYTES, type Name } from './names.js';
 export const ROOT = 1;
 
 /** What a key holds: the byte after its inode number. docs/internals/format-volume.md gives the layout. */
-export const Kind = { inode: 0, data: 1, link: 2, entry: 3 } as const;
+export const Kind = { inode: 0, data: 1, link: 2, entry: 3, xattr: 4, device: 5 } as const;
 
 /** What a key under inode number 0 holds. */
 export const VolumeKind = { label: 0, nextInode: 1, orphan: 2, mirrorMemo: 3 } as const;
@@ -17,7 +17,7 @@ export interface ParsedKey {
   kind: number;
   /** The folder in a link key, the inode in an orphan key, otherwise 0. */
   other: number;
-  /** The name in a link or entry key, otherwise empty. Shares the key's memory. */
+  /** The name in the key of a link, entry or extended attribute, otherwise empty. Shares the key's memory. */
   name: Buffer;
 }
 
@@ -81,6 +81,11 @@ export class Keys {
   /** The key that leads back from `ino` to its entry `name` in `folder`. */
   link(ino: number, folder: number, name: Name): Uint8Array {
     return this.#endWith(writeNumber(this.#bytes, this.#start(ino, Kind.link), folder), name);
+  }
+
+  /** The key of an extended attribute. */
+  xattr(ino: number, name: Name): Uint8Array {
+    return this.#endWith(this.#start(ino, Kind.xattr), name);
   }
 
   /** The key that marks `ino` as having no name left. */

@@ -1,4 +1,5 @@
 import { asBuffer } from '../../internal/bytes.js';
+import { builtin } from '../../internal/runtime.js';
 
 /** Bytes held as a string with one character for each, which can be sliced and hashed cheaply. */
 export type ByteString = string & { readonly byteString: unique symbol };
@@ -34,4 +35,25 @@ export function toText(bytes: ByteString): string {
 /** Whether a folder can hold an entry of this name. */
 export function isValidName(name: Name): boolean {
   return name.length <= MAX_NAME_BYTES && !FORBIDDEN_NAME.test(typeof name === 'string' ? name : toByteString(name));
+}
+
+/** Decodes UTF-8 without loss: each byte that is not part of a character becomes the lone surrogate U+DC00 + byte. */
+export function decodeLosslessly(bytes: Buffer): string {
+  const { isUtf8 } = builtin('node:buffer');
+  if (isUtf8(bytes)) return bytes.toString();
+  let text = '';
+  for (let at = 0; at < bytes.length; ) {
+    const length = [1, 2, 3, 4].find((each) => isUtf8(bytes.subarray(at, at + each)));
+    text += length ? bytes.toString('utf8', at, at + length) : String.fromCharCode(0xdc00 + bytes[at]);
+    at += length ?? 1;
+  }
+  return text;
+}
+
+/** The bytes that {@link decodeLosslessly} made this text of. */
+export function encodeLosslessly(text: string): Buffer {
+  const parts = text.split(/([\udc80-\udcff])/u);
+  return Buffer.concat(
+    parts.map((part, index) => (index % 2 ? Buffer.of(part.charCodeAt(0) % 256) : Buffer.from(part))),
+  );
 }

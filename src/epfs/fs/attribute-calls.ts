@@ -1,6 +1,6 @@
 import { errorCode } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
-import { type Attributes, type ByteString, FOLDER, type Inode } from '../core/index.js';
+import { type Attributes, type ByteString, FOLDER, type Inode, modeWithoutSetId } from '../core/index.js';
 import { isArgumentError } from './argument-errors.js';
 import {
   isUint8Array,
@@ -20,9 +20,6 @@ import { NODE } from './running-node.js';
 import { BLOCK_BYTES, StatsFs, statsOf } from './stats.js';
 
 const { W_OK, X_OK } = hostFs.constants;
-const SET_USER_ID = 0o4000;
-const SET_GROUP_ID = 0o2000;
-const GROUP_EXECUTE = 0o010;
 const ANY_EXECUTE = 0o111;
 /** The `type` that statfs reports: "whio" in ASCII. */
 const FILESYSTEM_TYPE = 0x7768696f;
@@ -166,10 +163,7 @@ function ownerEdit(user: unknown, group: unknown): Edit {
   };
   const uid = toId(user, 'uid');
   const gid = toId(group, 'gid');
-  return ({ mode, type }: Inode): Attributes => {
-    const dropped = type === FOLDER ? 0 : SET_USER_ID | (mode & GROUP_EXECUTE ? SET_GROUP_ID : 0);
-    return { uid, gid, mode: mode & ~dropped };
-  };
+  return (inode: Inode): Attributes => ({ uid, gid, mode: modeWithoutSetId(inode) });
 }
 
 function timesEdit({ inodes }: Context, atime: unknown, mtime: unknown, names = ['time', 'time']): Edit {

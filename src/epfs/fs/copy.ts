@@ -2,10 +2,12 @@ import { hostFs, posix } from '../../internal/runtime.js';
 import {
   type ByteString,
   type Entry,
+  FIFO,
   FILE,
   FOLDER,
   type Inode,
   type PathEnd,
+  SOCKET,
   SYMLINK,
   toBuffer,
   toText,
@@ -19,7 +21,7 @@ import { copyFile } from './file-calls.js';
 import { copyInSteps, LARGE_FILE_BYTES } from './large-copy.js';
 import { childPath, entriesAt } from './listing.js';
 import { linkTarget, mkdir, removeFile, symlink } from './name-calls.js';
-import { findToOpen } from './opening.js';
+import { findToOpen, refuseSpecial } from './opening.js';
 import { absolute } from './realpath.js';
 import { NODE } from './running-node.js';
 import type { Steps } from './steps.js';
@@ -121,7 +123,8 @@ class Copier {
     if (this.#levels.length === 0) this.#prepareParent(source, from, to);
     if (source.type === FILE) yield* this.#copyFile(source, from, to, target !== undefined);
     else if (source.type === SYMLINK) this.#copySymlink(from, to, target);
-    else this.#startFolder(source, from, to, target !== undefined);
+    else if (source.type === FOLDER) this.#startFolder(source, from, to, target !== undefined);
+    else refuseToCopy(source, from, to);
   }
 
   #prepareParent(source: Inode, from: ByteString, to: ByteString): void {
@@ -218,6 +221,13 @@ function checkPair(context: Context, source: Inode, target: Inode | undefined, f
     throw toolError('ERR_FS_CP_NON_DIR_TO_DIR', 'cp', message, to);
   }
   if (source.type === FOLDER && isWithin(context, from, to)) throw intoItself(from, to, to);
+}
+
+/** Node opens a device and copies what it gives. In a volume that fails, as any opening of one does. */
+function refuseToCopy({ type }: Inode, from: ByteString, to: ByteString): void {
+  if (type === FIFO) throw toolError('ERR_FS_CP_FIFO_PIPE', 'cp', `cannot copy a FIFO pipe: ${toText(to)}`, to);
+  if (type === SOCKET) throw toolError('ERR_FS_CP_SOCKET', 'cp', `cannot copy a socket file: ${toText(to)}`, to);
+  syscall('copyfile', () => refuseSpecial(type), from, to);
 }
 
 function sameEntry(path: ByteString): Error {

@@ -67,6 +67,8 @@ const TOOL_ERRORS = {
   ERR_FS_EISDIR: ['EISDIR', 'Path is a directory'],
   ERR_FS_CP_EEXIST: ['EEXIST', 'Target already exists'],
   ERR_FS_CP_EINVAL: ['EINVAL', 'Invalid src or dest'],
+  ERR_FS_CP_FIFO_PIPE: ['EINVAL', 'Cannot copy a FIFO pipe'],
+  ERR_FS_CP_SOCKET: ['EINVAL', 'Cannot copy a socket file'],
   ERR_FS_CP_DIR_TO_NON_DIR: ['EISDIR', 'Cannot overwrite non-directory with directory'],
   ERR_FS_CP_NON_DIR_TO_DIR: ['ENOTDIR', 'Cannot overwrite directory with non-directory'],
   ERR_FS_CP_SYMLINK_TO_SUBDIRECTORY: ['EINVAL', 'Cannot overwrite symlink in subdirectory of self'],

@@ -1,3 +1,4 @@
+import { errorCode } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
 import { type Attributes, type ByteString, FOLDER, type Inode, type PathEnd } from '../core/index.js';
 import { coded, isArgumentError, late, wrongType, wrongValue } from './argument-errors.js';
@@ -22,7 +23,7 @@ import type { Context } from './context.js';
 import { close, fsync, ftruncate, open } from './descriptor-calls.js';
 import { CURRENT, canWrite, syncsWrites } from './descriptors.js';
 import { refusal, shaped, syscall } from './errors.js';
-import { createFile, findToOpen } from './opening.js';
+import { createFile, findToOpen, refuseSpecial } from './opening.js';
 import { NODE } from './running-node.js';
 
 const { COPYFILE_EXCL, COPYFILE_FICLONE_FORCE, O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_TRUNC, O_WRONLY } =
@@ -71,13 +72,14 @@ function readWhole({ paths, inodes, contents }: Context, path: ByteString): Buff
   try {
     ino = paths.resolve(path, true);
     const { type, size } = inodes.get(ino);
+    refuseSpecial(type);
     if (type === FOLDER) throw refusal('EISDIR');
     checkFitsBuffer(size);
     return contents.readAll(ino);
   } catch (error) {
-    if (ino === 0) throw shaped(error, 'open', path);
+    if (ino === 0 || errorCode(error) === 'ENXIO') throw shaped(error, 'open', path);
     // Node names no path for a failed read. For damage, the path is what the user needs most.
-    throw shaped(error, 'read', (error as { code?: string }).code === 'EISDIR' ? undefined : path);
+    throw shaped(error, 'read', errorCode(error) === 'EISDIR' ? undefined : path);
   }
 }
 
@@ -185,6 +187,7 @@ function copyByPath(context: Context, from: ByteString, to: ByteString, bits: nu
   const { contents, inodes, paths } = context;
   const source = inodes.get(paths.resolve(from, true));
   const { ino, mode, size, type } = source;
+  refuseSpecial(type);
   const found = findToOpen(context, to, O_WRONLY | O_CREAT | (bits & COPYFILE_EXCL ? O_EXCL : 0));
   if (found === ino) return;
   if (bits & COPYFILE_FICLONE_FORCE) throw refusal('ENOTSUP');

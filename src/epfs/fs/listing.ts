@@ -1,6 +1,19 @@
 import type { Dirent } from 'node:fs';
 import { hostFs, posix } from '../../internal/runtime.js';
-import { type ByteString, type Entry, FILE, FOLDER, SYMLINK, toBuffer, toByteString, toText } from '../core/index.js';
+import {
+  BLOCK_DEVICE,
+  type ByteString,
+  CHARACTER_DEVICE,
+  type Entry,
+  FIFO,
+  FILE,
+  FOLDER,
+  SOCKET,
+  SYMLINK,
+  toBuffer,
+  toByteString,
+  toText,
+} from '../core/index.js';
 import { type EncodingOptions, encodeName, toBoolean, toEncodingOptions, toPath } from './arguments.js';
 import type { Context } from './context.js';
 import { leadsNowhere, refusal, shaped, syscall } from './errors.js';
@@ -10,7 +23,16 @@ import type { Steps } from './steps.js';
 const ENTRIES_PER_STEP = 256;
 /** Two symlinks that lead back up make 2^40 paths before any of them is too long for the kernel. */
 const MAX_PASSES_PER_SYMLINK = 10_000;
-const { UV_DIRENT_DIR, UV_DIRENT_FILE, UV_DIRENT_LINK } = hostFs.constants as unknown as Record<string, number>;
+const HOST = hostFs.constants as unknown as Record<string, number>;
+const DIRENT_TYPES = new Map([
+  [FILE, HOST.UV_DIRENT_FILE],
+  [FOLDER, HOST.UV_DIRENT_DIR],
+  [SYMLINK, HOST.UV_DIRENT_LINK],
+  [FIFO, HOST.UV_DIRENT_FIFO],
+  [SOCKET, HOST.UV_DIRENT_SOCKET],
+  [CHARACTER_DEVICE, HOST.UV_DIRENT_CHAR],
+  [BLOCK_DEVICE, HOST.UV_DIRENT_BLOCK],
+]);
 const HostDirent = hostFs.Dirent as unknown as new (name: string | Buffer, type: number, folder: unknown) => Dirent;
 
 /** The entries of the folder at `path`, read as they are asked for. It is found at once. Failures name `call`. */
@@ -43,11 +65,7 @@ export function toDirent(entry: Entry, folder: unknown, encoding: EncodingOption
 
 /** A `Dirent` of something with the given type bits. */
 export function newDirent(name: string | Buffer, type: number, folder: unknown): Dirent {
-  return new HostDirent(
-    name,
-    type === FILE ? UV_DIRENT_FILE : type === FOLDER ? UV_DIRENT_DIR : UV_DIRENT_LINK,
-    folder,
-  );
+  return new HostDirent(name, DIRENT_TYPES.get(type) as number, folder);
 }
 
 function nameOf({ name }: Entry, encoding: EncodingOptions['encoding']): string | Buffer {

@@ -16,7 +16,7 @@ import { type Context, requireWritable, UMASK } from './context.js';
 import { leadsNowhere, refusal, syscall } from './errors.js';
 import { NODE } from './running-node.js';
 
-const FOLDER_MODE_BITS = 0o1777 & ~UMASK;
+const FOLDER_MODE_BITS = 0o1777;
 const SYMLINK_TYPES = ['dir', 'file', 'junction'];
 
 /** The free place at `path`, for a new entry. */
@@ -39,7 +39,11 @@ function occupant(context: Context, place: PathEnd): number {
 /** mkdir(2). */
 export function makeFolder(context: Context, path: ByteString, mode: number): void {
   const { folder, name } = vacancy(context, path, true);
-  context.folders.createUnchecked(folder, name, FOLDER | (mode & FOLDER_MODE_BITS));
+  context.folders.createUnchecked(
+    folder,
+    name,
+    FOLDER | context.inodes.xattrs.masked(folder, mode & FOLDER_MODE_BITS, UMASK),
+  );
 }
 
 /** The options of `mkdir`, which may be just a mode. */

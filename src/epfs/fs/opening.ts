@@ -1,6 +1,17 @@
+import { WhioError } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
 import type { PathEnd } from '../core/index.js';
-import { type ByteString, type Core, FILE, FOLDER, namesEntry, PERMISSIONS, SYMLINK } from '../core/index.js';
+import {
+  type ByteString,
+  type Core,
+  FILE,
+  FOLDER,
+  isSpecial,
+  namesEntry,
+  PERMISSIONS,
+  SYMLINK,
+  typeWord,
+} from '../core/index.js';
 import { requireWritable, UMASK } from './context.js';
 import { refusal } from './errors.js';
 
@@ -18,8 +29,14 @@ export function findToOpen(core: Core, path: ByteString, flags: number): number 
   if (flags & O_DIRECTORY && type !== FOLDER) throw refusal('ENOTDIR');
   if (type === SYMLINK) throw refusal('ELOOP');
   if (type === FOLDER && (changes || flags & O_CREAT)) throw refusal('EISDIR');
+  refuseSpecial(type);
   if (changes) requireWritable(core);
   return found;
+}
+
+/** Throws `ENXIO` for the type bits of a special file, as Linux does where nothing is behind one. */
+export function refuseSpecial(type: number): void {
+  if (isSpecial(type)) throw new WhioError('ENXIO', `it is a ${typeWord(type)}, which has no contents in a volume`);
 }
 
 function findToCreate(core: Core, path: ByteString, flags: number): number | PathEnd {
@@ -39,8 +56,13 @@ function findToCreate(core: Core, path: ByteString, flags: number): number | Pat
 }
 
 /** Creates a file at a place that `findToOpen` gave, and returns its inode number. */
-export function createFile({ folders }: Core, { folder, name }: PathEnd, mode: number, content?: Uint8Array): number {
-  return folders.createUnchecked(folder, name, FILE | (mode & PERMISSIONS & ~UMASK), content);
+export function createFile(
+  { folders, inodes }: Core,
+  { folder, name }: PathEnd,
+  mode: number,
+  content?: Uint8Array,
+): number {
+  return folders.createUnchecked(folder, name, FILE | inodes.xattrs.masked(folder, mode & PERMISSIONS, UMASK), content);
 }
 
 /** Finds, creates or empties a file as open(2) does, and returns its inode number. */

@@ -1,5 +1,15 @@
 import { hostFs } from '../../internal/runtime.js';
-import { FILE, FOLDER, type Inode, PERMISSIONS, SYMLINK } from '../core/index.js';
+import {
+  BLOCK_DEVICE,
+  CHARACTER_DEVICE,
+  FIFO,
+  FILE,
+  FOLDER,
+  type Inode,
+  PERMISSIONS,
+  SOCKET,
+  SYMLINK,
+} from '../core/index.js';
 import { coded } from './argument-errors.js';
 
 /** The block size that stats report, and the size of a folder, as on ext4. */
@@ -62,7 +72,7 @@ export class Stats {
     this.nlink = inode.nlink;
     this.uid = inode.uid;
     this.gid = inode.gid;
-    this.rdev = 0;
+    this.rdev = inode.rdev;
     this.blksize = inode.ino === 0 ? 0 : BLOCK_BYTES;
     this.ino = inode.ino;
     this.size = inode.type === FOLDER ? BLOCK_BYTES : inode.size;
@@ -109,10 +119,10 @@ const TYPE_TESTS = {
   isFile: FILE,
   isDirectory: FOLDER,
   isSymbolicLink: SYMLINK,
-  isBlockDevice: 0,
-  isCharacterDevice: 0,
-  isFIFO: 0,
-  isSocket: 0,
+  isBlockDevice: BLOCK_DEVICE,
+  isCharacterDevice: CHARACTER_DEVICE,
+  isFIFO: FIFO,
+  isSocket: SOCKET,
 };
 for (const [name, type] of Object.entries(TYPE_TESTS)) {
   const value = function (this: { mode: bigint }): boolean {

@@ -1,16 +1,29 @@
 import { WhioError } from '../../errors.js';
-import { type Attributes, FILE, type Inode, MAX_PATH_BYTES } from '../core/index.js';
+import { type Attributes, FILE, type Inode, MAX_PATH_BYTES, modeWithoutSetId } from '../core/index.js';
 import type { Context, Operations } from './operation.js';
 import { Opcode, type Request, refusal, roundUp } from './protocol.js';
 
 /** The bits that say which fields of `fuse_setattr_in` count. */
-const Field = { mode: 1, uid: 2, gid: 4, size: 8, atime: 16, mtime: 32, atimeNow: 128, mtimeNow: 256 } as const;
+const Field = {
+  mode: 1,
+  uid: 2,
+  gid: 4,
+  size: 8,
+  atime: 16,
+  mtime: 32,
+  atimeNow: 128,
+  mtimeNow: 256,
+  killSetId: 2048,
+} as const;
 /** The modes of fallocate(2). */
 const Allocate = { keepSize: 1, punchHole: 2, zeroRange: 16 } as const;
+const WRITABLE_BY_OTHERS = 0o022;
 const SEEK_DATA = 3;
 const O_APPEND = 0o2000;
 /** Marks the write of a page that was changed through `mmap`. */
 const WRITE_CACHE = 1;
+/** Marks a write by someone who may not keep set-id bits. */
+const WRITE_KILL_SET_ID = 4;
 
 /** The requests about the attributes and contents of one inode. */
 export const fileOperations: Operations = {
@@ -42,6 +55,10 @@ export const fileOperations: Operations = {
     run(context, request, reply): void {
       const inode = fileOf(context, request);
       const position = positionOfWrite(context, request, inode);
+      if (request.uint32(20) & WRITE_KILL_SET_ID && modeWithoutSetId(inode) !== inode.mode) {
+        context.core.inodes.setAttributes(inode.ino, { mode: modeWithoutSetId(inode) });
+        context.invalidator.outdate(inode.ino);
+      }
       const source = request.bytes(40, request.uint32(16));
       context.nodes.writing(inode, position, position + source.length, () =>
         context.core.contents.write(inode.ino, source, position),
@@ -80,6 +97,16 @@ function positionOfWrite({ nodes, invalidator }: Context, request: Request, inod
   return inode.size;
 }
 
+/**
+ * Before a write to a set-id file, the kernel sends a request that sets nothing, as it does for `chown(-1, -1)`. Both
+ * drop the bits, but the second comes from anybody, so the sender must be someone who could own or write the file.
+ */
+function dropsSetId(request: Request, { uid, mode }: Inode): boolean {
+  const fields = request.uint32(0);
+  if (fields !== 0) return (fields & Field.killSetId) !== 0;
+  return request.uid === 0 || request.uid === uid || (mode & WRITABLE_BY_OTHERS) !== 0;
+}
+
 function setAttributes(context: Context, request: Request): void {
   const { core, nodes } = context;
   const fields = request.uint32(0);
@@ -87,6 +114,7 @@ function setAttributes(context: Context, request: Request): void {
   const { ino } = inode;
   const nowNs = BigInt(Math.floor(core.inodes.clock.now())) * 1_000_000n;
   const attributes: Attributes = { ctimeNs: nowNs };
+  if (dropsSetId(request, inode) && modeWithoutSetId(inode) !== inode.mode) attributes.mode = modeWithoutSetId(inode);
   if (fields & Field.mode) attributes.mode = request.uint32(68);
   if (fields & Field.uid) attributes.uid = request.uint32(76);
   if (fields & Field.gid) attributes.gid = request.uint32(80);

@@ -1,4 +1,4 @@
-import { type ByteString, FILE, FOLDER, PERMISSIONS, SYMLINK, toBuffer } from '../core/index.js';
+import { type Attributes, type ByteString, FILE, FOLDER, PERMISSIONS, SYMLINK, toBuffer } from '../core/index.js';
 import type { Context, Operation, Operations } from './operation.js';
 import { Opcode, type Reply, type Request, refusal } from './protocol.js';
 
@@ -30,13 +30,13 @@ export const nameOperations: Operations = {
     // Another process made it since the kernel looked. `ESTALE` has the kernel look again, and open what it finds.
     const mayExist = !(request.uint32(0) & O_EXCL);
     if (mayExist && context.core.folders.lookup(request.ino, name) !== 0) throw refusal('ESTALE');
-    create(context, request, reply, name, FILE | (request.uint32(4) & PERMISSIONS));
+    create(context, request, reply, name, FILE | permissionsIn(context, request, 4, 8));
     addOpened(reply);
   }),
   [Opcode.tmpfile]: {
     changes: true,
     run(context, request, reply): void {
-      const mode = FILE | (request.uint32(4) & PERMISSIONS);
+      const mode = FILE | permissionsIn(context, request, 4, 8);
       const ino = context.core.folders.createUnnamed(enter(context, request), mode);
       context.nodes.introduce(ino, reply);
       context.core.inodes.protect(ino);
@@ -44,12 +44,11 @@ export const nameOperations: Operations = {
     },
   },
   [Opcode.mknod]: changing(16, (context, request, reply, name) => {
-    // What mknod(2) gives for a type of file that a filesystem cannot hold.
-    if ((request.uint32(0) & ~PERMISSIONS) !== FILE) throw refusal('EPERM');
-    create(context, request, reply, name, request.uint32(0));
+    const mode = (request.uint32(0) & ~PERMISSIONS) | permissionsIn(context, request, 0, 8);
+    create(context, request, reply, name, mode, undefined, { rdev: request.uint32(4) });
   }),
   [Opcode.mkdir]: changing(8, (context, request, reply, name) =>
-    create(context, request, reply, name, FOLDER | (request.uint32(0) & PERMISSIONS)),
+    create(context, request, reply, name, FOLDER | permissionsIn(context, request, 0, 4)),
   ),
   [Opcode.symlink]: changing(0, (context, request, reply, name) =>
     create(context, request, reply, name, SYMLINK | 0o777, toBuffer(request.name(name.length + 1))),
@@ -94,6 +93,11 @@ function enter(context: Context, request: Request): number {
   return liveFolder(context, request.ino);
 }
 
+/** The permissions that a request to create asks for, given where it has the mode and the umask. */
+function permissionsIn({ core }: Context, request: Request, modeAt: number, umaskAt: number): number {
+  return core.inodes.xattrs.masked(request.ino, request.uint32(modeAt) & PERMISSIONS, request.uint32(umaskAt));
+}
+
 function create(
   context: Context,
   request: Request,
@@ -101,8 +105,9 @@ function create(
   name: ByteString,
   mode: number,
   content?: Buffer,
+  attributes?: Attributes,
 ): void {
-  context.nodes.introduce(context.core.folders.create(enter(context, request), name, mode, content), reply);
+  context.nodes.introduce(context.core.folders.create(enter(context, request), name, mode, content, attributes), reply);
 }
 
 /** `fuse_open_out`. Files need no handles. */

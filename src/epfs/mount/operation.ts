@@ -14,6 +14,8 @@ export interface Context {
   /** The open folders, by the handle that the kernel was given. */
   readonly listings: Map<number, Listing>;
   lastHandle: number;
+  /** The bits of `Capability` that the kernel has agreed to. */
+  capabilities: number;
 }
 
 /** How one kind of request is served. The kernel has checked permissions, and all that it can know from its caches. */

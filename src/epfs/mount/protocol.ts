@@ -22,6 +22,10 @@ export const Opcode = {
   statfs: 17,
   release: 18,
   fsync: 20,
+  setxattr: 21,
+  getxattr: 22,
+  listxattr: 23,
+  removexattr: 24,
   init: 26,
   opendir: 27,
   readdir: 28,
@@ -35,6 +39,26 @@ export const Opcode = {
   rename2: 45,
   lseek: 46,
   tmpfile: 51,
+} as const;
+
+/**
+ * What is asked of the kernel at the start. Its write-back cache is not among them: with that it would hide a full
+ * volume from `write`, and keep its own idea of sizes and times against the changes of other processes.
+ */
+export const Capability = {
+  asyncRead: 1 << 0,
+  bigWrites: 1 << 5,
+  /** The umask is left to the server, as it does not count under a default ACL. */
+  dontMask: 1 << 6,
+  readdirplus: 1 << 13,
+  readdirplusAuto: 1 << 14,
+  parallelLookups: 1 << 18,
+  posixAcl: 1 << 20,
+  maxPages: 1 << 22,
+  cacheSymlinks: 1 << 23,
+  /** The server drops set-id bits. Otherwise the kernel would ask for a file's capabilities before every write. */
+  killPrivileges: 1 << 28,
+  longSetxattr: 1 << 29,
 } as const;
 
 /** The most bytes that one request writes. Reads are limited in pages, so they are longer where those exceed 4 KiB. */
@@ -224,7 +248,7 @@ export class Reply {
     this.uint64(inode.atimeSeconds).uint64(inode.mtimeSeconds).uint64(inode.ctimeSeconds);
     this.uint32(inode.atimeNanos).uint32(inode.mtimeNanos).uint32(inode.ctimeNanos);
     this.uint32(inode.mode).uint32(inode.nlink).uint32(inode.uid).uint32(inode.gid);
-    return this.uint32(0).uint32(BLOCK_BYTES).uint32(0);
+    return this.uint32(inode.rdev).uint32(BLOCK_BYTES).uint32(0);
   }
 }
 

@@ -16,23 +16,35 @@ import type { RemoteDevice } from './remote-device.js';
 import { Room } from './room.js';
 import { volumeOperations } from './volume-operations.js';
 import { Waiting } from './waiting.js';
+import { xattrOperations } from './xattr-operations.js';
 
-const OPERATIONS: Operations = { ...volumeOperations, ...nameOperations, ...listingOperations, ...fileOperations };
+const OPERATIONS: Operations = {
+  ...volumeOperations,
+  ...nameOperations,
+  ...listingOperations,
+  ...fileOperations,
+  ...xattrOperations,
+};
 
 /** The failures that programs meet in their ordinary work. Any other is reported too. */
 const ORDINARY = new Set<string | undefined>([
+  'E2BIG',
+  'EACCES',
   'EEXIST',
   'EFBIG',
   'EINTR',
   'EINVAL',
   'EISDIR',
   'ENAMETOOLONG',
+  'ENODATA',
   'ENOENT',
   'ENOTDIR',
   'ENOTEMPTY',
+  'ENOTSUP',
   'ENXIO',
   'EOPNOTSUPP',
   'EPERM',
+  'ERANGE',
   'EROFS',
 ]);
 
@@ -67,7 +79,15 @@ export class Server {
     const { store } = core;
     const nodes = new Nodes(core);
     const invalidator = new Invalidator(store, nodes, channel, this.#waiting);
-    this.#context = { core, nodes, invalidator, room: new Room(store), listings: new Map(), lastHandle: 0 };
+    this.#context = {
+      core,
+      nodes,
+      invalidator,
+      room: new Room(store),
+      listings: new Map(),
+      lastHandle: 0,
+      capabilities: 0,
+    };
     this.#reply = new Reply(store.shared ? VALID_MS : VALID_FOR_GOOD_MS);
     if (store.readOnly) return;
     this.#lockWait = new LockWait(store, this.#waiting, options.waitMs, {
@@ -112,7 +132,7 @@ export class Server {
     const operation = OPERATIONS[request.opcode];
     const { remote } = this.options;
     if (request.opcode === Opcode.interrupt) this.#waiting.interrupt(request.bytes(0, 8).readBigUInt64LE());
-    // Then the kernel never asks again. It takes `open` and `flush` as done, and extended attributes as unsupported.
+    // Then the kernel never asks again. It takes `open` and `flush` as done.
     else if (!operation) this.#send(request, errnoOf('ENOSYS'));
     else if (remote && !operation.silent) void this.#serveFrom(remote, request.copy());
     else if (operation.changes && this.#lockWait?.isClear === false) this.#lockWait.add(request.copy());

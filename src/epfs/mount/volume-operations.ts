@@ -2,25 +2,11 @@ import { errorCode, WhioError } from '../../errors.js';
 import { limitWaits } from '../../internal/deadline.js';
 import { MAX_NAME_BYTES } from '../core/index.js';
 import type { Operation, Operations } from './operation.js';
-import { BLOCK_BYTES, MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
+import { BLOCK_BYTES, Capability, MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
 
 const VERSION = { major: 7, minor: 31 };
 /** That of Linux 3.15, the first to do without requests for `open`. */
 const OLDEST_MINOR = 23;
-
-/**
- * What is asked of the kernel at the start. Its write-back cache is not among them: with that it would hide a full
- * volume from `write`, and keep its own idea of sizes and times against the changes of other processes.
- */
-const Feature = {
-  asyncRead: 1 << 0,
-  bigWrites: 1 << 5,
-  readdirplus: 1 << 13,
-  readdirplusAuto: 1 << 14,
-  parallelLookups: 1 << 18,
-  maxPages: 1 << 22,
-  cacheSymlinks: 1 << 23,
-} as const;
 
 const sync: Operation = {
   run({ core: { store } }, _, reply): void {
@@ -42,14 +28,14 @@ const sync: Operation = {
 /** The requests about the volume as a whole. */
 export const volumeOperations: Operations = {
   [Opcode.init]: {
-    run(_, request, reply): void {
+    run(context, request, reply): void {
       if (request.uint32(0) === VERSION.major && request.uint32(4) < OLDEST_MINOR) {
         throw new WhioError('EPROTO', 'mounting needs Linux 3.15 or later');
       }
-      const features = Object.values(Feature).reduce((all: number, bit) => all | bit, 0);
+      context.capabilities = request.uint32(12) & Object.values(Capability).reduce((all: number, bit) => all | bit, 0);
       // The kernel reads ahead by this much or by its own setting for the mount, whichever is less.
       reply.uint32(VERSION.major).uint32(VERSION.minor).uint32(MAX_TRANSFER_BYTES);
-      reply.uint32(features & request.uint32(12)).uint32(0);
+      reply.uint32(context.capabilities).uint32(0);
       // Times are kept to the nanosecond.
       reply.uint32(MAX_TRANSFER_BYTES).uint32(1);
       // This many pages. Larger ones make for longer reads, and the size above still limits writes.

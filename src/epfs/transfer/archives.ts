@@ -9,6 +9,7 @@ import type { ArchiveFormat } from '../trees/archive/index.js';
 import {
   type Counts,
   compileFilter,
+  type ExtraOptions,
   type FilterOptions,
   fileBehind,
   hostFileOf,
@@ -27,8 +28,9 @@ import {
   VolumeTree,
   walk,
   warnIfNothingIncluded,
+  warnOfTables,
 } from '../trees/index.js';
-import { FILTER, PACK, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING } from '../trees/option-names.js';
+import { EXTRAS, FILTER, PACK, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING } from '../trees/option-names.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { putDeflated } from './deflater.js';
 import { ContainerPlan, type PackOptions } from './new-container.js';
@@ -44,7 +46,7 @@ export interface ImportOptions extends PackOptions {
 }
 
 /** Options of {@link exportArchive}. */
-export interface ExportOptions extends TransferOptions, FilterOptions, SourceOptions {
+export interface ExportOptions extends TransferOptions, FilterOptions, SourceOptions, ExtraOptions {
   /**
    * `tgz` is a gzipped tar. The three after it need the program `xz`, `zstd` or `bzip2`. Default: as the file's name
    * ends, and `tar` for a stream.
@@ -124,7 +126,7 @@ export async function exportArchive(
   archive: string | URL | NodeJS.WritableStream,
   options: ExportOptions = {},
 ): Promise<Counts> {
-  checkOptionNames(options, [...TRANSFER, ...FILTER, ...SOURCE, 'format', 'force'], {
+  checkOptionNames(options, [...TRANSFER, ...FILTER, ...SOURCE, ...EXTRAS, 'format', 'force'], {
     ...WITHOUT_DRY_RUN,
     ...WITHOUT_FOLLOWING,
     compress: "give format: 'tgz' or 'zip'",
@@ -143,9 +145,10 @@ export async function exportArchive(
     const tree = new VolumeTree(volume);
     await task.measure(walk(tree, tree.root, { ...filter, data: false }));
     const tally = new Tally();
-    const chunks = archives().archiveChunks(volume, format, filter, tally, task);
+    const chunks = archives().archiveChunks(volume, format, filter, options, tally, task);
     if (typeof target === 'string') await writeFile(chunks, target, volume, options.force ?? false, task);
     else await task.unlessAborted(builtin('node:stream/promises').pipeline(chunks, target, { signal: options.signal }));
+    warnOfTables(volume, options);
     warnIfNothingIncluded(tally.counts, options);
     return tally.counts;
   } finally {

@@ -3,10 +3,13 @@ import { checkOptionNames } from '../../internal/options.js';
 import { hostFs, hostPath } from '../../internal/runtime.js';
 import { FileStream, Stream } from '../../stream/index.js';
 import {
+  admitting,
   type ByteString,
   type Counts,
   type Destination,
+  describeType,
   destinationsOf,
+  type ExtraOptions,
   type Frozen,
   fileBehind,
   find,
@@ -15,6 +18,7 @@ import {
   hostFileOf,
   inTurn,
   isFolder,
+  isSpecialType,
   lastName,
   OwnMounts,
   omitContainer,
@@ -38,6 +42,7 @@ import {
   wholeFileOf,
 } from '../trees/index.js';
 import {
+  EXTRAS,
   TRANSFER,
   WITHOUT_DRY_RUN,
   WITHOUT_FILTER,
@@ -60,7 +65,7 @@ export interface VolumePath {
 export type Place = Path | VolumePath | Stream;
 
 /** Options of {@link copy}. */
-export interface CopyOptions extends TransferOptions {
+export interface CopyOptions extends TransferOptions, ExtraOptions {
   /** Copy folders too. A source that is a symlink is then copied as one; otherwise it is followed. */
   recursive?: boolean;
 }
@@ -93,7 +98,7 @@ export async function copy(
   const compresses = (inVolume(target) ? [target] : places.filter(inVolume)).some(
     ({ volume }) => engineOf(volume).store.compress,
   );
-  checkOptionNames(options, [...TRANSFER, 'recursive'], {
+  checkOptionNames(options, [...TRANSFER, ...EXTRAS, 'recursive'], {
     ...WITHOUT_DRY_RUN,
     ...WITHOUT_FILTER,
     ...WITHOUT_SPARING,
@@ -118,18 +123,19 @@ export async function copy(
       places.map((place) => openOrigin(place, target, options, viewOf, mounts)),
       target,
       task,
+      options,
     );
   } finally {
     for (const { close } of views.values()) close();
   }
 }
 
-async function copyAll(origins: Origin[], target: Place, task: Task): Promise<Counts> {
+async function copyAll(origins: Origin[], target: Place, task: Task, options: CopyOptions): Promise<Counts> {
   for (const { tree } of origins) await task.measure(walk(tree, tree.root, { data: false }));
   const tally = new Tally();
-  if (inVolume(target)) await inTurn(engineOf(target.volume), () => copyIn(origins, target, tally, task));
+  if (inVolume(target)) await inTurn(engineOf(target.volume), () => copyIn(origins, target, tally, task, options));
   else if (target instanceof Stream) await copyToStream(origins, target, tally, task);
-  else await copyOut(origins, toHostPath(target, 'target'), tally, task);
+  else await copyOut(origins, toHostPath(target, 'target'), new HostOutput(tally, task, options));
   return tally.counts;
 }
 
@@ -144,7 +150,7 @@ function isHostPath(place: Place): boolean {
 function openOrigin(
   place: Place,
   target: Place,
-  { recursive, onWarning }: CopyOptions,
+  { recursive, specials, onWarning }: CopyOptions,
   viewOf: (volume: VolumeEngine) => VolumeEngine,
   mounts: OwnMounts | undefined,
 ): Origin {
@@ -164,10 +170,13 @@ function openOrigin(
     const stats = (follow ? hostFs.statSync : hostFs.lstatSync)(toPath(path), { bigint: true });
     if (sameFile(stats, container)) throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
     const omit = omitContainer(container, mounts?.holds(stats) ? undefined : mounts, onWarning);
-    tree = new HostTree(path, { follow, omit, onWarning });
+    tree = new HostTree(path, { follow, omit, specials, onWarning });
   } else {
     const view = own ?? viewOf(volume as VolumeEngine);
     tree = new VolumeTree(view, resolve(view, inner, follow), path);
+  }
+  if (isSpecialType(tree.root.type) && (!specials || target instanceof Stream)) {
+    throw new WhioError('EINVAL', `${quote(path)} is ${describeType(tree.root.type)}, not a file or a folder`);
   }
   if (tree.root.type === 'directory' && follow) {
     throw new WhioError(
@@ -185,7 +194,7 @@ function refuseOwnFile(stream: Stream, volume: VolumeEngine): void {
   }
 }
 
-function copyIn(origins: Origin[], target: VolumePath, tally: Tally, task: Task): void {
+function copyIn(origins: Origin[], target: VolumePath, tally: Tally, task: Task, options: CopyOptions): void {
   const volume = engineOf(target.volume);
   const path = toByteString(target.path, 'target');
   volume.transaction(() => {
@@ -195,7 +204,7 @@ function copyIn(origins: Origin[], target: VolumePath, tally: Tally, task: Task)
       const destination = locate(volume, paths[index], tree);
       if (origin.volume === volume) refuseOverlap(volume, origin, destination);
       const writer = tally.through(new VolumeWriter(volume, destination), task);
-      for (const item of walk(tree)) writer.put(item);
+      for (const item of walk(tree, tree.root, { admit: admitting(tree, options) })) writer.put(item);
     });
   });
 }
@@ -221,12 +230,11 @@ function refuseOverlap(volume: VolumeEngine, { tree, path }: Origin, { folder, n
   if (overlaps) throw new WhioError('EINVAL', `cannot copy ${quote(path)} into itself`);
 }
 
-async function copyOut(origins: Origin[], target: ByteString, tally: Tally, task: Task): Promise<void> {
+async function copyOut(origins: Origin[], target: ByteString, output: HostOutput): Promise<void> {
   const targetIsFolder = hostFs.statSync(toPath(target), { throwIfNoEntry: false })?.isDirectory() ?? false;
   const paths = destinationsFor(origins, target, targetIsFolder);
   // Unlike unpack, a copy makes no missing parents.
   hostFs.statSync(toPath(hostPath.dirname(target)));
-  const output = new HostOutput(tally, task);
   for (const [index, { tree, volume }] of origins.entries()) {
     // Only a symlink that the caller named is followed, not one that has the name of a source.
     const follow = paths[index] === target && tree.root.type !== 'symlink';

@@ -7,6 +7,7 @@ import type { Attributes } from '../core/index.js';
 import {
   type Counts,
   type Entry,
+  type ExtraOptions,
   type FilterOptions,
   type Task,
   type TransferOptions,
@@ -16,7 +17,7 @@ import type { VolumeEngine } from '../volume-engine.js';
 import { draftVolume } from '../volume-handle.js';
 
 /** Options of {@link pack}. */
-export interface PackOptions extends TransferOptions, FilterOptions {
+export interface PackOptions extends TransferOptions, FilterOptions, ExtraOptions {
   /** Replace the file if it exists. It stays as it is until the new container is whole. */
   force?: boolean;
   /** Compress the data, on all cores. */
@@ -95,8 +96,8 @@ function epochFromEnvironment(): number | undefined {
 
 function clampedTo(epoch: number): (entry: Entry) => Attributes {
   const limitNs = BigInt(epoch) * 1_000_000_000n;
-  return ({ mode, uid, gid, mtimeNs }: Entry): Attributes => {
+  return ({ mode, uid, gid, mtimeNs, rdev, xattrs }: Entry): Attributes => {
     const timeNs = mtimeNs < limitNs ? mtimeNs : limitNs;
-    return { mode, uid, gid, atimeNs: timeNs, mtimeNs: timeNs };
+    return { mode, uid, gid, atimeNs: timeNs, mtimeNs: timeNs, rdev, xattrs };
   };
 }

@@ -3,6 +3,7 @@ import { checkOptionNames } from '../../internal/options.js';
 import { hostFs } from '../../internal/runtime.js';
 import { ROOT } from '../core/index.js';
 import {
+  admitting,
   type ByteString,
   type Counts,
   compileFilter,
@@ -39,7 +40,7 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
     ...WITHOUT_LIMIT,
     ...WITHOUT_FOLLOWING,
   });
-  const { compress, onWarning } = options;
+  const { compress, specials, onWarning } = options;
   const task = new Task(options);
   const filter = compileFilter(options);
   const plan = new ContainerPlan(options, task);
@@ -49,7 +50,7 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
   let draftFile: Identity | undefined;
   const omit = (found: Identity, at: ByteString): boolean => sameFile(found, draftFile) || isReplaced(found, at);
   const holeSize = compress ? CHUNK_SIZE : undefined;
-  const tree = new HostTree(path, { omit, holeSize, alwaysFindHoles: plan.reproducible, onWarning });
+  const tree = new HostTree(path, { omit, holeSize, alwaysFindHoles: plan.reproducible, specials, onWarning });
   if (tree.root.type !== 'directory') {
     const advice = isArchive(toPath(path)) ? ' but an archive; import it' : '';
     throw new WhioError('ENOTDIR', `cannot pack ${quote(path)}: it is not a folder${advice}`);
@@ -62,7 +63,7 @@ export async function pack(folder: Path, file: string | URL, options: PackOption
     const tally = new Tally();
     const top = { folder: ROOT, name: '', path: '' };
     const writer = tally.through(new VolumeWriter(volume, top, { attributesOf, alone: true }), task);
-    const items = walk(tree, tree.root, filter);
+    const items = walk(tree, tree.root, { ...filter, admit: admitting(tree, options) });
     if (compress) await putDeflated(items, writer, () => task.pause());
     else await task.forEach(items, writer.put);
     volume.inodes.setAttributes(ROOT, attributesOf(tree.root));

@@ -1,9 +1,14 @@
 import {
+  admitting,
   type ByteString,
+  type ExtraOptions,
   HostWriter,
   type HostWriterOptions,
+  hostCalls,
+  obstacleOnHost,
   type Tally,
   type Task,
+  type TransferOptions,
   type Tree,
   type WalkOptions,
   walk,
@@ -17,7 +22,10 @@ export class HostOutput {
   constructor(
     private readonly tally: Tally,
     private readonly task: Task,
-  ) {}
+    private readonly extras: ExtraOptions & TransferOptions = {},
+  ) {
+    if (extras.xattrs) hostCalls().requireHostCalls();
+  }
 
   /** Writes `tree` at `path`. */
   async write(
@@ -27,8 +35,12 @@ export class HostOutput {
   ): Promise<void> {
     const { tally, task } = this;
     const writer = new HostWriter(path, { ...options, onFailure: (error) => this.#note(error) });
+    const admit = admitting(tree, this.extras, obstacleOnHost);
     try {
-      await task.forEach(walk(tree, tree.root, { ...options, seen: writer.seen }), tally.through(writer, task).put);
+      await task.forEach(
+        walk(tree, tree.root, { ...options, admit, seen: writer.seen }),
+        tally.through(writer, task).put,
+      );
     } finally {
       writer.abandon();
     }

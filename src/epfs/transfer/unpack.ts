@@ -2,6 +2,7 @@ import { checkOptionNames } from '../../internal/options.js';
 import {
   type Counts,
   compileFilter,
+  type ExtraOptions,
   type FilterOptions,
   hostFileOf,
   openFrozen,
@@ -15,12 +16,13 @@ import {
   VolumeTree,
   walk,
   warnIfNothingIncluded,
+  warnOfTables,
 } from '../trees/index.js';
-import { FILTER, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_SPARING } from '../trees/option-names.js';
+import { EXTRAS, FILTER, SOURCE, TRANSFER, WITHOUT_DRY_RUN, WITHOUT_SPARING } from '../trees/option-names.js';
 import { HostOutput } from './to-host.js';
 
 /** Options of {@link unpack}. */
-export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOptions {}
+export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOptions, ExtraOptions {}
 
 /**
  * Writes a container's tree, as it is at the call, into a host folder, which is made if it is missing. Files that are there already are
@@ -34,7 +36,7 @@ export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOpt
  * ```
  */
 export async function unpack(source: Source, folder: Path, options: UnpackOptions = {}): Promise<Counts> {
-  checkOptionNames(options, [...TRANSFER, ...FILTER, ...SOURCE], { ...WITHOUT_DRY_RUN, ...WITHOUT_SPARING });
+  checkOptionNames(options, [...TRANSFER, ...FILTER, ...SOURCE, ...EXTRAS], { ...WITHOUT_DRY_RUN, ...WITHOUT_SPARING });
   const task = new Task(options);
   const filter = compileFilter(options);
   const path = toByteString(folder, 'folder');
@@ -43,8 +45,9 @@ export async function unpack(source: Source, folder: Path, options: UnpackOption
     const tree = new VolumeTree(volume);
     await task.measure(walk(tree, tree.root, { ...filter, data: false }));
     const tally = new Tally();
-    const output = new HostOutput(tally, task);
+    const output = new HostOutput(tally, task, options);
     await output.write(tree, path, { ...filter, container: hostFileOf(volume) });
+    warnOfTables(volume, options);
     output.finish();
     warnIfNothingIncluded(tally.counts, options);
     return tally.counts;

@@ -1,4 +1,5 @@
 import type { VolumeEngine } from '../volume-engine.js';
+import { sameXattrs } from './extras.js';
 import type { Filter } from './filter.js';
 import { HostTree } from './host-tree.js';
 import { type ByteString, decodeLosslessly, toBytes } from './names.js';
@@ -13,9 +14,9 @@ export type Aspect = 'contents' | 'mode' | 'owner' | 'time' | 'attributes';
 
 /** One difference between two trees. What changed its type is removed and then added. */
 export interface Change {
-  /** `modified` is a change of contents, mode or owner, or of a file's or symlink's modification time. */
+  /** `modified` is a change of contents, mode, owner or extended attributes, or of the modification time of a file. */
   kind: 'added' | 'removed' | 'modified';
-  /** From the root. A byte that is not UTF-8 is given as the character U+DC00 plus its value. */
+  /** From the root. A byte that is not UTF-8 is given as the character U+DC00 plus its value. Of a table, its name. */
   path: string;
   /** What is, or was, at the path. */
   type: EntryType;
@@ -27,7 +28,7 @@ export interface Change {
 export type Pair = [before: Entry | undefined, after: Entry | undefined];
 
 /** In the order in which they are told. */
-export const ASPECTS: readonly Aspect[] = ['contents', 'mode', 'owner', 'time'];
+export const ASPECTS: readonly Aspect[] = ['contents', 'mode', 'owner', 'time', 'attributes'];
 
 /** The differences between two volumes, depth first and in order of names. `keys` are all that may differ. */
 export function compare(before: VolumeEngine, after: VolumeEngine, keys?: Iterable<Buffer>): IterableIterator<Change> {
@@ -110,13 +111,17 @@ export class Comparison {
     return among.filter((aspect) => this.differs(aspect, old, current));
   }
 
-  /** Whether two entries of one type differ in this. Against a folder of the host, only what that can hold counts. */
+  /** Whether two entries of one type differ in this. Against a folder of the host, only what any host can hold counts. */
   differs(aspect: Aspect, old: Entry, current: Entry): boolean {
     if (aspect === 'contents') {
       return !this.suspects?.keepsContents(old, current) && !sameContents(this.before, old, this.after, current);
     }
     if (aspect === 'mode') return ((old.mode ^ current.mode) & (this.#involvesHost ? hostModeBits(old) : ~0)) !== 0;
     if (aspect === 'owner') return old.uid !== current.uid || old.gid !== current.gid;
+    if (aspect === 'attributes') {
+      const [first, second] = this.#involvesHost ? [] : [this.before.xattrs?.(old), this.after.xattrs?.(current)];
+      return !!first && !!second && !sameXattrs(first, second);
+    }
     if (old.type === 'directory') return false;
     const apartNs = old.mtimeNs > current.mtimeNs ? old.mtimeNs - current.mtimeNs : current.mtimeNs - old.mtimeNs;
     return apartNs >= (this.#involvesHost ? 1000n : 1n);

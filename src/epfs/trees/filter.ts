@@ -38,10 +38,10 @@ export function compileFilter(options: FilterOptions): Filter {
 
 /** An `include` that takes nothing is most likely a mistake, and would otherwise look like success. */
 export function warnIfNothingIncluded(
-  { files, folders, symlinks }: { files: number; folders: number; symlinks: number },
+  { files, folders, symlinks, specials = 0 }: { files: number; folders: number; symlinks: number; specials?: number },
   { include = [], onWarning }: FilterOptions & TransferOptions,
 ): void {
-  if (include.length > 0 && files + folders + symlinks === 0) {
+  if (include.length > 0 && files + folders + symlinks + specials === 0) {
     onWarning?.(`nothing was included by ${include.map(describeValue).join(', ')}`);
   }
 }

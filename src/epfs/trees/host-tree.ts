@@ -2,19 +2,16 @@ import type { BigIntStats } from 'node:fs';
 import { errorCode, WhioError } from '../../errors.js';
 import { isError } from '../../internal/realms.js';
 import { hostFs } from '../../internal/runtime.js';
+import type { XattrMap } from '../core/index.js';
 import { withoutHoles } from './holes.js';
+import { hostCalls, hostXattrs } from './host-extras.js';
 import { endOfHole } from './host-holes.js';
 import type { Identity } from './host-identity.js';
 import { sortedNames } from './host-names.js';
 import { type ByteString, quote, toPath } from './names.js';
-import { type Entry, type EntryType, PIECE_SIZE, type Piece, type Tree } from './tree.js';
+import { type Entry, type FileType, isSpecialType, PIECE_SIZE, type Piece, type Tree, TYPE_NAMES } from './tree.js';
 
-const { O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDONLY, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } = hostFs.constants;
-const TYPES = new Map<number, EntryType>([
-  [S_IFREG, 'file'],
-  [S_IFDIR, 'directory'],
-  [S_IFLNK, 'symlink'],
-]);
+const { O_NOFOLLOW = 0, O_NONBLOCK = 0, O_RDONLY, S_IFMT } = hostFs.constants;
 const BIGINT = { bigint: true } as const;
 /** Reading this many zeros takes about as long as loading the code that can skip them. */
 const HOLES_WORTH_SKIPPING = 64 * 1024 * 1024;
@@ -29,6 +26,8 @@ export interface HostTreeOptions {
   holeSize?: number;
   /** Looks for holes also in files that the host stores whole, so that the result depends on the bytes alone. */
   alwaysFindHoles?: boolean;
+  /** Takes FIFOs, sockets and devices too. Otherwise they are left out with a warning. */
+  specials?: boolean;
   onWarning?: (message: string) => void;
 }
 
@@ -38,7 +37,7 @@ interface HostEntry extends Entry {
   ctimeNs: bigint;
 }
 
-/** A folder or file of the host. Sockets, FIFOs and devices in it are left out with a warning. */
+/** A folder or file of the host. */
 export class HostTree implements Tree {
   readonly root: Entry;
   readonly #base: ByteString;
@@ -76,6 +75,12 @@ export class HostTree implements Tree {
 
   target(link: Entry): Buffer {
     return hostFs.readlinkSync(toPath(this.#base + link.path), 'buffer');
+  }
+
+  xattrs(entry: Entry): XattrMap {
+    const isFollowed = entry === this.root && this.#options.follow !== false;
+    const path = isFollowed ? hostFs.realpathSync.native(toPath(this.#base), 'latin1') : this.#base + entry.path;
+    return hostXattrs().readXattrs(path, entry, this.#options.onWarning);
   }
 
   *pieces(file: Entry): Generator<Piece> {
@@ -135,9 +140,11 @@ export class HostTree implements Tree {
 
   #toEntry(path: ByteString, name: ByteString, stats: BigIntStats): HostEntry | undefined {
     const mode = Number(stats.mode);
-    const type = TYPES.get(mode & S_IFMT);
-    if (!type) return undefined;
-    const size = Number(stats.size);
+    const type = TYPE_NAMES.get(mode & S_IFMT);
+    if (!type || (isSpecialType(type) && !this.#options.specials)) return undefined;
+    const rdev = type.endsWith('-device') ? hostCalls().fromHostDevice(stats.rdev) : 0;
+    if (rdev === undefined) return undefined;
+    const size = isSpecialType(type) ? 0 : Number(stats.size);
     return {
       path,
       name,
@@ -151,6 +158,7 @@ export class HostTree implements Tree {
       size,
       atimeNs: stats.atimeNs,
       mtimeNs: stats.mtimeNs,
+      rdev,
       ctimeNs: stats.ctimeNs,
       holeBytes: size - Number(stats.blocks) * 512,
     };
@@ -162,7 +170,7 @@ export class HostTree implements Tree {
 }
 
 /** Windows has only a read-only flag, which Node gives as 0444 or 0666, and which does not protect a folder. */
-function modeForWindows(type: EntryType, mode: number): number {
+function modeForWindows(type: FileType, mode: number): number {
   if (type === 'file') return mode & 0o200 ? 0o644 : 0o444;
   return type === 'directory' ? 0o755 : 0o777;
 }

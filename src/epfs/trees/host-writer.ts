@@ -1,12 +1,14 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { hostFs, hostPath, random } from '../../internal/runtime.js';
 import { hasOwnerOf, toHostTime, tryChown } from './host-attributes.js';
+import { hostCalls, hostXattrs } from './host-extras.js';
 import { type Identity, sameFile } from './host-identity.js';
 import { withPath } from './host-tree.js';
 import { type ByteString, quote, toPath } from './names.js';
-import { type Entry, type Item, STARTS, type Writer } from './tree.js';
+import { type Entry, type FileType, type Item, isSpecialType, STARTS, TYPE_BITS, type Writer } from './tree.js';
+import { explain } from './volume-tree.js';
 
-const { O_CREAT, O_EXCL, O_WRONLY } = hostFs.constants;
+const { O_CREAT, O_EXCL, O_WRONLY, S_IFMT } = hostFs.constants;
 const SET_ID_BITS = 0o6000;
 const OWNER_SEARCH = 0o100;
 /** Failures that concern one name, unlike a full disk: the other names may still be written. */
@@ -63,7 +65,7 @@ export class HostWriter implements Writer {
   put(item: Item): void {
     const { kind, entry } = item;
     if (this.#failed) {
-      if (kind === 'open' || kind === 'symlink') this.seen.delete(entry.id);
+      if (kind === 'open' || kind === 'symlink' || kind === 'special') this.seen.delete(entry.id);
       if (entry === this.#failed && (kind === 'close' || kind === 'leave')) this.#failed = undefined;
       return;
     }
@@ -90,11 +92,13 @@ export class HostWriter implements Writer {
       else if (item.kind === 'enter') this.#made.push(this.#makeFolder(path));
       else if (item.kind === 'leave') this.#leave(entry);
       else if (item.kind === 'symlink') this.#symlink(item.target, path, entry);
-      else if (item.kind === 'link') this.#link(this.#firstPaths.get(entry.id) as ByteString, path);
+      else if (item.kind === 'special') this.#special(path, entry);
+      else if (item.kind === 'link') this.#link(path, entry);
     } catch (error) {
       throw withPath(error, path);
     }
-    if (entry.nlink > 1 && (item.kind === 'close' || item.kind === 'symlink')) this.#firstPaths.set(entry.id, path);
+    if (entry.nlink > 1 && (item.kind === 'close' || item.kind === 'symlink' || item.kind === 'special'))
+      this.#firstPaths.set(entry.id, path);
   }
 
   /** Removes the file that was being written, if there is one. */
@@ -150,6 +154,7 @@ export class HostWriter implements Writer {
     const path = toPath(this.#base + folder.path);
     this.#setAttributes(this.#base + folder.path, () => {
       if (this.#isRoot) tryChown(hostFs.lchownSync, path, folder);
+      this.#setXattrs(this.#base + folder.path, folder);
       hostFs.utimesSync(path, toHostTime(folder.atimeNs), toHostTime(folder.mtimeNs));
       hostFs.chmodSync(path, folder.mode);
     });
@@ -158,7 +163,7 @@ export class HostWriter implements Writer {
   #open(path: ByteString): void {
     let fd = -1;
     const madeAt = this.#make(path, (at) => {
-      fd = hostFs.openSync(at, O_WRONLY | O_CREAT | O_EXCL, 0o600);
+      fd = hostFs.openSync(toPath(at), O_WRONLY | O_CREAT | O_EXCL, 0o600);
     });
     this.#file = { fd, madeAt, end: 0 };
   }
@@ -173,6 +178,7 @@ export class HostWriter implements Writer {
     if (end < entry.size) hostFs.ftruncateSync(fd, entry.size);
     this.#setAttributes(path, () => {
       if (this.#isRoot) tryChown(hostFs.fchownSync, fd, entry);
+      this.#setXattrs(madeAt, entry);
       hostFs.fchmodSync(
         fd,
         entry.mode & SET_ID_BITS && !hasOwnerOf(fd, entry) ? entry.mode & ~SET_ID_BITS : entry.mode,
@@ -184,22 +190,50 @@ export class HostWriter implements Writer {
   }
 
   #symlink(target: Buffer, path: ByteString, entry: Entry): void {
-    const madeAt = this.#make(path, (at) => hostFs.symlinkSync(target, at));
+    this.#finishByPath(
+      this.#make(path, (at) => hostFs.symlinkSync(target, toPath(at))),
+      path,
+      entry,
+    );
+  }
+
+  #special(path: ByteString, entry: Entry): void {
+    if (isThereAlready(path, entry)) return;
+    const make = (at: ByteString): void => {
+      try {
+        hostCalls().makeNode(at, TYPE_BITS[entry.type] | 0o600, entry.rdev ?? 0);
+      } catch (error) {
+        throw explain(error, `cannot make ${quote(path)}`);
+      }
+    };
+    this.#finishByPath(this.#make(path, make), path, entry);
+  }
+
+  /** For what cannot be opened. */
+  #finishByPath(madeAt: ByteString, path: ByteString, entry: Entry): void {
     this.#settle(madeAt, path, () =>
       this.#setAttributes(path, () => {
         if (this.#isRoot) tryChown(hostFs.lchownSync, toPath(madeAt), entry);
+        this.#setXattrs(madeAt, entry);
+        if (entry.type !== 'symlink') hostFs.chmodSync(toPath(madeAt), entry.mode);
         hostFs.lutimesSync(toPath(madeAt), toHostTime(entry.atimeNs), toHostTime(entry.mtimeNs));
       }),
     );
   }
 
-  #link(first: ByteString, path: ByteString): void {
-    const madeAt = this.#make(path, (at) => hostFs.linkSync(toPath(first), at));
+  #setXattrs(at: ByteString, entry: Entry): void {
+    if (entry.xattrs) hostXattrs().writeXattrs(at, this.#base + entry.path, entry, this.#options.onFailure);
+  }
+
+  #link(path: ByteString, entry: Entry): void {
+    if (isSpecialType(entry.type) && isThereAlready(path, entry)) return;
+    const first = this.#firstPaths.get(entry.id) as ByteString;
+    const madeAt = this.#make(path, (at) => hostFs.linkSync(toPath(first), toPath(at)));
     this.#settle(madeAt, path);
   }
 
   /** Runs `create` on the path or, if something replaceable is there, on a name beside it. Returns which. */
-  #make(path: ByteString, create: (at: string | Buffer) => void): ByteString {
+  #make(path: ByteString, create: (at: ByteString) => void): ByteString {
     // In a new folder a name is only taken if the host folds two names into one, and then that error is right.
     const old = this.#made.at(-1) ? undefined : hostFs.lstatSync(toPath(path), { bigint: true, throwIfNoEntry: false });
     if (old?.isDirectory()) throw new WhioError('EISDIR', `cannot replace the folder ${quote(path)} with a file`);
@@ -210,7 +244,7 @@ export class HostWriter implements Writer {
       throw new WhioError('EBUSY', `cannot replace ${quote(path)}: it is the container that is being read`);
     }
     const at = old ? `${hostPath.dirname(path)}/.epfs-${random().toString(36).slice(2)}` : path;
-    create(toPath(at));
+    create(at);
     return at;
   }
 
@@ -224,6 +258,17 @@ export class HostWriter implements Writer {
       throw error;
     }
   }
+}
+
+/** Why this process makes no special file of this type on the host, if it makes none. */
+export function obstacleOnHost(type: FileType): string | undefined {
+  return type.endsWith('-device') && process.geteuid?.() !== 0 ? 'only root can make one' : undefined;
+}
+
+/** A special file may be in use, so one that is what is wanted is left as it is. */
+function isThereAlready(path: ByteString, { type, rdev = 0 }: Entry): boolean {
+  const old = hostFs.lstatSync(toPath(path), { bigint: true, throwIfNoEntry: false });
+  return !!old && (Number(old.mode) & S_IFMT) === TYPE_BITS[type] && hostCalls().fromHostDevice(old.rdev) === rdev;
 }
 
 /** Node's own recursive `mkdir` never returns where a folder that exists answers `ENOENT`, as /proc and deleted ones do. */

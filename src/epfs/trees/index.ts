@@ -4,13 +4,16 @@
  */
 
 export { ASPECTS, type Aspect, type Change, Comparison, compare, type Pair, toChange, wholly } from './compare.js';
+export { compareTables, sameValue } from './compare-tables.js';
+export { admitting, describeType, type ExtraOptions, sameXattrs, warnOfTables } from './extras.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
 export { commitPending, type Frozen, freeze, inTurn, isInTransaction, openFrozen } from './frozen.js';
 export { tryChown } from './host-attributes.js';
+export { hostCalls } from './host-extras.js';
 export { containerAround, fileBehind, hostFileOf, type Identity, sameFile, wholeFileOf } from './host-identity.js';
 export { sortedNames } from './host-names.js';
 export { HostTree, type HostTreeOptions } from './host-tree.js';
-export { HostWriter, type HostWriterOptions } from './host-writer.js';
+export { HostWriter, type HostWriterOptions, obstacleOnHost } from './host-writer.js';
 export { MOUNT_TYPE, type Mounted, readMountTable } from './mount-table.js';
 export {
   type ByteString,
@@ -32,7 +35,18 @@ export { isWebUrl, type OpenSource, openRemote, openSource, type Source, type So
 export { StreamTree, StreamWriter } from './streams.js';
 export { type Counts, count, Tally } from './tally.js';
 export { Task, type TransferOptions } from './task.js';
-export { type Entry, type EntryType, type Item, PIECE_SIZE, type Piece, type Tree, type Writer } from './tree.js';
+export {
+  type Entry,
+  type EntryType,
+  type FileType,
+  type Item,
+  isSpecialType,
+  PIECE_SIZE,
+  type Piece,
+  type Tree,
+  TYPE_BITS,
+  type Writer,
+} from './tree.js';
 export { destinationsOf, find, isFolder, lastName, parentOf, resolve } from './volume-paths.js';
 export { joined, typeName, VolumeTree } from './volume-tree.js';
 export { type Destination, removeTree, VolumeWriter } from './volume-writer.js';

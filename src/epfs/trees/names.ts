@@ -2,6 +2,9 @@ import { describeValue } from '../../internal/arguments.js';
 import { asBuffer } from '../../internal/bytes.js';
 import { isBytes } from '../../internal/realms.js';
 import { builtin } from '../../internal/runtime.js';
+import { decodeLosslessly } from '../core/index.js';
+
+export { decodeLosslessly, encodeLosslessly } from '../core/index.js';
 
 /** A name or path with one character for each byte. It holds any name, sorts bytewise and is smaller than a Buffer. */
 export type ByteString = string;
@@ -9,7 +12,6 @@ export type ByteString = string;
 /** A path as text, as the bytes of a name that is not UTF-8, or as a `file:` URL. */
 export type Path = string | Buffer | URL;
 
-const { isUtf8 } = builtin('node:buffer');
 const NOT_ASCII = /[\x80-\xff]/;
 
 /** The bytes of a path that a caller gave as the argument `what`. */
@@ -44,26 +46,6 @@ export function toText(path: ByteString): string {
 /** The path for a message, in quotes. */
 export function quote(path: ByteString): string {
   return `'${printable(toBytes(path))}'`;
-}
-
-/** Decodes UTF-8 without loss: each byte that is not part of a character becomes the lone surrogate U+DC00 + byte. */
-export function decodeLosslessly(bytes: Buffer): string {
-  if (isUtf8(bytes)) return bytes.toString();
-  let text = '';
-  for (let at = 0; at < bytes.length; ) {
-    const length = [1, 2, 3, 4].find((each) => isUtf8(bytes.subarray(at, at + each)));
-    text += length ? bytes.toString('utf8', at, at + length) : String.fromCharCode(0xdc00 + bytes[at]);
-    at += length ?? 1;
-  }
-  return text;
-}
-
-/** The bytes that {@link decodeLosslessly} made this text of. */
-export function encodeLosslessly(text: string): Buffer {
-  const parts = text.split(/([\udc80-\udcff])/u);
-  return Buffer.concat(
-    parts.map((part, index) => (index % 2 ? Buffer.of(part.charCodeAt(0) % 256) : Buffer.from(part))),
-  );
 }
 
 /** Controls, line separators, marks that reorder text, and the stand-ins for bytes that are not UTF-8. */

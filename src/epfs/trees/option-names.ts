@@ -10,8 +10,10 @@ export const TRANSFER = ['onProgress', 'signal', 'onWarning', 'onEntry'] as cons
 export const SOURCE = ['snapshot', 'headers'] as const;
 /** The names in `FilterOptions`. */
 export const FILTER = ['include', 'exclude'] as const;
+/** The names in `ExtraOptions`. */
+export const EXTRAS = ['xattrs', 'specials'] as const;
 /** The names in `PackOptions`. */
-export const PACK = [...TRANSFER, ...FILTER, 'force', 'compress', 'label', 'sourceDateEpoch'] as const;
+export const PACK = [...TRANSFER, ...FILTER, ...EXTRAS, 'force', 'compress', 'label', 'sourceDateEpoch'] as const;
 
 /** For a call that always does its work. */
 export const WITHOUT_DRY_RUN: Misplaced = { dryRun: 'only mirror has a dry run' };

@@ -3,10 +3,10 @@ import type { Entry, Piece, Tree } from './tree.js';
 
 const END: Piece = { position: Infinity, bytes: Buffer.alloc(0) };
 
-/** Whether two entries of one type have the same bytes or target. The trees must be two objects, as each lends a buffer. */
+/** Whether two entries of one type have the same bytes, target or number. The trees must be two objects, as each lends a buffer. */
 export function sameContents(firstTree: Tree, first: Entry, secondTree: Tree, second: Entry): boolean {
   if (first.type === 'symlink') return firstTree.target(first).equals(secondTree.target(second));
-  if (first.type !== 'file') return true;
+  if (first.type !== 'file') return first.rdev === second.rdev;
   if (first.size !== second.size) return false;
   const readers = [firstTree.pieces(first)[Symbol.iterator](), secondTree.pieces(second)[Symbol.iterator]()];
   try {

@@ -20,7 +20,7 @@ export class Suspects {
       const { ino, kind, name } = parseKey(key);
       if (ino === 0 || kind === Kind.link) continue;
       if (kind === Kind.entry) this.#suspect(ino, name);
-      if (kind === Kind.data) this.#rewritten.add(ino);
+      if (kind === Kind.data || kind === Kind.device) this.#rewritten.add(ino);
       this.#markWayTo(ino, before, marked[0]);
       this.#markWayTo(ino, after, marked[1]);
     }

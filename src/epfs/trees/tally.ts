@@ -1,5 +1,5 @@
 import type { Task } from './task.js';
-import { type Item, STARTS, type Tree, type Writer } from './tree.js';
+import { type Item, isSpecialType, STARTS, type Tree, type Writer } from './tree.js';
 import { walk } from './walk.js';
 
 /** What a tree holds. Each name of a hard-linked file counts, but its bytes count once. */
@@ -10,6 +10,8 @@ export interface Counts {
   folders: number;
   /** Names of symbolic links. */
   symlinks: number;
+  /** Names of FIFOs, sockets and device nodes. Absent if there are none. */
+  specials?: number;
   /** The sum of the files' sizes, holes included. */
   bytes: number;
 }
@@ -22,7 +24,8 @@ export class Tally implements Writer {
     const { counts } = this;
     if (kind === 'close') counts.bytes += entry.size;
     if (kind === 'enter' && entry.path !== '') counts.folders++;
-    if (kind === 'close' || kind === 'symlink' || kind === 'link')
+    if (isSpecialType(entry.type) && kind !== 'idle') counts.specials = (counts.specials ?? 0) + 1;
+    else if (kind === 'close' || kind === 'symlink' || kind === 'link')
       counts[entry.type === 'file' ? 'files' : 'symlinks']++;
   }
 

@@ -1,16 +1,16 @@
 import { WhioError } from '../../errors.js';
 import { isDamage } from '../../internal/damage.js';
-import { FILE, FOLDER, type Name, PERMISSIONS, ROOT } from '../core/index.js';
+import { type Name, PERMISSIONS, ROOT, type XattrMap } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { type ByteString, quote } from './names.js';
-import { type Entry, type EntryType, PIECE_SIZE, type Piece, type Tree } from './tree.js';
+import { type Entry, type FileType, PIECE_SIZE, type Piece, type Tree, TYPE_NAMES } from './tree.js';
 
 /** Up to this size, finding a file's holes costs more than it saves. */
 const SMALL_FILE_SIZE = 16384;
 
 /** The name of the type bits of a mode. */
-export function typeName(type: number): EntryType {
-  return type === FILE ? 'file' : type === FOLDER ? 'directory' : 'symlink';
+export function typeName(type: number): FileType {
+  return TYPE_NAMES.get(type) as FileType;
 }
 
 /** A folder or file of a volume. */
@@ -51,6 +51,24 @@ export class VolumeTree implements Tree {
     }
   }
 
+  xattrs(entry: Entry): XattrMap {
+    try {
+      return this.#volume.inodes.xattrs.all(entry.id as number);
+    } catch (error) {
+      throw this.#locate(error, entry);
+    }
+  }
+
+  /** Whether it has extended attributes, which this does not read. */
+  hasXattrs(entry: Entry): boolean {
+    return this.#volume.inodes.xattrs.list(entry.id as number).length > 0;
+  }
+
+  /** The path of an entry, for a message. */
+  show(entry: Entry): string {
+    return quote(this.#base + entry.path || '/');
+  }
+
   *pieces(file: Entry): Generator<Piece> {
     const { contents } = this.#volume;
     const ino = file.id as number;
@@ -77,7 +95,7 @@ export class VolumeTree implements Tree {
   }
 
   #read(path: ByteString, name: ByteString, ino: number): Entry {
-    const { type, mode, nlink, uid, gid, size, atimeNs, mtimeNs } = this.#volume.inodes.get(ino);
+    const { type, mode, nlink, uid, gid, size, atimeNs, mtimeNs, rdev } = this.#volume.inodes.get(ino);
     return {
       path,
       name,
@@ -90,12 +108,13 @@ export class VolumeTree implements Tree {
       size,
       atimeNs,
       mtimeNs,
+      rdev,
     };
   }
 
   /** Adds the path to a report of damage. */
   #locate(error: unknown, entry: Entry): unknown {
-    return isDamage(error) ? explain(error, `cannot read ${quote(this.#base + entry.path || '/')}`) : error;
+    return isDamage(error) ? explain(error, `cannot read ${this.show(entry)}`) : error;
   }
 }
 

@@ -1,8 +1,8 @@
 import { WhioError } from '../../errors.js';
-import { type Attributes, FILE, FOLDER, type Name, SYMLINK } from '../core/index.js';
+import { type Attributes, FILE, FOLDER, isAclName, type Name, SYMLINK } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { type ByteString, quote } from './names.js';
-import type { Entry, Item, Writer } from './tree.js';
+import { type Entry, type Item, TYPE_BITS, type Writer } from './tree.js';
 import { VolumeTree } from './volume-tree.js';
 import { walk } from './walk.js';
 
@@ -71,6 +71,7 @@ export class VolumeWriter implements Writer {
     else if (item.kind === 'enter') this.#levels.push(this.#enter(entry));
     else if (item.kind === 'leave') this.#leave(entry);
     else if (item.kind === 'symlink') this.#create(entry, SYMLINK, item.target);
+    else if (item.kind === 'special') this.#create(entry, TYPE_BITS[entry.type]);
     else if (item.kind === 'link') {
       this.volume.folders.link(this.folder, this.#vacate(entry), this.#inodesById.get(entry.id) as number);
     }
@@ -97,7 +98,16 @@ export class VolumeWriter implements Writer {
   #leave(folder: Entry): void {
     const { ino, made } = this.#levels.pop() as Level;
     // A top folder that was there keeps its own mode and owner.
-    if (made || this.#levels.length > 1) this.volume.inodes.setAttributes(ino, this.#attributesOf(folder));
+    if (!made && this.#levels.length === 1) return;
+    const { inodes } = this.volume;
+    const attributes = this.#attributesOf(folder);
+    if (made || !attributes.xattrs) {
+      inodes.setAttributes(ino, attributes);
+      return;
+    }
+    // Folders merge, and so do their extended attributes. An ACL goes with the mode.
+    const kept = [...inodes.xattrs.all(ino)].filter(([name]) => !isAclName(name));
+    inodes.setAttributes(ino, { ...attributes, xattrs: new Map([...kept, ...attributes.xattrs]) });
   }
 
   #write(file: Entry, bytes: Buffer, position: number, deflated?: (Uint8Array | undefined)[]): void {
@@ -136,7 +146,7 @@ export class VolumeWriter implements Writer {
     const { type } = this.volume.inodes.get(old);
     const path = quote(this.destination.path + entry.path);
     if (type === FOLDER) throw new WhioError('EISDIR', `cannot replace the folder ${path} with a file`);
-    if (type === FILE && entry.type === 'directory') {
+    if (type !== SYMLINK && entry.type === 'directory') {
       throw new WhioError('ENOTDIR', `cannot replace the file ${path} with a folder`);
     }
     this.volume.folders.unlink(this.folder, name);

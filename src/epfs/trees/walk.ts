@@ -7,6 +7,8 @@ export interface WalkOptions extends Filter {
   data?: boolean;
   /** The ids of files with several names that were given already. Share it to keep hard links across walks. */
   seen?: Set<Entry['id']>;
+  /** Sees each entry that the filter takes, before its items. False leaves out one that is no folder. */
+  admit?: (entry: Entry) => boolean;
 }
 
 interface Level {
@@ -18,7 +20,8 @@ interface Level {
 
 /** The items of `top` and all below it, depth first and in order of names. */
 export function* walk(tree: Tree, top: Entry = tree.root, options: WalkOptions = {}): Generator<Item> {
-  const { include, exclude, data = true, seen = new Set() } = options;
+  const { include, exclude, admit, data = true, seen = new Set() } = options;
+  if (admit?.(top) === false) return;
   if (top.type !== 'directory') return yield* leafItems(tree, top, data, seen);
   const descend = (folder: Entry, included: boolean): Level => ({
     folder,
@@ -41,11 +44,15 @@ export function* walk(tree: Tree, top: Entry = tree.root, options: WalkOptions =
     const excluded = exclude?.(entry) ?? false;
     const included = !excluded && (level.included || include?.(entry) === true);
     if (entry.type === 'directory' && !excluded) levels.push(descend(entry, included));
-    if (!included) {
+    if (!included || (entry.type !== 'directory' && admit?.(entry) === false)) {
       yield { kind: 'idle', entry };
       continue;
     }
-    while (entered < levels.length) yield { kind: 'enter', entry: levels[entered++].folder };
+    while (entered < levels.length) {
+      const { folder } = levels[entered++];
+      admit?.(folder);
+      yield { kind: 'enter', entry: folder };
+    }
     if (entry.type !== 'directory') yield* leafItems(tree, entry, data, seen);
   }
 }
@@ -56,6 +63,7 @@ function* leafItems(tree: Tree, entry: Entry, data: boolean, seen: Set<Entry['id
     seen.add(entry.id);
   }
   if (entry.type === 'symlink') return yield { kind: 'symlink', entry, target: tree.target(entry) };
+  if (entry.type !== 'file') return yield { kind: 'special', entry };
   yield { kind: 'open', entry };
   if (data) for (const { position, bytes } of tree.pieces(entry)) yield { kind: 'data', entry, position, bytes };
   yield { kind: 'close', entry };

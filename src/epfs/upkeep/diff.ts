@@ -7,11 +7,13 @@ import {
   type Change,
   Comparison,
   commitPending,
+  compareTables,
   compileFilter,
   type FilterOptions,
   HostTree,
   omitContainers,
   type Path,
+  printable,
   quote,
   type TransferOptions,
   type Tree,
@@ -35,7 +37,7 @@ const patches = lazy<typeof import('../patch/index.js')>(() => require('../patch
 /**
  * The differences between two trees, depth first and in order of names. Each is an open volume or the path of a folder.
  * Between a volume and its snapshots the cost follows the changes; otherwise everything is compared. They are those at
- * the time of the call.
+ * the time of the call. Between volumes, the tables that differ come last, unless `include` is given.
  *
  * @example
  * ```ts
@@ -45,7 +47,8 @@ const patches = lazy<typeof import('../patch/index.js')>(() => require('../patch
  */
 export function diff(before: Volume | Path, after: Volume | Path, options: DiffOptions = {}): IterableIterator<Change> {
   checkOptionNames(options, [...FILTER, 'onWarning', 'details'], { patch: 'formatPatch makes one' });
-  const changes = compareEnds(before, after, options).changes(compileFilter(options), options.details);
+  const files = compareEnds(before, after, options).changes(compileFilter(options), options.details);
+  const changes = chained(files, tableChanges(before, after, options));
   // A frozen view would hold back space for as long as the caller leaves the iteration unfinished.
   const canChange = (end: Volume | Path): boolean =>
     !(end instanceof Volume) || !end.readOnly || engineOf(end).store.shared;
@@ -69,7 +72,10 @@ export function formatPatch(before: Volume | Path, after: Volume | Path, options
 
 /** {@link formatPatch} a file at a time. Neither tree may change meanwhile. */
 export function patchParts(before: Volume | Path, after: Volume | Path, options: PatchOptions): Iterable<Buffer> {
-  return patches().gitPatch(compareEnds(before, after, options), compileFilter(options), options.onWarning);
+  const comparison = compareEnds(before, after, options);
+  const [table] = options.onWarning ? tableChanges(before, after, options) : [];
+  if (table) options.onWarning?.(`a patch cannot show changes of tables, as of '${printable(table.path)}'`);
+  return patches().gitPatch(comparison, compileFilter(options), options.onWarning);
 }
 
 function compareEnds(before: Volume | Path, after: Volume | Path, { onWarning }: PatchOptions): Comparison {
@@ -87,4 +93,13 @@ function compareEnds(before: Volume | Path, after: Volume | Path, { onWarning }:
     throw new WhioError('ENOTDIR', `${quote(path)} is not a folder; to compare a container, open it first`);
   };
   return new Comparison(treeOf(before), treeOf(after));
+}
+
+function tableChanges(before: Volume | Path, after: Volume | Path, { include }: FilterOptions): Iterable<Change> {
+  const applies = before instanceof Volume && after instanceof Volume && !include?.length;
+  return applies ? compareTables(engineOf(before).store, engineOf(after).store) : [];
+}
+
+function* chained(...parts: Iterable<Change>[]): Generator<Change> {
+  for (const part of parts) yield* part;
 }

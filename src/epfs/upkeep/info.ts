@@ -20,6 +20,8 @@ export interface Info extends Counts, Usage {
   formatVersion: number;
   /** How many snapshots it has. */
   snapshots: number;
+  /** The names of its tables. Absent if it has none. */
+  tables?: string[];
 }
 
 /**
@@ -40,7 +42,9 @@ export function info(source: Source, options: SourceOptions = {}): Info {
       const counts = count(new VolumeTree(engineOf(volume)));
       const { formatVersion } = engineOf(whole.volume).store;
       const snapshots = whole.volume.snapshots().length;
-      return { label: volume.label, formatVersion, ...counts, snapshots, ...whole.volume.usage() };
+      const tables = volume.tables();
+      const contents = tables.length > 0 ? { ...counts, tables } : counts;
+      return { label: volume.label, formatVersion, ...contents, snapshots, ...whole.volume.usage() };
     } finally {
       close();
     }

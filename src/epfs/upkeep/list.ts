@@ -1,8 +1,8 @@
-import { PERMISSIONS, SYMLINK } from '../core/index.js';
+import { isDevice, PERMISSIONS, SYMLINK, splitDeviceNumber, type XattrMap } from '../core/index.js';
 import {
   type ByteString,
   descendants,
-  type EntryType,
+  type FileType,
   find,
   isFolder,
   lastName,
@@ -18,7 +18,7 @@ import type { VolumeEngine } from '../volume-engine.js';
 export interface Listing {
   path: Buffer;
   name: Buffer;
-  type: EntryType;
+  type: FileType;
   size: number;
   mode: number;
   uid: number;
@@ -31,12 +31,17 @@ export interface Listing {
   birthtimeNs: bigint;
   /** A symlink's text. */
   target: Buffer | undefined;
+  /** A device's number. */
+  device: [major: number, minor: number] | undefined;
+  /** Only from `describe`. */
+  xattrs?: XattrMap;
 }
 
 /** What is at `path`, without following a symlink there. */
 export function describe(volume: VolumeEngine, path: Buffer): Listing {
   const given = toByteString(path, 'path');
-  return toListing(volume, resolve(volume, given, false), absolute(given) || '/');
+  const ino = resolve(volume, given, false);
+  return { ...toListing(volume, ino, absolute(given) || '/'), xattrs: volume.inodes.xattrs.all(ino) };
 }
 
 /** The entries of the folder at `path` in bytewise order, or with `recursive` all below it. Anything else lists itself. */
@@ -61,7 +66,7 @@ function absolute(path: ByteString): ByteString {
 }
 
 function toListing(volume: VolumeEngine, ino: number, path: ByteString): Listing {
-  const { type, size, mode, uid, gid, nlink, atimeNs, mtimeNs, ctimeNs, birthtimeNs } = volume.inodes.get(ino);
+  const { type, size, mode, uid, gid, nlink, atimeNs, mtimeNs, ctimeNs, birthtimeNs, rdev } = volume.inodes.get(ino);
   return {
     path: toBytes(path),
     name: toBytes(lastName(path)),
@@ -77,5 +82,6 @@ function toListing(volume: VolumeEngine, ino: number, path: ByteString): Listing
     ctimeNs,
     birthtimeNs,
     target: type === SYMLINK ? volume.contents.readAll(ino) : undefined,
+    device: isDevice(type) ? splitDeviceNumber(rdev) : undefined,
   };
 }

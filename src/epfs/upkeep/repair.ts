@@ -1,9 +1,24 @@
 import { nowMs } from '../../internal/runtime.js';
 import type { EngineTable } from '../../store/engine.js';
-import { decodeEntry, FILE, FOLDER, Inode, Kind, MAX_NAME_BYTES, parseKey, ROOT, VolumeKind } from '../core/index.js';
+import {
+  ACCESS_ACL,
+  DEFAULT_ACL,
+  decodeEntry,
+  FILE,
+  FOLDER,
+  Inode,
+  isDevice,
+  isSpecial,
+  Kind,
+  MAX_NAME_BYTES,
+  parseKey,
+  ROOT,
+  toByteString,
+  VolumeKind,
+} from '../core/index.js';
 import { RECORD_BYTES } from '../core/inode.js';
 import { MAX_NUMBER_BYTES, writeNumber } from '../core/keys.js';
-import { decodeLosslessly } from '../trees/index.js';
+import { decodeLosslessly, joined } from '../trees/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 
 /** Something that `salvage` could not save as it was. */
@@ -12,18 +27,27 @@ export interface Loss {
   problem: string;
   /** The path that it had, as in {@link Change}. Absent if that is not known. */
   path?: string;
+  /** The table that it was an entry of. */
+  table?: string;
+  /** Its key in that table. */
+  key?: Buffer;
   /** The snapshot that it was in. Absent for the current tree. */
   snapshot?: string;
   /** Where the new container has what is left of it, if that is not at `path`. */
   savedAs?: string;
 }
 
-/**
- * Makes a sound tree of a volume whose table lacks some keys, and says what that cost. `lostBytes` holds the inodes
- * with gaps in their data.
- */
-export function repair(volume: VolumeEngine, lostBytes: ReadonlyMap<number, number>): Loss[] {
-  return new Repair(volume, lostBytes).run();
+/** A value that was copied with zeros in the place of some of its bytes. */
+export interface Gap {
+  /** Undefined for the system table. */
+  table: string | undefined;
+  key: Buffer;
+  lostBytes: number;
+}
+
+/** Makes a sound volume of one that lacks some keys and has gaps in some values, and says what that cost. */
+export function repair(volume: VolumeEngine, gaps: readonly Gap[]): Loss[] {
+  return new Repair(volume, gaps).run();
 }
 
 /** Each name is stored twice, in its folder and with its inode, so either one restores the other. */
@@ -35,13 +59,23 @@ class Repair {
   readonly #strays: number[] = [];
   /** Files and symlinks that cannot stay under their names, and why. */
   readonly #spoiled = new Map<number, { problem: string; keep: boolean }>();
+  /** For each inode whose data has gaps, how many bytes. */
+  readonly #lostBytes = new Map<number, number>();
+  /** The keys of the extended attributes that have gaps. */
+  readonly #lostXattrs = new Set<string>();
   #shelter = 0;
+  #shelteredEntries = 0;
 
   constructor(
     private readonly volume: VolumeEngine,
-    private readonly lostBytes: ReadonlyMap<number, number>,
+    private readonly gaps: readonly Gap[],
   ) {
     this.#table = volume.store.systemTable;
+    for (const { table, key, lostBytes } of gaps) {
+      const parsed = table === undefined ? parseKey(key) : undefined;
+      if (parsed?.kind === Kind.data) this.#lostBytes.set(parsed.ino, lostBytes);
+      else if (parsed?.kind === Kind.xattr) this.#lostXattrs.add(key.toString('latin1'));
+    }
   }
 
   run(): Loss[] {
@@ -55,6 +89,8 @@ class Repair {
       if (this.#spoiled.has(ino)) continue;
       for (const path of this.#paths(ino)) losses.push({ path, problem: 'its mode, owner and times are lost' });
     }
+    this.#reviewXattrs(losses);
+    for (const gap of this.gaps) if (gap.table !== undefined) losses.push(this.#removeEntry(gap.table, gap));
     for (const [ino, { problem, keep }] of this.#spoiled) {
       const paths = this.#paths(ino);
       const savedAs = this.#remove(ino, keep);
@@ -73,6 +109,7 @@ class Repair {
       const entry = kind === Kind.entry ? decodeEntry(name, this.#table.get(key) as Buffer) : undefined;
       highest = Math.max(highest, ino, other, entry?.ino ?? 0);
       if (kind === Kind.link) this.#requireRecord(other, FOLDER);
+      if (kind === Kind.xattr && toByteString(name) === DEFAULT_ACL) this.#requireRecord(ino, FOLDER);
       if (!entry) continue;
       this.#requireRecord(ino, FOLDER);
       this.#requireRecord(entry.ino, entry.type);
@@ -112,13 +149,48 @@ class Repair {
   }
 
   #judge(inode: Inode, size: number): void {
-    const gaps = this.lostBytes.get(inode.ino) ?? 0;
-    const isMissing = size === 0 && (inode.size > 0 || this.#invented.has(inode.ino));
+    const gaps = this.#lostBytes.get(inode.ino) ?? 0;
+    const isMissing = isSpecial(inode.type)
+      ? isDevice(inode.type) && !this.#table.has(this.volume.inodes.keys.of(inode.ino, Kind.device))
+      : size === 0 && (inode.size > 0 || this.#invented.has(inode.ino));
     if (isMissing || (gaps > 0 && (gaps >= size || inode.type !== FILE))) {
       this.#spoiled.set(inode.ino, { problem: 'lost', keep: false });
     } else if (gaps > 0) {
       this.#spoiled.set(inode.ino, { problem: `${gaps} of its ${size} bytes are lost`, keep: true });
     }
+  }
+
+  /** Removes the extended attributes that have gaps, and the ACLs of records that were made up. */
+  #reviewXattrs(losses: Loss[]): void {
+    const { inodes } = this.volume;
+    const acls = [...this.#invented].map((ino) => Buffer.from(inodes.keys.xattr(ino, ACCESS_ACL)).toString('latin1'));
+    for (const text of new Set([...this.#lostXattrs, ...acls])) {
+      const key = Buffer.from(text, 'latin1');
+      if (!this.#table.delete(key)) continue;
+      const { ino, name } = parseKey(key);
+      const problem = `its attribute ${decodeLosslessly(name)} is lost`;
+      for (const path of this.#paths(ino)) losses.push({ path, problem });
+    }
+  }
+
+  /** Takes a value with gaps out of its table. What is left of it becomes a file in the shelter. */
+  #removeEntry(table: string, { key, lostBytes }: Gap): Loss {
+    const { store, folders, contents } = this.volume;
+    const entries = store.table(table);
+    const size = entries.size(key) as number;
+    const loss: Loss = { table, key, problem: 'lost' };
+    if (lostBytes < size) {
+      const name = Buffer.from(`entry-${++this.#shelteredEntries}`);
+      const ino = folders.create(this.#openShelter(), name, FILE | 0o600);
+      for (const { position, length } of joined(entries.spans(key))) {
+        const bytes = Buffer.allocUnsafe(length);
+        contents.write(ino, bytes.subarray(0, entries.read(key, bytes, position)), position);
+      }
+      contents.truncate(ino, size);
+      Object.assign(loss, { problem: `${lostBytes} of its ${size} bytes are lost`, savedAs: this.#paths(ino)[0] });
+    }
+    entries.delete(key);
+    return loss;
   }
 
   #countSubfolders(folder: number): number {

@@ -1,27 +1,17 @@
-import { errorCode } from '../../errors.js';
 import { systemClock } from '../../internal/clock.js';
 import { checkOptionNames } from '../../internal/options.js';
 import { nowMs, random } from '../../internal/runtime.js';
 import type { EngineTable } from '../../store/engine.js';
 import { permissionsOf } from '../../store/file/index.js';
 import type { TaskOptions } from '../../store/index.js';
-import { Kind, parseKey, VolumeKind } from '../core/index.js';
-import {
-  type Counts,
-  count,
-  joined,
-  openSource,
-  PIECE_SIZE,
-  type Source,
-  type SourceOptions,
-  Task,
-  VolumeTree,
-} from '../trees/index.js';
+import { createTable, featuresOf, Kind, pairTables, parseKey, VolumeKind } from '../core/index.js';
+import { type Counts, count, openSource, type Source, type SourceOptions, Task, VolumeTree } from '../trees/index.js';
 import { SOURCE, WITHOUT_DRY_RUN, WITHOUT_FILTER, WITHOUT_LIMIT } from '../trees/option-names.js';
 import { engineOf, Volume } from '../volume.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { draftVolume } from '../volume-handle.js';
-import { type Loss, repair } from './repair.js';
+import { LenientCopier, unlessUnreadable } from './lenient-copy.js';
+import { type Gap, type Loss, repair } from './repair.js';
 
 /** Options of {@link salvage}. */
 export interface SalvageOptions extends TaskOptions, SourceOptions {
@@ -35,11 +25,15 @@ export interface SalvageResult extends Counts {
   lost: Loss[];
 }
 
-/** Damage costs a value at least one aligned block of this size. */
-const BLOCK_SIZE = 4096;
+/** A table of the source, which is undefined if it has been dropped. The system table has no name. */
+interface TableWork {
+  name: string | undefined;
+  from: EngineTable | undefined;
+  keys: Iterable<Buffer>[];
+}
 
 /**
- * Copies all that is still readable of a damaged container, snapshots included, to a new one that passes `check`.
+ * Copies all that is still readable of a damaged container, tables and snapshots included, to a new one that passes `check`.
  * A file under its old name has its old bytes: what is left of a damaged one goes to `/lost+found`, with zeros in the
  * gaps. The source is only read, and `file` must not exist. With `snapshot`, that alone is saved, as the current tree.
  *
@@ -78,16 +72,15 @@ export async function salvage(
 class Rescue {
   readonly target: VolumeEngine;
   readonly #lost: Loss[] = [];
-  /** For each inode whose data has gaps in the state that the target is in, how many bytes. */
-  readonly #lostBytes = new Map<number, number>();
-  readonly #buffer = Buffer.allocUnsafe(PIECE_SIZE);
-  readonly #oldBuffer = Buffer.allocUnsafe(PIECE_SIZE);
+  /** The values that have gaps in the state that the target is in. */
+  readonly #gaps = new Map<string, Gap>();
+  readonly #copier = new LenientCopier();
   /** A name that none of the source's snapshots has. */
   readonly #checkpoint = `salvage ${random()}`;
   #state: VolumeEngine | undefined;
   readonly #indexDamage = new Set<string>();
   #fixedTimeMs: number | undefined;
-  #doneBytes = 0;
+  #hasTables = false;
 
   constructor(
     private readonly source: VolumeEngine,
@@ -111,7 +104,7 @@ class Rescue {
     const state = this.source.openSnapshot(name);
     // A trial run, as a failure halfway would leave the target between two states.
     const isReadable = unlessUnreadable(() => {
-      for (const _ of this.#keysToCopy(state));
+      for (const { keys } of this.#tablesToCopy(state)) for (const part of keys) for (const _ of part);
       return true;
     });
     if (!isReadable) {
@@ -122,7 +115,8 @@ class Rescue {
     // Repairs are undone afterwards, as the next state is copied as a difference from this one.
     const damaged = this.#damaged;
     if (damaged) target.store.createSnapshot(this.#checkpoint);
-    if (damaged) for (const loss of repair(target, this.#lostBytes)) this.#lost.push({ ...loss, snapshot: name });
+    if (damaged)
+      for (const loss of repair(target, [...this.#gaps.values()])) this.#lost.push({ ...loss, snapshot: name });
     this.#fixedTimeMs = created.getTime();
     target.store.createSnapshot(name);
     this.#fixedTimeMs = undefined;
@@ -134,8 +128,10 @@ class Rescue {
   async finish(): Promise<SalvageResult> {
     const { target, task } = this;
     await this.#advanceTo(this.source);
-    const lost = this.#damaged ? repair(target, this.#lostBytes).concat(this.#lost) : this.#lost;
-    for (const damage of this.#indexDamage) lost.push({ problem: `files may be missing without a trace: ${damage}` });
+    const lost = this.#damaged ? repair(target, [...this.#gaps.values()]).concat(this.#lost) : this.#lost;
+    const missing = this.#hasTables ? 'files and entries of tables' : 'files';
+    for (const damage of this.#indexDamage)
+      lost.push({ problem: `${missing} may be missing without a trace: ${damage}` });
     target.rewrite(() => {});
     const counts = count(new VolumeTree(target));
     task.report(task.totalBytes);
@@ -145,94 +141,61 @@ class Rescue {
   }
 
   get #damaged(): boolean {
-    return this.#indexDamage.size > 0 || this.#lostBytes.size > 0;
+    return this.#indexDamage.size > 0 || this.#gaps.size > 0;
   }
 
   async #advanceTo(state: VolumeEngine): Promise<void> {
-    await this.task.forEach(this.#copyKeys(state), () => this.task.report(this.#doneBytes));
+    await this.task.forEach(this.#copyTables(state), () => this.task.report(this.#copier.doneBytes));
+    this.#hasTables ||= this.target.store.tables().length > 0;
     for (const damage of [...this.source.store.lost, ...state.store.lost]) this.#indexDamage.add(damage);
     this.#state?.store.close();
     this.#state = state;
   }
 
-  *#keysToCopy({ store, inodes }: VolumeEngine): Generator<Buffer> {
-    // What could not be read in one state may be readable in the next.
-    for (const ino of [...this.#lostBytes.keys()]) yield Buffer.from(inodes.keys.of(ino, Kind.data));
-    yield* this.#state ? store.systemTable.differingKeys(this.#state.store.systemTable) : store.systemTable.keys();
+  /** The system table of a state and its named ones, each with the keys that may differ from the target's. */
+  *#tablesToCopy({ store }: VolumeEngine): Generator<TableWork> {
+    const previous = this.#state?.store;
+    const system = { name: undefined, before: previous?.systemTable, after: store.systemTable };
+    for (const { name, before, after } of [system, ...pairTables(previous, store)]) {
+      // What could not be read in one state may be readable in the next.
+      const damaged = [...this.#gaps.values()].filter(({ table }) => table === name).map(({ key }) => key);
+      yield {
+        name,
+        from: after,
+        keys: after ? [damaged, before ? after.differingKeys(before) : after.keys()] : [damaged],
+      };
+    }
   }
 
   /** Yields after each small step. */
-  *#copyKeys(state: VolumeEngine): Generator<void> {
-    const [from, to] = [state.store.systemTable, this.target.store.systemTable];
-    for (const key of this.#keysToCopy(state)) {
-      const { ino, kind } = parseKey(key);
-      // It says which tree the volume mirrors, and the copy may lack some of that.
-      if (ino === 0 && kind === VolumeKind.mirrorMemo) continue;
-      const size = from.size(key);
-      const lostBytes = size === undefined ? 0 : yield* this.#copyValue(from, to, key, size);
-      if (size === undefined) to.delete(key);
-      if (kind === Kind.data && lostBytes > 0) this.#lostBytes.set(ino, lostBytes);
-      else if (kind === Kind.data) this.#lostBytes.delete(ino);
-      yield;
+  *#copyTables(state: VolumeEngine): Generator<void> {
+    const { store } = this.target;
+    const existing = new Set(store.tables());
+    for (const { name, from, keys } of this.#tablesToCopy(state)) {
+      const to = name === undefined ? store.systemTable : store.table(name);
+      if (name !== undefined && !existing.has(name)) createTable(to);
+      for (const part of keys) for (const key of part) yield* this.#copyKey(name, from, to, key);
+      if (name !== undefined && !from) store.dropTable(name);
     }
   }
 
-  /** Returns how many bytes could not be read. */
-  *#copyValue(from: EngineTable, to: EngineTable, key: Buffer, size: number): Generator<void, number> {
-    if (size <= BLOCK_SIZE) {
-      const bytes = this.#buffer.subarray(0, size);
-      const lostBytes = readLeniently(from, key, bytes, 0);
-      if (!to.get(key)?.equals(bytes)) to.put(key, bytes);
-      this.#doneBytes += size;
-      return lostBytes;
-    }
-    const isNew = !to.has(key);
-    to.truncate(key, size);
-    // What the previous state had in this one's holes has to be cleared.
-    for (const { position, length } of isNew ? [] : [...joined(to.spans(key))]) {
-      yield* this.#copyRange(from, to, key, position, position + length);
-    }
-    let lostBytes = 0;
-    for (const { position, length } of unlessUnreadable(() => [...joined(from.spans(key))]) ?? [
-      { position: 0, length: size },
-    ]) {
-      lostBytes += yield* this.#copyRange(from, to, key, position, position + length);
-    }
-    return lostBytes;
+  *#copyKey(table: string | undefined, from: EngineTable | undefined, to: EngineTable, key: Buffer): Generator<void> {
+    const parsed = table === undefined ? parseKey(key) : undefined;
+    // It says which tree the volume mirrors, and the copy may lack some of that.
+    if (parsed?.ino === 0 && parsed.kind === VolumeKind.mirrorMemo) return;
+    const size = from?.size(key);
+    const lostBytes = from && size !== undefined ? yield* this.#copier.copy(from, to, key, size) : 0;
+    if (size === undefined) to.delete(key);
+    else if (parsed && parsed.kind !== Kind.data) this.#useFeatures(featuresOf(parsed, to.get(key) as Buffer));
+    const id = `${table ?? ''}\0${key.toString('latin1')}`;
+    if (lostBytes > 0) this.#gaps.set(id, { table, key, lostBytes });
+    else this.#gaps.delete(id);
+    yield;
   }
 
-  *#copyRange(from: EngineTable, to: EngineTable, key: Buffer, start: number, end: number): Generator<void, number> {
-    let lostBytes = 0;
-    for (let position = start; position < end; position += PIECE_SIZE) {
-      const bytes = this.#buffer.subarray(0, Math.min(PIECE_SIZE, end - position));
-      const old = this.#oldBuffer.subarray(0, bytes.length);
-      lostBytes += readLeniently(from, key, bytes, position);
-      to.read(key, old, position);
-      if (!bytes.equals(old)) to.write(key, bytes, position);
-      this.#doneBytes += bytes.length;
-      yield;
-    }
-    return lostBytes;
-  }
-}
-
-/** Fills `target`, with zeros for the blocks that are damaged. Returns how many bytes those are. */
-function readLeniently(table: EngineTable, key: Buffer, target: Buffer, position: number): number {
-  if (unlessUnreadable(() => table.read(key, target, position)) !== undefined) return 0;
-  if (target.length <= BLOCK_SIZE) return target.fill(0).length;
-  const half = Math.ceil(target.length / 2 / BLOCK_SIZE) * BLOCK_SIZE;
-  return (
-    readLeniently(table, key, target.subarray(0, half), position) +
-    readLeniently(table, key, target.subarray(half), position + half)
-  );
-}
-
-/** The result of `read`, or undefined if it meets damage. A failing disk gives `EIO` for its bad sectors. */
-function unlessUnreadable<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (errorCode(error) === 'ECORRUPT' || errorCode(error) === 'EIO') return undefined;
-    throw error;
+  /** They follow from the keys, as the source's header may be lost. */
+  #useFeatures(features: number): void {
+    const { store } = this.target;
+    if (features & ~store.features) store.atomically(() => store.useFeatures(features));
   }
 }

@@ -7,22 +7,37 @@ import { Files, type Host, load } from '../host/index.js';
 import { cacheSizeWithin } from '../limits/index.js';
 import { classPrototype, expectCount, namespace, refuse, stringArgument, takeFlags } from '../methods/index.js';
 import { constSlot, describe, type Method, type Obj, type Runtime, type Value } from '../runtime/index.js';
+import { attributeMethods, nameValue } from './attributes.js';
 import { deviceHandle, isDeviceHandle, openFile, pathAndMode } from './dev.js';
 import { fsApi } from './fs.js';
 import { type Closable, Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
-import { storeHandle } from './store.js';
+import { storeHandle, tableMethods } from './store.js';
 import { StorageHandle, storageMethods } from './transactions.js';
 
 const CONTAINER = 'container';
 const SCAN_SIZE = 1 << 20;
 
 /** The names that `fs.stat` gives. */
-const DIFF_TYPES = { file: 'file', directory: 'dir', symlink: 'link' };
+const DIFF_TYPES = {
+  file: 'file',
+  directory: 'dir',
+  symlink: 'link',
+  fifo: 'fifo',
+  socket: 'socket',
+  'character-device': 'char',
+  'block-device': 'block',
+  table: 'table',
+};
 const filesOf = new WeakMap<Handle<Volume>, Files>();
 
 function containerPrototype(host: Host): Obj {
   return classPrototype(host.runtime, CONTAINER, {
     ...storageMethods<Volume>(CONTAINER, (snapshot, parent) => containerHandle(host, snapshot, { parent })),
+    ...tableMethods(host, CONTAINER),
+    ...attributeMethods((self) => {
+      const handle = thisHandle<Volume>(self, CONTAINER);
+      return [handle.open, filesOf.get(handle) as Files];
+    }),
     'open-device'(self, args) {
       const parent = thisHandle<Volume>(self, CONTAINER);
       const files = filesOf.get(parent) as Files;
@@ -147,14 +162,6 @@ function openers<Target extends Closable>(host: Host, kind: Kind<Target>): [crea
   ];
 }
 
-/** A path as `diff` gives it: text, or the bytes for which it has escapes. */
-function pathValue(runtime: Runtime, path: string): Value {
-  const parts = path.split(/([\udc80-\udcff])/u);
-  if (parts.length === 1) return path;
-  const bytes = parts.map((part, index) => Buffer.from(part, index % 2 === 1 ? 'latin1' : 'utf8'));
-  return runtime.buffer(Buffer.concat(bytes));
-}
-
 function diff(_: Value, args: Value[], runtime: Runtime): Value {
   expectCount(args, 2, 2, 'diff BEFORE AFTER');
   const [before, after] = args.map(
@@ -167,7 +174,7 @@ function diff(_: Value, args: Value[], runtime: Runtime): Value {
   for (const { kind, path, type } of load('epfs').diff(before, after)) {
     // Only the budget is checked, since a poll may commit, and neither side may change meanwhile.
     runtime.budget.check();
-    runtime.checkLength(changes.push(runtime.object({ kind, path: pathValue(runtime, path), type: DIFF_TYPES[type] })));
+    runtime.checkLength(changes.push(runtime.object({ kind, path: nameValue(runtime, path), type: DIFF_TYPES[type] })));
   }
   return runtime.array(changes);
 }

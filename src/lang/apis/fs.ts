@@ -68,7 +68,7 @@ export function contentValue(runtime: Runtime, bytes: Buffer, asBuffer: boolean,
 }
 
 /** The flags and operands of a call that takes paths. Neither a misspelt flag nor a part of a path may pass for one. */
-function operands<Flag extends string>(
+export function operands<Flag extends string>(
   files: Files,
   args: Value[],
   known: Flag[],

@@ -1,3 +1,4 @@
+import type { Volume } from '../../epfs/index.js';
 import type { RangeOptions, Store, Table } from '../../store/index.js';
 import { fail } from '../errors/index.js';
 import { checkWhole, type Host } from '../host/index.js';
@@ -31,7 +32,7 @@ const BOUNDS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const;
 class TableHandle extends Native {
   constructor(
     prototype: Obj,
-    readonly store: Handle<Store>,
+    readonly store: Handle<Store | Volume>,
     readonly name: string,
   ) {
     super(prototype);
@@ -111,20 +112,30 @@ const TABLE_METHODS: Methods = {
   range: (self, args, runtime) => list(self, args, runtime, true),
 };
 
-function storePrototype(host: Host): Obj {
+function tablePrototype({ runtime }: Host): Obj {
+  return classPrototype(runtime, 'table', TABLE_METHODS);
+}
+
+/** The methods that reach the tables of a store or a container, which `kind` names. */
+export function tableMethods(host: Host, kind: string): Methods {
   const { runtime } = host;
-  const tablePrototype = classPrototype(runtime, 'table', TABLE_METHODS);
-  return classPrototype(runtime, STORE, {
-    ...storageMethods<Store>(STORE, (snapshot, parent) => storeHandle(host, snapshot, { parent })),
+  const holder = (self: Value): Handle<Store | Volume> => thisHandle(self, kind);
+  return {
     table(self, args) {
-      const store = thisHandle<Store>(self, STORE);
+      const store = holder(self);
       const name = nameArgument(runtime, args, 'table');
       store.open.table(name);
-      return new TableHandle(tablePrototype, store, name);
+      return new TableHandle(host.shared(tablePrototype), store, name);
     },
-    tables: (self) => runtime.array(thisHandle<Store>(self, STORE).open.tables()),
-    'drop-table': (self, args) =>
-      thisHandle<Store>(self, STORE).open.dropTable(nameArgument(runtime, args, 'drop-table')),
+    tables: (self) => runtime.array(holder(self).open.tables()),
+    'drop-table': (self, args) => holder(self).open.dropTable(nameArgument(runtime, args, 'drop-table')),
+  };
+}
+
+function storePrototype(host: Host): Obj {
+  return classPrototype(host.runtime, STORE, {
+    ...storageMethods<Store>(STORE, (snapshot, parent) => storeHandle(host, snapshot, { parent })),
+    ...tableMethods(host, STORE),
   });
 }
 

@@ -3,9 +3,10 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
+import { attributesOf, BLOCK_DEVICE, CHARACTER_DEVICE, FIFO, makeNode, SOCKET, tablesOf } from './holdings.js';
 import { noise } from './volumes.js';
 
-// A volume as two plain maps, and the calls that drive both. Calls pick among the entries that exist, so they succeed:
+// A volume as three plain maps, and the calls that drive both. Calls pick among the entries that exist, so they succeed:
 // refusals are the differential test's subject. An inode's record is never changed, only replaced.
 
 const [FILE, FOLDER, SYMLINK] = [0o100000, 0o40000, 0o120000];
@@ -28,6 +29,8 @@ export function volumeCalls({ maxLength = 300_000, maxCalls = 40, extra = [] } =
   const [pick, salt] = [fc.nat(999), fc.nat(999)];
   const place = { folder: pick, name: fc.constantFrom('a', 'b', 'c', 'é', 'n'.repeat(255)) };
   const op = (name, fields = {}) => fc.record({ op: fc.constant(name), ...fields });
+  const attribute = fc.constantFrom('user.a', 'user.é', `trusted.${'n'.repeat(247)}`);
+  const row = { table: fc.constantFrom('t', 'u'), key: fc.constantFrom('', 'k', 'l') };
   const changes = [
     op('writeFile', { ...place, length, salt }),
     op('writeFile', { ...place, length, salt }),
@@ -45,6 +48,13 @@ export function volumeCalls({ maxLength = 300_000, maxCalls = 40, extra = [] } =
     op('sweep', { pick, count: fc.nat(40) }),
     op('hold', { pick, unlinks: fc.boolean() }),
     op('release'),
+    op('mknod', { ...place, type: fc.constantFrom(FIFO, SOCKET, CHARACTER_DEVICE, BLOCK_DEVICE), salt }),
+    op('setAttribute', { pick, attribute, length: length.map((n) => Math.min(n, 65_536)), salt }),
+    op('setAttribute', { pick, attribute, length: fc.nat(20), salt }),
+    op('removeAttribute', { pick, attribute }),
+    op('put', { ...row, length, salt }),
+    op('deleteRow', row),
+    op('dropTable', row),
   ];
   const { transaction } = fc.letrec((tie) => ({
     transaction: op('transaction', {
@@ -60,30 +70,41 @@ export function volumeCalls({ maxLength = 300_000, maxCalls = 40, extra = [] } =
   return fc.array(fc.oneof(...kinds), { maxLength: maxCalls, size: 'max' });
 }
 
-const line = (path, { ino, mode, nlink, mtimeMs }, data) =>
-  `${path} ino ${ino} mode ${mode.toString(8)} links ${nlink} at ${mtimeMs}: ${data.length} bytes ${crc32(data)}`;
+const digest = (data) => `${data.length}:${crc32(data)}`;
+const line = (path, { ino, mode, nlink, mtimeMs, rdev = 0 }, data, attributes = {}) => {
+  const named = Object.entries(attributes).map(([name, value]) => `${name}=${digest(value)}`);
+  return `${path} ino ${ino} mode ${mode.toString(8)} links ${nlink} device ${rdev} at ${mtimeMs}: ${digest(data)} ${named.sort()}`;
+};
 
-/** All that the model knows of a tree, as lines of text. */
-export function describeTree(fs, path = '/') {
+function describePath(volume, path) {
+  const { fs } = volume;
   const stats = fs.lstatSync(path);
-  if (!stats.isDirectory()) {
-    const data = stats.isFile() ? fs.readFileSync(path) : fs.readlinkSync(path, 'buffer');
-    return [line(path, stats, data) + (data.length === stats.size ? '' : `, but a size of ${stats.size}`)];
-  }
-  const below = fs.readdirSync(path).flatMap((name) => describeTree(fs, posix.join(path, name)));
-  return [line(path, stats, EMPTY), ...below].sort();
+  const data = stats.isFile()
+    ? fs.readFileSync(path)
+    : stats.isSymbolicLink()
+      ? fs.readlinkSync(path, 'buffer')
+      : EMPTY;
+  const own = line(path, stats, data, stats.isSymbolicLink() ? {} : attributesOf(volume, path));
+  if (!stats.isDirectory()) return [own + (data.length === stats.size ? '' : `, but a size of ${stats.size}`)];
+  return [own, ...fs.readdirSync(path).flatMap((name) => describePath(volume, posix.join(path, name)))];
+}
+
+/** All that the model knows of one state of a volume, as lines of text. */
+export function describeTree(volume) {
+  return [...describePath(volume, '/'), ...tablesOf(volume).map(String)].sort();
 }
 
 /** The tree and the snapshots of a volume, as text. */
 export function describeVolume(volume) {
-  const snapshots = volume.snapshots().map(({ name }) => [name, ...describeTree(volume.openSnapshot(name).fs)]);
-  return [describeTree(volume.fs), ...snapshots].flat().join('\n');
+  const snapshots = volume.snapshots().map(({ name }) => [name, ...describeTree(volume.openSnapshot(name))]);
+  return [describeTree(volume), ...snapshots].flat().join('\n');
 }
 
 class Tree {
   constructor(from) {
     this.paths = new Map(from?.paths);
     this.inodes = new Map(from?.inodes);
+    this.tables = new Map(from?.tables);
   }
 
   at(path) {
@@ -112,10 +133,15 @@ class Tree {
       count(ino, isFolder ? 2 : 1);
       if (isFolder && path !== '/') count(this.paths.get(posix.dirname(path)), 1);
     }
-    return Array.from(this.paths, ([path, ino]) => {
-      const { type, mode, mtimeMs, data } = this.inodes.get(ino);
-      return line(path, { ino, mode: type | mode, nlink: links.get(ino), mtimeMs }, data);
-    }).sort();
+    const nodes = Array.from(this.paths, ([path, ino]) => {
+      const { type, mode, mtimeMs, rdev, data, attributes } = this.inodes.get(ino);
+      return line(path, { ino, mode: type | mode, nlink: links.get(ino), mtimeMs, rdev }, data, attributes);
+    });
+    const rowsOf = (rows) =>
+      Object.keys(rows)
+        .sort()
+        .map((key) => `${key}=${digest(rows[key])}`);
+    return [...nodes, ...Array.from(this.tables, ([name, rows]) => String([name, ...rowsOf(rows)]))].sort();
   }
 }
 
@@ -217,8 +243,8 @@ export class Pair {
   }
 
   link({ pick, ...place }) {
-    const [from, to] = [this.tree.pick(pick, FILE), this.#path(place)];
-    if (!from || this.tree.at(to)) return;
+    const [from, to] = [this.tree.pick(pick, pick % 3 === 2 ? undefined : FILE), this.#path(place)];
+    if (!from || this.tree.at(to) || [FOLDER, SYMLINK].includes(this.tree.at(from).type)) return;
     this.fs.linkSync(from, to);
     this.#name(to, this.tree.paths.get(from));
   }
@@ -248,6 +274,43 @@ export class Pair {
     if (!path) return;
     this.fs.chmodSync(path, mode);
     this.tree.edit(this.tree.paths.get(path), { mode });
+  }
+
+  mknod({ type, salt, ...place }) {
+    const rdev = type === FIFO || type === SOCKET ? 0 : salt * 4_000_000;
+    const make = (path) => makeNode(this.volume, path, type | 0o640, rdev);
+    this.#create(this.#path(place), { type, mode: 0o640, rdev, data: EMPTY }, make);
+  }
+
+  setAttribute({ pick, attribute, length, salt }) {
+    const path = this.tree.pick(pick) ?? '/';
+    const { type, attributes } = this.tree.at(path);
+    if (type === SYMLINK || (attribute.startsWith('user.') && type !== FILE && type !== FOLDER)) return;
+    this.volume.setAttribute(path, attribute, content(length, salt));
+    this.tree.edit(this.tree.paths.get(path), { attributes: { ...attributes, [attribute]: content(length, salt) } });
+  }
+
+  removeAttribute({ pick, attribute }) {
+    const paths = [...this.tree.paths.keys()].filter((each) => this.tree.at(each).attributes);
+    const path = paths[pick % paths.length] ?? '/';
+    const { [attribute]: old, ...attributes } = this.tree.at(path).attributes ?? {};
+    if (this.volume.removeAttribute(path, attribute) !== (old !== undefined)) throw new Error('the answer is wrong');
+    this.tree.edit(this.tree.paths.get(path), { attributes });
+  }
+
+  put({ table, key, length, salt }) {
+    this.volume.table(table).put(key, content(length, salt));
+    this.tree.tables.set(table, { ...this.tree.tables.get(table), [key]: content(length, salt) });
+  }
+
+  deleteRow({ table, key }) {
+    const { [key]: _, ...rows } = this.tree.tables.get(table) ?? {};
+    if (this.volume.table(table).delete(key)) this.tree.tables.set(table, rows);
+  }
+
+  dropTable({ table }) {
+    this.volume.dropTable(table);
+    this.tree.tables.delete(table);
   }
 
   fill({ folder, count, length }) {

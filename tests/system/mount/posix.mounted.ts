@@ -1,13 +1,18 @@
+import { once } from 'node:events';
 import fs from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Volume } from 'whio/epfs';
 import { fsCall } from '../../epfs/support/fs-calls.js';
 import { FURNISH, isComparable, isFolder, Side, treeOf } from '../../epfs/support/fs-sides.js';
+import { ACCESS, acl } from '../../epfs/support/holdings.js';
 import { projectRoot } from '../../support/scratch.js';
+import { DESCRIBE, MAKE_TREE } from '../extras-tree.js';
 import { program } from '../tools.js';
-import { epfs, prepare, shell, whileMounted } from './support.js';
+import { epfs, prepare, shell, soon, whileMounted } from './support.js';
 
 const RUNS = Number(process.env.RUNS ?? 150);
 const python = (cwd, script, ...parameters) =>
@@ -84,17 +89,62 @@ test.each([[[]], [['--compress']]])(
   },
 );
 
-test('special files and extended attributes are refused, and cp and rsync take it calmly', async () => {
+test('random calls by several users on files of every type, with attributes and ACLs, go as they do there', async () => {
   const place = prepare();
-  const attribute = (path) => `python3 -c 'import os; os.setxattr("${path}", "user.a", b"b")'`;
-  shell(place.top, `mkdir tree; echo text >tree/file; ln tree/file tree/link; ${attribute('tree/file')}`);
+  const own = join(place.top, 'own');
+  fs.mkdirSync(own);
+  const run = (folder) => python(folder, 'kinds.py', `${process.env.SEED}`, `${Math.ceil(RUNS / 10)}`);
+  const expected = run(own);
+  await whileMounted(place, ['--allow-other'], () => expect(run(place.folder)).toBe(expected));
+});
+
+test('cp -a and rsync -aHAX copy ACLs, attributes and special files, which last', async () => {
+  const place = prepare();
+  shell(place.top, MAKE_TREE);
+  const expected = shell(place.top, DESCRIBE, 'tree');
   await whileMounted(place, [], () => {
-    expect(shell(place.top, 'cp -a tree mnt/cp 2>&1; rsync -aH tree/ mnt/rsync 2>&1; rsync -aHni tree/ mnt/cp')).toBe(
+    expect(shell(place.top, 'cp -a tree mnt/cp 2>&1; rsync -aHAX tree/ mnt/rsync 2>&1')).toBe('');
+  });
+  await whileMounted(place, [], () => {
+    expect(shell(place.top, 'cp -a mnt/cp back 2>&1; rsync -aHAXni tree/ mnt/cp; rsync -aHAXni tree/ mnt/rsync')).toBe(
       '',
     );
-    expect(() => shell(place.folder, 'mkfifo pipe')).toThrow('Operation not permitted');
-    expect(() => shell(place.folder, attribute('cp/file'))).toThrow('Operation not supported');
-    expect(() => fs.truncateSync(`${place.folder}/cp/file`, 2 ** 53 - 1)).not.toThrow();
-    expect(() => shell(place.folder, 'truncate -s +1 cp/file')).toThrow('File too large');
+    for (const copy of ['mnt/cp', 'mnt/rsync', 'back']) expect(shell(place.top, DESCRIBE, copy)).toBe(expected);
+    expect(fs.readFileSync('/proc/self/mountinfo', 'utf8')).toContain(` ${place.folder} rw,nosuid,nodev`);
+  });
+});
+
+test('a FIFO carries data, and a server listens on a Unix socket', async () => {
+  const place = prepare();
+  await whileMounted(place, [], async () => {
+    expect(shell(place.folder, 'mkfifo pipe; echo through >pipe & cat pipe')).toBe('through\n');
+    const path = join(place.folder, 'socket');
+    const server = createServer((client) => client.end('hello')).listen(path);
+    await once(server, 'listening');
+    expect([fs.statSync(path).isSocket(), await text(connect(path))]).toEqual([true, 'hello']);
+    await once(server.close(), 'close');
+  });
+});
+
+test('an attribute or ACL that another process sets shows, and the kernel enforces it', async () => {
+  const place = prepare({}, (inside) => inside.writeFileSync('/file', 'secret', { mode: 0o600 }));
+  const read = () => shell(place.folder, 'setpriv --reuid 1234 --regid 1234 --clear-groups cat file 2>&1 || true');
+  await whileMounted(place, ['--allow-other'], async () => {
+    expect(read()).toContain('Permission denied');
+    {
+      using volume = Volume.open(place.file, { shared: true });
+      volume.setAttribute('/file', ACCESS, acl('u::6,u:1234:4,g::0,m::4,o::0'));
+      volume.setAttribute('/file', 'user.large', 'x'.repeat(65_536));
+    }
+    await soon(read, 'secret');
+    expect(shell(place.folder, 'getfattr --only-values -n user.large file')).toHaveLength(65_536);
+  });
+});
+
+test('a file can have 2^53 - 1 bytes', async () => {
+  const place = prepare({}, (inside) => inside.writeFileSync('/file', ''));
+  await whileMounted(place, [], () => {
+    expect(() => fs.truncateSync(`${place.folder}/file`, 2 ** 53 - 1)).not.toThrow();
+    expect(() => shell(place.folder, 'truncate -s +1 file')).toThrow('File too large');
   });
 });

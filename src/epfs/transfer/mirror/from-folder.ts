@@ -1,9 +1,12 @@
-import { FILE, FOLDER, type Name, SYMLINK } from '../../core/index.js';
+import type { Name } from '../../core/index.js';
 import {
+  admitting,
   type Change,
   type Entry,
   removeTree,
+  sameXattrs,
   type Tree,
+  TYPE_BITS,
   toChange,
   VolumeTree,
   walk,
@@ -26,8 +29,6 @@ interface Copy {
   ino: number;
   modified: boolean;
 }
-
-const TYPE_BITS = { file: FILE, directory: FOLDER, symlink: SYMLINK };
 
 /**
  * Makes the target equal to a folder of the host. It compares the bytes of every file, since equal sizes and times
@@ -59,12 +60,14 @@ export class FolderMirror implements Work {
   }
 
   *steps(): Steps {
-    for (const item of walk(this.#source, this.#source.root, { data: false })) {
+    const admit = admitting(this.#source, this.#job.extras ?? {});
+    for (const item of walk(this.#source, this.#source.root, { admit, data: false })) {
       const { entry } = item;
       if (item.kind === 'leave') yield* this.#leave(entry);
       else if (item.kind === 'enter') this.#enter(entry, yield* this.#advanceTo(entry));
       else if (item.kind === 'open') yield* this.#copyFile(entry, yield* this.#advanceTo(entry));
-      else if (item.kind === 'symlink') this.#copySymlink(entry, item.target, yield* this.#advanceTo(entry));
+      else if (item.kind === 'symlink') this.#copyNode(entry, yield* this.#advanceTo(entry), item.target);
+      else if (item.kind === 'special') this.#copyNode(entry, yield* this.#advanceTo(entry));
       else if (item.kind === 'link') this.#link(entry, yield* this.#advanceTo(entry));
       yield this.#doneBytes;
     }
@@ -102,7 +105,7 @@ export class FolderMirror implements Work {
   }
 
   #enter(folder: Entry, old: Entry | undefined): void {
-    if (!old || !sameAccess(old, folder)) this.#report(old, folder);
+    if (!old || !sameAccess(old, folder) || !this.#hasXattrsOf(old.id as number, folder)) this.#report(old, folder);
     const rest: Iterator<Entry> = old ? this.#old.children(old) : [].values();
     this.#levels.push({ ino: old ? (old.id as number) : this.#create(folder), next: rest.next().value, rest });
   }
@@ -124,14 +127,21 @@ export class FolderMirror implements Work {
     patch.finish(file.size);
     this.#doneBytes += file.size;
     this.#job.written += patch.written;
-    copy.modified = !kept || patch.changed || !sameAttributes(kept, file);
+    copy.modified = !kept || patch.changed || !sameAttributes(kept, file) || !this.#hasXattrsOf(copy.ino, file);
     this.#finish(file, old, copy);
   }
 
-  #copySymlink(link: Entry, target: Buffer, old: Entry | undefined): void {
-    const kept = old && this.#old.target(old).equals(target) ? this.#take(old) : undefined;
-    const ino = kept ? (kept.id as number) : this.#create(link, old, target);
-    this.#finish(link, old, { ino, modified: !kept || !sameAttributes(kept, link) });
+  /** For a symlink, which has a `target`, or a special file. */
+  #copyNode(node: Entry, old: Entry | undefined, target?: Buffer): void {
+    const isSame = old && (target ? this.#old.target(old).equals(target) : old.rdev === node.rdev);
+    const kept = isSame ? this.#take(old) : undefined;
+    const ino = kept ? (kept.id as number) : this.#create(node, old, target);
+    this.#finish(node, old, { ino, modified: !kept || !sameAttributes(kept, node) || !this.#hasXattrsOf(ino, node) });
+  }
+
+  /** A mirror that does not keep extended attributes leaves those of the target alone. */
+  #hasXattrsOf(ino: number, { xattrs }: Entry): boolean {
+    return !xattrs || sameXattrs(this.#job.target.inodes.xattrs.all(ino), xattrs);
   }
 
   #finish(entry: Entry, old: Entry | undefined, copy: Copy): void {
@@ -167,7 +177,7 @@ export class FolderMirror implements Work {
   #setAttributes(ino: number, entry: Entry): void {
     if (this.#job.dryRun) return;
     const { inodes } = this.#job.target;
-    if (sameAttributes(inodes.get(ino), entry)) return;
+    if (sameAttributes(inodes.get(ino), entry) && this.#hasXattrsOf(ino, entry)) return;
     // A mirror that only deletes sets folders' times too, and must work in a full target.
     inodes.change(() => inodes.setAttributes(ino, entry), true);
   }

@@ -1,19 +1,17 @@
 import type { Bounds, EngineTable } from '../../../store/engine.js';
-import { Kind, parseKey, ROOT, VolumeKind } from '../../core/index.js';
-import { type Change, compare, PIECE_SIZE } from '../../trees/index.js';
+import { featuresOf, Kind, parseKey, ROOT, VolumeKind } from '../../core/index.js';
+import { type Change, compare } from '../../trees/index.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 import type { Job, Steps, Work } from './job.js';
 import { type KeyRange, type PairedKey, pairKeys, unite } from './key-ranges.js';
-import { Patch, type PatchTarget, type Span, split } from './patch.js';
+import { TableMirror } from './tables.js';
+import { type Memo, ValueCopier } from './values.js';
 
-/** A commit of the source and one of the target at which the two held the same tree, under the same inode numbers. */
-interface Memo {
-  source: string;
-  target: string;
-}
+/** The last line of a memo that holds for tables too. The first releases mirrored none. */
+const WITH_TABLES = 'tables';
 
 /**
- * Makes the target's inodes and names equal to the source's, key by key. The target remembers the last time they were
+ * Makes the target's inodes, names and tables equal to the source's, key by key. The target remembers the last time they were
  * equal, so only keys that either side has written since need a look. If either side does not descend from that commit,
  * everything is compared.
  */
@@ -33,8 +31,8 @@ export class VolumeMirror implements Work {
   /** Kept in a dry run only. */
   readonly #differing: Buffer[] = [];
   #changed = false;
-  #doneBytes = 0;
-  #buffer = Buffer.alloc(0);
+  readonly #copier: ValueCopier;
+  readonly #tables: TableMirror;
 
   /** Neither volume may have uncommitted changes. */
   constructor(source: VolumeEngine, job: Job) {
@@ -46,8 +44,12 @@ export class VolumeMirror implements Work {
     this.#targetOrphans = orphansOf(job.target);
     // A target that is a plain copy of the source's file has no memo of it, but is one of its commits.
     const { revision } = job.target.store;
-    const changes = this.#changesSince(this.#readMemo()) ?? this.#changesSince({ source: revision, target: revision });
+    const stored = this.#readMemo();
+    const changes = this.#changesSince(stored) ?? this.#changesSince({ source: revision, target: revision });
     this.#memo = changes?.memo;
+    this.#copier = new ValueCopier(job);
+    const coversTables = this.#memo !== stored || stored?.coversTables;
+    this.#tables = new TableMirror(source.store, job, this.#copier, coversTables ? this.#memo : undefined);
     const { keys } = job.target.inodes;
     const start = (ino: number): Buffer => Buffer.from(keys.of(ino, Kind.inode));
     const orphans = [...this.#sourceOrphans, ...this.#targetOrphans];
@@ -64,6 +66,10 @@ export class VolumeMirror implements Work {
         yield total;
       }
     }
+    for (const size of this.#tables.sizes()) {
+      total += size;
+      yield total;
+    }
   }
 
   *steps(): Steps {
@@ -78,15 +84,20 @@ export class VolumeMirror implements Work {
 
   *#copyAndReport(before: VolumeEngine | undefined): Steps {
     const { dryRun, report } = this.#job;
+    const [tables, copier] = [this.#tables, this.#copier];
+    tables.drop();
     for (const pair of pairKeys(this.#from, this.#to, this.#ranges)) {
       yield* this.#copyKey(pair);
-      yield this.#doneBytes;
+      yield copier.doneBytes;
     }
+    yield* tables.steps();
     if (!dryRun) this.#conclude();
-    if (!report || !this.#changed) return;
-    for (const change of this.#changes(before)) {
-      report(change);
-      yield this.#doneBytes;
+    if (!report) return;
+    for (const changes of [this.#changed ? this.#changes(before) : [], tables.changes]) {
+      for (const change of changes) {
+        report(change);
+        yield copier.doneBytes;
+      }
     }
   }
 
@@ -100,16 +111,19 @@ export class VolumeMirror implements Work {
 
   *#copyKey({ key, inSource, inTarget }: PairedKey): Steps {
     const { dryRun, target } = this.#job;
-    const { ino, kind } = parseKey(key);
+    const parsed = parseKey(key);
+    const { ino, kind } = parsed;
     if (!inSource || this.#sourceOrphans.has(ino)) {
       if (!inTarget) return;
       if (!dryRun) this.#to.delete(key);
     } else if (kind === Kind.data) {
-      if (!(yield* this.#copyData(key, inTarget))) return;
+      if (!(yield* this.#copier.copy({ from: this.#from, to: this.#to, since: this.#memo }, key, inTarget))) return;
     } else {
       const value = this.#from.get(key) as Buffer;
       const old = inTarget ? this.#to.get(key) : undefined;
       if (old?.equals(value)) return;
+      const missing = featuresOf(parsed, value) & ~target.store.features;
+      if (missing && !dryRun) target.inodes.change(() => target.store.useFeatures(missing));
       if (!dryRun) this.#put(key, value, old !== undefined && value.length <= old.length);
     }
     this.#changed = true;
@@ -117,57 +131,17 @@ export class VolumeMirror implements Work {
     if (target.inodes.openFiles.has(ino)) this.#pulledAway.add(ino);
   }
 
-  /** Returns whether the value differed. */
-  *#copyData(key: Buffer, inTarget: boolean): Generator<number, boolean> {
-    const size = this.#from.size(key) as number;
-    const patch = new Patch(this.#valueInTarget(key, inTarget, size), this.#job.dryRun);
-    const since = inTarget ? this.#memo : undefined;
-    const keptInTarget = new UnchangedSpans(since ? this.#to.spans(key, since.target) : []);
-    for (const span of this.#from.spans(key, since?.source)) {
-      for (const { position, length } of split(span)) {
-        if (!span.changed && keptInTarget.cover(position, length) && patch.skip({ position, length })) continue;
-        // A dry run need not fetch what is sure to be written.
-        const bytes = this.#piece(length);
-        if (inTarget || !this.#job.dryRun) this.#from.read(key, bytes, position);
-        patch.put({ position, bytes });
-        yield this.#doneBytes + position + length;
-      }
-    }
-    patch.finish(size);
-    this.#doneBytes += size;
-    this.#job.written += patch.written;
-    return patch.changed;
-  }
-
-  #piece(length: number): Buffer {
-    if (this.#buffer.length < length) this.#buffer = Buffer.allocUnsafe(Math.min(PIECE_SIZE, 2 * length));
-    return this.#buffer.subarray(0, length);
-  }
-
-  #valueInTarget(key: Buffer, exists: boolean, finalSize: number): PatchTarget {
-    const table = this.#to;
-    return {
-      size: exists ? (table.size(key) as number) : 0,
-      spans: (): Iterable<Span> => table.spans(key),
-      read: (target: Uint8Array, position: number): number => table.read(key, target, position),
-      write(source: Uint8Array, position: number): void {
-        if (source.length === finalSize) table.put(key, source);
-        else table.write(key, source, position);
-      },
-      truncate: (size: number): void => table.truncate(key, size),
-    };
-  }
-
   /** Brings the target's own records up to date. If all was equal already and known to be, it writes nothing. */
   #conclude(): void {
     const { inodes, store } = this.#job.target;
     const { revision } = this.#source.store;
-    if (!this.#changed && this.#memo?.source === revision) return;
+    if (!this.#changed && this.#tables.changes.length === 0 && this.#memo?.source === revision) return;
     for (const ino of this.#targetOrphans) this.#to.delete(inodes.keys.orphan(ino));
     const numberLimit = Math.max(inodes.numberLimit(), this.#source.inodes.numberLimit());
     inodes.change(() => inodes.retireNumbersBelow(numberLimit), true);
     inodes.reload(({ ino }) => this.#pulledAway.has(ino));
-    this.#put(Buffer.from(inodes.keys.of(0, VolumeKind.mirrorMemo)), `${revision}\n${store.nextRevision}`, true);
+    const memo = [revision, store.nextRevision, ...(this.#tables.isNeeded ? [WITH_TABLES] : [])].join('\n');
+    this.#put(Buffer.from(inodes.keys.of(0, VolumeKind.mirrorMemo)), memo, true);
   }
 
   /** What even a mirror that only deletes has to write may use the room that a full target holds back for deleting. */
@@ -183,38 +157,14 @@ export class VolumeMirror implements Work {
     return inSource && { memo, ranges: [...inSource, ...inTarget] };
   }
 
-  #readMemo(): Memo | undefined {
+  #readMemo(): (Memo & { coversTables: boolean }) | undefined {
     const text = this.#to.get(this.#job.target.inodes.keys.of(0, VolumeKind.mirrorMemo))?.toString();
-    const [source, target] = text?.split('\n') ?? [];
-    return source && target ? { source, target } : undefined;
+    const [source, target, last] = text?.split('\n') ?? [];
+    return source && target ? { source, target, coversTables: last === WITH_TABLES } : undefined;
   }
 }
 
 function orphansOf({ store, inodes }: VolumeEngine): Set<number> {
   const keys = store.systemTable.keys(inodes.keys.range(0, VolumeKind.orphan));
   return new Set(Array.from(keys, (key) => parseKey(key).other));
-}
-
-/** The parts of a value that have stayed as they were, asked about in ascending order. */
-class UnchangedSpans {
-  /** Joined where they touch, and last first. */
-  readonly #spans: Span[] = [];
-
-  constructor(spans: Iterable<Span & { changed: boolean }>) {
-    for (const { position, length, changed } of spans) {
-      if (changed) continue;
-      const last = this.#spans.at(-1);
-      if (last && last.position + last.length === position) last.length += length;
-      else this.#spans.push({ position, length });
-    }
-    this.#spans.reverse();
-  }
-
-  cover(position: number, length: number): boolean {
-    for (let span = this.#spans.at(-1); span; span = this.#spans.at(-1)) {
-      if (span.position + span.length >= position + length) return span.position <= position;
-      this.#spans.pop();
-    }
-    return false;
-  }
 }

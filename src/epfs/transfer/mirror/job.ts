@@ -1,4 +1,4 @@
-import type { Change } from '../../trees/index.js';
+import type { Change, ExtraOptions, TransferOptions } from '../../trees/index.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 
 /** The work of one mirror. Each step yields how many bytes of the source are dealt with so far. */
@@ -9,7 +9,9 @@ export interface Job {
   target: VolumeEngine;
   /** Change nothing. */
   dryRun: boolean;
-  /** The bytes of files written so far. */
+  /** What is taken of a folder. Of a container, all is. */
+  extras?: ExtraOptions & TransferOptions;
+  /** The bytes of files and tables written so far. */
   written: number;
   /** Takes each change, in the order of `diff`. Without it, changes are not worked out. */
   report?: (change: Change) => void;

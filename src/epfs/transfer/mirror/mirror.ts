@@ -7,6 +7,7 @@ import { permissionsOf } from '../../../store/file/index.js';
 import {
   type Change,
   commitPending,
+  type ExtraOptions,
   freeze,
   HostTree,
   hostFileOf,
@@ -23,6 +24,7 @@ import {
   VolumeTree,
 } from '../../trees/index.js';
 import {
+  EXTRAS,
   SOURCE,
   TRANSFER,
   WITHOUT_FILTER,
@@ -38,7 +40,7 @@ import { VolumeMirror } from './from-volume.js';
 import type { Job, Steps, Work } from './job.js';
 
 /** Options of {@link mirror}. */
-export interface MirrorOptions extends TransferOptions, SourceOptions {
+export interface MirrorOptions extends TransferOptions, SourceOptions, ExtraOptions {
   /** Work out the changes, but make none, and create no container. */
   dryRun?: boolean;
   /** Compress what is written, unless the target is an open volume, which has its own setting. */
@@ -52,20 +54,21 @@ type Origin = VolumeEngine | HostTree | VolumeTree;
 
 /** What a {@link mirror} has changed, or in a dry run would. */
 export interface MirrorResult {
-  /** How many files, folders and symlinks are new. */
+  /** How many files, folders, symlinks and tables are new. */
   added: number;
   /** How many have other contents or attributes. */
   modified: number;
   /** How many are gone. */
   removed: number;
-  /** The bytes of files that were written. */
+  /** The bytes of files and tables that were written. */
   bytes: number;
 }
 
 /**
  * Makes the tree of the container `target` equal to that of `source`, which is a host folder, a container or its URL.
  * It is one transaction: a failure, an abort or a crash leaves the old tree. A missing target is created. Between two
- * containers, a mirror after the first reads only what either has changed since.
+ * containers, a mirror after the first reads only what either has changed since, and tables, extended attributes and
+ * special files always go along. A folder has no tables, and leaves those of the target alone.
  *
  * With a volume that is given open and writable, all is done at once, without yielding, but for a shared target's wait
  * for its turn. A source that is a container is taken as it is at the call.
@@ -103,7 +106,7 @@ export async function mirror(
         counts[change.kind]++;
         call(() => onChange?.(change));
       };
-      const job: Job = { target: to.volume, dryRun, written: 0, report };
+      const job: Job = { target: to.volume, dryRun, extras: options, written: 0, report };
       const call = from ? forbidChanges(to.volume) : (callback: () => void): void => callback();
       if (mounts && sourceIsFolder && !dryRun && ownFolder(mounts, to.volume, source) !== undefined) {
         await inTurn(to.volume, () => runFromOwnMount(mounts, source, job, task));
@@ -167,7 +170,7 @@ async function runInSlices(origin: Origin, job: Job, task: Task): Promise<void> 
 }
 
 function checkMirrorOptions(options: MirrorOptions): void {
-  checkOptions(options, [...TRANSFER, ...SOURCE, 'dryRun', 'compress', 'onChange'], {
+  checkOptions(options, [...TRANSFER, ...SOURCE, ...EXTRAS, 'dryRun', 'compress', 'onChange'], {
     ...WITHOUT_FILTER,
     ...WITHOUT_SPARING,
     ...WITHOUT_LIMIT,
@@ -190,10 +193,15 @@ function workFor(origin: Origin, job: Job): Work {
     : new VolumeMirror(origin, job);
 }
 
-function folderTree(folder: string | URL, { target }: Job, { onWarning }: MirrorOptions, mounts?: OwnMounts): HostTree {
+function folderTree(
+  folder: string | URL,
+  { target }: Job,
+  { specials, onWarning }: MirrorOptions,
+  mounts?: OwnMounts,
+): HostTree {
   const isInside = mounts?.holds(hostFs.statSync(folder, { bigint: true }));
   const omit = omitContainer(hostFileOf(target), isInside ? undefined : mounts, onWarning);
-  return new HostTree(toByteString(folder, 'source'), { omit, onWarning });
+  return new HostTree(toByteString(folder, 'source'), { omit, specials, onWarning });
 }
 
 /** With the write lock, so that nothing is written through the mount between the reading and the writing. */

@@ -1,8 +1,8 @@
-import { MAX_NAME_BYTES, MAX_PATH_BYTES, PERMISSIONS } from '../../core/index.js';
+import { faultOfXattr, MAX_NAME_BYTES, MAX_PATH_BYTES, PERMISSIONS, type XattrMap } from '../../core/index.js';
 import type { Filter, Matcher } from '../filter.js';
 import { withoutHoles } from '../holes.js';
 import { type ByteString, quote, toBytes } from '../names.js';
-import type { Entry, Item } from '../tree.js';
+import { type Entry, type Item, isSpecialType, TYPE_BITS } from '../tree.js';
 import type { Member, Reading } from './member.js';
 
 /** Runs of zeros of this size become holes, as zip and most tars record none. */
@@ -25,14 +25,16 @@ export async function* itemsOf(members: AsyncIterable<Member>, filter: Filter, r
     const entry = toEntry(member, reading);
     const isRoot = entry.path === '';
     if (exclude && matchesOnTheWay(exclude, entry)) continue;
+    if (member.xattrs) entry.xattrs = fitting(member.xattrs, entry, reading);
     if (include && !isRoot && !matchesOnTheWay(include, entry)) {
       if (member.type === 'directory') yield { kind: 'idle', entry };
       continue;
     }
-    const obstacle = obstacleOf(member, entry.path);
+    const obstacle = obstacleOf(member, entry, reading);
     if (obstacle) reading.task.warn(`skipped ${quote(shortened(member.name))}: ${obstacle}`);
     else if (member.type === 'directory') yield { kind: 'enter', entry };
     else if (member.type === 'symlink') yield { kind: 'symlink', entry, target: toBytes(member.target) };
+    else if (isSpecialType(entry.type)) yield { kind: 'special', entry };
     else if (member.type === 'link' && member.size === 0) yield { kind: 'link', entry };
     else {
       yield { kind: 'open', entry };
@@ -46,7 +48,10 @@ export async function* itemsOf(members: AsyncIterable<Member>, filter: Filter, r
   }
 }
 
-function toEntry({ name, type, mode, uid, gid, size, atimeNs, mtimeNs, target }: Member, reading: Reading): Entry {
+function toEntry(
+  { name, type, mode, uid, gid, size, atimeNs, mtimeNs, target, rdev }: Member,
+  reading: Reading,
+): Entry {
   const path = insidePath(name, reading);
   const toId = (id: number): number => {
     if (id >= 0 && id <= MAX_ID) return id;
@@ -56,7 +61,7 @@ function toEntry({ name, type, mode, uid, gid, size, atimeNs, mtimeNs, target }:
   return {
     path,
     name: path.slice(path.lastIndexOf('/') + 1),
-    type: type === 'directory' || type === 'symlink' ? type : 'file',
+    type: type === 'link' ? 'file' : type,
     id: type === 'link' ? insidePath(target, reading) : 0,
     mode: mode & PERMISSIONS,
     nlink: 1,
@@ -65,7 +70,19 @@ function toEntry({ name, type, mode, uid, gid, size, atimeNs, mtimeNs, target }:
     size,
     atimeNs,
     mtimeNs,
+    rdev,
   };
+}
+
+/** Those extended attributes that a volume can give the entry. */
+function fitting(xattrs: XattrMap, { type, path }: Entry, reading: Reading): XattrMap {
+  const kept = [...xattrs].filter(([name, value]) => {
+    const fault = faultOfXattr(TYPE_BITS[type], name, value);
+    const what = `the attribute ${quote(shortened(name))} of ${quote(shortened(path.slice(1)))}`;
+    if (fault) reading.task.warn(`skipped ${what}: ${fault.detail}`);
+    return !fault;
+  });
+  return new Map(kept);
 }
 
 /** The path from the root, which `..` cannot leave. */
@@ -81,8 +98,9 @@ function insidePath(name: ByteString, reading: Reading): ByteString {
 }
 
 /** Why a volume cannot hold the member, if it cannot. */
-function obstacleOf({ type, target }: Member, path: ByteString): string | undefined {
-  if (type === 'special') return 'it is a device, a FIFO or a socket';
+function obstacleOf({ target }: Member, { type, path, rdev }: Entry, reading: Reading): string | undefined {
+  if (isSpecialType(type) && !reading.keeps.specials) return 'it is a device, a FIFO or a socket';
+  if (type.endsWith('-device') && rdev === undefined) return 'Linux has no such device number';
   if (path === '' && type !== 'directory') return 'it has no name';
   if (path.includes('\0')) return 'its name holds a NUL';
   if (path.length > MAX_MEMBER_PATH_BYTES) return `its path has over ${MAX_MEMBER_PATH_BYTES} bytes`;

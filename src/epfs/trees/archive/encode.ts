@@ -1,12 +1,13 @@
 import { builtin } from '../../../internal/runtime.js';
 import type { VolumeEngine } from '../../volume-engine.js';
+import { admitting, type ExtraOptions } from '../extras.js';
 import type { Filter } from '../filter.js';
 import { type ByteString, quote } from '../names.js';
 import type { Tally } from '../tally.js';
-import type { Task } from '../task.js';
-import type { Entry } from '../tree.js';
+import type { Task, TransferOptions } from '../task.js';
+import { type Entry, type FileType, STARTS } from '../tree.js';
 import { VolumeTree } from '../volume-tree.js';
-import { walk } from '../walk.js';
+import { type WalkOptions, walk } from '../walk.js';
 import type { Region } from './member.js';
 import { Output } from './output.js';
 import { type Command, compressed } from './programs.js';
@@ -33,16 +34,27 @@ export function archiveChunks(
   volume: VolumeEngine,
   format: ArchiveFormat,
   filter: Filter,
+  extras: ExtraOptions & TransferOptions,
   tally: Tally,
   task: Task,
 ): AsyncGenerator<Buffer> {
-  const chunks = plainChunks(new ExportedTree(volume, format !== 'zip'), filter, tally, task);
+  const tree = new ExportedTree(volume, format !== 'zip');
+  const obstacle = (type: FileType): string | undefined =>
+    !tree.isForTar || type === 'socket' ? `a ${tree.isForTar ? 'tar' : 'zip'} cannot hold one` : undefined;
+  // In a zip the attributes are lost in any case, which is said with its other losses.
+  const admit = admitting(tree, { ...extras, xattrs: extras.xattrs || !tree.isForTar }, obstacle);
+  const chunks = plainChunks(tree, { ...filter, admit }, tally, task);
   const compressor = COMPRESSORS[format];
   if (compressor) return compressed(chunks, compressor, task);
   return format === 'tgz' ? through(chunks, builtin('node:zlib').createGzip({ chunkSize: 256 * 1024 })) : chunks;
 }
 
-async function* plainChunks(tree: ExportedTree, filter: Filter, tally: Tally, task: Task): AsyncGenerator<Buffer> {
+async function* plainChunks(
+  tree: ExportedTree,
+  options: WalkOptions,
+  tally: Tally,
+  task: Task,
+): AsyncGenerator<Buffer> {
   const output = new Output();
   const losses = new Map<string, { first: ByteString; count: number }>();
   const note = ({ path }: Entry, loss: string): void => {
@@ -52,8 +64,9 @@ async function* plainChunks(tree: ExportedTree, filter: Filter, tally: Tally, ta
     ? new TarWriter(output, (file) => tree.sparseRegions(file))
     : new ZipWriter(output, note, (message) => task.warn(message));
   const writer = tally.through(archive, task);
-  for (const item of walk(tree, tree.root, filter)) {
+  for (const item of walk(tree, tree.root, options)) {
     const { kind, entry } = item;
+    if (!tree.isForTar && entry.xattrs?.size && STARTS.has(kind)) note(entry, 'extended attributes');
     if (kind === 'link' && !tree.isForTar) {
       note(entry, 'hard links, so each name has a copy');
       for (const again of walk(tree, entry)) {
@@ -74,7 +87,9 @@ async function* plainChunks(tree: ExportedTree, filter: Filter, tally: Tally, ta
   output.flush();
   yield* output.full;
   for (const [loss, { first, count }] of losses) {
-    task.warn(`a zip cannot hold ${loss}: ${quote(first)}${count > 1 ? ` and ${count - 1} more` : ''}; a tar can`);
+    task.warn(
+      `a zip cannot hold ${loss}: ${quote(first || '/')}${count > 1 ? ` and ${count - 1} more` : ''}; a tar can`,
+    );
   }
 }
 

@@ -1,15 +1,17 @@
 import { WhioError } from '../../../errors.js';
+import type { XattrMap } from '../../core/index.js';
+import type { ExtraOptions } from '../extras.js';
 import { type ByteString, quote } from '../names.js';
 import type { Task } from '../task.js';
-import type { EntryType, Piece } from '../tree.js';
+import type { FileType, Piece } from '../tree.js';
 import { type NameDecoder, nameDecoder } from './name-encoding.js';
 
 /** One entry of an archive, as it is recorded there. */
 export interface Member {
   /** It may hold `..`, or start with a slash. */
   name: ByteString;
-  /** `link` is a further name of the member `target`, which it may give new data. `special` is a device, a FIFO or a socket. */
-  type: EntryType | 'link' | 'special';
+  /** `link` is a further name of the member `target`, which it may give new data. */
+  type: FileType | 'link';
   mode: number;
   uid: number;
   gid: number;
@@ -19,6 +21,10 @@ export interface Member {
   mtimeNs: bigint;
   /** Where a link or symlink leads. Empty for the rest. */
   target: ByteString;
+  /** The number of a device, if a volume can hold it. */
+  rdev?: number;
+  /** Only if they are kept. A volume may refuse some. */
+  xattrs?: XattrMap;
   /** A file's data without its holes, in order. Call it at most once, before the next member is asked for. */
   pieces(): Iterable<Piece> | AsyncIterable<Piece>;
 }
@@ -40,7 +46,7 @@ export function secondsOf(timeNs: bigint): number {
 }
 
 /** How an archive is to be read. */
-export interface ReadingOptions {
+export interface ReadingOptions extends ExtraOptions {
   /** The most bytes that it may inflate to. */
   maxSize?: number;
   /** Of the names that are not marked as UTF-8. */
@@ -49,6 +55,7 @@ export interface ReadingOptions {
 
 /** What the readers of one archive share: how to refuse it, how to warn, and how far it may inflate. */
 export class Reading {
+  readonly keeps: ExtraOptions;
   readonly #warned = new Set<string>();
   readonly #maxInflatedBytes: number;
   readonly #decoder: NameDecoder | undefined;
@@ -58,8 +65,9 @@ export class Reading {
   constructor(
     readonly name: string,
     readonly task: Task,
-    { maxSize = Number.POSITIVE_INFINITY, encoding }: ReadingOptions,
+    { maxSize = Number.POSITIVE_INFINITY, encoding, xattrs, specials }: ReadingOptions,
   ) {
+    this.keeps = { xattrs, specials };
     this.#maxInflatedBytes = maxSize;
     this.#decoder = encoding === undefined ? undefined : nameDecoder(encoding);
   }

@@ -167,7 +167,8 @@ export class MemberPlacer implements Writer {
       }
       const described = this.#described.size > 0 ? this.#described.get(at) : undefined;
       const { mode, uid, gid, atimeNs, mtimeNs } = old ?? described ?? this.#plainFolder;
-      this.#enter({ ...this.#plainFolder, path: at, name, mode, uid, gid, atimeNs, mtimeNs }, !old);
+      const xattrs = old ? undefined : described?.xattrs;
+      this.#enter({ ...this.#plainFolder, path: at, name, mode, uid, gid, atimeNs, mtimeNs, xattrs }, !old);
     }
     return undefined;
   }

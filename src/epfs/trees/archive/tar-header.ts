@@ -20,6 +20,8 @@ export const FIELDS = {
   type: [156, 1],
   target: [157, 100],
   magic: [257, 8],
+  major: [329, 8],
+  minor: [337, 8],
   prefix: [345, 155],
   regions: [386, 96],
   realSize: [483, 12],

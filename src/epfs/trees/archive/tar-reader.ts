@@ -1,3 +1,4 @@
+import { joinDeviceNumber } from '../../core/index.js';
 import { isZeros } from '../holes.js';
 import { type ByteString, quote } from '../names.js';
 import { PIECE_SIZE, type Piece } from '../tree.js';
@@ -16,6 +17,7 @@ import {
   readText,
 } from './tar-header.js';
 import { MAX_REGIONS, readDataMap, readHeaderMap, toRegions } from './tar-sparse.js';
+import { XATTR_KEY, xattrsIn } from './tar-xattrs.js';
 
 /** Pax records by their keys. */
 type Records = Map<string, ByteString>;
@@ -25,10 +27,10 @@ const TYPES: Record<string, Member['type']> = {
   0: 'file',
   1: 'link',
   2: 'symlink',
-  3: 'special',
-  4: 'special',
+  3: 'character-device',
+  4: 'block-device',
   5: 'directory',
-  6: 'special',
+  6: 'fifo',
   7: 'file',
   D: 'directory',
   S: 'file',
@@ -38,7 +40,6 @@ const METADATA_TYPES = new Set('xXgLKAV');
 const ATTRIBUTES_LOST = 'extended attributes and ACLs are not kept';
 const SPARSE_MAP = 'GNU.sparse.map';
 const USED_KEY = /^(path|linkpath|size|uid|gid|[am]time|SCHILY\.filetype|GNU\.sparse\.(name|size|realsize|major|map))$/;
-const ATTRIBUTE_KEY = /^(SCHILY|LIBARCHIVE)\.(xattr|acl)\.|^RHT\.security\./;
 
 /** Reads v7, ustar, GNU and pax archives, in one pass. */
 export class TarReader {
@@ -116,9 +117,9 @@ export class TarReader {
     if (!decoded) throw this.#damaged('a pax header is malformed');
     const map: ByteString[] = [];
     for (const [key, value] of decoded) {
-      if (USED_KEY.test(key)) records.set(key, value);
+      if (USED_KEY.test(key) || (this.reading.keeps.xattrs && XATTR_KEY.test(key))) records.set(key, value);
       else if (key === 'GNU.sparse.offset' || key === 'GNU.sparse.numbytes') map.push(value);
-      else if (ATTRIBUTE_KEY.test(key)) this.reading.warnOnce(ATTRIBUTES_LOST);
+      else if (XATTR_KEY.test(key)) this.reading.warnOnce(ATTRIBUTES_LOST);
     }
     if (map.length > 0) records.set(SPARSE_MAP, map.join());
   }
@@ -145,6 +146,10 @@ export class TarReader {
       name,
       type: type === 'file' && name.endsWith('/') ? 'directory' : type,
       ...attributes,
+      rdev: joinDeviceNumber(readNumber(header, FIELDS.major), readNumber(header, FIELDS.minor)),
+      xattrs: reading.keeps.xattrs
+        ? xattrsIn(records, (problem) => reading.task.warn(`${quote(name)} ${problem}`))
+        : undefined,
       size,
       target: records.get('linkpath') || decoded(this.#longNames.get('K') || readText(header, FIELDS.target)),
       pieces: () => {

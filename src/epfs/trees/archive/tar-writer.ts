@@ -1,4 +1,5 @@
 import { builtin } from '../../../internal/runtime.js';
+import { splitDeviceNumber } from '../../core/index.js';
 import { type ByteString, toBytes } from '../names.js';
 import type { Entry, Item, Writer } from '../tree.js';
 import { NANOS_PER_SECOND, type Region, secondsOf } from './member.js';
@@ -14,11 +15,14 @@ import {
   writeNumber,
 } from './tar-header.js';
 import { encodeDataMap } from './tar-sparse.js';
+import { encodeXattrs } from './tar-xattrs.js';
 
 /** Tar reads and writes in records of 20 blocks. */
 const RECORD = 20 * BLOCK;
 const ZEROS = Buffer.alloc(RECORD);
 const METADATA = { mode: 0o644, uid: 0, gid: 0, mtimeNs: 0n };
+/** A tar cannot hold a socket. */
+const SPECIAL_FLAGS: Record<string, string> = { 'character-device': '3', 'block-device': '4', fifo: '6' };
 
 /** Writes ustar, with pax records for what does not fit it. The data of a file must be that of its regions, whole. */
 export class TarWriter implements Writer {
@@ -37,9 +41,12 @@ export class TarWriter implements Writer {
     else if (item.kind === 'symlink') this.#header('2', name, entry, 0, item.target.toString('latin1'));
     else if (kind === 'close') this.#pad();
     else if (kind === 'open') this.#open(name, entry);
-    else if (kind === 'link') this.#header('1', name, entry, 0, this.#firstNames.get(entry.id));
-    else if (kind === 'enter' && name !== '') this.#header('5', `${name}/`, entry, 0);
-    if (entry.nlink > 1 && (kind === 'open' || kind === 'symlink')) this.#firstNames.set(entry.id, name);
+    else if (kind === 'special') this.#header(SPECIAL_FLAGS[entry.type], name, entry, 0);
+    else if (kind === 'link')
+      this.#header('1', name, { ...entry, xattrs: undefined, rdev: 0 }, 0, this.#firstNames.get(entry.id));
+    else if (kind === 'enter' && (name !== '' || entry.xattrs?.size)) this.#header('5', `${name || '.'}/`, entry, 0);
+    if (entry.nlink > 1 && (kind === 'open' || kind === 'symlink' || kind === 'special'))
+      this.#firstNames.set(entry.id, name);
   }
 
   /** Marks the end, with two blocks of zeros. */
@@ -66,7 +73,7 @@ export class TarWriter implements Writer {
   #header(
     flag: string,
     name: ByteString,
-    entry: Pick<Entry, keyof typeof METADATA>,
+    entry: Pick<Entry, keyof typeof METADATA | 'rdev' | 'xattrs'>,
     size: number,
     target = '',
     given = '',
@@ -91,6 +98,12 @@ export class TarWriter implements Writer {
     const timeFits =
       writeNumber(block, FIELDS.mtime, secondsOf(entry.mtimeNs)) && entry.mtimeNs % NANOS_PER_SECOND === 0n;
     if (!timeFits) records += encodeRecord('mtime', encodeTime(entry.mtimeNs));
+    if (entry.xattrs) records += encodeXattrs(entry.xattrs);
+    if (flag === '3' || flag === '4') {
+      const [major, minor] = splitDeviceNumber(entry.rdev ?? 0);
+      writeNumber(block, FIELDS.major, major);
+      writeNumber(block, FIELDS.minor, minor);
+    }
     if (records !== '') this.#metadata('x', records);
     writeNumber(block, FIELDS.mode, entry.mode);
     text(FIELDS.type, flag);

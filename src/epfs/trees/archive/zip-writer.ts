@@ -1,7 +1,6 @@
 import { builtin } from '../../../internal/runtime.js';
-import { FILE, FOLDER, SYMLINK } from '../../core/index.js';
 import { quote, toBytes } from '../names.js';
-import { type Entry, type Item, PIECE_SIZE, type Writer } from '../tree.js';
+import { type Entry, type Item, PIECE_SIZE, TYPE_BITS, type Writer } from '../tree.js';
 import { NANOS_PER_SECOND, secondsOf } from './member.js';
 import { Output } from './output.js';
 import {
@@ -35,7 +34,6 @@ interface Header {
 /** A number, after its length in bytes. */
 type Numeral = [length: 1 | 2 | 4 | 8, value: number | bigint];
 
-const TYPE_BITS = { file: FILE, directory: FOLDER, symlink: SYMLINK };
 const MAX_NAME_BYTES = 0xffff;
 const MAX_NTFS_TICKS = 2n ** 63n - 1n;
 /** The stored size is not known in advance, and deflating can add a little. */
