@@ -42,6 +42,8 @@ export interface VolumeOptions extends StoreOptions {
 const { O_CREAT, O_TRUNC } = hostFs.constants;
 const MAX_LABEL_BYTES = 255;
 const owners = new WeakMap<object, VolumeEngine>();
+/** The open asynchronous transactions. As entries of `owners`, they would keep the garbage collector busy. */
+const transactions = new Set<VolumeEngine>();
 
 /** The key of an option that only the tools give: open the volume read-only, and leave out damaged pages. */
 export const SALVAGE: unique symbol = Symbol('salvage');
@@ -69,7 +71,7 @@ export function draftVolume(
 
 /** The volume whose `fs` this is, if any. */
 export function volumeOwning(fs: object): VolumeEngine | undefined {
-  return owners.get(fs);
+  return owners.get(fs) ?? [...transactions].find((each) => each.fs === fs);
 }
 
 function start(
@@ -117,7 +119,8 @@ class VolumeHandle implements VolumeEngine {
     } = coreOn(store, clock, cwd, lender));
     this.#face = new NodeFace(this, lender !== undefined);
     this.fs = this.#face.fs;
-    owners.set(this.fs, this);
+    if (lender) transactions.add(this);
+    else owners.set(this.fs, this);
     store.attach({
       describeKey: (key) => describeKey(this, key),
       reverted: () => this.inodes.forget(),
@@ -126,6 +129,7 @@ class VolumeHandle implements VolumeEngine {
         for (const device of this.#devices) device.movedFrom(revision);
       },
       closing: () => {
+        transactions.delete(this);
         this.#face.close();
         for (const device of this.#devices) device.close();
         this.inodes.reapDeleted();

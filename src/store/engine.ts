@@ -111,8 +111,11 @@ export interface Changes {
    * changes anything is the newest. It may block, and throw `EBUSY`.
    */
   changing<T>(work: () => T): T;
-  /** Like `changing`, without blocking: `change` runs now or later, in order. `fail` takes any error, of `change` too. */
-  whenChangeable(change: Change, fail: (error: unknown) => void): void;
+  /**
+   * Like `changing`, without blocking: `change` runs now or later, in order. `fail` takes any error, of `change` too. A
+   * change that `isTidying` may be overtaken, and is given up at `close`.
+   */
+  whenChangeable(change: Change, fail: (error: unknown) => void, isTidying?: boolean): void;
   /** Inside `atomically`, beside the change that needs them: sets bits of `Feature`. They are undone with it. */
   useFeatures(features: number): void;
   dropTable(name: string): boolean;

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { tryLock } from 'fs-native-extensions';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { Volume } from 'whio/epfs';
 import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -49,4 +50,20 @@ test.each([
   fs.closeSync(fd);
   using reader = Store.open(path, { readOnly: true });
   expect(String(reader.table('t').get('k'))).toBe(text);
+});
+
+test('freeing a deleted file waits for no other writer in sync or close, and is done at the next opening', () => {
+  const path = join(scratchFolder(), 'volume');
+  const volume = Volume.open(path, { create: true, shared: true, waitMs: 20 });
+  volume.fs.writeFileSync('/big', Buffer.alloc(500_000, 1));
+  const file = volume.fs.openSync('/big', 'r');
+  volume.transaction(() => volume.fs.unlinkSync('/big'));
+  const otherWriter = fs.openSync(path, 'r+');
+  expect(tryLock(otherWriter, WRITE_LOCK, 1)).toBe(true);
+  volume.fs.closeSync(file);
+  expect(failureOf(() => volume.sync())).toBe('no error');
+  volume.close();
+  fs.closeSync(otherWriter);
+  using again = Volume.open(path);
+  expect(again.usage().used).toBeLessThan(100_000);
 });

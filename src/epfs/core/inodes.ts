@@ -283,6 +283,7 @@ export class Inodes {
       this.store.whenChangeable(
         () => this.#reap(ino),
         () => {},
+        true,
       );
   }
 

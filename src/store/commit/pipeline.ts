@@ -117,7 +117,7 @@ export class Pipeline {
   /** The queue stage of a synchronous change: it makes those that were called before it. This may block for the lock. */
   catchUp(): void {
     this.outer?.catchUp();
-    if (!this.queue.isWaiting || !this.writable || this.nesting.innerIsWriting) return;
+    if (!this.queue.mustCatchUp || !this.writable || this.nesting.innerIsWriting) return;
     const { state } = this.status;
     if ((state === 'idle' || state === 'transaction') && !this.#obstacle()) this.withLock(() => this.queue.catchUp());
   }

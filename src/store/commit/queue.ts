@@ -16,7 +16,7 @@ const OUTER_POLL_MS = 4;
 
 /** The asynchronous changes of one handle that cannot be made yet. They are made in the order of their calls. */
 export class ChangeQueue {
-  #entries: { change: Change; fail(error: unknown): void; sinceMs: number }[] = [];
+  #entries: { change: Change; fail(error: unknown): void; sinceMs: number; isTidying: boolean }[] = [];
   #next = 0;
   #isRunning = false;
   /** What calls `resume`: a timer, or the next turn of the event loop. */
@@ -37,16 +37,23 @@ export class ChangeQueue {
     return this.#next < this.#entries.length && !this.#isRunning;
   }
 
+  /** Like `isWaiting`, but it leaves out tidying, for which no call has to block. */
+  get mustCatchUp(): boolean {
+    if (!this.isWaiting) return false;
+    for (let at = this.#next; at < this.#entries.length; at++) if (!this.#entries[at].isTidying) return true;
+    return false;
+  }
+
   /** Whether a change that is made now goes ahead at once. */
   get isClear(): boolean {
     return !this.isWaiting && !this.obstacle() && !this.lock?.isMissing && (this.#isRunning || !this.lock?.isWanted);
   }
 
   /** Makes `change` as soon as its turn has come, which may be now. `fail` takes any error, of `change` too. */
-  add(change: Change, fail: (error: unknown) => void): void {
+  add(change: Change, fail: (error: unknown) => void, isTidying = false): void {
     const isClear = this.isClear;
     if (isClear && this.#run(change, fail, false) !== UNFINISHED) return;
-    this.#entries.push({ change, fail, sinceMs: monotonicMs() });
+    this.#entries.push({ change, fail, sinceMs: monotonicMs(), isTidying });
     this.onWait?.();
     if (isClear) this.#resumeInNextTurn();
     else if (!this.#wakeUp) this.resume();

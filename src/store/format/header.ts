@@ -19,7 +19,7 @@ import {
   set48,
   setPointer,
 } from './layout.js';
-import { type Epoch, newEpochId } from './lineage.js';
+import { decodeEpochs, EPOCH_BYTES, type Epoch, encodeEpochs, newEpochId } from './lineage.js';
 import { EMPTY_MAP, getMapRoot, type MapRoot, setMapRoot } from './map-node.js';
 import { getPastCommits, NO_PAST_COMMITS, type PastCommits, setPastCommits } from './past-commits.js';
 
@@ -95,7 +95,6 @@ const NUMBERS = [
   'branch',
   'fixedSize',
 ] as const;
-const EPOCH_BYTES = 22;
 const At = {
   crc: 8,
   version: 12,
@@ -157,10 +156,7 @@ export function encodeHeader(header: Header, role: Role = Role.original, block =
   const epochsAt = setExtras(block, At.extras, header);
   const epochCount = Math.min(header.epochs.length, epochsThatFit(epochsAt));
   set16(block, At.epochCount, epochCount);
-  for (let index = 0; index < epochCount; index++) {
-    block.write(header.epochs[index].id, epochsAt + EPOCH_BYTES * index, 'hex');
-    set48(block, epochsAt + EPOCH_BYTES * index + 16, header.epochs[index].firstCommit);
-  }
+  block.set(encodeEpochs(header.epochs).subarray(0, epochCount * EPOCH_BYTES), epochsAt);
   if (header.past.listed.length > 0 || header.past.unlisted) {
     set32(block, At.compatibleFeatures, LISTS_PAST_COMMITS);
     setPastCommits(block, header.past);
@@ -267,10 +263,7 @@ export function decodeHeader(block: Buffer, name: string): Header {
   );
   const [extras, epochsAt] = getExtras(block, At.extras, flags);
   const epochCount = Math.min(get16(block, At.epochCount), epochsThatFit(epochsAt));
-  const epochs = Array.from({ length: epochCount }, (_, index): Epoch => {
-    const at = epochsAt + EPOCH_BYTES * index;
-    return { id: block.toString('hex', at, at + 16), firstCommit: get48(block, at + 16) };
-  });
+  const epochs = decodeEpochs(block, epochsAt, epochCount);
   const [root, snapshotRoot] = [getRoot(block, At.root), getRoot(block, At.snapshotRoot)];
   const map = getMapRoot(block, At.map);
   const readOnlyFeatures = get32(block, At.readOnlyCompatibleFeatures);

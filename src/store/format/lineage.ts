@@ -1,4 +1,5 @@
 import { builtin } from '../../internal/runtime.js';
+import { get48, set48 } from './layout.js';
 
 /**
  * The commits of one handle, which form a line. Commit numbers repeat in copies of a file; with the id, they do not.
@@ -20,6 +21,33 @@ export interface Lineage {
 
 /** How many epochs a header remembers at most. A mirror that is further behind compares everything. */
 const MAX_EPOCHS = 128;
+
+/** The stored length of an epoch. */
+export const EPOCH_BYTES = 22;
+const ID_BYTES = 16;
+
+/** Most commits have the very list of the one before. */
+let lastEncoded: { epochs: readonly Epoch[]; bytes: Buffer } | undefined;
+
+/** The stored form of a list of epochs, which must not be changed. */
+export function encodeEpochs(epochs: readonly Epoch[]): Buffer {
+  if (lastEncoded?.epochs === epochs) return lastEncoded.bytes;
+  const bytes = Buffer.alloc(epochs.length * EPOCH_BYTES);
+  for (const [index, { id, firstCommit }] of epochs.entries()) {
+    bytes.write(id, EPOCH_BYTES * index, 'hex');
+    set48(bytes, EPOCH_BYTES * index + ID_BYTES, firstCommit);
+  }
+  lastEncoded = { epochs, bytes };
+  return bytes;
+}
+
+/** Reads `count` epochs from `start` on. */
+export function decodeEpochs(bytes: Buffer, start: number, count: number): Epoch[] {
+  return Array.from({ length: count }, (_, index): Epoch => {
+    const at = start + EPOCH_BYTES * index;
+    return { id: bytes.toString('hex', at, at + ID_BYTES), firstCommit: get48(bytes, at + ID_BYTES) };
+  });
+}
 
 /** A random id. */
 export function newEpochId(): string {

@@ -141,8 +141,11 @@ export class MapNode implements MapRoot {
     return this.children[Math.floor(((block - this.firstBlock) * FANOUT) / this.span)];
   }
 
-  /** The bytes to store, after those of the children. It brings the checksum and the longest run up to date. */
-  encode(): Uint8Array {
+  /**
+   * The bytes to store, after those of the children. It brings the checksum and the longest run up to date. `changed`
+   * has every child that has changed since the last call, and may have other nodes.
+   */
+  encode(changed: readonly MapNode[]): Uint8Array {
     let bytes: Buffer;
     let longestRun = 0;
     if (this.level === 0) {
@@ -154,14 +157,18 @@ export class MapNode implements MapRoot {
       bytes = Buffer.from(counts.buffer, counts.byteOffset, BLOCK);
       if (BIG_ENDIAN) bytes = Buffer.from(bytes).swap16();
     } else {
-      const isFirst = this.#encoded === undefined;
+      const { children } = this;
+      const candidates = this.#encoded && changed.length < FANOUT ? changed : children;
       this.#encoded ??= Buffer.allocUnsafe(BLOCK);
       bytes = this.#encoded;
-      for (let index = 0, at = 0; index < FANOUT; index++, at += ENTRY_BYTES) {
-        const child = this.children[index];
-        if (isFirst || child.dirty) setMapRoot(bytes.fill(0, at, at + ENTRY_BYTES), at, child);
-        if (child.longestRun > longestRun) longestRun = child.longestRun;
+      for (const child of candidates) {
+        const index = ((child.firstBlock - this.firstBlock) * FANOUT) / this.span;
+        const at = index * ENTRY_BYTES;
+        if (child.level === this.level - 1 && children[index] === child) setMapRoot(bytes.fill(0, at, at + ENTRY_BYTES), at, child);
       }
+      // The last child is nearly always empty, which ends this at once.
+      for (let index = FANOUT - 1; index >= 0 && longestRun < LEAF_BLOCKS; index--)
+        longestRun = Math.max(longestRun, children[index].longestRun);
     }
     this.longestRun = longestRun;
     this.longestAvailable = longestRun;

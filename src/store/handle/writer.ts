@@ -57,8 +57,8 @@ export abstract class Writer extends View {
     return this.pinLastCommit();
   }
 
-  override whenChangeable(change: Change, fail: (error: unknown) => void): void {
-    if (this.writable && !this.closed) this.queue.add(change, fail);
+  override whenChangeable(change: Change, fail: (error: unknown) => void, isTidying?: boolean): void {
+    if (this.writable && !this.closed) this.queue.add(change, fail, isTidying);
     else super.whenChangeable(change, fail);
   }
 

@@ -24,7 +24,7 @@ const SLACK_SHARE = 1 / 32;
  * A small commit looks for one run that holds all of it. For that the file may grow until this part of it lies unused,
  * unless the commits add data: each of those would leave a gap behind for good.
  */
-const REWRITING_SLACK_SHARE = 1 / 4;
+const REWRITING_SLACK_SHARE = 1 / 5;
 
 /** Byte ranges in the order in which they were added. */
 class RangeLog {

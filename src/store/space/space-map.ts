@@ -147,7 +147,8 @@ export class SpaceMap {
     }
     onPlaced();
     const upward = this.#dirty.sort((a, b) => a.level - b.level);
-    const encoded = new Map(upward.map((node: MapNode): [MapNode, Uint8Array] => [node, node.encode()]));
+    const encoded = new Map<MapNode, Uint8Array>();
+    for (const node of upward) encoded.set(node, node.encode(upward));
     for (const node of placed) this.#disk.write(encoded.get(node) as Uint8Array, node.block * BLOCK);
     const { level, block, crc, longestRun } = this.#root;
     return { level, block, crc, longestRun };

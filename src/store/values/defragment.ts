@@ -6,7 +6,7 @@ import { isUnshared, type Repackable, tryToMove } from './repack.js';
 /** A file of fewer blocks is left as it is. */
 const MIN_BLOCKS = 1024;
 /** It starts once less than this part of the file is live, and no run of this many blocks is free. */
-const TARGET_LIVE_SHARE = 0.72;
+const TARGET_LIVE_SHARE = 0.76;
 const USEFUL_RUN = 32;
 /** A value moves if less than this part of the blocks around it is live. */
 const SPARSE_SHARE = 0.6;
