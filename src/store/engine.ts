@@ -165,6 +165,8 @@ export interface Maintenance {
   readonly features: number;
   /** Of a fork: the path of its base from the fork's folder, which is empty if the base is no file. */
   readonly basePath: string | undefined;
+  /** Of a fork: where its base was found. */
+  readonly baseDevice: Device | undefined;
   readonly encrypted: boolean;
   /** Options that open what has the same master key, and give a new container that key and password. They show no secret. */
   readonly secret: Secret;

@@ -97,6 +97,10 @@ export abstract class View implements Engine, TableSource {
     return this.pipeline.state.features;
   }
 
+  get baseDevice(): Device | undefined {
+    return this.disk.base?.device;
+  }
+
   get basePath(): string | undefined {
     return this.pipeline.state.header.base?.path;
   }

@@ -43,6 +43,10 @@ export class Base implements BaseBlocks {
     }
   }
 
+  get device(): Device {
+    return this.#file.device;
+  }
+
   read(target: Uint8Array, position: number): void {
     try {
       this.#disk.read(target, position);

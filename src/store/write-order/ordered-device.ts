@@ -28,6 +28,7 @@ const OUT_OF_ROOM = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 
 /** The container that a fork reads its unchanged blocks from. */
 export interface BaseBlocks {
+  readonly device?: Device;
   read(target: Uint8Array, position: number): void;
   /** Throws unless it still has the state that was forked. */
   verify(): void;
