@@ -164,7 +164,8 @@ export class MapNode implements MapRoot {
       for (const child of candidates) {
         const index = ((child.firstBlock - this.firstBlock) * FANOUT) / this.span;
         const at = index * ENTRY_BYTES;
-        if (child.level === this.level - 1 && children[index] === child) setMapRoot(bytes.fill(0, at, at + ENTRY_BYTES), at, child);
+        if (child.level === this.level - 1 && children[index] === child)
+          setMapRoot(bytes.fill(0, at, at + ENTRY_BYTES), at, child);
       }
       // The last child is nearly always empty, which ends this at once.
       for (let index = FANOUT - 1; index >= 0 && longestRun < LEAF_BLOCKS; index--)
