@@ -5,6 +5,7 @@ import { hostFs, nowMs } from '../internal/runtime.js';
 import type { Engine } from '../store/engine.js';
 import { crc32 } from '../store/format/index.js';
 import { openEngine } from '../store/handle/index.js';
+import type { Secret } from '../store/index.js';
 import { type Batch, BLOCK, type CopiedCommit, newBlocks, type StoredCommit } from '../store/upkeep/blocks/index.js';
 import { type OrderedDevice, readerOf } from '../store/write-order/index.js';
 import { withOutlook } from './patience.js';
@@ -18,9 +19,9 @@ const SETTLING_MS = 3000;
 const REGION_BLOCKS = 256;
 
 /** Opens a container for reading, which pins its last commit. */
-export function openContainer(container: Container): Engine {
+export function openContainer(container: Container, secret: Secret): Engine {
   try {
-    return openEngine(container, { readOnly: true, cacheSize: 0 });
+    return openEngine(container, { ...secret, readOnly: true, cacheSize: 0 });
   } catch (error) {
     const code = errorCode(error);
     const isToCome = code === 'ENOENT' || ((code === 'EINVAL' || code === 'ECORRUPT') && isUnfinished(container));

@@ -15,6 +15,7 @@ import {
   type VersionChoice,
 } from './options.js';
 import { checkedCredentials, credentialsFromEnvironment } from './s3/keys.js';
+import { checkSecret } from './secrets.js';
 
 /** Options of {@link BucketDevice.open}. */
 export interface BucketDeviceOptions extends BucketOptions, VersionChoice {
@@ -67,6 +68,7 @@ export class BucketDevice extends Device {
     this.#identity = identity;
     this.#size = size;
     this.#headers = pieces[0].bytes;
+    checkSecret(this.#headers, this.url, options);
     this.#cache = new RangeCache(size, BLOCK, cacheSize, (start, end) => this.#fetch(start, end));
     for (const { block, bytes } of pieces) this.#cache.offer(bytes, block * BLOCK);
   }

@@ -53,11 +53,11 @@ export async function follow(
 ): Promise<void> {
   const own = ['force', 'onVersion', 'onWarning', 'onProgress', 'finish', 'signal'] as const;
   checkOptions(options, [...BUCKET_OPTIONS, ...own], MISPLACED);
-  const { onVersion, onWarning, onProgress, finish, signal } = options;
+  const { onVersion, onWarning, onProgress, finish, signal, password, encryptionKey } = options;
   const force = isOn(options, 'force');
   const objects = openObjects(addressOf(url, options), options, signal);
   const { monotonicMs, wait } = objects.surroundings;
-  const pusher = new Pusher(container, objects, { onProgress, onWarning, startsAfresh: true });
+  const pusher = new Pusher(container, objects, { onProgress, onWarning, password, encryptionKey, startsAfresh: true });
   const patience = new Patience(onWarning);
   const either = finish && signal ? AbortSignal.any([finish, signal]) : (finish ?? signal);
   for (;;) {

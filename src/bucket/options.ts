@@ -1,5 +1,6 @@
 import { describeValue } from '../internal/arguments.js';
 import type { Misplaced } from '../internal/options.js';
+import type { Secret } from '../store/index.js';
 import type { Sizes, Surroundings } from './surroundings.js';
 
 /** The keys that requests are signed with. */
@@ -12,8 +13,11 @@ export interface Credentials {
   sessionToken?: string;
 }
 
-/** How to reach a bucket. A folder needs none of this. */
-export interface BucketOptions {
+/**
+ * How to reach a bucket, of which a folder needs nothing, and the password or key of an encrypted container. Only
+ * `push`, `follow` and `pull` need that. The other calls check it if it is given.
+ */
+export interface BucketOptions extends Secret {
   /** The server's URL. Default: `AWS_ENDPOINT_URL_S3`, `AWS_ENDPOINT_URL`, or else Amazon's. */
   endpoint?: string | URL;
   /** Default: `AWS_REGION`, `AWS_DEFAULT_REGION`, or else `us-east-1`. */
@@ -66,6 +70,8 @@ export const BUCKET_OPTIONS = [
   'timeoutMs',
   'retries',
   'simulated',
+  'password',
+  'encryptionKey',
 ] as const;
 
 /** What no call that lacks it may ignore. */

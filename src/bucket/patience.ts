@@ -11,7 +11,8 @@ export type Outlook = 'passing' | 'doubtful' | 'lasting';
 /** What the network, a server or this machine lacks for a while. */
 const PASSING_CODES = `EAGAIN EAI_AGAIN EBUSY ECONNABORTED ECONNREFUSED ECONNRESET EDQUOT EHOSTDOWN EHOSTUNREACH EMFILE
   ENETDOWN ENETUNREACH ENFILE ENOMEM ENOSPC ENOTFOUND EPIPE ESTALE ETIMEDOUT EADDRNOTAVAIL`.split(/\s+/);
-const LASTING_CODES = 'EACCES ECONFLICT ECORRUPT EINVAL EISDIR ELOOP ENOENT ENOTDIR ENOTSUP EPERM'.split(' ');
+const LASTING_CODES =
+  'EACCES ECONFLICT ECORRUPT EINVAL EISDIR EKEYREJECTED ELOOP ENOENT ENOKEY ENOTDIR ENOTSUP EPERM'.split(' ');
 /** Damage that is met in so many rounds in a row is in the data, and not in its reading. */
 const DAMAGED_ROUNDS = 3;
 

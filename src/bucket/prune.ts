@@ -13,6 +13,7 @@ import { BUCKET_OPTIONS, type BucketOptions, isOn, MISPLACED } from './options.j
 import { inParallel } from './parallel.js';
 import { type Base, type PackSizes, planBase, presentBase, runsInUse, uploadBase } from './rebase.js';
 import { dropsAfter, firstNeeded, horizonOf } from './retention.js';
+import { checkSecret } from './secrets.js';
 
 /** Options of {@link prune}. It needs `keep` or `keepForMs`; with both, a version stays if either keeps it. */
 export interface PruneOptions extends BucketOptions {
@@ -98,6 +99,7 @@ async function sweep(
   options: PruneOptions & { graceMs: number },
 ): Promise<{ versions: number; garbage: Pack[] } | undefined> {
   const { graceMs, dryRun } = options;
+  checkSecret(Buffer.from(head.manifest.header, 'base64'), objects.name, options);
   if (!dryRun) await probeQuickly(objects, head.bareEtags);
   const plan = await planSweep(objects, head, options);
   const { first, horizon, entryOf, packs } = plan;

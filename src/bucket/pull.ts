@@ -3,10 +3,11 @@ import { errorCode, WhioError } from '../errors.js';
 import { checkOptions } from '../internal/options.js';
 import { hostFs, nextTurn } from '../internal/runtime.js';
 import { NewFile, quotePath } from '../store/file/index.js';
+import type { Seal } from '../store/format/index.js';
 import type { TaskOptions } from '../store/index.js';
 import { toPath } from '../store/opening/index.js';
 import { BLOCK, liveRanges, newBlocks } from '../store/upkeep/blocks/index.js';
-import { OrderedDevice } from '../store/write-order/index.js';
+import { readerOf } from '../store/write-order/index.js';
 import { versionAddressOf } from './address.js';
 import { describeVersion, readHead, rereading, withHead } from './layout/head.js';
 import { authorOf, PACKS, packUrl } from './layout/packs.js';
@@ -15,6 +16,7 @@ import { VersionReader } from './layout/version-reader.js';
 import type { Objects } from './objects.js';
 import { openObjects } from './open-objects.js';
 import { BUCKET_OPTIONS, type BucketOptions, isOn, MISPLACED, type Version, type VersionChoice } from './options.js';
+import { sealOf } from './secrets.js';
 import { SyncingWriter } from './syncing-writer.js';
 
 /** Options of {@link pull}. */
@@ -34,7 +36,7 @@ const NO_GROUP = -1;
 
 /**
  * Downloads a version, with its snapshots, to a file that can be written to and pushed again. The file appears only
- * once it is whole and durable, and all its checksums are verified.
+ * once it is whole and durable, and all its checksums are verified. That takes the password or key of an encrypted one.
  *
  * @example
  * ```ts
@@ -94,6 +96,7 @@ async function saveAs(
   objects: Objects,
   options: PullOptions,
 ): Promise<void> {
+  const seal = sealOf(version, options);
   const mode = (version.manifest.mode ?? 0o666) | 0o600;
   const target = new NewFile(path, replace, true, { mode, gid: NO_GROUP });
   const writer = new SyncingWriter(target.device);
@@ -103,7 +106,7 @@ async function saveAs(
       throw new WhioError('EEXIST', `${quotePath(path)} has just been made`);
     await download(version, writer, options);
     writer.startSync();
-    await verifyAndMend(version, writer, objects);
+    await verifyAndMend(version, seal, writer, objects);
     await writer.finish();
     target.publish();
   } finally {
@@ -127,8 +130,8 @@ async function download(version: VersionReader, writer: SyncingWriter, { onProgr
 }
 
 /** Follows every pointer of the file, so it finds a block that was left out as well as one that is wrong. */
-async function verify(version: VersionReader, device: FileDevice, objects: Objects): Promise<void> {
-  const commit = { disk: new OrderedDevice(device, version.name, true), header: version.header };
+async function verify(version: VersionReader, seal: Seal, device: FileDevice, objects: Objects): Promise<void> {
+  const commit = { disk: readerOf(device, version.name, seal), header: version.header };
   let buffer = new Uint8Array(0);
   for await (const batch of newBlocks(commit, undefined, VERIFY_BYTES)) {
     if (buffer.length < batch.byteLength) buffer = new Uint8Array(2 * batch.byteLength);
@@ -139,10 +142,15 @@ async function verify(version: VersionReader, device: FileDevice, objects: Objec
 }
 
 /** A bit that was flipped on its way should not cost the whole download. Damage that stays names its object. */
-async function verifyAndMend(version: VersionReader, writer: SyncingWriter, objects: Objects): Promise<void> {
+async function verifyAndMend(
+  version: VersionReader,
+  seal: Seal,
+  writer: SyncingWriter,
+  objects: Objects,
+): Promise<void> {
   for (let mends = 0; ; mends++) {
     try {
-      return await verify(version, writer.device, objects);
+      return await verify(version, seal, writer.device, objects);
     } catch (error) {
       const position = errorCode(error) === 'ECORRUPT' && / at byte (\d+)/.exec((error as Error).message)?.[1];
       if (!position) throw error;

@@ -30,7 +30,9 @@ export async function push(
   options: PushOptions = {},
 ): Promise<Version | undefined> {
   checkOptions(options, [...BUCKET_OPTIONS, 'force', 'onProgress', 'onWarning', 'signal'], MISPLACED);
-  const { onProgress, onWarning, signal } = options;
+  const { onProgress, onWarning, signal, password, encryptionKey } = options;
   const objects = openObjects(addressOf(url, options), options, signal);
-  return new Pusher(container, objects, { onProgress, onWarning }).push(isOn(options, 'force'));
+  return new Pusher(container, objects, { onProgress, onWarning, password, encryptionKey }).push(
+    isOn(options, 'force'),
+  );
 }

@@ -1,6 +1,7 @@
 import { errorCode, WhioError } from '../errors.js';
 import { permissionsOf } from '../store/file/index.js';
 import { crc32 } from '../store/format/index.js';
+import type { Secret } from '../store/index.js';
 import {
   descendsFrom,
   type Header,
@@ -42,7 +43,7 @@ interface Upload extends Pick<Head, 'log' | 'manifest' | 'top'> {
 }
 
 /** What a pusher tells, and may do. */
-interface PusherOptions extends Pick<TaskOptions, 'onProgress'> {
+interface PusherOptions extends Pick<TaskOptions, 'onProgress'>, Secret {
   onWarning?: (message: string) => void;
   /** Upload all again if the container has lost its history, as long as the newest version is this pusher's own. */
   startsAfresh?: boolean;
@@ -61,6 +62,8 @@ export class Pusher {
   /** The manifests' packs of the newest version that is known to be this container's, and of later tries. */
   #own = new Set<string>();
   #container: 'unknown' | 'missing' | 'found' = 'unknown';
+  /** With it, later pushes cost no scrypt, and go on after the password has been changed. */
+  #unlocked: Secret = {};
   #hasToldOfFreshStart = false;
   #hasToldOfClock = false;
 
@@ -133,7 +136,9 @@ export class Pusher {
 
   #open(): ReturnType<typeof openContainer> {
     try {
-      const engine = openContainer(this.source);
+      const { password, encryptionKey } = this.options;
+      const engine = openContainer(this.source, { ...this.#unlocked, password, encryptionKey });
+      this.#unlocked = engine.secret;
       this.#container = 'found';
       return engine;
     } catch (error) {

@@ -1,4 +1,5 @@
 // How a container stands to its backup, for `epfs versions --file`.
+import type { Secret } from '../store/index.js';
 import { descendsFrom, type Header } from '../store/upkeep/blocks/index.js';
 import { addressOf } from './address.js';
 import { openContainer } from './container.js';
@@ -25,15 +26,15 @@ export interface Standing {
 const POLL_MS = 500;
 
 /** Whether the last commit that a container has at this call is in the bucket, or gets there within `waitMs`. */
-export async function standingOf(file: string, url: string, waitMs: number): Promise<Standing> {
+export async function standingOf(file: string, url: string, waitMs: number, secret: Secret): Promise<Standing> {
   const objects = openObjects(addressOf(url, {}), {});
   const { monotonicMs, wait } = objects.surroundings;
-  const [asked, endMs] = [lastCommitOf(file), monotonicMs() + waitMs];
+  const [asked, endMs] = [lastCommitOf(file, secret), monotonicMs() + waitMs];
   for (let head: KnownHead | undefined; ; await wait(POLL_MS)) {
     head = await readHead(objects, head);
     const pushed = head && (await VersionReader.of(objects, head, newestOf(head))).header;
     // Read after the bucket, since a follower may have pushed later commits of this very file.
-    const found = compare(asked, pushed, lastCommitOf(file));
+    const found = compare(asked, pushed, lastCommitOf(file, secret));
     if (found.unpushed && monotonicMs() < endMs) continue;
     return { ...found, newest: head ? describeVersion(newestOf(head)) : null };
   }
@@ -50,8 +51,8 @@ function compare(asked: Header, pushed: Header | undefined, present: Header): Om
   return { state: 'diverged', unpushed: true, commits: null, reason: whyNoDescendant(present, pushed) };
 }
 
-function lastCommitOf(file: string): Header {
-  const engine = openContainer(file);
+function lastCommitOf(file: string, secret: Secret): Header {
+  const engine = openContainer(file, secret);
   try {
     return engine.storedCommit().header;
   } finally {

@@ -4,6 +4,7 @@ import { describeVersion, withHead } from './layout/head.js';
 import { readVersions } from './layout/log.js';
 import { openObjects } from './open-objects.js';
 import { BUCKET_OPTIONS, type BucketOptions, MISPLACED, type Version } from './options.js';
+import { checkSecret } from './secrets.js';
 
 /**
  * The versions in a bucket, oldest first. It is `ENOENT` if nothing has been pushed there.
@@ -19,6 +20,9 @@ export async function versions(
 ): Promise<Version[]> {
   checkOptions(options, [...BUCKET_OPTIONS, 'signal'], MISPLACED);
   const objects = openObjects(addressOf(url, options), options, options.signal);
-  const entries = await withHead(objects, (head) => readVersions(objects, head.log, head.first));
+  const entries = await withHead(objects, (head) => {
+    checkSecret(Buffer.from(head.manifest.header, 'base64'), objects.name, options);
+    return readVersions(objects, head.log, head.first);
+  });
   return entries.map(describeVersion);
 }

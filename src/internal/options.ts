@@ -27,6 +27,9 @@ const SWITCHES = [
   'xattrs',
 ];
 
+/** What asks for encryption in other libraries. A call that takes `password` refuses these, or a file would stay plain. */
+const ENCRYPTION_ELSEWHERE = /^(passphrase|passwordfile|encrypt|encrypted|encryption|cipher|cipherkey|masterkey)$/;
+
 /** For each of whio's options, what other libraries call it. */
 const SPELT_ELSEWHERE: Record<string, string> = {
   bufferSize: 'highWaterMark chunkSize blockSize',
@@ -94,6 +97,9 @@ export function checkOptionNames<Options extends object, const Names extends rea
     const asked = value === false ? `${given}: false` : given;
     if (Object.hasOwn(misplaced, asked) && value !== 0 && !(Array.isArray(value) && value.length === 0)) {
       throw new TypeError(`there is no option ${asked} here; ${misplaced[asked]}`);
+    }
+    if (value && known.includes('password') && ENCRYPTION_ELSEWHERE.test(plain(given))) {
+      throw new TypeError(`there is no option ${given} here; to encrypt, give password or encryptionKey`);
     }
     // Beside the right name, a similar one is something else of the program's own.
     const meant = known.find((name) =>

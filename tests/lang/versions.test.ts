@@ -18,6 +18,8 @@ testOutcomes(
   decl s [whcl.epfs.create-store s]; [s.table t].put k a; s.create-snapshot x; [s.table t].put k b; echo [[[s.open-snapshot x].table t].get k] ==> a
   decl w [whcl.epfs.create -shared c]; decl r [whcl.epfs.open -read-only -shared c]; w.transaction {w.fs.write a b}; echo [r.fs.list] [[r.refresh].fs.list] ==> [] ["a"]
   decl w [whcl.epfs.create -shared c]; decl r [whcl.epfs.open -shared -wait-ms 9 -read-only c]; w.fs.write a b; whcl.time.mssleep 50; echo [r.fs.list] ==> ["a"]
+  decl c [whcl.epfs.create -password 'one' c]; c.fs.write a b; [c.change-password 'two'].close; echo [catch {whcl.epfs.open c}].errno [[whcl.epfs.open -password 'two' -read-only c].fs.read a] ==> ENOKEY b
+  ${box} c.close; echo [catch {whcl.epfs.open -password 'one' c}].errno; whcl.epfs.create -password undefined d ==> EINVAL!MISUSE
   ${box} echo [catch {whcl.epfs.open -wait-ms 5 c}].errno; whcl.epfs.open -wait-ms soon c ==> EBUSY!MISUSE`,
   onHost,
 );

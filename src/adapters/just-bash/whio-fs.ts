@@ -1,4 +1,5 @@
-import { Volume } from '../../epfs/index.js';
+import { type Secret, Volume } from '../../epfs/index.js';
+import { refuseIdleSecret } from '../../epfs/trees/secrets.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { describeValue } from '../../internal/arguments.js';
 import { checkOptions } from '../../internal/options.js';
@@ -36,6 +37,7 @@ export class WhioFs {
   constructor(volume: Volume, options: WhioFsOptions = {}) {
     if (!(volume instanceof Volume)) throw new TypeError(`WhioFs takes a Volume, not ${describeValue(volume)}`);
     this.#tree = new ShellTree(volume.fs, folderOf(options));
+    refuseIdleSecret(options as Secret, volume);
   }
 
   /** A file as text. */
@@ -241,7 +243,11 @@ export class WhioFs {
 
 function folderOf(options: WhioFsOptions): string {
   const wrong = 'the folder that shows the volume is named by at';
-  checkOptions(options, ['at'], { mountPoint: wrong, root: wrong, readOnly: 'open the volume with it' });
+  checkOptions(options as WhioFsOptions & Secret, ['at', 'password', 'encryptionKey'], {
+    mountPoint: wrong,
+    root: wrong,
+    readOnly: 'open the volume with it',
+  });
   const { at = '/' } = options;
   if (typeof at !== 'string' || !at.startsWith('/')) {
     throw new TypeError(`at must be an absolute path such as "/work", not ${describeValue(at)}`);

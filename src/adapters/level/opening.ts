@@ -5,12 +5,14 @@ import { checkOptionNames } from '../../internal/options.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import type { Engine } from '../../store/engine.js';
 import { openEngine } from '../../store/handle/index.js';
-import type { StoreOptions } from '../../store/index.js';
+import type { Secret, StoreOptions } from '../../store/index.js';
+import { userSecretOf } from '../../store/opening/index.js';
 import { TABLE } from './database.js';
 
 /** Options of {@link WhioLevel}: those of every Level database, those of classic-level, and some of a store's. */
 export interface WhioLevelOptions<Key, Value>
   extends AbstractDatabaseOptions<Key, Value>,
+    Secret,
     Pick<StoreOptions, 'readOnly' | 'maxSize' | 'cacheSize' | 'compress'> {
   /** What classic-level calls `compress`. Default false. */
   compression?: boolean;
@@ -31,7 +33,7 @@ export interface WhioLevelOptions<Key, Value>
 /** The options that say how the file is opened. */
 export type OpenOptions = Pick<
   WhioLevelOptions<unknown, unknown>,
-  'createIfMissing' | 'errorIfExists' | 'readOnly' | 'maxSize' | 'cacheSize' | 'compress' | 'compression'
+  'createIfMissing' | 'errorIfExists' | 'readOnly' | 'maxSize' | 'cacheSize' | 'compress' | 'compression' | keyof Secret
 >;
 
 /** The path that a `location` stands for. */
@@ -43,17 +45,21 @@ export function pathOf(location: string | URL): string {
 
 /** Throws a `TypeError` for an option that is misspelt, or that a Level database cannot honour. */
 export function checkOpenOptions(options: Omit<OpenOptions, 'cacheSize'>): void {
-  checkOptionNames(options, ['readOnly', 'maxSize', 'compress', 'compression', 'createIfMissing', 'errorIfExists'], {
-    shared: 'a Level database has one writer; use a Store',
-    encryptionKey: 'whio does not encrypt',
-    password: 'whio does not encrypt',
-  });
+  checkOptionNames(
+    options,
+    ['readOnly', 'maxSize', 'compress', 'compression', 'createIfMissing', 'errorIfExists', 'password', 'encryptionKey'],
+    {
+      shared: 'a Level database has one writer; use a Store',
+    },
+  );
+  userSecretOf(options);
 }
 
 /** Opens the store of a database, and fails as classic-level does if another writer has it. */
 export function openStore(path: string, options: OpenOptions): Engine {
   checkOpenOptions(options);
-  const { createIfMissing, errorIfExists, readOnly, maxSize, cacheSize, compression } = options;
+  const { createIfMissing, errorIfExists, readOnly, maxSize, cacheSize, compression, password, encryptionKey } =
+    options;
   const { compress = Boolean(compression) } = options;
   const stats = hostFs.statSync(path, { throwIfNoEntry: false });
   const create = Boolean(createIfMissing) && !readOnly;
@@ -67,7 +73,7 @@ export function openStore(path: string, options: OpenOptions): Engine {
   if (!stats && !create) throw new WhioError('ENOENT', `'${path}' does not exist`);
   if (!stats) hostFs.mkdirSync(hostPath.dirname(path), { recursive: true });
   try {
-    return openEngine(path, { create, readOnly, maxSize, cacheSize, compress });
+    return openEngine(path, { create, readOnly, maxSize, cacheSize, compress, password, encryptionKey });
   } catch (cause) {
     if (errorCode(cause) !== 'EBUSY') throw cause;
     throw Object.assign(new Error((cause as Error).message, { cause }), { code: 'LEVEL_LOCKED' });
@@ -75,9 +81,9 @@ export function openStore(path: string, options: OpenOptions): Engine {
 }
 
 /** Deletes the entries of a closed database, and its file unless that holds other things too. */
-export function destroyStore(path: string): void {
+export function destroyStore(path: string, { password, encryptionKey }: Secret): void {
   if (!hostFs.existsSync(path)) return;
-  const engine = openStore(path, {});
+  const engine = openStore(path, { password, encryptionKey });
   let holdsMore: boolean;
   try {
     holdsMore =

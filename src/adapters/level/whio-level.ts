@@ -1,6 +1,7 @@
 import { AbstractLevel, type AbstractOpenOptions, AbstractSnapshot, type Transcoder } from 'abstract-level';
 import { checkOptionNames } from '../../internal/options.js';
 import type { Bounds, Bytes } from '../../store/engine.js';
+import type { Secret } from '../../store/index.js';
 import { Database } from './database.js';
 import { boundsOf, EntryIterator, type Format, fromSlice, type IteratorOptions } from './iterator.js';
 import type { Moment } from './moment.js';
@@ -60,9 +61,9 @@ export class WhioLevel<Key = string, Value = string> extends AbstractLevel<Buffe
     this.location = location;
   }
 
-  /** Deletes a database that is closed. If its file also holds other tables, files or snapshots, those stay. */
-  static async destroy(path: string | URL): Promise<void> {
-    destroyStore(pathOf(path));
+  /** Deletes a database that is closed. If its file also holds other tables, files or snapshots, those stay. An encrypted one needs its secret. */
+  static async destroy(path: string | URL, secret: Secret = {}): Promise<void> {
+    destroyStore(pathOf(path), secret);
   }
 
   /** The bytes of the keys and values from `start` up to `end`, before compression. It goes through their keys. */

@@ -3,6 +3,7 @@ import type { Version } from '../../bucket/index.js';
 import type { Standing } from '../../bucket/standing.js';
 import { isWebUrl } from '../../epfs/trees/index.js';
 import { lazy } from '../../internal/lazy.js';
+import type { Secret } from '../../store/index.js';
 import {
   addCommand,
   commandLine,
@@ -18,6 +19,7 @@ import { formatSize, plural } from './format.js';
 import { Commentary, complain, print, printJson, printJsonArray } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
 import { addPruneCommand, parseCount, parseDuration } from './prune-command.js';
+import { passwordEnvironment, secretOfFile, unlocking } from './secrets.js';
 import { suggestForce } from './tree-flags.js';
 
 interface Flags {
@@ -114,9 +116,10 @@ async function runPush(file: string, url: string, words: string[], flags: Flags)
     throw new UsageError('too many arguments; to run an app, give --follow -- COMMAND');
   }
   if (words[0] === '') throw new UsageError('the COMMAND after -- is empty');
-  if (flags.follow) return runFollow(container, url, words, flags);
+  const secret = await secretOfFile(container);
+  if (flags.follow) return runFollow(container, url, words, flags, secret);
   const version = await withProgress('pushing', ({ onProgress, onWarning }) =>
-    bucket().push(container, url, { force, onProgress, onWarning }),
+    bucket().push(container, url, { force, onProgress, onWarning, ...secret }),
   );
   if (json) printJson(version ?? null);
   else announce(version ? describePush(version) : 'nothing is new');
@@ -127,6 +130,7 @@ function runFollow(
   url: string,
   words: string[],
   { force, json, stopTimeout }: Flags,
+  secret: Secret,
 ): Promise<void> {
   // A reader of the log that stalls or goes away must not stop the backup.
   const output = new Commentary('stdout');
@@ -135,10 +139,12 @@ function runFollow(
     else if (words.length === 0) announce(describePush(version));
   };
   const onWarning = (message: string): void => complain(`warning: ${message}`);
-  const follow: Follow = (ends) => bucket().follow(container, url, { force, onVersion, onWarning, ...ends });
+  const follow: Follow = (ends) => bucket().follow(container, url, { force, onVersion, onWarning, ...secret, ...ends });
   const limitMs = Math.min(stopTimeout ?? STOP_TIMEOUT_MS, MAX_TIMEOUT_MS);
   if (words.length === 0) return following().followAlone(follow, limitMs);
-  return following().followAround(follow, limitMs, { words, env: givenEnvironment ?? process.env });
+  // The app opens the same container, so it keeps the password's variable.
+  const env = { ...(givenEnvironment ?? process.env), ...passwordEnvironment() };
+  return following().followAround(follow, limitMs, { words, env });
 }
 
 function describePush({ number, bytes }: Version): string {
@@ -147,7 +153,8 @@ function describePush({ number, bytes }: Version): string {
 
 async function runVersions(url: string, { json, file, wait }: Flags & WriteFlags): Promise<void> {
   if (file !== undefined) {
-    const standing = await standings().standingOf(localFile(file, 'versions URL --file FILE'), url, wait * 1000);
+    const container = localFile(file, 'versions URL --file FILE');
+    const standing = await standings().standingOf(container, url, wait * 1000, await secretOfFile(container));
     process.exitCode = STATUS_OF[standing.state];
     return json ? printJson(standing) : print(describeStanding(standing));
   }
@@ -172,8 +179,12 @@ async function runPull(url: string, file: string, flags: Flags & WriteFlags): Pr
   const { number, at, force, ifMissing, json } = flags;
   const target = localFile(file, 'pull s3://BUCKET/NAME FILE');
   if (force) waitUntilAlone(target, flags);
-  const version = await withCleanup('pulling', ({ onProgress, signal }) =>
-    bucket().pull(url, target, { number, at, force, ifMissing, onProgress, signal }).catch(suggestForce),
+  const version = await unlocking(url, (secret) =>
+    withCleanup('pulling', ({ onProgress, signal }) =>
+      bucket()
+        .pull(url, target, { number, at, force, ifMissing, onProgress, signal, ...secret })
+        .catch(suggestForce),
+    ),
   );
   if (json) printJson(version ?? null);
   else if (version) announce(`pulled version ${version.number}, of ${version.time.toISOString()}`);

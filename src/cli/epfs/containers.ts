@@ -1,35 +1,61 @@
 import type { Device } from '../../dev/index.js';
 import { Volume, type VolumeOptions } from '../../epfs/index.js';
-import { isArchive, isWebUrl, openRemote, openSource } from '../../epfs/trees/index.js';
+import { isArchive, isWebUrl, type OpenSource, openRemote, openSource } from '../../epfs/trees/index.js';
+import { engineOf } from '../../epfs/volume.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
 import { reserveAlone } from '../../store/file/index.js';
-import { Store } from '../../store/index.js';
+import { type Secret, Store } from '../../store/index.js';
 import { type ReadFlags, readableFile, sourceOptions, type WriteFlags, writableFile } from './arguments.js';
 import { complain } from './output.js';
+import { remember, unlocking } from './secrets.js';
 
 /** A container of either kind. */
 export type Container = Volume | Store;
 
 type Work<Opened, Result> = (opened: Opened) => Result | Promise<Result>;
 
-/** Runs `work` on the volume, or on the snapshot that the flags name, opened for reading. */
-export async function reading<Result>(file: string, flags: ReadFlags, work: Work<Volume, Result>): Promise<Result> {
-  const { volume, close } = explained(file, () => openSource(readableFile(file), sourceOptions(flags)));
+/** How to read a container. */
+export interface Reading extends ReadFlags {
+  /** A password that is given may be meant for another container of the command. */
+  mayBePlain?: boolean;
+}
+
+/** Opens the volume, or the snapshot that the flags name, for reading. */
+export async function openToRead(file: string, flags: Reading): Promise<OpenSource> {
+  const open = (unlocked: Secret): OpenSource =>
+    explained(file, () => openSource(readableFile(file), { ...sourceOptions(flags), unlocked }));
+  const opened = await unlocking(file, open, flags.mayBePlain);
+  remember(file, engineOf(opened.volume).store.secret);
+  return opened;
+}
+
+/** Runs `work` on what {@link openToRead} opens. */
+export async function reading<Result>(file: string, flags: Reading, work: Work<Volume, Result>): Promise<Result> {
+  const { volume, close } = await openToRead(file, flags);
   return closing({ close }, () => work(volume));
+}
+
+/** Before `source` is copied into the container `file`: if the source is encrypted, so must that be, and its key is tried. */
+export function inheritSecret(file: string, source: Volume): void {
+  remember(file, engineOf(source).store.secret);
 }
 
 /** {@link reading} for work that suits a store too. It is also given the container of which a snapshot is one. */
 export async function readingAny<Result>(
   file: string,
-  flags: ReadFlags,
+  flags: Reading,
   work: (opened: Container, whole: Container) => Result | Promise<Result>,
 ): Promise<Result> {
   const { snapshot, headers } = sourceOptions(flags);
   const device = isWebUrl(readableFile(file)) ? openRemote(file, headers) : undefined;
-  return closing(device, () =>
+  return closing(device, async () =>
     closing(
-      explained(file, () => openAny(device ?? file, { readOnly: true })),
+      await unlocking(
+        file,
+        (secret) => explained(file, () => openAny(device ?? file, { ...secret, readOnly: true })),
+        flags.mayBePlain,
+      ),
       (whole) => work(snapshot === undefined ? whole : whole.openSnapshot(snapshot), whole),
     ),
   );
@@ -41,10 +67,11 @@ export async function writing<Result>(
   flags: WriteFlags & { compress?: boolean },
   work: Work<Volume, Result>,
 ): Promise<Result> {
-  return closing(
-    inTurn(file, flags, (waitMs) => Volume.open(file, { compress: flags.compress, waitMs })),
-    work,
+  const volume = await unlocking(file, (secret) =>
+    inTurn(file, flags, (waitMs) => Volume.open(file, { ...secret, compress: flags.compress, waitMs })),
   );
+  remember(file, engineOf(volume).store.secret);
+  return closing(volume, work);
 }
 
 /** {@link writing} for work that suits a store too. */
@@ -54,7 +81,7 @@ export async function writingAny<Result>(
   work: Work<Container, Result>,
 ): Promise<Result> {
   return closing(
-    inTurn(file, flags, (waitMs) => openAny(file, { waitMs })),
+    await unlocking(file, (secret) => inTurn(file, flags, (waitMs) => openAny(file, { ...secret, waitMs }))),
     work,
   );
 }

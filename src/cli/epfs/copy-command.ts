@@ -1,5 +1,5 @@
 import { FileDevice } from '../../dev/index.js';
-import { copy, type ExtraOptions, type Place, type Volume } from '../../epfs/index.js';
+import { copy, type ExtraOptions, type Place, Volume } from '../../epfs/index.js';
 import { fileBehind, isWebUrl, OwnMounts, openSource, sameFile } from '../../epfs/trees/index.js';
 import { builtin, hostFs, hostPath } from '../../internal/runtime.js';
 import { FileStream, Stream } from '../../stream/index.js';
@@ -15,14 +15,18 @@ import {
   type WriteFlags,
   writableFile,
 } from './arguments.js';
-import { writing } from './containers.js';
+import { openToRead, writing } from './containers.js';
 import { complain, standardOutput } from './output.js';
 import { withCleanup, withProgress } from './progress.js';
+import { isEncrypted } from './secrets.js';
 
 interface CopyFlags extends ReadFlags, WriteFlags, ExtraOptions {
   recursive?: boolean;
   compress?: boolean;
 }
+
+/** Has a resource closed in the end. */
+type Own = <Resource extends { close(): void }>(resource: Resource) => Resource;
 
 /** `epfs cp`. */
 export async function runCopy(places: string[], flags: CopyFlags): Promise<void> {
@@ -77,34 +81,36 @@ async function withSources(
   work: (open: (target?: Volume) => Place[]) => Promise<unknown>,
 ): Promise<void> {
   const opened: { close(): void }[] = [];
-  const own = <Resource extends { close(): void }>(resource: Resource): Resource => {
+  const own: Own = (resource) => {
     opened.unshift(resource);
     return resource;
   };
   const views = new Map<string, Volume>();
-  const viewOf = (file: string, container: Volume | string): Volume => {
+  const viewOf = async (file: string): Promise<Volume> => {
     const identity = identify(file);
-    if (!views.has(identity)) views.set(identity, own(openSource(container, sourceOptions(flags))).volume);
+    const how = { ...flags, mayBePlain: targetFile !== undefined };
+    if (!views.has(identity)) views.set(identity, own(await openToRead(file, how)).volume);
     return views.get(identity) as Volume;
   };
-  const toPlace = (text: string): Place | ((target: Volume) => Place) => {
+  let viewOfTarget: Volume | undefined;
+  const toPlace = async (text: string): Promise<Place | ((target: Volume) => Place)> => {
     const inside = splitInside(text);
     if (inside) {
-      const { file } = inside;
-      const at = (container: Volume | string): Place => ({
-        volume: viewOf(file, container),
-        path: pathArgument(inside.path),
-      });
-      return targetFile !== undefined && identify(readableFile(file)) === identify(targetFile)
-        ? at
-        : at(readableFile(file));
+      const [file, path] = [readableFile(inside.file), pathArgument(inside.path)];
+      if (targetFile === undefined || identify(file) !== identify(targetFile))
+        return { volume: await viewOf(file), path };
+      return (target: Volume): Place => {
+        viewOfTarget ??= own(openSource(target, sourceOptions(flags))).volume;
+        return { volume: viewOfTarget, path };
+      };
     }
     if (text !== '-' && (flags.recursive || flags.specials || !isStream(text))) return pathArgument(text);
     const stream = own(text === '-' ? FileStream.fromDescriptor(0) : FileStream.open(pathArgument(text)));
-    return targetFile !== undefined && isMounted(targetFile) ? own(spool(stream, targetFile)) : stream;
+    return targetFile !== undefined && isMounted(targetFile) ? spool(stream, targetFile, own) : stream;
   };
   try {
-    const places = sources.map(toPlace);
+    const places: Awaited<ReturnType<typeof toPlace>>[] = [];
+    for (const source of sources) places.push(await toPlace(source));
     await work((target) => places.map((place) => (typeof place === 'function' ? place(target as Volume) : place)));
   } finally {
     for (const each of opened) each.close();
@@ -116,14 +122,18 @@ function isMounted(file: string): boolean {
 }
 
 /** The rest of a stream, in a temporary file without a name. Whoever feeds the stream may be using the target's mount. */
-function spool(stream: FileStream, targetFile: string): Stream {
+function spool(stream: FileStream, targetFile: string, own: Own): Stream {
   if (sameFile(fileBehind(stream.fd), hostFs.statSync(targetFile, { bigint: true }))) return stream;
   const folder = hostFs.mkdtempSync(hostPath.join(builtin('node:os').tmpdir(), 'epfs-'));
-  const file = FileDevice.open(hostPath.join(folder, 'input'), 'w+');
+  const file = own(FileDevice.open(hostPath.join(folder, 'input'), 'w+'));
   hostFs.rmSync(folder, { recursive: true });
-  stream.copyTo(file);
-  file.seek(0);
-  return file;
+  const encryptionKey = isEncrypted(targetFile) ? builtin('node:crypto').randomBytes(32) : undefined;
+  const spooled = encryptionKey
+    ? own(Volume.open(file, { create: true, lock: false, encryptionKey })).openDevice('/input', 'w+')
+    : file;
+  stream.copyTo(spooled);
+  spooled.seek(0);
+  return spooled;
 }
 
 /** The same for all names of one file. */

@@ -29,7 +29,9 @@ export function runDiff(
   second: string | undefined,
   flags: DiffFlags,
 ): Promise<void> {
-  const { snapshot, ...whole } = flags;
+  const { snapshot, ...rest } = flags;
+  // Comparing a container with its encrypted copy takes one password.
+  const whole = { ...rest, mayBePlain: true };
   const showAgainst = (before: Side, other: string, otherFlags: ReadFlags): Promise<void> =>
     isHostFolder(other)
       ? Promise.resolve(show(before, pathArgument(other), flags))

@@ -13,6 +13,7 @@ import {
 } from './arguments.js';
 import { waitUntilAlone, writing } from './containers.js';
 import { runCopy } from './copy-command.js';
+import { type EncryptFlags, encryptOption, secretForNew } from './secrets.js';
 import { suggestForce, withExtraOptions } from './tree-flags.js';
 
 /** Adds the commands that change a container, each in one transaction. */
@@ -21,6 +22,7 @@ export function addEditCommands(program: Command): void {
   addCommand(program, 'create <FILE>', 'make an empty container', 'create --label notes --max-size 64M notes.epfs')
     .option('--label <TEXT>', 'give the container a label')
     .option('--max-size <SIZE>', 'never let the file grow past this, such as 64M or 2G', parseSize)
+    .addOption(encryptOption('FILE'))
     .option('-f, --force', 'replace FILE if it exists')
     .addOption(waitOption())
     .action(runCreate);
@@ -61,10 +63,14 @@ export function addEditCommands(program: Command): void {
     .action(runRemove);
 }
 
-function runCreate(file: string, flags: WriteFlags & { label?: string; maxSize?: number; force?: boolean }): void {
+async function runCreate(
+  file: string,
+  flags: EncryptFlags & WriteFlags & { label?: string; maxSize?: number; force?: boolean },
+): Promise<void> {
+  const secret = await secretForNew(writableFile(file), flags);
   if (flags.force) waitUntilAlone(file, flags);
   try {
-    create(writableFile(file), flags);
+    create(writableFile(file), flags, secret);
   } catch (error) {
     suggestForce(error);
   }

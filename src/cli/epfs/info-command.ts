@@ -7,11 +7,12 @@ import type { ReadFlags } from './arguments.js';
 import { type Container, readingAny } from './containers.js';
 import { formatBar, formatSize } from './format.js';
 import { print, printFields, printJson } from './output.js';
+import { tookPassword } from './secrets.js';
 
 type Field = [name: string, value: string | number | undefined];
 
 /** What is told of any container. */
-type Outline = Usage & Pick<Info, 'formatVersion' | 'snapshots'>;
+type Outline = Usage & Pick<Info, 'formatVersion' | 'snapshots' | 'encrypted'>;
 
 /** What is told of a store. */
 interface StoreInfo extends Outline {
@@ -26,10 +27,10 @@ export function runInfo(file: string, flags: ReadFlags): Promise<void> {
       found =
         opened instanceof Volume
           ? info(whole as Volume, { snapshot: flags.snapshot })
-          : { tables: opened.tables(), ...outlineOf(whole) };
+          : { tables: opened.tables(), ...outlineOf(whole, file) };
     } catch (error) {
       if (errorCode(error) !== 'ECORRUPT') throw error;
-      if (!flags.json) printOutline([['format', `version ${FORMAT_VERSION}`]], outlineOf(whole));
+      if (!flags.json) printOutline([['format', `version ${FORMAT_VERSION}`]], outlineOf(whole, file));
       (error as Error).message += '; epfs check lists the damage';
       throw error;
     }
@@ -38,8 +39,14 @@ export function runInfo(file: string, flags: ReadFlags): Promise<void> {
   });
 }
 
-function outlineOf(container: Container): Outline {
-  return { formatVersion: FORMAT_VERSION, snapshots: container.snapshots().length, ...container.usage() };
+function outlineOf(container: Container, file: string): Outline {
+  const encryption = tookPassword(file) && { encrypted: true as const };
+  return {
+    formatVersion: FORMAT_VERSION,
+    snapshots: container.snapshots().length,
+    ...container.usage(),
+    ...encryption,
+  };
 }
 
 function contentFields(found: Info | StoreInfo): Field[] {
@@ -65,6 +72,7 @@ function printOutline(contents: Field[], found: Outline): void {
   const { used, snapshotHeld, free, maxSize } = found;
   printFields([
     ...contents,
+    ['encrypted', found.encrypted && 'yes'],
     ['snapshots', found.snapshots],
     ['readers hold', found.readerHeld > 0 ? `${formatSize(found.readerHeld)} of what is free` : undefined],
     ['size', `${formatSize(found.size)}${maxSize === undefined ? '' : ` (at most ${formatSize(maxSize)})`}`],

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { type Loss, salvage, Volume } from '../../epfs/index.js';
 import { printable } from '../../epfs/trees/index.js';
+import { WhioError } from '../../errors.js';
 import {
   addCommand,
   headerOption,
@@ -13,10 +14,19 @@ import {
   waitOption,
   writableFile,
 } from './arguments.js';
-import { readingAny, waitUntilAlone } from './containers.js';
+import { readingAny, waitUntilAlone, writingAny } from './containers.js';
 import { formatCounts, formatPath, formatSize, plural } from './format.js';
 import { complain, flush, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
+import {
+  type EncryptFlags,
+  encryptOption,
+  newPassword,
+  newPasswordOption,
+  secretOfFile,
+  tookPassword,
+  unlocking,
+} from './secrets.js';
 import { suggestForce } from './tree-flags.js';
 
 /** Adds the commands that look after a container as a whole. */
@@ -41,7 +51,14 @@ export function addMaintenanceCommands(program: Command): void {
     .option('-f, --force', 'replace NEW if it exists')
     .addOption(snapshotOption())
     .addOption(headerOption())
+    .addOption(encryptOption('NEW'))
+    .addOption(newPasswordOption().implies({ encrypt: true }))
+    .addOption(new Option('--decrypt', 'make NEW a plain container').conflicts('encrypt'))
     .action(runBackup);
+  addCommand(program, 'password <FILE>', "change an encrypted container's password", 'password notes.epfs')
+    .addOption(newPasswordOption())
+    .addOption(waitOption())
+    .action(runPassword);
   addCommand(
     program,
     'salvage <FILE> <NEW>',
@@ -71,8 +88,9 @@ async function runCheck(file: string, flags: ReadFlags): Promise<void> {
 }
 
 async function runCompact(file: string, flags: WriteFlags & { json?: boolean }): Promise<void> {
+  const secret = await secretOfFile(writableFile(file));
   waitUntilAlone(file, flags);
-  const result = await withCleanup('compacting', (task) => Volume.compact(writableFile(file), task));
+  const result = await withCleanup('compacting', (task) => Volume.compact(file, { ...secret, ...task }));
   if (flags.json) printJson(result);
   else announce(`compacted from ${formatSize(result.sizeBefore)} to ${formatSize(result.sizeAfter)}`);
 }
@@ -80,19 +98,34 @@ async function runCompact(file: string, flags: WriteFlags & { json?: boolean }):
 function runBackup(
   file: string,
   target: string,
-  flags: ReadFlags & { snapshots?: boolean; force?: boolean },
+  flags: EncryptFlags & ReadFlags & { decrypt?: boolean; snapshots?: boolean; force?: boolean },
 ): Promise<void> {
-  const { snapshots, force } = flags;
-  return readingAny(file, flags, (container) =>
-    withCleanup('copying', (task) =>
-      container.backup(writableFile(target), { snapshots, force, ...task }).catch(suggestForce),
-    ),
-  );
+  const { encrypt, decrypt, snapshots, force } = flags;
+  return readingAny(file, { ...flags, mayBePlain: encrypt }, async (container) => {
+    const password = encrypt ? await newPassword(writableFile(target), true) : undefined;
+    await withCleanup('copying', (task) =>
+      container.backup(writableFile(target), { password, decrypt, snapshots, force, ...task }).catch(suggestForce),
+    );
+  });
+}
+
+/** The old password is tried before the new one is asked for, and no writer is kept waiting while either is typed. */
+async function runPassword(file: string, flags: WriteFlags): Promise<void> {
+  await readingAny(writableFile(file), {}, () => {
+    if (tookPassword(file)) return;
+    throw new WhioError('EINVAL', `'${file}' is not encrypted; epfs backup --encrypt makes a copy that is`);
+  });
+  const password = await newPassword(file);
+  await writingAny(file, flags, (container) => container.changePassword(password));
+  announce('the password is changed');
 }
 
 async function runSalvage(file: string, target: string, flags: ReadFlags & { compress?: boolean }): Promise<void> {
-  const result = await withCleanup('salvaging', (task) =>
-    salvage(readableFile(file), writableFile(target), { ...sourceOptions(flags), compress: flags.compress, ...task }),
+  const options = { ...sourceOptions(flags), compress: flags.compress };
+  const result = await unlocking(file, (secret) =>
+    withCleanup('salvaging', (task) =>
+      salvage(readableFile(file), writableFile(target), { ...options, ...secret, ...task }),
+    ),
   );
   if (flags.json) return printJson(result);
   for (const loss of result.lost) print(formatLoss(loss));

@@ -12,6 +12,7 @@ import {
   waitOption,
 } from './arguments.js';
 import { complain, flush, print } from './output.js';
+import { unlocking } from './secrets.js';
 
 interface MountFlags extends ReadFlags, WriteFlags {
   readOnly?: boolean;
@@ -54,7 +55,9 @@ async function runMount(file: string, folder: string, flags: MountFlags): Promis
   const signalled = new Promise((resolve) => {
     for (const signal of SIGNALS) process.once(signal, resolve);
   });
-  const mount = await server().serve(readableFile(file), folder, options, signalled);
+  const mount = await unlocking(file, (secret) =>
+    server().serve(readableFile(file), folder, { ...options, ...secret }, signalled),
+  );
   try {
     print(`ready: mounted ${mount.readOnly ? 'read-only ' : ''}on ${printable(folder)}; Ctrl-C or umount ends it`);
     flush();

@@ -68,9 +68,14 @@ function writeIfOpen(fd: number, text: string): void {
   }
 }
 
+/** The text without the logins and queries of its URLs. */
+export function withoutUrlSecrets(text: string): string {
+  return text.replace(WEB_URL, '$1$2');
+}
+
 /** A line for standard error, without control characters and without the secrets that a URL can hold. */
 export function complaint(message: string): string {
-  return `epfs: ${printable(message.replace(WEB_URL, '$1$2'))}\n`;
+  return `epfs: ${printable(withoutUrlSecrets(message))}\n`;
 }
 
 /** Prints a {@link complaint}. */

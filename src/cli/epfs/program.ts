@@ -10,6 +10,7 @@ import { addMaintenanceCommands } from './maintenance-commands.js';
 import { addMountCommand } from './mount-command.js';
 import { complain, flush, write, writeError } from './output.js';
 import { addReadCommands } from './read-commands.js';
+import { addPasswordOption, refusePasswordArgument } from './secrets.js';
 import { inWorker, supervisor } from './signals.js';
 import { addSnapshotCommands } from './snapshot-commands.js';
 import { addTreeCommands } from './tree-commands.js';
@@ -51,6 +52,7 @@ export async function run(): Promise<void> {
 async function runHere(): Promise<void> {
   try {
     try {
+      refusePasswordArgument();
       await buildProgram().parseAsync(commandLine(), { from: 'user' });
     } finally {
       flush();
@@ -71,6 +73,7 @@ export function buildProgram(): Command {
     .configureHelp({ subcommandTerm: (command: Command): string => command.name() })
     .configureOutput({ writeOut: write, writeErr: writeError, outputError: complainOfUsage })
     .addHelpText('after', EPILOGUE);
+  addPasswordOption(program);
   addTreeCommands(program);
   addReadCommands(program);
   addEditCommands(program);

@@ -4,8 +4,8 @@ import { wait } from '../../dev/http-client.js';
 import type { Volume } from '../../epfs/index.js';
 import { engineOf } from '../../epfs/volume.js';
 import { hostFs, monotonicMs } from '../../internal/runtime.js';
-import { type ReadFlags, UsageError, writableFile } from './arguments.js';
-import { reading } from './containers.js';
+import { UsageError, writableFile } from './arguments.js';
+import { type Reading, reading } from './containers.js';
 import { complain, flush } from './output.js';
 import { abortable, supervisor } from './signals.js';
 
@@ -15,7 +15,7 @@ const PERIOD_MS = 1000;
 export async function followSource(
   source: string,
   target: string,
-  flags: ReadFlags,
+  flags: Reading,
   mirrorFrom: (source: Volume) => Promise<void>,
 ): Promise<never> {
   writableFile(target);

@@ -5,11 +5,14 @@ import {
   type MirrorResult,
   mirror,
   pack,
+  type Secret,
   unpack,
-  type Volume,
+  Volume,
 } from '../../epfs/index.js';
 import { formatNamed } from '../../epfs/transfer/index.js';
 import { isArchive, isWebUrl } from '../../epfs/trees/index.js';
+import { engineOf } from '../../epfs/volume.js';
+import { WhioError } from '../../errors.js';
 import { lazy } from '../../internal/lazy.js';
 import { hostFs } from '../../internal/runtime.js';
 import { addArchiveCommands } from './archive-commands.js';
@@ -17,6 +20,7 @@ import {
   addCommand,
   headerOption,
   ignored,
+  isHostFolder,
   jsonOption,
   outputName,
   pathArgument,
@@ -28,10 +32,19 @@ import {
   waitOption,
   writableFile,
 } from './arguments.js';
-import { adviseImport, reading, writing } from './containers.js';
+import { adviseImport, inheritSecret, reading, writing } from './containers.js';
 import { formatChange, formatSize } from './format.js';
 import { complain, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
+import {
+  type EncryptFlags,
+  encryptOption,
+  givenSecret,
+  isEncrypted,
+  remember,
+  secretForNew,
+  unlocking,
+} from './secrets.js';
 import {
   listingFor,
   type PackFlags,
@@ -43,7 +56,7 @@ import {
   withTreeOptions,
 } from './tree-flags.js';
 
-interface SyncFlags extends ReadFlags, WriteFlags, ExtraOptions {
+interface SyncFlags extends EncryptFlags, ReadFlags, WriteFlags, ExtraOptions {
   dryRun?: boolean;
   follow?: boolean;
   compress?: boolean;
@@ -91,6 +104,7 @@ export function addTreeCommands(program: Command): void {
     .option('-n, --dry-run', 'list the changes and make none')
     .addOption(new Option('--follow', 'keep TARGET current, looking each second').conflicts('dryRun'))
     .option('-z, --compress', 'compress the data that is written')
+    .addOption(encryptOption('a new TARGET'))
     .addOption(snapshotOption())
     .addOption(headerOption())
     .addOption(jsonOption())
@@ -122,18 +136,36 @@ async function runSync(source: string, target: string, flags: SyncFlags): Promis
   const changes: Change[] = [];
   const onChange = dryRun ? (change: Change): void => void changes.push(change) : undefined;
   const options = { dryRun, compress, xattrs, specials, onChange };
+  const withFile = (opened: string | Volume, secret: Secret): Promise<MirrorResult> =>
+    withCleanup('syncing', (task) => mirror(opened, writableFile(target), { ...options, ...secret, ...task }));
   // Only a new file leaves anything to clean up. The rest is a transaction, or changes nothing.
-  const from = (opened: string | Volume): Promise<MirrorResult> =>
-    dryRun || !holdsAnything(target)
-      ? withCleanup('syncing', (task) => mirror(opened, writableFile(target), { ...options, ...task }))
-      : writing(target, flags, (volume) =>
-          withProgress('syncing', (task) => mirror(opened, volume, { ...options, ...task })),
-        );
+  const from = async (opened: string | Volume): Promise<MirrorResult> => {
+    const isInherited = opened instanceof Volume && engineOf(opened).store.encrypted;
+    if (isInherited) inheritSecret(target, opened);
+    if (!holdsAnything(target)) {
+      const secret = isInherited || dryRun ? {} : await secretForNew(target, flags);
+      if (secret.password !== undefined) remember(target, secret);
+      return withFile(opened, secret);
+    }
+    if (flags.encrypt && !isEncrypted(target)) {
+      throw new WhioError(
+        'EINVAL',
+        `'${target}' exists, and is not encrypted; epfs backup --encrypt makes a copy that is`,
+      );
+    }
+    if (dryRun) return unlocking(target, (secret) => withFile(opened, secret));
+    return writing(target, flags, (volume) =>
+      withProgress('syncing', (task) => mirror(opened, volume, { ...options, ...task })),
+    );
+  };
   const report = (result: MirrorResult): void => reportMirror(result, changes, flags);
   if (isArchive(source)) throw adviseImport(source);
-  if (flags.follow) return replica().followSource(source, target, flags, (volume) => from(volume).then(report));
-  const needsOpening = isWebUrl(source) || flags.snapshot !== undefined;
-  report(await (needsOpening ? reading(source, flags, from) : from(readableFile(source))));
+  const how = { ...flags, mayBePlain: flags.encrypt };
+  if (flags.follow) return replica().followSource(source, target, how, (volume) => from(volume).then(report));
+  const hasSecret = (): boolean =>
+    !isHostFolder(source) && (flags.encrypt || givenSecret().password !== undefined || isEncrypted(source));
+  const needsOpening = isWebUrl(source) || flags.snapshot !== undefined || hasSecret();
+  report(await (needsOpening ? reading(source, how, from) : from(readableFile(source))));
 }
 
 function reportMirror(result: MirrorResult, changes: Change[], { dryRun, json }: SyncFlags): void {

@@ -7,6 +7,7 @@ import { waitUntilAlone } from './containers.js';
 import { formatCounts } from './format.js';
 import { printJson } from './output.js';
 import { announce, type Listing, withCleanup } from './progress.js';
+import { type EncryptFlags, encryptOption, secretForNew } from './secrets.js';
 
 /** The flags of {@link withTreeOptions}. */
 export interface TreeFlags extends ExtraOptions {
@@ -17,7 +18,7 @@ export interface TreeFlags extends ExtraOptions {
 }
 
 /** The flags of {@link withPackOptions}. */
-export interface PackFlags extends TreeFlags, WriteFlags {
+export interface PackFlags extends EncryptFlags, TreeFlags, WriteFlags {
   force?: boolean;
   compress?: boolean;
   label?: string;
@@ -48,6 +49,7 @@ export function withPackOptions(command: Command): Command {
     .option('-f, --force', 'replace FILE if it exists')
     .option('-z, --compress', 'compress the data, on all cores')
     .option('--label <TEXT>', 'give the container a label')
+    .addOption(encryptOption('FILE'))
     .addOption(waitOption());
 }
 
@@ -59,13 +61,22 @@ export async function runPacking(
   make: (file: string, options: PackOptions) => Promise<Counts>,
 ): Promise<void> {
   const { include, exclude, force, compress, label, xattrs, specials } = flags;
+  const secret = await secretForNew(writableFile(file), flags);
   if (force) waitUntilAlone(file, flags);
   const counts = await withCleanup(
     `${verb}ing`,
     (task) =>
-      make(writableFile(file), { include, exclude, force, compress, label, xattrs, specials, ...task }).catch(
-        suggestForce,
-      ),
+      make(writableFile(file), {
+        include,
+        exclude,
+        force,
+        compress,
+        label,
+        xattrs,
+        specials,
+        ...secret,
+        ...task,
+      }).catch(suggestForce),
     listingFor(flags),
   );
   reportCounts(`${verb}ed`, counts, flags);

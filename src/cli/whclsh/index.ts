@@ -1,8 +1,10 @@
 // The program `whclsh`: its command line, its terminal and its REPL.
 
 import type { Volume } from '../../epfs/index.js';
+import { errorCode } from '../../errors.js';
 import { load } from '../../lang/host/index.js';
 import { cacheSizeWithin } from '../../lang/limits/index.js';
+import { PasswordSource } from '../password/index.js';
 import { helpText, type Job, type Options, parseOptions } from './options.js';
 import { isTerminal, Output } from './output.js';
 import { repl } from './repl.js';
@@ -32,15 +34,34 @@ function runJobs(shell: Shell, jobs: Job[]): void {
 }
 
 /** `-o` empties its file, which must not be one that this run needs. */
-function checkOutputFile({ outputFile = '-', root, jobs }: Options): void {
+function checkOutputFile({ outputFile = '-', root, passwordFile, jobs }: Options): void {
   const identity = (path: string): string | undefined => {
     const stats = path === '-' ? undefined : fs.statSync(path, { bigint: true, throwIfNoEntry: false });
     return stats?.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
   };
   const output = identity(outputFile);
-  const inputs = [...(root ? [root] : []), ...jobs.flatMap((job) => ('file' in job ? [job.file] : []))];
+  const inputs = [root ?? '-', passwordFile ?? '-', ...jobs.flatMap((job) => ('file' in job ? [job.file] : []))];
   if (output && inputs.some((path) => identity(path) === output))
     throw new Error(`the output would overwrite '${outputFile}', which this run reads`);
+}
+
+async function openRoot(path: string, options: Options): Promise<Volume> {
+  const open = (password: string | undefined): Volume =>
+    load('epfs').Volume.open(path, {
+      readOnly: options.switches.has('readOnly'),
+      shared: options.switches.has('shared'),
+      waitMs: options.waitMs,
+      cacheSize: cacheSizeWithin(options.maxMemory),
+      password,
+    });
+  const passwords = new PasswordSource('--password-file', 'EPFS_PASSWORD');
+  passwords.file = options.passwordFile;
+  try {
+    return open(passwords.given());
+  } catch (error) {
+    if (errorCode(error) !== 'ENOKEY') throw error;
+  }
+  return open(await passwords.require(JSON.stringify(path)));
 }
 
 async function runShell(options: Options, root: Volume | undefined): Promise<number> {
@@ -71,13 +92,7 @@ export async function main(words: readonly string[]): Promise<number> {
       return 0;
     }
     checkOutputFile(options);
-    const opening = {
-      readOnly: options.switches.has('readOnly'),
-      shared: options.switches.has('shared'),
-      waitMs: options.waitMs,
-      cacheSize: cacheSizeWithin(options.maxMemory),
-    };
-    const root = options.root === undefined ? undefined : load('epfs').Volume.open(options.root, opening);
+    const root = options.root === undefined ? undefined : await openRoot(options.root, options);
     try {
       return await runShell(options, root);
     } finally {

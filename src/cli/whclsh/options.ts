@@ -13,6 +13,7 @@ export interface Options {
   outputFile?: string;
   historyFile?: string;
   root?: string;
+  passwordFile?: string;
   waitMs?: number;
   timeoutMs?: number;
   maxMemory?: number;
@@ -51,6 +52,7 @@ function bytesOf(text: string): number {
 }
 
 function adviceFor(name: string): string {
+  if (/^--?pass/i.test(name)) return 'give --password-file or EPFS_PASSWORD';
   if (/^--?(?:max-?)?time/i.test(name)) return 'did you mean --timeout-ms?';
   return /^--?(?:max-?)?mem/i.test(name) ? 'did you mean --max-memory?' : 'arguments for the script go after --';
 }
@@ -63,6 +65,7 @@ function applyOption(options: Options, name: string, takeValue: () => string): v
   else if (name === '-o' || name === '--output') options.outputFile = takeValue();
   else if (name === '-h') options.historyFile = takeValue();
   else if (name === '--root') options.root = takeValue();
+  else if (name === '--password-file') options.passwordFile = takeValue();
   else if (name === '--timeout-ms') options.timeoutMs = millisecondsOf(name, takeValue(), 1);
   else if (name === '--wait-ms') options.waitMs = millisecondsOf(name, takeValue(), 0);
   else if (name === '--max-memory') options.maxMemory = bytesOf(takeValue());
@@ -97,6 +100,8 @@ export function parseOptions(words: readonly string[]): Options {
   if (options.switches.has('readOnly') && options.root === undefined) throw new UsageError('--read-only needs --root');
   if ((options.switches.has('shared') || options.waitMs !== undefined) && options.root === undefined)
     throw new UsageError('--shared and --wait-ms need --root');
+  if (options.passwordFile !== undefined && options.root === undefined)
+    throw new UsageError('--password-file needs --root');
   if (file !== undefined) options.jobs.push({ file });
   return { ...options, args: rest };
 }
@@ -114,6 +119,8 @@ Runs whcl scripts. With nothing to run, it reads standard input, or starts the R
   --read-only         with --root: do not let them change it
   --shared            with --root: take turns with other writers, and see their commits
   --wait-ms N         with --root: wait N milliseconds for a turn to write
+  --password-file F   with --root: read its password from F, instead of
+                      EPFS_PASSWORD or a prompt
   --timeout-ms N      stop a script that takes more than N milliseconds
   --max-memory SIZE   stop a script that takes more memory than SIZE, such as 64M
   -v, --verbose       on a terminal, show each result with its type

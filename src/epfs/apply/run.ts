@@ -22,7 +22,9 @@ import {
   type Path,
   printable,
   quote,
+  refuseIdleSecret,
   type Source,
+  secretForCopy,
   Task,
   toByteString,
   toChange,
@@ -68,14 +70,17 @@ export async function runApply(
     return opened;
   };
   try {
-    const whole = own(openSource(source, { ...options, snapshot: undefined })).volume;
+    if (source instanceof Volume && target instanceof Volume) refuseIdleSecret(options, target);
+    const isForTarget = source instanceof Volume && folder === undefined;
+    const whole = isForTarget ? source : own(openSource(source, { ...options, snapshot: undefined })).volume;
     const stateOf = (name: string | undefined): VolumeEngine =>
       own(freeze(engineOf(name === undefined ? whole : own(whole.openSnapshot(name))))).volume;
     const [base, current] = [stateOf(startOf(whole, options.since, 'since')), stateOf(options.snapshot)];
     const job = { base, source: current, changes: Comparison.ofVolumes(base, current), filter, task, options };
     if (folder !== undefined) return await applyToFolder(job, folder);
     if (target instanceof Volume) return await applyToVolume(job, engineOf(target));
-    const settings = options.dryRun ? { readOnly: true } : { waitMs: options.waitMs };
+    const access = options.dryRun ? { readOnly: true } : { waitMs: options.waitMs };
+    const settings = { ...access, ...secretForCopy(current, options) };
     const volume = openVolume(target instanceof Device || target instanceof URL ? target : String(target), settings);
     own(volume.store);
     return await applyToVolume(job, volume);

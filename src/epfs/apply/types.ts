@@ -1,6 +1,6 @@
 import type { Change, FilterOptions, SourceOptions, TransferOptions } from '../trees/index.js';
 
-/** Options of {@link apply}. */
+/** Options of {@link apply}. A password or key is for each end that is a container and not yet open. */
 export interface ApplyOptions extends TransferOptions, FilterOptions, SourceOptions {
   /** The snapshot of the source at which its changes start. Default: `base`, which every fork has. */
   since?: string;

@@ -2,7 +2,7 @@
 import { errorCode, errorDetail, WhioError } from '../../errors.js';
 import type { MountOptions } from './options.js';
 
-/** The first message to the serving process. Any later one asks it to unmount. */
+/** The first message to the serving process. Any later one asks it to unmount. It may hold a password. */
 export interface Order {
   file: string;
   folder: string;

@@ -4,6 +4,9 @@ import { describeValue } from '../../internal/arguments.js';
 import { inheritedFlags } from '../../internal/node-flags.js';
 import { checkOptions } from '../../internal/options.js';
 import { builtin } from '../../internal/runtime.js';
+import { userSecretOf } from '../../store/opening/index.js';
+import { secretIn } from '../trees/index.js';
+import { SECRET } from '../trees/option-names.js';
 import { checkPlatform, ownProgram } from './mount-point.js';
 import type { Mount, MountOptions } from './options.js';
 import { type Order, reviveFailure, type Word } from './orders.js';
@@ -15,7 +18,15 @@ export async function mountInChild(source: string | URL, folder: string | URL, o
   const order: Order = {
     file: source instanceof URL && source.protocol !== 'file:' ? source.href : toPath(source, 'source'),
     folder: toPath(folder, 'folder'),
-    options: { snapshot, headers: headers && plainHeaders(headers), readOnly, compress, allowOther, waitMs },
+    options: {
+      snapshot,
+      headers: headers && plainHeaders(headers),
+      readOnly,
+      compress,
+      allowOther,
+      waitMs,
+      ...secretIn(options),
+    },
   };
   checkPlatform();
   const child = start();
@@ -38,11 +49,16 @@ export async function mountInChild(source: string | URL, folder: string | URL, o
 }
 
 function checkMountOptions(options: MountOptions): void {
-  checkOptions(options, ['readOnly', 'snapshot', 'compress', 'allowOther', 'waitMs', 'headers', 'onWarning'], {
-    create: 'create the container first',
-    maxSize: 'give it when creating the container',
-    signal: 'call close',
-  });
+  checkOptions(
+    options,
+    ['readOnly', 'snapshot', 'compress', 'allowOther', 'waitMs', 'headers', 'onWarning', ...SECRET],
+    {
+      create: 'create the container first',
+      maxSize: 'give it when creating the container',
+      signal: 'call close',
+    },
+  );
+  userSecretOf(options);
   const types = {
     readOnly: 'boolean',
     compress: 'boolean',

@@ -5,7 +5,7 @@ import { hostFs, monotonicMs, sleep } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/index.js';
 import { useFasterChecksums } from '../../store/format/checksum.js';
 import { ROOT } from '../core/index.js';
-import { isWebUrl, type OpenSource, openSource } from '../trees/index.js';
+import { isWebUrl, type OpenSource, openSource, secretIn } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 import { type Attached, attach, clearDeadMount } from './attach.js';
 import { Channel } from './channel.js';
@@ -93,12 +93,12 @@ function realPathOf(file: string): string {
 
 async function openRemote(
   remote: RemoteDevice,
-  { snapshot }: MountOptions,
+  options: MountOptions,
   stopping: Promise<unknown>,
 ): Promise<OpenSource> {
   void stopping.then(() => remote.disconnect());
   try {
-    const { volume, close } = await remote.complete(() => openSource(remote, { snapshot }));
+    const { volume, close } = await remote.complete(() => openSource(remote, options));
     // Then `df` and `umount`, which look at the root, need no network.
     await remote.complete(() => engineOf(volume).inodes.get(ROOT));
     return { volume, close: () => runAll([close, () => remote.disconnect()]) };
@@ -125,10 +125,16 @@ async function onceFree(open: () => OpenSource, waitMs: number, stopping: Promis
 
 function openLocal(file: string, options: MountOptions): OpenSource {
   const { snapshot, compress, readOnly = false } = options;
-  if (snapshot !== undefined) return openSource(file, { snapshot });
+  if (snapshot !== undefined) return openSource(file, options);
   try {
     // The server limits its waits by itself, and keeps its place in the queue of writers meanwhile.
-    const volume = Volume.open(file, { shared: true, readOnly, compress, waitMs: Number.POSITIVE_INFINITY });
+    const volume = Volume.open(file, {
+      ...secretIn(options),
+      shared: true,
+      readOnly,
+      compress,
+      waitMs: Number.POSITIVE_INFINITY,
+    });
     // All that can still wait for the lock at the end is the turn of requests that have failed, and the space of deleted files.
     return { volume, close: () => withoutWaiting(() => volume.close()) };
   } catch (error) {

@@ -1,6 +1,7 @@
 import { WhioError } from '../../errors.js';
 import { checkOptionNames } from '../../internal/options.js';
 import { hostFs, hostPath } from '../../internal/runtime.js';
+import type { Secret } from '../../store/index.js';
 import { FileStream, Stream } from '../../stream/index.js';
 import {
   admitting,
@@ -25,6 +26,7 @@ import {
   type Path,
   parentOf,
   quote,
+  refuseIdleSecret,
   resolve,
   StreamTree,
   StreamWriter,
@@ -43,6 +45,7 @@ import {
 } from '../trees/index.js';
 import {
   EXTRAS,
+  SECRET,
   TRANSFER,
   WITHOUT_DRY_RUN,
   WITHOUT_FILTER,
@@ -95,10 +98,9 @@ export async function copy(
 ): Promise<Counts> {
   const places: readonly Place[] = Array.isArray(sources) ? sources : [sources];
   // A program may pass the options that it opened the volume with.
-  const compresses = (inVolume(target) ? [target] : places.filter(inVolume)).some(
-    ({ volume }) => engineOf(volume).store.compress,
-  );
-  checkOptionNames(options, [...TRANSFER, ...EXTRAS, 'recursive'], {
+  const volumes = (inVolume(target) ? [target] : places.filter(inVolume)).map(({ volume }) => volume);
+  const compresses = volumes.some((volume) => engineOf(volume).store.compress);
+  checkOptionNames(options as CopyOptions & Secret, [...SECRET, ...TRANSFER, ...EXTRAS, 'recursive'], {
     ...WITHOUT_DRY_RUN,
     ...WITHOUT_FILTER,
     ...WITHOUT_SPARING,
@@ -109,6 +111,7 @@ export async function copy(
   });
   const task = new Task(options);
   if (!inVolume(target) && !places.every(inVolume)) throw new TypeError('the source or the target must be in a volume');
+  refuseIdleSecret(options as Secret, ...volumes);
   const into = inVolume(target) ? engineOf(target.volume) : undefined;
   const mounts = into && places.some(isHostPath) ? OwnMounts.of(wholeFileOf(into.store.device)) : undefined;
   // A mount has committed all that was written to it when it hands over the write lock.

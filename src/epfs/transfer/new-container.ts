@@ -3,12 +3,14 @@ import { WhioError } from '../../errors.js';
 import { checkInteger, describeValue } from '../../internal/arguments.js';
 import { systemClock } from '../../internal/clock.js';
 import type { Permissions } from '../../store/file/index.js';
+import type { Secret } from '../../store/index.js';
 import type { Attributes } from '../core/index.js';
 import {
   type Counts,
   type Entry,
   type ExtraOptions,
   type FilterOptions,
+  secretIn,
   type Task,
   type TransferOptions,
   warnIfNothingIncluded,
@@ -16,8 +18,8 @@ import {
 import type { VolumeEngine } from '../volume-engine.js';
 import { draftVolume } from '../volume-handle.js';
 
-/** Options of {@link pack}. */
-export interface PackOptions extends TransferOptions, FilterOptions, ExtraOptions {
+/** Options of {@link pack}. With a password or key, the container is encrypted. */
+export interface PackOptions extends Secret, TransferOptions, FilterOptions, ExtraOptions {
   /** Replace the file if it exists. It stays as it is until the new container is whole. */
   force?: boolean;
   /** Compress the data, on all cores. */
@@ -25,7 +27,7 @@ export interface PackOptions extends TransferOptions, FilterOptions, ExtraOption
   /** The volume's label. */
   label?: string;
   /**
-   * Seconds since 1970. With it, the same tree always gives the same bytes: later modification times are set back to
+   * Seconds since 1970. With it, the same tree always gives the same bytes, unless encrypted: later modification times are set back to
    * this one, and access times are not kept. Default: the environment's `SOURCE_DATE_EPOCH`, if that is set.
    */
   sourceDateEpoch?: number;
@@ -68,6 +70,7 @@ export class ContainerPlan {
     const clock = epoch === undefined ? systemClock : { ...systemClock, now: (): number => epoch * 1000 };
     const volume = draftVolume(file, {
       ...limits,
+      ...secretIn(this.options),
       replace,
       compress,
       label,

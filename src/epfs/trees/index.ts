@@ -29,6 +29,7 @@ export {
 } from './names.js';
 export { OwnMounts, omitContainer, omitContainers } from './own-mounts.js';
 export { sameContents } from './same-contents.js';
+export { refuseIdleSecret, secretForCopy, secretIn } from './secrets.js';
 export { type Reach, reachOf, selected, topReach } from './selection.js';
 export { isArchive } from './signatures.js';
 export { isWebUrl, type OpenSource, openRemote, openSource, type Source, type SourceOptions } from './source.js';

@@ -4,16 +4,27 @@ import type { Misplaced } from '../../internal/options.js';
 const NO_FILTER = 'only pack, unpack, importArchive and exportArchive take include and exclude';
 const OVERWRITES = 'files that exist are always replaced';
 
+/** The names in `Secret`. */
+export const SECRET = ['password', 'encryptionKey'] as const;
 /** The names in `TransferOptions`. */
 export const TRANSFER = ['onProgress', 'signal', 'onWarning', 'onEntry'] as const;
 /** The names in `SourceOptions`. */
-export const SOURCE = ['snapshot', 'headers'] as const;
+export const SOURCE = ['snapshot', 'headers', ...SECRET] as const;
 /** The names in `FilterOptions`. */
 export const FILTER = ['include', 'exclude'] as const;
 /** The names in `ExtraOptions`. */
 export const EXTRAS = ['xattrs', 'specials'] as const;
 /** The names in `PackOptions`. */
-export const PACK = [...TRANSFER, ...FILTER, ...EXTRAS, 'force', 'compress', 'label', 'sourceDateEpoch'] as const;
+export const PACK = [
+  ...TRANSFER,
+  ...FILTER,
+  ...EXTRAS,
+  'force',
+  'compress',
+  'label',
+  'sourceDateEpoch',
+  ...SECRET,
+] as const;
 
 /** For a call that always does its work. */
 export const WITHOUT_DRY_RUN: Misplaced = { dryRun: 'only mirror has a dry run' };

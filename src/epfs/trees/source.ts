@@ -1,14 +1,16 @@
 import { type Device, HttpDevice } from '../../dev/index.js';
 import { lazy } from '../../internal/lazy.js';
 import { hostFs } from '../../internal/runtime.js';
+import type { Secret } from '../../store/index.js';
 import { Volume, type VolumeOptions } from '../volume.js';
 import { SALVAGE } from '../volume-handle.js';
+import { refuseIdleSecret, secretIn } from './secrets.js';
 
 /** A container to read: an open volume, a device, a path, or a `file:`, `http:`, `https:` or `s3:` URL. A `file:` URL may name a folder that was pushed to. */
 export type Source = Volume | Device | string | URL;
 
 /** How to open a {@link Source}. */
-export interface SourceOptions {
+export interface SourceOptions extends Secret {
   /** Read this snapshot instead of the current tree. */
   snapshot?: string;
   /** Sent with each request, if the source is on a web server. */
@@ -32,8 +34,12 @@ export function isWebUrl(source: Source): source is string | URL {
   return (typeof source === 'string' || source instanceof URL) && /^(https?|s3|file):\/\//i.test(String(source));
 }
 
-/** Opens `source` for reading. With `salvage`, damage is skipped where that is possible. */
-export function openSource(source: Source, options: SourceOptions & { salvage?: boolean } = {}): OpenSource {
+/** Opens `source` for reading. With `salvage`, damage is skipped where that is possible. `unlocked` is an engine's `secret`. */
+export function openSource(
+  source: Source,
+  options: SourceOptions & { salvage?: boolean; unlocked?: Secret } = {},
+): OpenSource {
+  if (source instanceof Volume) refuseIdleSecret(options, source);
   const opened: { close(): void }[] = [];
   const own = <Resource extends { close(): void }>(resource: Resource): Resource => {
     opened.unshift(resource);
@@ -44,11 +50,12 @@ export function openSource(source: Source, options: SourceOptions & { salvage?: 
   };
   try {
     const { headers, salvage, snapshot } = options;
+    const secret = { ...secretIn(options), ...options.unlocked };
     const local: Source = isWebUrl(source) ? own(openRemote(source, headers)) : source;
     const whole =
       local instanceof Volume
         ? local
-        : own(Volume.open(local, { readOnly: true, [SALVAGE]: salvage } as VolumeOptions));
+        : own(Volume.open(local, { ...secret, readOnly: true, [SALVAGE]: salvage } as VolumeOptions));
     return { volume: snapshot === undefined ? whole : own(whole.openSnapshot(snapshot)), close };
   } catch (error) {
     close();

@@ -3,6 +3,7 @@ import { describeValue } from '../../internal/arguments.js';
 import { lazy } from '../../internal/lazy.js';
 import { checkOptionNames } from '../../internal/options.js';
 import { isBytes } from '../../internal/realms.js';
+import type { Secret } from '../../store/index.js';
 import {
   type Change,
   Comparison,
@@ -15,12 +16,13 @@ import {
   type Path,
   printable,
   quote,
+  refuseIdleSecret,
   type TransferOptions,
   type Tree,
   toByteString,
   VolumeTree,
 } from '../trees/index.js';
-import { FILTER } from '../trees/option-names.js';
+import { FILTER, SECRET } from '../trees/option-names.js';
 import { engineOf, Volume } from '../volume.js';
 
 /** Options of {@link formatPatch}. */
@@ -46,7 +48,9 @@ const patches = lazy<typeof import('../patch/index.js')>(() => require('../patch
  * ```
  */
 export function diff(before: Volume | Path, after: Volume | Path, options: DiffOptions = {}): IterableIterator<Change> {
-  checkOptionNames(options, [...FILTER, 'onWarning', 'details'], { patch: 'formatPatch makes one' });
+  checkOptionNames(options as DiffOptions & Secret, [...SECRET, ...FILTER, 'onWarning', 'details'], {
+    patch: 'formatPatch makes one',
+  });
   const files = compareEnds(before, after, options).changes(compileFilter(options), options.details);
   const changes = chained(files, tableChanges(before, after, options));
   // A frozen view would hold back space for as long as the caller leaves the iteration unfinished.
@@ -66,7 +70,7 @@ export function diff(before: Volume | Path, after: Volume | Path, options: DiffO
  * ```
  */
 export function formatPatch(before: Volume | Path, after: Volume | Path, options: PatchOptions = {}): Buffer {
-  checkOptionNames(options, [...FILTER, 'onWarning']);
+  checkOptionNames(options as PatchOptions & Secret, [...SECRET, ...FILTER, 'onWarning']);
   return Buffer.concat([...patchParts(before, after, options)]);
 }
 
@@ -78,8 +82,11 @@ export function patchParts(before: Volume | Path, after: Volume | Path, options:
   return patches().gitPatch(comparison, compileFilter(options), options.onWarning);
 }
 
-function compareEnds(before: Volume | Path, after: Volume | Path, { onWarning }: PatchOptions): Comparison {
-  const volumes = [before, after].filter((end) => end instanceof Volume).map(engineOf);
+function compareEnds(before: Volume | Path, after: Volume | Path, options: PatchOptions): Comparison {
+  const { onWarning } = options;
+  const open = [before, after].filter((end) => end instanceof Volume);
+  if (open.length > 0) refuseIdleSecret(options as Secret, ...open);
+  const volumes = open.map(engineOf);
   for (const each of volumes) commitPending(each);
   if (volumes.length === 2) return Comparison.ofVolumes(volumes[0], volumes[1]);
   const treeOf = (end: Volume | Path): Tree => {

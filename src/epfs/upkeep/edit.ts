@@ -1,4 +1,5 @@
 import { WhioError } from '../../errors.js';
+import type { Secret } from '../../store/index.js';
 import { ROOT } from '../core/index.js';
 import {
   destinationsOf,
@@ -16,8 +17,17 @@ import type { VolumeEngine } from '../volume-engine.js';
 import { draftVolume } from '../volume-handle.js';
 
 /** Makes an empty container. With `force` it replaces a file, at once and as a whole. */
-export function create(file: string, options: { label?: string; maxSize?: number; force?: boolean }): void {
-  const { store } = draftVolume(file, { label: options.label, maxSize: options.maxSize, replace: options.force });
+export function create(
+  file: string,
+  options: { label?: string; maxSize?: number; force?: boolean },
+  secret: Secret,
+): void {
+  const { store } = draftVolume(file, {
+    ...secret,
+    label: options.label,
+    maxSize: options.maxSize,
+    replace: options.force,
+  });
   try {
     store.publish();
   } finally {

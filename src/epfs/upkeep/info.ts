@@ -18,6 +18,8 @@ export interface Info extends Counts, Usage {
   label: string;
   /** The version of the container format. */
   formatVersion: number;
+  /** Absent if it is not encrypted. */
+  encrypted?: true;
   /** How many snapshots it has. */
   snapshots: number;
   /** The names of its tables. Absent if it has none. */
@@ -34,17 +36,24 @@ export interface Info extends Counts, Usage {
  */
 export function info(source: Source, options: SourceOptions = {}): Info {
   checkOptionNames(options, [...SOURCE], { ...WITHOUT_FILTER });
-  const whole = openSource(source, { headers: options.headers });
+  const whole = openSource(source, { ...options, snapshot: undefined });
   try {
     commitPending(engineOf(whole.volume));
     const { volume, close } = openSource(whole.volume, options);
     try {
       const counts = count(new VolumeTree(engineOf(volume)));
-      const { formatVersion } = engineOf(whole.volume).store;
+      const { formatVersion, encrypted } = engineOf(whole.volume).store;
       const snapshots = whole.volume.snapshots().length;
       const tables = volume.tables();
       const contents = tables.length > 0 ? { ...counts, tables } : counts;
-      return { label: volume.label, formatVersion, ...contents, snapshots, ...whole.volume.usage() };
+      return {
+        label: volume.label,
+        formatVersion,
+        ...contents,
+        snapshots,
+        ...whole.volume.usage(),
+        ...(encrypted && { encrypted }),
+      };
     } finally {
       close();
     }

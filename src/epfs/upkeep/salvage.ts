@@ -89,7 +89,7 @@ class Rescue {
     private readonly task: Task,
   ) {
     const clock = { ...systemClock, now: (): number => this.#fixedTimeMs ?? nowMs() };
-    this.target = draftVolume(file, { compress, clock, ...permissionsOf(source.store.device) });
+    this.target = draftVolume(file, { compress, clock, ...source.store.secret, ...permissionsOf(source.store.device) });
     task.totalBytes = source.store.device.size;
   }
 

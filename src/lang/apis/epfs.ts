@@ -5,12 +5,12 @@ import type { StoreOptions } from '../../store/index.js';
 import { fail } from '../errors/index.js';
 import { Files, type Host, load } from '../host/index.js';
 import { cacheSizeWithin } from '../limits/index.js';
-import { classPrototype, expectCount, namespace, refuse, stringArgument, takeFlags } from '../methods/index.js';
+import { classPrototype, expectCount, namespace, refuse, stringArgument } from '../methods/index.js';
 import { constSlot, describe, type Method, type Obj, type Runtime, type Value } from '../runtime/index.js';
 import { attributeMethods, nameValue } from './attributes.js';
 import { deviceHandle, isDeviceHandle, openFile, pathAndMode } from './dev.js';
 import { fsApi } from './fs.js';
-import { type Closable, Handle, integerArgument, type Tenure, thisHandle } from './handles.js';
+import { type Closable, Handle, integerArgument, passwordArgument, type Tenure, thisHandle } from './handles.js';
 import { storeHandle, tableMethods } from './store.js';
 import { StorageHandle, storageMethods } from './transactions.js';
 
@@ -78,7 +78,7 @@ function isBlank({ runtime }: Host, device: Device): boolean {
 
 function reformatted<Target extends Closable>(kind: Kind<Target>, device: Device, options: StoreOptions): Target {
   // Formatting needs the device alone, so the options apply to a second opening.
-  kind.maker().format(device, { waitMs: options.waitMs })[Symbol.dispose]();
+  kind.maker().format(device, { waitMs: options.waitMs, password: options.password })[Symbol.dispose]();
   return kind.maker().open(device, options);
 }
 
@@ -129,22 +129,31 @@ function optionsAndSource(
   known: string[],
   usage: string,
 ): [StoreOptions, Value] {
-  const [before, afterFlags] = takeFlags(args, [...known, '-shared']);
-  const waits = afterFlags[0] === '-wait-ms' && afterFlags.length > 1;
-  const [after, rest] = takeFlags(afterFlags.slice(waits ? 2 : 0), [...known, '-shared']);
+  const flags = new Map<Value, Value>();
+  let rest = args;
+  for (;;) {
+    const takesValue = (rest[0] === '-wait-ms' || rest[0] === '-password') && rest.length > 1;
+    if (!takesValue && ![...known, '-shared'].includes(rest[0] as string)) break;
+    flags.set(rest[0], rest[1]);
+    rest = rest.slice(takesValue ? 2 : 1);
+  }
   files.checkCount(rest, 1, usage);
   expectCount(rest, 1, 1, usage);
-  const [create, readOnly, shared] = ['-create', '-read-only', '-shared'].map(
-    (flag) => before.has(flag) || after.has(flag),
-  );
+  const [create, readOnly, shared] = ['-create', '-read-only', '-shared'].map((flag) => flags.has(flag));
   if (create && readOnly) fail('MISUSE', '-create and -read-only exclude each other');
-  const waitMs = waits ? integerArgument(afterFlags[1], 'the milliseconds after -wait-ms') : undefined;
-  return [{ create, readOnly, shared, waitMs, cacheSize: cacheSizeWithin(runtime.budget.maxMemory) }, rest[0]];
+  const waitMs = flags.has('-wait-ms')
+    ? integerArgument(flags.get('-wait-ms'), 'the milliseconds after -wait-ms')
+    : undefined;
+  const password = flags.has('-password') ? passwordArgument(runtime, flags.get('-password')) : undefined;
+  return [
+    { create, readOnly, shared, waitMs, password, cacheSize: cacheSizeWithin(runtime.budget.maxMemory) },
+    rest[0],
+  ];
 }
 
 /** The functions that create one, and open one. */
 function openers<Target extends Closable>(host: Host, kind: Kind<Target>): [create: Method, open: Method] {
-  const usage = '[-shared] [-wait-ms N] PATH|DEVICE';
+  const usage = '[-shared] [-wait-ms N] [-password TEXT] PATH|DEVICE';
   return [
     (_, args) => {
       const [options, source] = optionsAndSource(host, args, [], usage);

@@ -1,8 +1,10 @@
 // How scripts hold whio's devices, ring buffers, containers and stores.
 import { fail } from '../errors/index.js';
 import { checkWhole, type Host, type Resource } from '../host/index.js';
-import { stringArgument, wrongThis } from '../methods/index.js';
+import { optionalString, stringArgument, wrongThis } from '../methods/index.js';
 import { describe, isInteger, type Method, Native, type Obj, type Runtime, type Value } from '../runtime/index.js';
+
+const SCRYPT_BYTES = 128 * 1024 * 1024;
 
 /** What a handle holds. */
 export interface Closable {
@@ -99,4 +101,12 @@ export function integerArgument(value: Value, name: string, least = 0): number {
 export function nameArgument(runtime: Runtime, args: readonly Value[], call: string): string {
   checkWhole(runtime, args, 1, `${call} NAME`, 'name');
   return stringArgument(args[0], 'the name');
+}
+
+/** A password. Making a key of it takes memory, which the script's limit has to allow. */
+export function passwordArgument(runtime: Runtime, value: Value): string {
+  const password = optionalString(value) ?? fail('MISUSE', 'expected a string for the password');
+  if (runtime.budget.maxMemory < SCRYPT_BYTES)
+    fail('RANGE', 'a password takes 128 MiB of memory, which is over the limit');
+  return password;
 }

@@ -6,7 +6,7 @@ import { refresher, settler } from '../host/index.js';
 import { type Methods, refusingExtra, stringArgument } from '../methods/index.js';
 import { functionOf, Jump, type Method, type Runtime, type Value } from '../runtime/index.js';
 import { Source } from '../syntax/index.js';
-import { closeMethod, Handle, nameArgument, thisHandle } from './handles.js';
+import { closeMethod, Handle, nameArgument, passwordArgument, thisHandle } from './handles.js';
 
 /** A script's hold on a container or a store. */
 export class StorageHandle<Target extends Volume | Store> extends Handle<Target> {
@@ -79,6 +79,10 @@ export function storageMethods<Target extends Volume | Store>(
       const { ok, problems } = storageOf(self).check({ onProgress: () => runtime.budget.check() });
       return runtime.object({ ok, problems: runtime.array([...problems]) });
     },
+    'change-password'(self, [password], runtime) {
+      storageOf(self).changePassword(passwordArgument(runtime, password));
+      return self;
+    },
     sync(self) {
       storageOf(self).sync();
       return self;
@@ -90,5 +94,5 @@ export function storageMethods<Target extends Volume | Store>(
     'is-writable': (self) => !storageOf(self).readOnly,
     close: closeMethod(kind),
   };
-  return refusingExtra({ transaction: 'CODE', check: '', sync: '' }, methods);
+  return refusingExtra({ transaction: 'CODE', 'change-password': 'TEXT', check: '', sync: '' }, methods);
 }

@@ -6,6 +6,7 @@ import { WhioError } from '../../../errors.js';
 import { describeValue } from '../../../internal/arguments.js';
 import { hostFs } from '../../../internal/runtime.js';
 import type { Permissions } from '../../../store/file/index.js';
+import type { Secret } from '../../../store/index.js';
 import {
   containerAround,
   find,
@@ -66,6 +67,7 @@ export function ownFolder(mounts: OwnMounts, volume: VolumeEngine, source: Sourc
 export function openTarget(
   target: Source,
   { dryRun, ...settings }: { dryRun: boolean; compress?: boolean; label?: string } & Permissions,
+  secret: Secret,
 ): OpenTarget {
   const nothing = (): void => {};
   if (target instanceof Volume && dryRun) return { ...freeze(engineOf(target)), keep: nothing };
@@ -77,9 +79,9 @@ export function openTarget(
   });
   const size = target instanceof Device ? target.size : statOf(target, 'target')?.size;
   if (dryRun && !size) return owning(openVolume(new MemoryDevice(), { create: true }));
-  if (dryRun) return owning(openVolume(target, { readOnly: true }));
-  if (size !== undefined) return owning(openVolume(target, { ...settings, create: true }));
-  const draft = draftVolume(target as string | URL, settings);
+  if (dryRun) return owning(openVolume(target, { ...secret, readOnly: true }));
+  if (size !== undefined) return owning(openVolume(target, { ...settings, ...secret, create: true }));
+  const draft = draftVolume(target as string | URL, { ...settings, ...secret });
   return { ...owning(draft), keep: (): void => draft.store.publish() };
 }
 

@@ -16,8 +16,10 @@ import {
   type OwnMounts,
   omitContainer,
   openFrozen,
+  refuseIdleSecret,
   type Source,
   type SourceOptions,
+  secretForCopy,
   Task,
   type TransferOptions,
   toByteString,
@@ -39,7 +41,7 @@ import { FolderMirror } from './from-folder.js';
 import { VolumeMirror } from './from-volume.js';
 import type { Job, Steps, Work } from './job.js';
 
-/** Options of {@link mirror}. */
+/** Options of {@link mirror}. A password or key is for each end that is a container and not yet open. */
 export interface MirrorOptions extends TransferOptions, SourceOptions, ExtraOptions {
   /** Work out the changes, but make none, and create no container. */
   dryRun?: boolean;
@@ -95,10 +97,16 @@ export async function mirror(
   const sourceIsFolder = isOwn || checkEnds(source, target).sourceIsFolder;
   if (sourceIsFolder && options.snapshot !== undefined) throw new WhioError('EINVAL', 'a folder has no snapshots');
   if (source instanceof Volume) refuseTransaction(engineOf(source), 'source');
-  const from = sourceIsFolder ? undefined : openFrozen(source, options);
+  const isOpen = source instanceof Volume;
+  if (target instanceof Volume && (isOpen || sourceIsFolder)) refuseIdleSecret(options, target);
+  const from = sourceIsFolder ? undefined : openFrozen(source, isOpen ? { snapshot: options.snapshot } : options);
   try {
     const permissions = from && permissionsOf(from.volume.store.device);
-    const to = openTarget(target, { dryRun, compress, label: from?.volume.label, ...permissions });
+    const to = openTarget(
+      target,
+      { dryRun, compress, label: from?.volume.label, ...permissions },
+      secretForCopy(from?.volume, options),
+    );
     try {
       checkTarget(to.volume, dryRun);
       const counts = { added: 0, modified: 0, removed: 0 };
