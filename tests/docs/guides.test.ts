@@ -11,6 +11,7 @@ test.each([
   'keep-records-in-tables',
   'pack-and-serve-a-site',
   'share-between-processes',
+  'encrypt-a-container',
   'build-an-engine',
   'script-with-whcl',
 ])('docs/guides/%s.md goes as shown', async (name) => {
