@@ -3,6 +3,7 @@ import hostFs from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test } from 'vitest';
+import { MemoryDevice } from 'whio/dev';
 import { apply, copy, exportArchive, importArchive, mirror, unpack, Volume } from 'whio/epfs';
 import { scratchFolder } from '../support/scratch.js';
 import { pathsOf, writeTree } from '../support/trees.js';
@@ -49,6 +50,19 @@ test('copy keeps both when asked, merges the attributes of folders, and otherwis
     [],
   ]);
   await expect(copy({ volume: source, path: '/twin' }, { volume: target, path: '/x' })).rejects.toThrow('is a FIFO');
+});
+
+test('a file that copy replaces keeps its own attributes, and under a stream its ACL too', async () => {
+  const volume = furnish(memoryVolume());
+  const [path, before] = ['/shared/file', attributesOf(volume, '/shared/file')];
+  const { [ACCESS]: rights, ...plain } = before;
+  const stream = new MemoryDevice();
+  await copy(stream, { volume, path });
+  expect([rights, attributesOf(volume, path)]).toEqual([expect.any(Buffer), before]);
+  await copy({ volume, path: '/shared/plain' }, { volume, path });
+  expect(attributesOf(volume, path)).toEqual(plain);
+  await copy({ volume, path: '/shared/plain' }, { volume, path }, { xattrs: true });
+  expect(attributesOf(volume, path)).toEqual({});
 });
 
 test('unless asked, unpack makes no special file on the host, and apply never does', async () => {

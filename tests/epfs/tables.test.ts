@@ -7,7 +7,7 @@ import { Store } from 'whio/store';
 import { failureOf } from '../support/codes.js';
 import { scratchFolder } from '../support/scratch.js';
 import { damage, noise, writeTree } from '../support/trees.js';
-import { engineOf, tablesOf } from './support/holdings.js';
+import { engineOf, furnish, tablesOf } from './support/holdings.js';
 import { CLEAN, failedTransaction, memoryVolume, simVolume } from './support/volumes.js';
 
 const JSON_ROWS = { key: 'utf8', value: 'json' } as const;
@@ -188,4 +188,23 @@ test('salvage finds the entries of a table whose name is lost', async () => {
   expect(lost.at(-1).problem).toMatch(/^files and entries of tables may be missing/);
   expect(result.tables()).toEqual(['lost+found.3']);
   expect(result.table('lost+found.3').count()).toBeGreaterThan(900);
+});
+
+test('whichever block is lost, what salvage saves of attributes, special files and tables passes check', async () => {
+  const [top, device] = [scratchFolder(), new MemoryDevice()];
+  const volume = furnish(Volume.open(device, { create: true }));
+  for (let n = 0; n < 24; n++) {
+    volume.setAttribute(['/shared', '/twin', '/block', '/shared/file'][n % 4], `trusted.${n}`, noise(700, n));
+    volume.table(`t${n % 2}`).put(`${n}`, noise(400, n));
+  }
+  volume.close();
+  let losses = 0;
+  for (let block = 2; block * 4096 < device.size; block++) {
+    const damaged = new MemoryDevice();
+    damaged.write(Buffer.from(device.bytes()).fill(0, block * 4096, Math.min(device.size, (block + 1) * 4096)));
+    losses += (await salvage(damaged, join(top, `${block}`))).lost.length;
+    using saved = Volume.open(join(top, `${block}`));
+    expect(saved.check()).toEqual(CLEAN);
+  }
+  expect(losses).toBeGreaterThan(8);
 });

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { type Loss, salvage, Volume } from '../../epfs/index.js';
-import { printable } from '../../epfs/trees/index.js';
+import { decodeLosslessly, printable } from '../../epfs/trees/index.js';
 import { WhioError } from '../../errors.js';
 import {
   addCommand,
@@ -127,7 +127,8 @@ async function runSalvage(file: string, target: string, flags: ReadFlags & { com
       salvage(readableFile(file), writableFile(target), { ...options, ...secret, ...task }),
     ),
   );
-  if (flags.json) return printJson(result);
+  const withTextKey = (loss: Loss): object => ({ ...loss, key: loss.key && decodeLosslessly(loss.key) });
+  if (flags.json) return printJson({ ...result, lost: result.lost.map(withTextKey) });
   for (const loss of result.lost) print(formatLoss(loss));
   print(`saved ${formatCounts(result)}${result.lost.length === 0 ? '; nothing was lost' : ''}`);
 }

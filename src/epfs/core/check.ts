@@ -1,16 +1,18 @@
 import { errorDetail } from '../../errors.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
+import { Feature } from '../../store/engine.js';
 import { ACCESS_ACL, isAclName, permissionsOfAcl, storedAcl } from './acl.js';
 import type { Core } from './core.js';
 import { describeInode, printablePath, typeWord } from './describe.js';
-import { DEVICE_NUMBER_BYTES } from './device-numbers.js';
 import { decodeEntry, type Entry } from './folders.js';
 import { featuresOf, partAt } from './holdings.js';
 import { FOLDER, type Inode, isDevice, isSpecial, SYMLINK } from './inode.js';
 import { Kind, type ParsedKey, parseKey, ROOT, VolumeKind } from './keys.js';
 import { MAX_NAME_BYTES, MAX_PATH_BYTES, toByteString } from './names.js';
+import { DEVICE_NUMBER_BYTES } from './special-files.js';
 import { faultOfXattr, MAX_XATTR_BYTES } from './xattr-rules.js';
 
+const LACKS_FLAG = 'needs a feature flag that the header lacks';
 const MAX_PROBLEMS = 10_000;
 const MAX_REMEMBERED_FOLDERS = 100_000;
 
@@ -96,7 +98,7 @@ class TreeCheck {
   #inodeKey(key: Buffer, parsed: ParsedKey, tally: Tally): void {
     const { ino, kind, other, name } = parsed;
     const { inodes, folders } = this.core;
-    if (partAt(parsed) && kind !== Kind.data) this.#part(key, parsed);
+    if (partAt(parsed)?.feature) this.#optionalPart(key, parsed);
     if (kind === Kind.data) {
       tally.size = inodes.table.size(key) ?? 0;
     } else if (kind === Kind.device) {
@@ -115,7 +117,7 @@ class TreeCheck {
     }
   }
 
-  #part(key: Buffer, parsed: ParsedKey): void {
+  #optionalPart(key: Buffer, parsed: ParsedKey): void {
     const { inodes, store } = this.core;
     const what = `its ${partAt(parsed)?.noun} ${printablePath(parsed.name)}`.trimEnd();
     const inode = inodes.find(parsed.ino);
@@ -124,7 +126,7 @@ class TreeCheck {
     else if ((inodes.table.size(key) ?? 0) > MAX_XATTR_BYTES) problem = 'is too long';
     else {
       const value = inodes.table.get(key) as Buffer;
-      if (featuresOf(parsed, value) & ~store.features) problem = 'needs a feature flag that the header lacks';
+      if (featuresOf(parsed, value) & ~store.features) problem = LACKS_FLAG;
       else if (parsed.kind === Kind.xattr) problem = problemOfXattr(inode, parsed.name, value);
     }
     if (problem) this.#report(parsed.ino, `${what} ${problem}`);
@@ -143,6 +145,7 @@ class TreeCheck {
     if (ino !== ROOT && ino >= this.#numberLimit) return 'its number was never given out';
     if (size !== tally.size) return `its size is ${size}, but it holds ${tally.size} bytes`;
     if (type === SYMLINK && (size === 0 || size > MAX_PATH_BYTES)) return `its target has ${size} bytes`;
+    if (isSpecial(type) && !(inodes.store.features & Feature.specialFiles)) return `it ${LACKS_FLAG}`;
     if (isSpecial(type) && size > 0) return 'it has contents';
     if (tally.deviceNumberBytes !== (isDevice(type) ? DEVICE_NUMBER_BYTES : 0)) {
       return isDevice(type) ? 'its device number is missing' : 'it has a device number';

@@ -4,6 +4,7 @@ import { type Attributes, FOLDER, type Inode, isKnownType, isSpecial, SET_GROUP_
 import type { Inodes } from './inodes.js';
 import { Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, writeNumber } from './keys.js';
 import { isValidName, type Name } from './names.js';
+import { makeSpecial } from './special-files.js';
 
 /** A name in a folder, and what it leads to. */
 export interface Entry {
@@ -253,7 +254,7 @@ export class Folders {
       inode.gid = parent.gid;
       if (inode.type === FOLDER) inode.mode |= SET_GROUP_ID;
     }
-    if (isSpecial(inode.type)) this.#inodes.makeSpecial(inode, attributes?.rdev);
+    if (isSpecial(inode.type)) makeSpecial(this.#inodes, inode, attributes?.rdev);
     if (attributes?.mode === undefined) this.#inodes.xattrs.inherit(inode, folder);
     if (attributes) inode.assign(attributes);
     if (attributes?.xattrs) this.#inodes.xattrs.assign(inode, attributes);

@@ -1,7 +1,14 @@
 // The one list of what a volume holds. Deleting, checking, comparing and every copy go by it.
-import { type EngineTable, Feature, type Tables } from '../../store/engine.js';
+import { type Engine, type EngineTable, Feature, type Tables } from '../../store/engine.js';
 import { isSpecial, TYPE_SHIFT } from './inode.js';
-import { Kind, type ParsedKey } from './keys.js';
+import { type Keys, Kind, type ParsedKey } from './keys.js';
+
+/** Where inodes are kept. `Inodes` describes each member. */
+export interface Holder {
+  readonly store: Engine;
+  readonly table: EngineTable;
+  readonly keys: Keys;
+}
 
 /** What an inode holds under the keys of one kind. */
 export interface Part {
@@ -15,12 +22,21 @@ export interface Part {
 }
 
 /** All that belongs to an inode and goes with it. Its names and its entries are not among that: they tie it to others. */
-export const PARTS: readonly Part[] = [
+const PARTS: readonly Part[] = [
   { kind: Kind.data, feature: 0, isNamed: false, noun: 'contents' },
   { kind: Kind.inode, feature: 0, isNamed: false, noun: 'record' },
   { kind: Kind.xattr, feature: Feature.attributes, isNamed: true, noun: 'attribute' },
   { kind: Kind.device, feature: Feature.specialFiles, isNamed: false, noun: 'device number' },
 ];
+
+/** Inside a change: deletes all that belongs to an inode. */
+export function deleteParts({ store, table, keys }: Holder, ino: number): void {
+  for (const { kind, feature, isNamed } of PARTS) {
+    if (feature & ~store.features) continue;
+    if (isNamed) for (const key of table.keys(keys.range(ino, kind))) table.delete(key);
+    else table.delete(keys.of(ino, kind));
+  }
+}
 
 /** The part that a key of the system table holds, if it holds one. */
 export function partAt({ ino, kind }: ParsedKey): Part | undefined {

@@ -3,7 +3,6 @@ export { checkTree, findUnreadable } from './check.js';
 export { Contents } from './contents.js';
 export { type Core, coreOn } from './core.js';
 export { describeKey, typeWord } from './describe.js';
-export { joinDeviceNumber, splitDeviceNumber } from './device-numbers.js';
 export { differences } from './differences.js';
 export { decodeEntry, type Entry, Folders, type Link } from './folders.js';
 export { createTable, featuresOf, pairTables, partAt, type TablePair } from './holdings.js';
@@ -41,5 +40,6 @@ export {
 export type { Observer } from './observer.js';
 export type { OpenFile } from './open-files.js';
 export { namesEntry, type PathEnd, Paths } from './paths.js';
+export { joinDeviceNumber, splitDeviceNumber } from './special-files.js';
 export { keepVersion, type Version } from './version.js';
 export { faultOfXattr, hasNamespace, MAX_XATTR_BYTES } from './xattr-rules.js';

@@ -1,16 +1,16 @@
 import { errorCode, WhioError } from '../../errors.js';
 import type { Clock } from '../../internal/clock.js';
 import { isDamage, unlessDamaged } from '../../internal/damage.js';
-import { type Engine, type EngineTable, Feature } from '../../store/engine.js';
+import type { Engine, EngineTable } from '../../store/engine.js';
 import { CacheRoom } from './cache-room.js';
-import { DEVICE_NUMBER_BYTES } from './device-numbers.js';
-import { PARTS } from './holdings.js';
+import { deleteParts } from './holdings.js';
 import { type Attempt, Identity } from './identity.js';
 import { type Attributes, FOLDER, Inode, isDevice, RECORD_BYTES } from './inode.js';
 import { Keys, Kind, MAX_NUMBER_BYTES, parseKey, ROOT, readNumber, VolumeKind, writeNumber } from './keys.js';
 import { KnownRecords } from './known-records.js';
 import type { Observer } from './observer.js';
 import { type OpenFile, OpenFiles } from './open-files.js';
+import { readDeviceNumber } from './special-files.js';
 import { Xattrs } from './xattrs.js';
 
 /** Few enough that inodes which pass through the cache die young, which is what makes collecting them cheap. */
@@ -95,7 +95,7 @@ export class Inodes {
     const cached = this.#cache[ino % this.#cache.length];
     if (cached?.ino === ino) return cached;
     const inode = this.#records.get(ino) ?? this.#read(ino);
-    if (inode && isDevice(inode.type)) inode.rdev = this.#readDeviceNumber(ino);
+    if (inode && isDevice(inode.type)) inode.rdev = readDeviceNumber(this, ino);
     if (inode) return this.#remember(inode);
     if (ino !== ROOT) return undefined;
     const root = new Inode(ROOT, FOLDER | 0o755);
@@ -134,16 +134,6 @@ export class Inodes {
     inode.gid = this.creator.gid;
     inode.markCreated(nowMs);
     return inode;
-  }
-
-  /** Inside `change`: stores what a special file that was just made has beside its record. */
-  makeSpecial(inode: Inode, rdev = 0): void {
-    this.store.useFeatures(Feature.specialFiles);
-    if (!isDevice(inode.type)) return;
-    const value = Buffer.alloc(DEVICE_NUMBER_BYTES);
-    value.writeUInt32LE(rdev);
-    this.table.put(this.keys.of(inode.ino, Kind.device), value);
-    inode.rdev = rdev;
   }
 
   /** Sets attributes. The change time becomes now unless it is given. */
@@ -301,12 +291,7 @@ export class Inodes {
   }
 
   #delete(ino: number): void {
-    const { table, keys } = this;
-    for (const { kind, feature, isNamed } of PARTS) {
-      if (feature & ~this.store.features) continue;
-      if (isNamed) for (const key of table.keys(keys.range(ino, kind))) table.delete(key);
-      else table.delete(keys.of(ino, kind));
-    }
+    deleteParts(this, ino);
     this.#cache[ino % this.#cache.length] = undefined;
     this.#records.forget(ino);
   }
@@ -317,12 +302,6 @@ export class Inodes {
     const inode = Inode.decode(ino, this.#recordView, length);
     if (!this.#deleted) this.#records.offer(ino, this.#recordView);
     return inode;
-  }
-
-  /** `check` reports one that is missing. The node can still be listed and removed. */
-  #readDeviceNumber(ino: number): number {
-    const value = this.table.get(this.keys.of(ino, Kind.device));
-    return value?.length === DEVICE_NUMBER_BYTES ? value.readUInt32LE() : 0;
   }
 
   #remember(inode: Inode): Inode {

@@ -1,5 +1,5 @@
 import { WhioError } from '../../errors.js';
-import { type Engine, type EngineTable, Feature } from '../../store/engine.js';
+import { Feature } from '../../store/engine.js';
 import {
   ACCESS_ACL,
   DEFAULT_ACL,
@@ -11,16 +11,14 @@ import {
   setAclPermissions,
   storedAcl,
 } from './acl.js';
+import type { Holder } from './holdings.js';
 import { type Attributes, FOLDER, type Inode, SYMLINK, type XattrMap } from './inode.js';
-import { type Keys, Kind } from './keys.js';
+import { Kind } from './keys.js';
 import type { ByteString } from './names.js';
 import { faultOfName, faultOfXattr, MAX_XATTR_BYTES } from './xattr-rules.js';
 
 /** What extended attributes need of `Inodes`, which describes each. */
-interface Records {
-  readonly store: Engine;
-  readonly table: EngineTable;
-  readonly keys: Keys;
+interface Records extends Holder {
   readonly stateVersion: number;
   update(ino: number, edit: (inode: Inode) => void, frees?: boolean): void;
 }

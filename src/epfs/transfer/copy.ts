@@ -216,7 +216,7 @@ function copyIn(origins: Origin[], target: VolumePath, tally: Tally, task: Task,
 function locate(volume: VolumeEngine, path: ByteString, tree: Tree): Destination {
   const old = find(volume, path, tree.root.type !== 'symlink');
   if (isFolder(volume, old) && tree.root.type === 'directory') return { folder: old, name: '', path };
-  if (old !== 0 && tree instanceof StreamTree) tree.inheritFrom(volume.inodes.get(old));
+  if (old !== 0 && tree instanceof StreamTree) tree.inheritFrom(volume.inodes.get(old), volume.inodes.xattrs.all(old));
   const isLinked = old !== find(volume, path, false) && old !== 0;
   const real = isLinked ? volume.fs.realpathSync.native(toPath(path), 'latin1') : path;
   const folder = parentOf(volume, real);

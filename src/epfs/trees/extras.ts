@@ -39,7 +39,7 @@ export function admitting(
       if (reason) onWarning?.(`skipped ${volume.show(entry)}: it is ${describeType(entry.type)}, and ${reason}`);
       if (reason) return false;
     }
-    if (xattrs) entry.xattrs = tree.xattrs?.(entry);
+    if (xattrs) entry.xattrs ??= tree.xattrs?.(entry);
     else if (onWarning && !hasWarned && volume?.hasXattrs(entry)) {
       hasWarned = true;
       onWarning(

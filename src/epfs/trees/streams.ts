@@ -1,6 +1,6 @@
 import { nowMs } from '../../internal/runtime.js';
 import type { Stream } from '../../stream/index.js';
-import { PERMISSIONS } from '../core/index.js';
+import { PERMISSIONS, type XattrMap } from '../core/index.js';
 import { type Entry, type Item, PIECE_SIZE, type Piece, type Tree, type Writer } from './tree.js';
 
 /** A tree of one file, which holds what is left in a stream. */
@@ -14,9 +14,10 @@ export class StreamTree implements Tree {
     this.root = { path: '', name: '', type: 'file', id: 0, mode: 0o644, nlink: 1, uid, gid, size: 0, ...times };
   }
 
-  /** Takes the mode and owner of the file that it replaces, as a stream has none. */
-  inheritFrom({ mode, uid, gid }: Pick<Entry, 'mode' | 'uid' | 'gid'>): void {
-    Object.assign(this.root, { mode: mode & PERMISSIONS, uid, gid });
+  /** Takes the mode, owner and attributes of the file that it replaces, as a stream has none. Any write drops capabilities. */
+  inheritFrom({ mode, uid, gid }: Pick<Entry, 'mode' | 'uid' | 'gid'>, all: XattrMap): void {
+    const xattrs = new Map([...all].filter(([name]) => name !== 'security.capability'));
+    Object.assign(this.root, { mode: mode & PERMISSIONS, uid, gid, xattrs });
   }
 
   children(): Entry[] {

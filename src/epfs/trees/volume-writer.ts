@@ -1,5 +1,5 @@
 import { WhioError } from '../../errors.js';
-import { type Attributes, FILE, FOLDER, isAclName, type Name, SYMLINK } from '../core/index.js';
+import { type Attributes, FILE, FOLDER, isAclName, type Name, SYMLINK, type XattrMap } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
 import { type ByteString, quote } from './names.js';
 import { type Entry, type Item, TYPE_BITS, type Writer } from './tree.js';
@@ -132,10 +132,25 @@ export class VolumeWriter implements Writer {
   }
 
   #create(entry: Entry, type: number, content?: Buffer): number {
+    const attributes = this.#attributesOf(entry);
+    const xattrs = type === FILE && !attributes.xattrs ? this.#userXattrsAt(entry) : undefined;
     const name = this.#vacate(entry);
-    const ino = this.volume.folders.createUnchecked(this.folder, name, type, content, this.#attributesOf(entry));
+    const ino = this.volume.folders.createUnchecked(
+      this.folder,
+      name,
+      type,
+      content,
+      xattrs ? { ...attributes, xattrs } : attributes,
+    );
     if (entry.nlink > 1 && type !== FOLDER) this.#inodesById.set(entry.id, ino);
     return ino;
+  }
+
+  /** As with `cp`, a file that brings no extended attributes keeps those of the one it replaces, but none that gives a right. */
+  #userXattrsAt(file: Entry): XattrMap | undefined {
+    const { xattrs } = this.volume.inodes;
+    const old = xattrs.areInUse ? this.#existing(file) : 0;
+    return old === 0 ? undefined : new Map([...xattrs.all(old)].filter(([name]) => name.startsWith('user.')));
   }
 
   /** Frees the name that `entry` is to have, and returns it. */

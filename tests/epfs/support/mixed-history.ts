@@ -7,10 +7,12 @@ import { VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
 import { content } from '../../store/model.js';
 import { failureOf } from '../../support/codes.js';
+import { attributesOf, CHARACTER_DEVICE, makeNode } from './holdings.js';
 import { CLEAN } from './volumes.js';
 
 // A volume with plain files and a store in one of them, and a second volume that mirrors it. The model of a state is
-// `files`, a Map from name to bytes, and `rows`, the states that the inner store may be in, newest last.
+// `files`, a Map from name to bytes, `marks`, the same for what `mark` leaves, and `rows`,
+// the states that the inner store may be in, newest last.
 
 const INNER = '/inner';
 const step = (name, fields = {}) => fc.record({ op: fc.constant(name), ...fields });
@@ -21,6 +23,7 @@ const innerPut = step('innerPut', { key: fc.nat(299), length: fc.constantFrom(10
 const instant = fc.oneof(
   step('write', { name: fileName, length: fc.constantFrom(0, 100, 3000, 50_000, 400_000), salt }),
   step('remove', { name: fileName }),
+  step('mark', { name: fileName, length: fc.constantFrom(0, 100, 30_000), salt }),
   step('undone', { name: fileName, salt }),
   step('sync'),
   innerPut,
@@ -48,7 +51,16 @@ export const histories = fc.record({
 });
 
 function filesOf(volume) {
-  return new Map(volume.fs.readdirSync('/').map((name) => [name, volume.fs.readFileSync(`/${name}`)]));
+  const names = volume.fs.readdirSync('/').filter((name) => !name.startsWith('node'));
+  return new Map(names.map((name) => [name, volume.fs.readFileSync(`/${name}`)]));
+}
+
+/** The attributes of the root, with the rows and the device nodes that were made together with each. */
+function marksOf(volume) {
+  const rows = Array.from(volume.table('marks').range(), ([key, value]) => [`row ${key}`, value]);
+  const nodes = volume.fs.readdirSync('/').filter((name) => name.startsWith('node'));
+  const numbers = nodes.map((name) => [name, Buffer.from(`${volume.fs.statSync(name).rdev}`)]);
+  return new Map([...Object.entries(attributesOf(volume, '/')), ...rows, ...numbers]);
 }
 
 const sameMap = (a, b) => a.size === b.size && [...a].every(([key, value]) => b.get(key)?.equals(value));
@@ -84,6 +96,7 @@ export class History {
   clock = new VirtualClock(1e12);
   snapshots = new Map();
   files = new Map();
+  marks = new Map();
 
   /** `path` is for a scratch file. */
   constructor(options, path) {
@@ -124,6 +137,22 @@ export class History {
     if (!this.#fits(() => this.volume.fs.rmSync(`/${name}`, { force: true }))) return;
     this.files = new Map(this.files);
     this.files.delete(name);
+  }
+
+  mark({ name, length, salt }) {
+    const { volume } = this;
+    const bytes = content(length, salt);
+    const work = () => {
+      volume.fs.rmSync(`/node ${name}`, { force: true });
+      makeNode(volume, `/node ${name}`, CHARACTER_DEVICE, salt);
+      volume.setAttribute('/', `user.${name}`, bytes);
+      volume.table('marks').put(name, bytes);
+    };
+    if (!this.#fits(() => volume.transaction(work))) return;
+    this.marks = new Map(this.marks)
+      .set(`user.${name}`, bytes)
+      .set(`row ${name}`, bytes)
+      .set(`node ${name}`, Buffer.from(`${salt}`));
   }
 
   undone({ name, salt }) {
@@ -216,10 +245,11 @@ export class History {
 
   /** Whatever captures the volume commits the inner store first, unless that does not fit. */
   #state() {
-    return { files: this.files, rows: this.options.maxSize ? this.rows : this.rows.slice(-1) };
+    return { files: this.files, marks: this.marks, rows: this.options.maxSize ? this.rows : this.rows.slice(-1) };
   }
 
-  #expectState(volume, { files, rows }) {
+  #expectState(volume, { files, marks, rows }) {
+    expect(sameMap(marksOf(volume), marks), 'attributes, rows and nodes are as they were made').toBe(true);
     const found = filesOf(volume);
     for (const name of ['inner', 'copy']) found.delete(name);
     expect(sameMap(found, files), 'the plain files are as they were written').toBe(true);

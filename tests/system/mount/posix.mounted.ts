@@ -114,6 +114,13 @@ test('cp -a and rsync -aHAX copy ACLs, attributes and special files, which last'
   });
 });
 
+test('copying a plain tree in with cp -a and rsync -aHAX sets no feature flag', async () => {
+  const place = prepare();
+  shell(place.top, 'mkdir -p tree/folder; echo text >tree/file');
+  await whileMounted(place, [], () => shell(place.top, 'cp -a tree mnt/cp; rsync -aHAX tree/ mnt/rsync; ls -lR mnt'));
+  expect(fs.readFileSync(place.file).readUInt32LE(24)).toBe(0);
+});
+
 test('a FIFO carries data, and a server listens on a Unix socket', async () => {
   const place = prepare();
   await whileMounted(place, [], async () => {
