@@ -60,7 +60,7 @@ export function waitOption(): Option {
     if (/^(\d+\.?\d*|\.\d+)s?$/.test(text)) return Number.parseFloat(text);
     throw new InvalidArgumentError('Give a number of seconds, such as 0, 2.5 or 60.');
   };
-  return new Option('--wait <SECONDS>', 'how long to wait while another program is in the way')
+  return new Option('--wait <SECONDS>', 'how long to wait if another program is using the container')
     .argParser(parse)
     .default(5);
 }

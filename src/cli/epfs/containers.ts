@@ -61,7 +61,7 @@ export async function readingAny<Result>(
   );
 }
 
-/** Runs `work` on the volume, opened for writing once it is this program's turn. */
+/** Runs `work` on the volume, opened for writing once it has the write lock. */
 export async function writing<Result>(
   file: string,
   flags: WriteFlags & { compress?: boolean },
@@ -105,7 +105,8 @@ function inTurn<Opened>(file: string, { wait }: WriteFlags, open: (waitMs: numbe
   } catch (error) {
     if (errorCode(error) !== 'EBUSY' || wait === 0) throw error;
   }
-  if (builtin('node:tty').isatty(2)) complain(`'${file}' is in use; waiting up to ${wait} s for a turn (see --wait)`);
+  if (builtin('node:tty').isatty(2))
+    complain(`'${file}' is in use; waiting up to ${wait} s for the write lock (see --wait)`);
   return open(wait * 1000);
 }
 

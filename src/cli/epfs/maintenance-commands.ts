@@ -31,13 +31,13 @@ import { suggestForce } from './tree-flags.js';
 
 /** Adds the commands that look after a container as a whole. */
 export function addMaintenanceCommands(program: Command): void {
-  program.commandsGroup('Upkeep:');
+  program.commandsGroup('Maintenance:');
   addCommand(program, 'check <FILE>', 'verify every byte, and name each damaged file', 'check site.epfs')
     .addOption(snapshotOption())
     .addOption(headerOption())
     .addOption(jsonOption())
     .action(runCheck);
-  addCommand(program, 'compact <FILE>', 'give free space back to the host', 'compact site.epfs')
+  addCommand(program, 'compact <FILE>', 'shrink the file by removing its free space', 'compact site.epfs')
     .addOption(jsonOption())
     .addOption(waitOption())
     .action(runCompact);

@@ -43,7 +43,12 @@ export function addReadCommands(program: Command): void {
     addCommand(program, 'cat <FILE> [PATH...]', 'write files to standard output', 'cat site.epfs /index.html')
       .usage('[options] <FILE> <PATH...>')
       .action(runCat),
-    addCommand(program, 'stat <FILE> [PATH]', 'show all that is recorded of one name', 'stat site.epfs /index.html')
+    addCommand(
+      program,
+      'stat <FILE> [PATH]',
+      'show the size, mode, owner and times of a path',
+      'stat site.epfs /index.html',
+    )
       .usage('[options] <FILE> <PATH>')
       .addOption(jsonOption())
       .action(runStat),

@@ -96,7 +96,7 @@ export function addTreeCommands(program: Command): void {
     addCommand(
       program,
       'sync <SOURCE> <TARGET>',
-      'make the container TARGET equal to a folder, container or URL',
+      'mirror a folder, container or URL into the container TARGET',
       'sync site site.epfs',
       'sync --dry-run https://example.com/site.epfs copy.epfs',
     ),

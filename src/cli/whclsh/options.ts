@@ -117,8 +117,8 @@ Runs whcl scripts. With nothing to run, it reads standard input, or starts the R
   --root CONTAINER    confine the scripts: their only files are in CONTAINER, and
                       they get no processes, modules or environment
   --read-only         with --root: do not let them change it
-  --shared            with --root: take turns with other writers, and see their commits
-  --wait-ms N         with --root: wait N milliseconds for a turn to write
+  --shared            with --root: let other programs write too, and see their commits
+  --wait-ms N         with --root: wait N milliseconds for the write lock
   --password-file F   with --root: read its password from F, instead of
                       EPFS_PASSWORD or a prompt
   --timeout-ms N      stop a script that takes more than N milliseconds

@@ -20,7 +20,7 @@ export interface Context {
 
 /** How one kind of request is served. The kernel has checked permissions, and all that it can know from its caches. */
 export interface Operation {
-  /** Whether it needs the turn to write. */
+  /** Whether it needs the write lock. */
   readonly changes?: boolean;
   /** Whether a change gives room back, so that a full disk is no reason to refuse it. */
   frees?(request: Request): boolean;

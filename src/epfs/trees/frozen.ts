@@ -1,5 +1,5 @@
 // An open volume can change under a long job: in its callbacks, across its awaits, by other handles, and when a container
-// inside it commits. So a job reads one pinned commit, and writes with the turn in hand.
+// inside it commits. So a job reads one pinned commit, and writes with the write lock in hand.
 import { runAll } from '../../internal/run-all.js';
 import { engineOf } from '../volume.js';
 import type { VolumeEngine } from '../volume-engine.js';
@@ -41,7 +41,7 @@ export function openFrozen(source: Source, options: SourceOptions): Frozen {
   }
 }
 
-/** Runs `work` with the turn to write: at once if that is free, and otherwise after a wait that does not block. */
+/** Runs `work` with the write lock: at once if that is free, and otherwise after a wait that does not block. */
 export function inTurn({ store }: VolumeEngine, work: () => void): Promise<void> {
   return new Promise((resolve, reject) => store.whenChangeable(() => resolve(work()), reject));
 }

@@ -49,7 +49,7 @@ export class ChangeQueue {
     return !this.isWaiting && !this.obstacle() && !this.lock?.isMissing && (this.#isRunning || !this.lock?.isWanted);
   }
 
-  /** Makes `change` as soon as its turn has come, which may be now. `fail` takes any error, of `change` too. */
+  /** Makes `change` as soon as nothing is in its way, which may be now. `fail` takes any error, of `change` too. */
   add(change: Change, fail: (error: unknown) => void, isTidying = false): void {
     const isClear = this.isClear;
     if (isClear && this.#run(change, fail, false) !== UNFINISHED) return;

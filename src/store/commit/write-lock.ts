@@ -138,7 +138,7 @@ export class WriteLock {
     return this.#outer?.isMissing ? this.#outer.startWaiting(limitMs) : new WriteLockWait(this.#locks, limitMs);
   }
 
-  /** Takes the lock that `wait` is for, if its turn has come. `hold` must follow. */
+  /** Takes the lock that `wait` is for, if it is next in the queue. `hold` must follow. */
   attempt(wait: WriteLockWait): boolean {
     if (wait.locks !== this.#locks) return (this.#outer as WriteLock).attempt(wait);
     if (!this.#lacksOwn || this.#retakeWithPriority()) return true;

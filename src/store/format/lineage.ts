@@ -54,7 +54,7 @@ export function newEpochId(): string {
   return builtin('node:crypto').randomBytes(16).toString('hex');
 }
 
-/** The epochs after one more commit, in the epoch `id`. Handles that take turns have one entry each. */
+/** The epochs after one more commit, in the epoch `id`. Handles that alternate have one entry each. */
 export function extendLineage({ commit, epochs }: Lineage, id: string): readonly Epoch[] {
   const former = epochs.findIndex((epoch) => epoch.id === id);
   if (former === 0) return epochs;

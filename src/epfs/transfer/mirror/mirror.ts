@@ -73,7 +73,7 @@ export interface MirrorResult {
  * special files always go along. A folder has no tables, and leaves those of the target alone.
  *
  * With a volume that is given open and writable, all is done at once, without yielding, but for a shared target's wait
- * for its turn. A source that is a container is taken as it is at the call.
+ * for the write lock. A source that is a container is taken as it is at the call.
  *
  * @example
  * ```ts
