@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
 import { crashTest, InvariantError, Random, SimDevice, VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
+import { encryptionKey } from '../encryption/support.js';
 import { failureOf } from '../support/codes.js';
 import { runModule } from '../support/run-node.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -62,8 +63,8 @@ function playToEnd(device, sequence, options, report) {
 }
 
 /** Opens what a crash left, and returns the model that it agrees with. */
-function expectRecovery(device, allowed) {
-  using store = open(device.copy(), { create: true });
+function expectRecovery(device, allowed, { encryptionKey } = {}) {
+  using store = open(device.copy(), { create: true, encryptionKey });
   const model = allowed.findLast((each) => matches(store, each));
   expect(model, 'a state from the last acknowledged one to the one in flight').toBeDefined();
   expect(store.check()).toEqual(clean);
@@ -93,6 +94,7 @@ describe('a power cut at every device call leaves the last acknowledged commit o
   test.each([
     ['with a large cache', {}, {}],
     ['with pages written ahead of the commit, and torn blocks full of noise', { cacheSize: 0 }, { garble: true }],
+    ['in an encrypted container', { cacheSize: 0, encryptionKey }, {}],
   ])('%s', (_, options, tearing) => {
     const device = new SimDevice(tearing);
     // Where a torn write garbles its block, creation cannot be told from a foreign file.
@@ -101,18 +103,19 @@ describe('a power cut at every device call leaves the last acknowledged commit o
       device,
       cutsPerPoint: 5,
       workload: (disk, acknowledge) => playToEnd(disk, MIXED, options, acknowledge),
-      check: expectRecovery,
+      check: (disk, allowed) => expectRecovery(disk, allowed, options),
     });
     expect(points).toBeGreaterThan(60);
   });
 
   test('in random workloads', () => {
     const property = fc.property(calls({ maxCalls: 14 }), fc.nat(), fc.boolean(), (sequence, seed, small) => {
+      const options = { cacheSize: small ? 0 : undefined, encryptionKey: seed % 2 ? encryptionKey : undefined };
       crashTest({
         seed,
         cutsPerPoint: 4,
-        workload: (disk, acknowledge) => playToEnd(disk, sequence, small ? { cacheSize: 0 } : {}, acknowledge),
-        check: expectRecovery,
+        workload: (disk, acknowledge) => playToEnd(disk, sequence, options, acknowledge),
+        check: (disk, allowed) => expectRecovery(disk, allowed, options),
       });
     });
     fc.assert(property, { numRuns: runs });

@@ -4,6 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { mirror, salvage, Volume } from 'whio/epfs';
 import { Store } from 'whio/store';
+import { LAST, PASSWORD } from '../format/encrypted-contents.mjs';
 import { scratchFolder } from '../support/scratch.js';
 import { buildRelease } from './releases.js';
 
@@ -61,6 +62,16 @@ describe.each(['ecd0e0f', '759927a'])('the release %s', (commit) => {
     }
     using volume = Volume.open(at('plain'));
     expect(`${volume.fs.readFileSync('/file')}, ${volume.table('index').get('key')}`).toBe('text and more, value');
+  });
+
+  test('refuses an encrypted container by name, and opens its decrypted backup', async () => {
+    const [path, plain] = ['encrypted', 'plain'].map((name) => join(scratchFolder(), name));
+    fs.writeFileSync(path, gunzipSync(fs.readFileSync(new URL('../fixtures/encrypted-1.epfs.gz', import.meta.url))));
+    expect(() => OldVolume.open(path)).toThrow(/needs a newer release of whio: it uses the format features 0x800/);
+    using volume = Volume.open(path, { password: PASSWORD });
+    await volume.backup(plain, { decrypt: true, snapshots: true });
+    using old = OldVolume.open(plain);
+    expect([old.fs.readFileSync('/blob').equals(LAST.blob), old.check().ok]).toEqual([true, true]);
   });
 
   test('refuses an unconfirmed commit by name, and opens it once this release has had it open', () => {
