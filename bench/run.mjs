@@ -11,6 +11,7 @@ const SCALABLE = ['files', 'large-file', 'store'];
 const ALL = [
   ...SCALABLE,
   'commits',
+  'encryption',
   'aged',
   'bundler',
   'agentfs',
