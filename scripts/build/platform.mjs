@@ -19,6 +19,7 @@ export const GLOBALS = { Buffer: 'browser/platform/buffer.ts', process: 'browser
 export const LEFT_OUT = {
   refusePath: [
     'dev/file-device.ts',
+    'epfs/remote.ts',
     'store/file/host-file.ts',
     'store/file/host-names.ts',
     'store/file/locks/byte-ranges.ts',

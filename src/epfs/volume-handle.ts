@@ -28,6 +28,7 @@ import {
   VolumeKind,
 } from './core/index.js';
 import { type FileSystem, NodeFace, openInode, syscall, toPath } from './fs/index.js';
+import { withLocatedBase } from './urls.js';
 import { VolumeDevice } from './volume-device.js';
 import type { VolumeEngine } from './volume-engine.js';
 
@@ -84,7 +85,7 @@ function start(
   checkLabel(label);
   if (typeof cwd !== 'string') throw new TypeError(`cwd must be a string, not ${describeValue(cwd)}`);
   const workingFolder = toPath(posix.resolve('/', cwd), 'cwd');
-  const store = openStore({ ...settings, kind: 'volume' });
+  const store = openStore({ ...withLocatedBase(settings), kind: 'volume' });
   try {
     const volume = new VolumeHandle(store, options.clock ?? systemClock, workingFolder);
     if (!store.readOnly) volume.prepare(label);

@@ -18,6 +18,7 @@ import {
 import { Table } from '../store/table.js';
 import { type Decoded, TypedTable } from '../store/typed-table.js';
 import type { FileSystem } from './fs/index.js';
+import { withLocatedBase } from './urls.js';
 import { getAttribute, listAttributes, removeAttribute, setAttribute } from './volume-attributes.js';
 import type { VolumeEngine } from './volume-engine.js';
 import { formatVolume, openVolume, type VolumeOptions, volumeOwning } from './volume-handle.js';
@@ -95,8 +96,8 @@ export class Volume implements Disposable {
   }
 
   /** Rewrites a container that is not open so that it has no free space. It keeps snapshots, and survives a crash. */
-  static compact(path: string | URL, options?: CompactOptions): Promise<CompactResult> {
-    return Store.compact(path, options);
+  static async compact(path: string | URL, options: CompactOptions = {}): Promise<CompactResult> {
+    return Store.compact(path, withLocatedBase(options));
   }
 
   /** Whether changes are refused with `EROFS`. */

@@ -1,13 +1,6 @@
 // `epfs apply`.
 import { startOf } from '../../epfs/apply/run.js';
-import {
-  type ApplyOptions,
-  type ApplyResult,
-  apply,
-  type Conflict,
-  type Secret,
-  type Volume,
-} from '../../epfs/index.js';
+import { type ApplyOptions, type ApplyResult, apply, type Conflict, type Volume } from '../../epfs/index.js';
 import { decodeLosslessly, printable } from '../../epfs/trees/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
@@ -16,7 +9,6 @@ import { inheritSecret, reading, writing } from './containers.js';
 import { formatChange, formatPath, formatTableChanges, plural } from './format.js';
 import { print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
-import { unlocking } from './secrets.js';
 import type { TreeFlags } from './tree-flags.js';
 
 /** The flags of `epfs apply`. */
@@ -58,14 +50,13 @@ function applyFrom(source: Volume, target: string, flags: ApplyFlags): Promise<A
   const tables = flags.tables ? undefined : false;
   const options = { include, exclude, prefer, dryRun, snapshot, since, tables, waitMs: flags.wait * 1000 };
   const toPath = isHostFolder(target) ? pathArgument(target) : writableFile(target);
-  const withPath = (secret: Secret): Promise<ApplyResult> =>
-    withCleanup('applying', (task) => apply(source, toPath, { ...options, ...secret, ...task }));
-  if (typeof toPath !== 'string' || !hostFs.existsSync(toPath)) return withPath({});
+  if (typeof toPath !== 'string' || !hostFs.existsSync(toPath)) {
+    return withCleanup('applying', (task) => apply(source, toPath, { ...options, ...task }));
+  }
   inheritSecret(target, source);
-  if (dryRun) return unlocking(target, withPath);
-  return writing(target, flags, (volume) =>
-    withProgress('applying', (task) => apply(source, volume, { ...options, ...task })),
-  );
+  const into = (volume: Volume): Promise<ApplyResult> =>
+    withProgress('applying', (task) => apply(source, volume, { ...options, ...task }));
+  return dryRun ? reading(target, { ...flags, snapshot: undefined }, into) : writing(target, flags, into);
 }
 
 function report(result: ApplyResult, { json, dryRun, verbose, prefer }: ApplyFlags): void {

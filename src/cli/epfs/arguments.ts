@@ -10,12 +10,13 @@ export class UsageError extends Error {}
 /** The flags of every command that only reads. */
 export interface ReadFlags {
   snapshot?: string;
+  base?: string;
   header?: string[];
   json?: boolean;
 }
 
 /** The flags of every command that writes. */
-export interface WriteFlags {
+export interface WriteFlags extends Pick<ReadFlags, 'base' | 'header'> {
   /** In seconds. */
   wait: number;
 }
@@ -83,13 +84,13 @@ export function repeatable(flags: string, description: string): Option {
 }
 
 /** What the flags say about opening a container. No message quotes a header, which may be a secret. */
-export function sourceOptions({ snapshot, header = [] }: ReadFlags): SourceOptions {
+export function sourceOptions({ snapshot, base, header = [] }: ReadFlags): SourceOptions & { base?: string } {
   const entries = header.map((line: string): [string, string] => {
     const colon = line.indexOf(':');
     if (colon < 1) throw new UsageError("--header takes 'Name: value'");
     return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
   });
-  return { snapshot, headers: Object.fromEntries(entries) };
+  return { snapshot, base: base === undefined ? undefined : readableFile(base), headers: Object.fromEntries(entries) };
 }
 
 /** The argument of `--max-size`. */

@@ -1,6 +1,14 @@
 import type { Device } from '../../dev/index.js';
 import { Volume, type VolumeOptions } from '../../epfs/index.js';
-import { isArchive, isWebUrl, type OpenSource, openRemote, openSource } from '../../epfs/trees/index.js';
+import {
+  isArchive,
+  isWebUrl,
+  locateBase,
+  type OpenSource,
+  openRemote,
+  openSource,
+  withBaseIfFork,
+} from '../../epfs/trees/index.js';
 import { engineOf } from '../../epfs/volume.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
@@ -53,7 +61,10 @@ export async function readingAny<Result>(
     closing(
       await unlocking(
         file,
-        (secret) => explained(file, () => openAny(device ?? file, { ...secret, readOnly: true })),
+        (secret) =>
+          explained(file, () =>
+            withBase(flags, (base) => openAny(device ?? file, { ...secret, readOnly: true, base })),
+          ),
         flags.mayBePlain,
       ),
       (whole) => work(snapshot === undefined ? whole : whole.openSnapshot(snapshot), whole),
@@ -68,7 +79,9 @@ export async function writing<Result>(
   work: Work<Volume, Result>,
 ): Promise<Result> {
   const volume = await unlocking(file, (secret) =>
-    inTurn(file, flags, (waitMs) => Volume.open(file, { ...secret, compress: flags.compress, waitMs })),
+    inTurn(file, flags, (waitMs) =>
+      withBase(flags, (base) => Volume.open(file, { ...secret, compress: flags.compress, waitMs, base })),
+    ),
   );
   remember(file, engineOf(volume).store.secret);
   return closing(volume, work);
@@ -81,7 +94,9 @@ export async function writingAny<Result>(
   work: Work<Container, Result>,
 ): Promise<Result> {
   return closing(
-    await unlocking(file, (secret) => inTurn(file, flags, (waitMs) => openAny(file, { ...secret, waitMs }))),
+    await unlocking(file, (secret) =>
+      inTurn(file, flags, (waitMs) => withBase(flags, (base) => openAny(file, { ...secret, waitMs, base }))),
+    ),
     work,
   );
 }
@@ -95,6 +110,16 @@ export function waitUntilAlone(file: string, flags: WriteFlags): void {
 /** The error for an archive that was given in the place of a container or a folder. */
 export function adviseImport(file: string): Error {
   return new WhioError('EINVAL', `'${file}' is an archive: make a container of it with epfs import ARCHIVE FILE`);
+}
+
+/** Where `--base` says that the base of a fork is. */
+export function baseOf(flags: ReadFlags): VolumeOptions['base'] {
+  const { base, headers } = sourceOptions(flags);
+  return locateBase(base, headers);
+}
+
+function withBase<Opened>(flags: ReadFlags, open: (base: VolumeOptions['base']) => Opened): Opened {
+  return withBaseIfFork(baseOf(flags), open);
 }
 
 /** The wait blocks, so it has to come before any signal handler is installed. */

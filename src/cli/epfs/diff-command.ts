@@ -2,8 +2,10 @@
 import { diff, type Volume } from '../../epfs/index.js';
 import { decodeLosslessly, isWebUrl, printable } from '../../epfs/trees/index.js';
 import { patchParts } from '../../epfs/upkeep/index.js';
+import { engineOf } from '../../epfs/volume.js';
 import { WhioError } from '../../errors.js';
 import { builtin, hostFs } from '../../internal/runtime.js';
+import { BASE_SNAPSHOT } from '../../store/engine.js';
 import { isHostFolder, pathArgument, type ReadFlags, UsageError } from './arguments.js';
 import { reading } from './containers.js';
 import { formatChange } from './format.js';
@@ -45,8 +47,11 @@ export function runDiff(
   return reading(file, whole, async (volume) => {
     const state = (name: string | undefined): Volume => (name === undefined ? volume : volume.openSnapshot(name));
     if (second !== undefined && snapshot !== undefined) throw new UsageError('give B or --snapshot, not both');
+    if (first === undefined && engineOf(volume).store.basePath === undefined) {
+      throw new UsageError(`'${file}' is no fork, so name a snapshot, folder or container to compare it with`);
+    }
     if (first === undefined || second !== undefined || volume.snapshots().some(({ name }) => name === first)) {
-      return show(state(first), state(second ?? snapshot), flags);
+      return show(state(first ?? BASE_SNAPSHOT), state(second ?? snapshot), flags);
     }
     if (isWebUrl(first as string | URL) || hostFs.existsSync(pathArgument(first))) {
       return showAgainst(state(snapshot), first, whole);

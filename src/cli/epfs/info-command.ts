@@ -60,6 +60,7 @@ function contentFields(found: Info | StoreInfo): Field[] {
   return [
     ['label', found.label === '' ? '(none)' : printable(found.label)],
     ['format', format],
+    ...(found.base === undefined ? [] : [['fork of', printable(found.base) || '(a URL or device)'] as Field]),
     ['files', `${found.files} (${formatSize(found.bytes)})`],
     ['folders', found.folders],
     ['symlinks', found.symlinks],

@@ -14,7 +14,7 @@ import {
   waitOption,
   writableFile,
 } from './arguments.js';
-import { readingAny, waitUntilAlone, writingAny } from './containers.js';
+import { baseOf, readingAny, waitUntilAlone, writingAny } from './containers.js';
 import { formatCounts, formatPath, formatSize, plural } from './format.js';
 import { complain, flush, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
@@ -38,6 +38,7 @@ export function addMaintenanceCommands(program: Command): void {
     .addOption(jsonOption())
     .action(runCheck);
   addCommand(program, 'compact <FILE>', 'shrink the file by removing its free space', 'compact site.epfs')
+    .option('-f, --force', 'compact the base of forks too, which breaks them')
     .addOption(jsonOption())
     .addOption(waitOption())
     .action(runCompact);
@@ -87,10 +88,11 @@ async function runCheck(file: string, flags: ReadFlags): Promise<void> {
   if (!ok) complain(`'${file}' is damaged (${plural(problems.length, 'problem')})${advice}`);
 }
 
-async function runCompact(file: string, flags: WriteFlags & { json?: boolean }): Promise<void> {
+async function runCompact(file: string, flags: WriteFlags & { json?: boolean; force?: boolean }): Promise<void> {
   const secret = await secretOfFile(writableFile(file));
   waitUntilAlone(file, flags);
-  const result = await withCleanup('compacting', (task) => Volume.compact(file, { ...secret, ...task }));
+  const options = { ...secret, force: flags.force, base: baseOf(flags) };
+  const result = await withCleanup('compacting', (task) => Volume.compact(file, { ...options, ...task }));
   if (flags.json) printJson(result);
   else announce(`compacted from ${formatSize(result.sizeBefore)} to ${formatSize(result.sizeAfter)}`);
 }

@@ -5,7 +5,7 @@ import { manifest } from '../../internal/lazy.js';
 import { commandLine, UsageError } from './arguments.js';
 import { addBucketCommands } from './bucket-commands.js';
 import { addEditCommands } from './edit-commands.js';
-import { addForkCommands } from './fork-commands.js';
+import { addBaseOptions, addForkCommands } from './fork-commands.js';
 import { addMaintenanceCommands } from './maintenance-commands.js';
 import { addMountCommand } from './mount-command.js';
 import { complain, flush, write, writeError } from './output.js';
@@ -82,6 +82,7 @@ export function buildProgram(): Command {
   addForkCommands(program);
   addMaintenanceCommands(program);
   addBucketCommands(program);
+  addBaseOptions(program);
   return program;
 }
 

@@ -17,12 +17,12 @@ export function addSnapshotCommands(program: Command): void {
   const addChange = (
     verb: string,
     description: string,
-    change: (container: Container, name: string) => void,
+    change: (container: Container, name: string, force?: boolean) => void,
   ): Command =>
     addCommand(snapshot, `${verb} <FILE> <NAME>`, description, `snapshot ${verb} site.epfs monday`)
       .addOption(waitOption())
-      .action((file: string, name: string, flags: WriteFlags) =>
-        writingAny(file, flags, (container) => change(container, name)),
+      .action((file: string, name: string, flags: WriteFlags & { force?: boolean }) =>
+        writingAny(file, flags, (container) => change(container, name, flags.force)),
       );
   addChange('create', 'keep the current tree under a name', (container, name) => container.createSnapshot(name));
   addCommand(snapshot, 'list <FILE>', 'list the snapshots, oldest first', 'snapshot list site.epfs')
@@ -32,13 +32,15 @@ export function addSnapshotCommands(program: Command): void {
   addChange('restore', "replace the current tree with the snapshot's", (container, name) =>
     container.restoreSnapshot(name),
   );
-  addChange('delete', 'delete a snapshot, and free what only it held', (container, name) =>
-    container.deleteSnapshot(name),
-  );
+  addChange('delete', 'delete a snapshot, and free what only it held', (container, name, force) =>
+    container.deleteSnapshot(name, { force }),
+  ).option('-f, --force', 'delete it even if it has forks, which breaks them');
 }
 
 async function runList(file: string, flags: ReadFlags): Promise<void> {
   const snapshots = await readingAny(file, flags, (container) => container.snapshots());
   if (flags.json) printJsonArray(snapshots);
-  else for (const { name, created } of snapshots) print(`${formatLocalTime(created.getTime())}  ${printable(name)}`);
+  else
+    for (const { name, created, hasForks } of snapshots)
+      print(`${formatLocalTime(created.getTime())}  ${printable(name)}${hasForks ? '  (has forks)' : ''}`);
 }

@@ -153,10 +153,11 @@ async function runSync(source: string, target: string, flags: SyncFlags): Promis
         `'${target}' exists, and is not encrypted; epfs backup --encrypt makes a copy that is`,
       );
     }
-    if (dryRun) return unlocking(target, (secret) => withFile(opened, secret));
-    return writing(target, flags, (volume) =>
-      withProgress('syncing', (task) => mirror(opened, volume, { ...options, ...task })),
-    );
+    const into = (volume: Volume): Promise<MirrorResult> =>
+      withProgress('syncing', (task) => mirror(opened, volume, { ...options, ...task }));
+    if (!dryRun) return writing(target, flags, into);
+    if (flags.base !== undefined) return reading(target, { ...flags, snapshot: undefined }, into);
+    return unlocking(target, (secret) => withFile(opened, secret));
   };
   const report = (result: MirrorResult): void => reportMirror(result, changes, flags);
   if (isArchive(source)) throw adviseImport(source);
@@ -164,7 +165,8 @@ async function runSync(source: string, target: string, flags: SyncFlags): Promis
   if (flags.follow) return replica().followSource(source, target, how, (volume) => from(volume).then(report));
   const hasSecret = (): boolean =>
     !isHostFolder(source) && (flags.encrypt || givenSecret().password !== undefined || isEncrypted(source));
-  const needsOpening = isWebUrl(source) || flags.snapshot !== undefined || hasSecret();
+  const mayBeFork = flags.base !== undefined && !isHostFolder(source);
+  const needsOpening = isWebUrl(source) || flags.snapshot !== undefined || mayBeFork || hasSecret();
   report(await (needsOpening ? reading(source, how, from) : from(readableFile(source))));
 }
 

@@ -4,7 +4,7 @@ import { describeValue } from '../../internal/arguments.js';
 import { checkOptions } from '../../internal/options.js';
 import { runAll } from '../../internal/run-all.js';
 import { hostFs } from '../../internal/runtime.js';
-import { Feature } from '../../store/engine.js';
+import { BASE_SNAPSHOT, Feature } from '../../store/engine.js';
 import {
   type ByteString,
   type Change,
@@ -91,7 +91,8 @@ export async function runApply(
 
 /** The snapshot at which a container's changes start. */
 export function startOf(volume: Volume, given: string | undefined, way: string): string {
-  if (given !== undefined || volume.snapshots().some(({ name }) => name === 'base')) return given ?? 'base';
+  if (given !== undefined || volume.snapshots().some(({ name }) => name === BASE_SNAPSHOT))
+    return given ?? BASE_SNAPSHOT;
   throw new WhioError(
     'EINVAL',
     `the container is no fork, so name the snapshot at which its changes start with ${way}`,

@@ -2,6 +2,8 @@ import type { SourceOptions } from '../trees/index.js';
 
 /** Options of {@link mount}. */
 export interface MountOptions extends SourceOptions {
+  /** If the container is a fork: the path or URL at which its base is now. */
+  base?: string | URL;
   /** Refuse changes with `EROFS`. A snapshot or a URL is always read-only. Default false. */
   readOnly?: boolean;
   /** Deflate the data that is written through the mount. Default false. */

@@ -16,10 +16,11 @@ export async function mountInChild(source: string | URL, folder: string | URL, o
   checkMountOptions(options);
   const { snapshot, headers, readOnly, compress, allowOther, waitMs, onWarning = warn } = options;
   const order: Order = {
-    file: source instanceof URL && source.protocol !== 'file:' ? source.href : toPath(source, 'source'),
+    file: toPathOrUrl(source, 'source'),
     folder: toPath(folder, 'folder'),
     options: {
       snapshot,
+      base: options.base && toPathOrUrl(options.base, 'base'),
       headers: headers && plainHeaders(headers),
       readOnly,
       compress,
@@ -51,7 +52,7 @@ export async function mountInChild(source: string | URL, folder: string | URL, o
 function checkMountOptions(options: MountOptions): void {
   checkOptions(
     options,
-    ['readOnly', 'snapshot', 'compress', 'allowOther', 'waitMs', 'headers', 'onWarning', ...SECRET],
+    ['readOnly', 'snapshot', 'base', 'compress', 'allowOther', 'waitMs', 'headers', 'onWarning', ...SECRET],
     {
       create: 'create the container first',
       maxSize: 'give it when creating the container',
@@ -80,6 +81,10 @@ function plainHeaders(headers: Record<string, string>): Record<string, string> {
   return typeof headers === 'object' && Symbol.iterator in headers
     ? Object.fromEntries(headers as Iterable<[string, string]>)
     : headers;
+}
+
+function toPathOrUrl(value: string | URL, name: string): string {
+  return value instanceof URL && value.protocol !== 'file:' ? value.href : toPath(value, name);
 }
 
 function toPath(value: string | URL, name: string): string {

@@ -5,7 +5,7 @@ import { hostFs, monotonicMs, sleep } from '../../internal/runtime.js';
 import { quotePath } from '../../store/file/index.js';
 import { useFasterChecksums } from '../../store/format/checksum.js';
 import { ROOT } from '../core/index.js';
-import { isWebUrl, type OpenSource, openSource, secretIn } from '../trees/index.js';
+import { isWebUrl, locateBase, type OpenSource, openSource, secretIn } from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 import { type Attached, attach, clearDeadMount } from './attach.js';
 import { Channel } from './channel.js';
@@ -130,6 +130,7 @@ function openLocal(file: string, options: MountOptions): OpenSource {
     // The server limits its waits by itself, and keeps its place in the queue of writers meanwhile.
     const volume = Volume.open(file, {
       ...secretIn(options),
+      base: locateBase(options.base, options.headers),
       shared: true,
       readOnly,
       compress,

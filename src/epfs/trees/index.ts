@@ -3,6 +3,8 @@
  * pair of interfaces: `walk` turns any `Tree` into items, from which any `Writer` builds a copy.
  */
 
+export { openRemote } from '../remote.js';
+export { isWebUrl, locateBase, withBaseIfFork } from '../urls.js';
 export { ASPECTS, type Aspect, type Change, Comparison, compare, type Pair, toChange, wholly } from './compare.js';
 export { compareTables, sameValue } from './compare-tables.js';
 export { admitting, describeType, type ExtraOptions, sameXattrs, warnOfTables } from './extras.js';
@@ -32,7 +34,7 @@ export { sameContents } from './same-contents.js';
 export { refuseIdleSecret, secretForCopy, secretIn } from './secrets.js';
 export { type Reach, reachOf, selected, topReach } from './selection.js';
 export { isArchive } from './signatures.js';
-export { isWebUrl, type OpenSource, openRemote, openSource, type Source, type SourceOptions } from './source.js';
+export { type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';
 export { type Counts, count, Tally } from './tally.js';
 export { Task, type TransferOptions } from './task.js';

@@ -9,7 +9,7 @@ export const SECRET = ['password', 'encryptionKey'] as const;
 /** The names in `TransferOptions`. */
 export const TRANSFER = ['onProgress', 'signal', 'onWarning', 'onEntry'] as const;
 /** The names in `SourceOptions`. */
-export const SOURCE = ['snapshot', 'headers', ...SECRET] as const;
+export const SOURCE = ['snapshot', 'base', 'headers', ...SECRET] as const;
 /** The names in `FilterOptions`. */
 export const FILTER = ['include', 'exclude'] as const;
 /** The names in `ExtraOptions`. */

@@ -110,9 +110,10 @@ export function omitContainer(
   };
 }
 
-/** The `omit` of a `HostTree` that is compared with `volumes`: what they are kept in is no part of the tree. */
+/** The `omit` of a `HostTree` that is compared with `volumes`: their files, locks and mounts are no part of it. */
 export function omitContainers(volumes: VolumeEngine[]): (found: Identity, path: ByteString) => boolean {
   const files = volumes.map(hostFileOf);
   const omits = files.map((file) => omitContainer(file, OwnMounts.of(file), undefined));
-  return (found, path) => omits.some((omit) => omit(found, path));
+  const lockFolders = files.flatMap((file) => (file ? `/.whio-locks-${file.ino}` : []));
+  return (found, path) => omits.some((omit) => omit(found, path)) || lockFolders.some((name) => path.endsWith(name));
 }

@@ -24,6 +24,8 @@ export interface Info extends Counts, Usage {
   snapshots: number;
   /** The names of its tables. Absent if it has none. */
   tables?: string[];
+  /** Only of a fork: the path of its base from the fork's folder, which is empty if the base is no file. */
+  base?: string;
 }
 
 /**
@@ -42,7 +44,7 @@ export function info(source: Source, options: SourceOptions = {}): Info {
     const { volume, close } = openSource(whole.volume, options);
     try {
       const counts = count(new VolumeTree(engineOf(volume)));
-      const { formatVersion, encrypted } = engineOf(whole.volume).store;
+      const { formatVersion, encrypted, basePath } = engineOf(whole.volume).store;
       const snapshots = whole.volume.snapshots().length;
       const tables = volume.tables();
       const contents = tables.length > 0 ? { ...counts, tables } : counts;
@@ -52,6 +54,7 @@ export function info(source: Source, options: SourceOptions = {}): Info {
         ...contents,
         snapshots,
         ...whole.volume.usage(),
+        ...(basePath !== undefined && { base: basePath }),
         ...(encrypted && { encrypted }),
       };
     } finally {

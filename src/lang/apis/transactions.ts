@@ -55,7 +55,7 @@ export function storageMethods<Target extends Volume | Store>(
 ): Methods {
   const storageOf = (self: Value): Target => thisHandle<Target>(self, kind).open;
   const onSnapshot =
-    (verb: 'create' | 'restore' | 'delete'): Method =>
+    (verb: 'create' | 'restore'): Method =>
     (self, args, runtime) => {
       storageOf(self)[`${verb}Snapshot`](nameArgument(runtime, args, `${verb}-snapshot`));
       return self;
@@ -64,7 +64,12 @@ export function storageMethods<Target extends Volume | Store>(
     transaction: (self, [work], runtime) => transaction(self, storageOf(self), work, runtime),
     'create-snapshot': onSnapshot('create'),
     'restore-snapshot': onSnapshot('restore'),
-    'delete-snapshot': onSnapshot('delete'),
+    'delete-snapshot'(self, args, runtime) {
+      // A snapshot may itself be called -force.
+      const force = args.length > 1 && args[0] === '-force';
+      storageOf(self).deleteSnapshot(nameArgument(runtime, args.slice(force ? 1 : 0), 'delete-snapshot'), { force });
+      return self;
+    },
     'open-snapshot'(self, args, runtime) {
       const snapshot = storageOf(self).openSnapshot(nameArgument(runtime, args, 'open-snapshot'));
       return hold(snapshot as Target, thisHandle(self, kind));
