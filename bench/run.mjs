@@ -19,6 +19,7 @@ const ALL = [
   'pack',
   'archives',
   'scale',
+  'forks',
   'devices',
   'crash-test',
   'whcl',

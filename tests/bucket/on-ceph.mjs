@@ -2,7 +2,10 @@
 import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { createInterface } from 'node:readline';
+import { pipeline } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -217,8 +220,50 @@ async function refusals() {
   await assert.rejects(versions('s3://whio/race', { simulated }), /clock is 60 minutes behind/);
 }
 
+/** The programs reach Ceph through a relay, which counts what they are sent. */
+async function forking() {
+  const volume = Volume.open('large', { create: true });
+  const bytes = Buffer.from(random.bytes(20_000));
+  for (let n = 0; n < 10_000; n++) {
+    volume.fs.mkdirSync(`/${n % 100}`, { recursive: true });
+    volume.fs.writeFileSync(`/${n % 100}/${n}`, bytes);
+  }
+  volume.createSnapshot('v1');
+  const { size } = volume.usage();
+  volume.close();
+  const url = 's3://whio/large';
+  await push('large', url);
+
+  let fetched = 0;
+  const { port } = new URL(process.env.AWS_ENDPOINT_URL);
+  const relay = createServer((client) => {
+    const ceph = connect(port, '127.0.0.1').on('data', (data) => (fetched += data.length));
+    pipeline(client, ceph, client, () => {});
+  }).listen(0, '127.0.0.1');
+  await once(relay, 'listening');
+  const run = async (...args) => {
+    const { status, stdout, stderr } = await epfs(args, {
+      AWS_ENDPOINT_URL: `http://127.0.0.1:${relay.address().port}`,
+    });
+    assert.equal(status, 0, stderr);
+    return stdout;
+  };
+  writeFileSync('note', 'changed\n');
+  await run('fork', url, 'fork', '--snapshot', 'v1');
+  await run('cp', 'note', 'fork:/77/7777', '--base', url);
+  assert.equal(await run('diff', 'fork', '-v', '--base', url), 'modified /77/7777 (contents, time)\n');
+  assert(fetched > 0 && fetched < size / 100, `fetched ${fetched} of ${size} bytes`);
+  relay.close();
+
+  write('large', '/78/7778', 'later');
+  await push('large', url);
+  const copy = Volume.open('fork', { base: url });
+  assert.deepEqual(copy.fs.readFileSync('/78/7778'), bytes);
+  copy.close();
+}
+
 await s3('PUT', '/whio');
-for (const check of [history, race, following, stopping, listing, refusals]) {
+for (const check of [history, race, following, stopping, listing, refusals, forking]) {
   await check();
   console.log(check.name);
 }

@@ -12,7 +12,7 @@ import {
 
 const RUNS = Number(process.env.RUNS ?? 15);
 
-test('nesting, snapshots, mirrors, backups, compacting, limits and callbacks agree with a model in one history', async () => {
+test('nesting, snapshots, forks, mirrors, backups, compacting, limits and callbacks agree with a model in one history', async () => {
   const path = join(scratchFolder(), 'volume');
   const property = fc.asyncProperty(histories, ({ options, steps }) => new History(options, path).run(steps));
   await fc.assert(property, { numRuns: RUNS });

@@ -12,5 +12,13 @@ test('buckets work on a real Ceph', () => {
   const command = [process.execPath, here('../bucket/on-ceph.mjs'), scratchFolder()];
   const { status, stdout, stderr } = spawnSync(here('with-ceph'), command, { encoding: 'utf8', timeout: 500_000 });
   expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
-  expect(stdout.trim().split('\n')).toEqual(['history', 'race', 'following', 'stopping', 'listing', 'refusals']);
+  expect(stdout.trim().split('\n')).toEqual([
+    'history',
+    'race',
+    'following',
+    'stopping',
+    'listing',
+    'refusals',
+    'forking',
+  ]);
 });

@@ -193,6 +193,17 @@ test('at must be a folder that the shell does not need', () => {
   );
 });
 
+test('shells in two forks of one base see only their own changes', () => {
+  const body = `
+    const { fork } = await import('whio/epfs');
+    const base = Volume.open('base.epfs', { create: true });
+    base.fs.writeFileSync('/a', 'base\\n');
+    const shells = ['one', 'two'].map((name) => (fork(base, name), shellOn(new WhioFs(Volume.open(name)), '/')));
+    const results = await Promise.all(shells.map((shell, n) => shell('echo ' + n + ' >> /a; cat /a')));
+    return [...results.map(({ stdout }) => stdout), base.fs.readFileSync('/a', 'utf8')];`;
+  expect(run(20, body)).toEqual(['base\n0\n', 'base\n1\n', 'base\n']);
+});
+
 test('examples/agent-sandbox.mjs shows the changes, and keeps or undoes them', () => {
   const project = makeProject();
   fs.copyFileSync(join(projectRoot, 'examples/agent-sandbox.mjs'), join(project, 'example.mjs'));

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { MemoryDevice, SubDevice } from 'whio/dev';
-import { mirror, Volume } from 'whio/epfs';
+import { fork, mirror, Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
 import { content } from '../../store/model.js';
@@ -45,6 +45,7 @@ export const histories = fc.record({
       step('backup', { ...meanwhile, inside: fc.boolean() }),
       { weight: 3, arbitrary: step('mirror', { ...meanwhile, targetPut: fc.boolean() }) },
       step('compact'),
+      { weight: 2, arbitrary: step('fork', { name: fileName, salt }) },
     ),
     { minLength: 10, maxLength: 30, size: 'max' },
   ),
@@ -97,6 +98,8 @@ export class History {
   snapshots = new Map();
   files = new Map();
   marks = new Map();
+  /** By their paths, the states of the forks. */
+  forks = new Map();
 
   /** `path` is for a scratch file. */
   constructor(options, path) {
@@ -121,6 +124,7 @@ export class History {
     this.#expectState(this.volume, this.#state());
     for (const [name, state] of this.snapshots) this.#expectState(this.volume.openSnapshot(name), state);
     expect([this.volume.check(), this.target.check()]).toEqual([CLEAN, CLEAN]);
+    this.#endForks();
     for (const name of this.snapshots.keys()) this.volume.deleteSnapshot(name);
     for (const name of this.files.keys()) this.volume.fs.unlinkSync(`/${name}`);
     this.volume.close();
@@ -229,7 +233,29 @@ export class History {
     expect(sameMap(filesOf(target), filesOf(volume)), 'the mirror equals its source').toBe(true);
   }
 
+  /** The fork gets one change, and has to stay so whatever its base goes through. */
+  fork({ name, salt }) {
+    const path = `${this.path}.fork${this.forks.size}`;
+    fs.rmSync(path, { force: true });
+    if (!this.#fits(() => fork(this.volume, path, { maxSize: 2 ** 30 }))) return;
+    using copy = Volume.open(path, { base: this.device, clock: this.clock });
+    copy.fs.writeFileSync(`/${name}`, content(70_000, salt));
+    this.forks.set(path, { ...this.#state(), files: new Map(this.files).set(name, content(70_000, salt)) });
+  }
+
+  #endForks() {
+    for (const [path, state] of this.forks) {
+      using copy = Volume.open(path, { base: this.device, clock: this.clock });
+      this.#expectState(copy, state);
+      expect(copy.check()).toEqual(CLEAN);
+    }
+    this.forks.clear();
+    for (const { name, hasForks } of this.volume.snapshots())
+      if (hasForks) this.volume.deleteSnapshot(name, { force: true });
+  }
+
   async compact() {
+    this.#endForks();
     this.#close();
     fs.writeFileSync(this.path, this.device.bytes());
     await Volume.compact(this.path);
