@@ -256,6 +256,38 @@ test('apply reads little more than what changed, and writes only where a large f
   expect(to.written).toBeLessThan(1 << 19);
 });
 
+test('tables merge by key, and a folder refuses them by name', async () => {
+  const [source, target] = [0, 1].map(() => {
+    const volume = Volume.inMemory();
+    for (const key of ['ours', 'theirs', 'both', 'gone']) volume.table('t').put(key, 'old');
+    volume.table('dropped').put('k', '');
+    volume.createSnapshot('base');
+    return volume;
+  });
+  const large = noise(3 << 20);
+  for (const [key, value] of Object.entries({ ours: 'S', both: 'S', large })) source.table('t').put(key, value);
+  source.table('t').delete('gone');
+  source.dropTable('dropped');
+  source.fs.writeFileSync('/a', '');
+  for (const key of ['theirs', 'both']) target.table('t').put(key, 'T');
+  await expect(apply(source, target)).rejects.toMatchObject({ conflicts: [{ table: 't', key: Buffer.from('both') }] });
+  expect(target.toObject()).toEqual({});
+  expect((await apply(source, target, { prefer: 'target' })).tables).toEqual([
+    { name: 'dropped', added: 0, modified: 0, removed: 1 },
+    { name: 't', added: 1, modified: 1, removed: 1 },
+  ]);
+  const table = target.table('t');
+  expect(['ours', 'theirs', 'both', 'gone'].map((key) => table.get(key)?.toString())).toEqual([
+    'S',
+    'T',
+    'T',
+    undefined,
+  ]);
+  expect([target.tables(), table.get('large').equals(large)]).toEqual([['t'], true]);
+  await expect(apply(source, scratchFolder())).rejects.toThrow(/the table 'dropped'/);
+  expect(lines(await apply(source, scratchFolder(), { tables: false }))).toEqual(['added /a']);
+});
+
 test('bad arguments are refused by name', async () => {
   using plain = Volume.inMemory();
   const source = changed({}, () => {});

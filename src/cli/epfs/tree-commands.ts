@@ -1,14 +1,5 @@
 import { type Command, Option } from 'commander';
-import {
-  type Change,
-  type ExtraOptions,
-  type MirrorResult,
-  mirror,
-  pack,
-  type Secret,
-  unpack,
-  Volume,
-} from '../../epfs/index.js';
+import { type Change, type MirrorResult, mirror, pack, type Secret, unpack, Volume } from '../../epfs/index.js';
 import { formatNamed } from '../../epfs/transfer/index.js';
 import { isArchive, isWebUrl } from '../../epfs/trees/index.js';
 import { engineOf } from '../../epfs/volume.js';
@@ -52,11 +43,17 @@ import {
   runPacking,
   type TreeFlags,
   withExtraOptions,
+  withFilterOptions,
   withPackOptions,
   withTreeOptions,
 } from './tree-flags.js';
 
-interface SyncFlags extends EncryptFlags, ReadFlags, WriteFlags, ExtraOptions {
+interface UnpackFlags extends TreeFlags, ReadFlags {
+  delete?: boolean;
+  dryRun?: boolean;
+}
+
+interface SyncFlags extends EncryptFlags, ReadFlags, WriteFlags, TreeFlags {
   dryRun?: boolean;
   follow?: boolean;
   compress?: boolean;
@@ -89,16 +86,20 @@ export function addTreeCommands(program: Command): void {
   )
     .addOption(snapshotOption())
     .addOption(headerOption())
+    .option('--delete', 'remove from DIR what the container lacks')
+    .option('-n, --dry-run', 'list the changes and make none')
     .addOption(ignored('-z'))
     .action(runUnpack);
   addArchiveCommands(program);
   withExtraOptions(
-    addCommand(
-      program,
-      'sync <SOURCE> <TARGET>',
-      'mirror a folder, container or URL into the container TARGET',
-      'sync site site.epfs',
-      'sync --dry-run https://example.com/site.epfs copy.epfs',
+    withFilterOptions(
+      addCommand(
+        program,
+        'sync <SOURCE> <TARGET>',
+        'mirror a folder, container or URL into the container TARGET',
+        'sync site site.epfs',
+        'sync --dry-run https://example.com/site.epfs copy.epfs',
+      ),
     ),
   )
     .option('-n, --dry-run', 'list the changes and make none')
@@ -119,23 +120,28 @@ async function runPack(folder: string, file: string | undefined, flags: PackFlag
   await runPacking('pack', file, flags, (target, options) => pack(pathArgument(folder), target, options));
 }
 
-async function runUnpack(file: string, folder: string, flags: TreeFlags & ReadFlags): Promise<void> {
-  const { include, exclude, xattrs, specials } = flags;
+async function runUnpack(file: string, folder: string, flags: UnpackFlags): Promise<void> {
+  const { include, exclude, xattrs, specials, dryRun, json } = flags;
+  const changes: Change[] = [];
+  const onChange = dryRun ? (change: Change): void => void changes.push(change) : undefined;
+  const options = { include, exclude, xattrs, specials, delete: flags.delete, dryRun, onChange };
   const counts = await reading(file, flags, (volume) =>
     withCleanup(
       'unpacking',
-      (task) => unpack(volume, pathArgument(outputName(folder)), { include, exclude, xattrs, specials, ...task }),
+      (task) => unpack(volume, pathArgument(outputName(folder)), { ...options, ...task }),
       listingFor(flags),
     ),
   );
-  reportCounts('unpacked', counts, flags);
+  if (!dryRun) reportCounts('unpacked', counts, flags);
+  else if (json) printJson({ ...counts, changes });
+  else for (const change of changes) print(formatChange(change));
 }
 
 async function runSync(source: string, target: string, flags: SyncFlags): Promise<void> {
-  const { dryRun, compress, xattrs, specials } = flags;
+  const { dryRun, compress, include, exclude, xattrs, specials } = flags;
   const changes: Change[] = [];
   const onChange = dryRun ? (change: Change): void => void changes.push(change) : undefined;
-  const options = { dryRun, compress, xattrs, specials, onChange };
+  const options = { dryRun, compress, include, exclude, xattrs, specials, onChange };
   const withFile = (opened: string | Volume, secret: Secret): Promise<MirrorResult> =>
     withCleanup('syncing', (task) => mirror(opened, writableFile(target), { ...options, ...secret, ...task }));
   // Only a new file leaves anything to clean up. The rest is a transaction, or changes nothing.

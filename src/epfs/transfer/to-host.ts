@@ -1,3 +1,4 @@
+import { errorCode } from '../../errors.js';
 import {
   admitting,
   type ByteString,
@@ -43,6 +44,16 @@ export class HostOutput {
       );
     } finally {
       writer.abandon();
+    }
+  }
+
+  /** Runs a change of one name, whose failure does not stop the others. */
+  attempt(change: () => void): void {
+    try {
+      change();
+    } catch (error) {
+      if (errorCode(error) === undefined) throw error;
+      this.#note(error as Error);
     }
   }
 

@@ -134,11 +134,6 @@ function hostModeBits({ type }: Entry): number {
   return type === 'symlink' ? 0 : ~0;
 }
 
-/** `top` and all below it, as changes of one kind. */
-export function* wholly(kind: Change['kind'], tree: Tree, top: Entry): Generator<Change> {
-  for (const entry of selected(tree, top)) yield toChange(kind, entry);
-}
-
 /** The change of this kind at an entry. */
 export function toChange(kind: Change['kind'], { path, type }: Entry): Change {
   return { kind, path: decodeLosslessly(toBytes(path)) || '/', type };

@@ -40,3 +40,15 @@ export function hostFileOf(volume: VolumeEngine): Identity | undefined {
   for (let outer = containerAround(device); outer; outer = containerAround(device)) device = outer.device;
   return fileBehind(device.location.fd);
 }
+
+/** All on the host that `volume` is read from: its file or the folder that it was pushed to, and the same of its base. */
+export function hostPlacesOf(volume: VolumeEngine): Identity[] {
+  const { device, baseDevice } = volume.store;
+  const places = [hostFileOf(volume), fileBehind(baseDevice?.location.fd), pushedTo(device), pushedTo(baseDevice)];
+  return places.filter((place) => place !== undefined);
+}
+
+function pushedTo(device: Device | undefined): Identity | undefined {
+  const url = device && 'url' in device ? String(device.url) : '';
+  return url.startsWith('file:') ? hostFs.statSync(new URL(url), { bigint: true, throwIfNoEntry: false }) : undefined;
+}

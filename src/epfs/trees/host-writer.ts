@@ -22,6 +22,8 @@ const SEPARATOR_ON_WINDOWS = /[\\:]/;
 export interface HostWriterOptions {
   /** The container that is being read, which is never replaced. */
   container?: Identity;
+  /** The file of its base, if it is a fork. Neither is that. */
+  base?: Identity;
   /** False replaces a symlink at the top, instead of following it. */
   follow?: boolean;
   /** Told of what could not be written, while the rest goes on. */
@@ -242,6 +244,9 @@ export class HostWriter implements Writer {
     }
     if (sameFile(old, this.#options.container)) {
       throw new WhioError('EBUSY', `cannot replace ${quote(path)}: it is the container that is being read`);
+    }
+    if (sameFile(old, this.#options.base)) {
+      throw new WhioError('EBUSY', `cannot replace ${quote(path)}: it is the base of the fork that is being read`);
     }
     const at = old ? `${hostPath.dirname(path)}/.epfs-${random().toString(36).slice(2)}` : path;
     create(at);

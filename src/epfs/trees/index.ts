@@ -5,7 +5,7 @@
 
 export { openRemote } from '../remote.js';
 export { isWebUrl, locateBase, withBaseIfFork } from '../urls.js';
-export { ASPECTS, type Aspect, type Change, Comparison, compare, type Pair, toChange, wholly } from './compare.js';
+export { ASPECTS, type Aspect, type Change, Comparison, compare, type Pair, toChange } from './compare.js';
 export { compareTables, sameValue } from './compare-tables.js';
 export { admitting, describeType, type ExtraOptions, sameXattrs, warnOfTables } from './extras.js';
 export { compileFilter, type Filter, type FilterOptions, warnIfNothingIncluded } from './filter.js';
@@ -32,7 +32,7 @@ export {
 export { OwnMounts, omitContainer, omitContainers } from './own-mounts.js';
 export { sameContents } from './same-contents.js';
 export { refuseIdleSecret, secretForCopy, secretIn } from './secrets.js';
-export { type Reach, reachOf, selected, topReach } from './selection.js';
+export { type Reach, reachAt, reachOf, removals, selected, topReach } from './selection.js';
 export { isArchive } from './signatures.js';
 export { type OpenSource, openSource, type Source, type SourceOptions } from './source.js';
 export { StreamTree, StreamWriter } from './streams.js';

@@ -1,7 +1,7 @@
 // The options that only some of the calls on whole trees take, and what to tell a program that gives them to another.
 import type { Misplaced } from '../../internal/options.js';
 
-const NO_FILTER = 'only pack, unpack, importArchive and exportArchive take include and exclude';
+const NO_FILTER = 'only pack, unpack, mirror, diff, apply, importArchive and exportArchive take include and exclude';
 const OVERWRITES = 'files that exist are always replaced';
 
 /** The names in `Secret`. */
@@ -27,7 +27,7 @@ export const PACK = [
 ] as const;
 
 /** For a call that always does its work. */
-export const WITHOUT_DRY_RUN: Misplaced = { dryRun: 'only mirror has a dry run' };
+export const WITHOUT_DRY_RUN: Misplaced = { dryRun: 'only mirror, unpack and apply have a dry run' };
 /** For a call that takes the whole tree. */
 export const WITHOUT_FILTER: Misplaced = {
   include: NO_FILTER,

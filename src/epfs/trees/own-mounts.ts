@@ -4,7 +4,7 @@ import { errorCode, WhioError } from '../../errors.js';
 import { hostCwd, hostFs, posix } from '../../internal/runtime.js';
 import { FOLDER, SYMLINK } from '../core/index.js';
 import type { VolumeEngine } from '../volume-engine.js';
-import { hostFileOf, type Identity, sameFile } from './host-identity.js';
+import { hostPlacesOf, type Identity, sameFile } from './host-identity.js';
 import { MOUNT_TYPE, type Mounted, readMountTable } from './mount-table.js';
 import { type ByteString, quote, toByteString, toPath } from './names.js';
 import { find } from './volume-paths.js';
@@ -110,10 +110,10 @@ export function omitContainer(
   };
 }
 
-/** The `omit` of a `HostTree` that is compared with `volumes`: their files, locks and mounts are no part of it. */
+/** The `omit` of a `HostTree` that is compared with `volumes`: their files, bases, locks and mounts are no part of it. */
 export function omitContainers(volumes: VolumeEngine[]): (found: Identity, path: ByteString) => boolean {
-  const files = volumes.map(hostFileOf);
+  const files = volumes.flatMap(hostPlacesOf);
   const omits = files.map((file) => omitContainer(file, OwnMounts.of(file), undefined));
-  const lockFolders = files.flatMap((file) => (file ? `/.whio-locks-${file.ino}` : []));
+  const lockFolders = files.map(({ ino }) => `/.whio-locks-${ino}`);
   return (found, path) => omits.some((omit) => omit(found, path)) || lockFolders.some((name) => path.endsWith(name));
 }

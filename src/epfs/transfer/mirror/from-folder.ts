@@ -1,16 +1,23 @@
+import { WhioError } from '../../../errors.js';
 import type { Name } from '../../core/index.js';
 import {
   admitting,
   type Change,
   type Entry,
+  quote,
+  type Reach,
+  reachAt,
+  reachOf,
+  removals,
   removeTree,
   sameXattrs,
+  selected,
   type Tree,
   TYPE_BITS,
   toChange,
+  topReach,
   VolumeTree,
   walk,
-  wholly,
 } from '../../trees/index.js';
 import type { Job, Steps, Work } from './job.js';
 import { contentsOf, Patch } from './patch.js';
@@ -22,6 +29,7 @@ interface Level {
   /** Its first old entry that has not come up yet. New names go before it, so `rest` never meets them. */
   next: Entry | undefined;
   rest: Iterator<Entry>;
+  reach: Reach;
 }
 
 /** Where a file of the source now is in the target. */
@@ -45,7 +53,11 @@ export class FolderMirror implements Work {
   readonly #taken = new Set<Entry['id']>();
   #doneBytes = 0;
 
-  constructor(source: Tree, job: Job) {
+  constructor(
+    source: Tree,
+    job: Job,
+    private readonly extras: Job['extras'] = job.extras,
+  ) {
     this.#source = source;
     this.#job = job;
     this.#old = new VolumeTree(job.target);
@@ -53,15 +65,15 @@ export class FolderMirror implements Work {
 
   *measure(): Steps {
     let total = 0;
-    for (const { kind, entry } of walk(this.#source, this.#source.root, { data: false })) {
+    for (const { kind, entry } of walk(this.#source, this.#source.root, { ...this.#job.filter, data: false })) {
       if (kind === 'open') total += entry.size;
       yield total;
     }
   }
 
   *steps(): Steps {
-    const admit = admitting(this.#source, this.#job.extras ?? {});
-    for (const item of walk(this.#source, this.#source.root, { admit, data: false })) {
+    const admit = admitting(this.#source, this.extras ?? {});
+    for (const item of walk(this.#source, this.#source.root, { ...this.#job.filter, admit, data: false })) {
       const { entry } = item;
       if (item.kind === 'leave') yield* this.#leave(entry);
       else if (item.kind === 'enter') this.#enter(entry, yield* this.#advanceTo(entry));
@@ -83,7 +95,10 @@ export class FolderMirror implements Work {
     while (this.#level.next && this.#level.next.name <= entry.name) {
       const old = this.#takeNext();
       if (old.name === entry.name && old.type === entry.type) return old;
-      yield* this.#remove(old);
+      const isGone = yield* this.#remove(old);
+      if (old.name === entry.name && !isGone) {
+        throw new WhioError('ENOTEMPTY', `cannot replace ${quote(entry.path)}: that would remove what is left out`);
+      }
     }
     return undefined;
   }
@@ -95,19 +110,30 @@ export class FolderMirror implements Work {
     return old;
   }
 
-  *#remove(top: Entry): Steps {
-    for (const change of wholly('removed', this.#old, top)) {
-      this.#job.report?.(change);
+  /** Returns whether it is gone, which it is unless the filter spares some of it. */
+  *#remove(top: Entry): Generator<number, boolean> {
+    const { filter, dryRun, target, report } = this.#job;
+    const reach = filter && reachOf(filter, top, this.#level.reach);
+    const chosen = filter && reach && [...removals(this.#old, top, filter, reach)];
+    const paths = chosen && new Set(chosen.map(({ entry }) => entry.path));
+    for (const entry of selected(this.#old, top, filter, reach)) {
+      if (paths?.has(entry.path) ?? true) report?.(toChange('removed', entry));
       yield this.#doneBytes;
     }
-    if (this.#job.dryRun) return;
-    for (const _ of removeTree(this.#job.target, this.#level.ino, top.name)) yield this.#doneBytes;
+    if (!dryRun && !chosen) for (const _ of removeTree(target, this.#level.ino, top.name)) yield this.#doneBytes;
+    for (const { entry, folder } of (!dryRun && chosen) || []) {
+      target.folders.unlink((folder?.id ?? this.#level.ino) as number, entry.name as Name);
+      yield this.#doneBytes;
+    }
+    return paths?.has(top.path) ?? true;
   }
 
   #enter(folder: Entry, old: Entry | undefined): void {
     if (!old || !sameAccess(old, folder) || !this.#hasXattrsOf(old.id as number, folder)) this.#report(old, folder);
     const rest: Iterator<Entry> = old ? this.#old.children(old) : [].values();
-    this.#levels.push({ ino: old ? (old.id as number) : this.#create(folder), next: rest.next().value, rest });
+    const { filter = {} } = this.#job;
+    const reach = this.#levels.length === 0 ? topReach(filter) : reachOf(filter, folder, this.#level.reach);
+    this.#levels.push({ ino: old ? (old.id as number) : this.#create(folder), next: rest.next().value, rest, reach });
   }
 
   *#leave(folder: Entry): Steps {
@@ -160,9 +186,13 @@ export class FolderMirror implements Work {
     folders.link(this.#level.ino, entry.name as Name, ino);
   }
 
-  /** `old`, if its inode can be updated in place. */
+  /** `old`, if its inode can be updated in place: that changes no name which the filter leaves out. */
   #take(old: Entry | undefined): Entry | undefined {
     if (!old || this.#taken.has(old.id)) return undefined;
+    const { filter, target } = this.#job;
+    const isSpared = (path: Buffer): boolean =>
+      reachAt(filter ?? {}, { ...old, path: path.toString('latin1') }) === 'out';
+    if (filter && old.nlink > 1 && target.folders.paths(old.id as number).some(isSpared)) return undefined;
     if (old.nlink > 1) this.#taken.add(old.id);
     return old;
   }

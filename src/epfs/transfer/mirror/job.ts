@@ -1,4 +1,4 @@
-import type { Change, ExtraOptions, TransferOptions } from '../../trees/index.js';
+import type { Change, ExtraOptions, Filter, TransferOptions } from '../../trees/index.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 
 /** The work of one mirror. Each step yields how many bytes of the source are dealt with so far. */
@@ -11,6 +11,8 @@ export interface Job {
   dryRun: boolean;
   /** What is taken of a folder. Of a container, all is. */
   extras?: ExtraOptions & TransferOptions;
+  /** What it leaves out is neither copied nor removed. */
+  filter?: Filter;
   /** The bytes of files and tables written so far. */
   written: number;
   /** Takes each change, in the order of `diff`. Without it, changes are not worked out. */

@@ -7,7 +7,9 @@ import { permissionsOf } from '../../../store/file/index.js';
 import {
   type Change,
   commitPending,
+  compileFilter,
   type ExtraOptions,
+  type FilterOptions,
   freeze,
   HostTree,
   hostFileOf,
@@ -27,9 +29,9 @@ import {
 } from '../../trees/index.js';
 import {
   EXTRAS,
+  FILTER,
   SOURCE,
   TRANSFER,
-  WITHOUT_FILTER,
   WITHOUT_FOLLOWING,
   WITHOUT_LIMIT,
   WITHOUT_SPARING,
@@ -37,12 +39,13 @@ import {
 import { engineOf, Volume } from '../../volume.js';
 import type { VolumeEngine } from '../../volume-engine.js';
 import { checkEnds, mountsOf, openTarget, ownFolder } from './ends.js';
+import { FilteredMirror } from './filtered.js';
 import { FolderMirror } from './from-folder.js';
 import { VolumeMirror } from './from-volume.js';
 import type { Job, Steps, Work } from './job.js';
 
 /** Options of {@link mirror}. A password or key is for each end that is a container and not yet open. */
-export interface MirrorOptions extends TransferOptions, SourceOptions, ExtraOptions {
+export interface MirrorOptions extends TransferOptions, FilterOptions, SourceOptions, ExtraOptions {
   /** Work out the changes, but make none, and create no container. */
   dryRun?: boolean;
   /** Compress what is written, unless the target is an open volume, which has its own setting. */
@@ -70,7 +73,8 @@ export interface MirrorResult {
  * Makes the tree of the container `target` equal to that of `source`, which is a host folder, a container or its URL.
  * It is one transaction: a failure, an abort or a crash leaves the old tree. A missing target is created. Between two
  * containers, a mirror after the first reads only what either has changed since, and tables, extended attributes and
- * special files always go along. A folder has no tables, and leaves those of the target alone.
+ * special files always go along. A folder has no tables, and leaves those of the target alone. What `include` and
+ * `exclude` leave out is neither copied nor removed.
  *
  * With a volume that is given open and writable, all is done at once, without yielding, but for a shared target's wait
  * for the write lock. A source that is a container is taken as it is at the call.
@@ -88,6 +92,8 @@ export async function mirror(
   checkMirrorOptions(options);
   const { dryRun = false, compress, onChange } = options;
   const task = new Task(options);
+  const globs = compileFilter(options);
+  const filter = globs.include || globs.exclude ? globs : undefined;
   const mounts = mountsOf(source, target);
   const held = mounts && target instanceof Volume && !dryRun ? engineOf(target) : undefined;
   // A mount has committed all that was written to it when it hands over the write lock.
@@ -114,7 +120,7 @@ export async function mirror(
         counts[change.kind]++;
         call(() => onChange?.(change));
       };
-      const job: Job = { target: to.volume, dryRun, extras: options, written: 0, report };
+      const job: Job = { target: to.volume, dryRun, extras: options, filter, written: 0, report };
       const call = from ? forbidChanges(to.volume) : (callback: () => void): void => callback();
       if (mounts && sourceIsFolder && !dryRun && ownFolder(mounts, to.volume, source) !== undefined) {
         await inTurn(to.volume, () => runFromOwnMount(mounts, source, job, task));
@@ -178,8 +184,7 @@ async function runInSlices(origin: Origin, job: Job, task: Task): Promise<void> 
 }
 
 function checkMirrorOptions(options: MirrorOptions): void {
-  checkOptions(options, [...TRANSFER, ...SOURCE, ...EXTRAS, 'dryRun', 'compress', 'onChange'], {
-    ...WITHOUT_FILTER,
+  checkOptions(options, [...TRANSFER, ...FILTER, ...SOURCE, ...EXTRAS, 'dryRun', 'compress', 'onChange'], {
     ...WITHOUT_SPARING,
     ...WITHOUT_LIMIT,
     ...WITHOUT_FOLLOWING,
@@ -196,9 +201,8 @@ function plan(origin: Origin, job: Job): Steps {
 }
 
 function workFor(origin: Origin, job: Job): Work {
-  return origin instanceof HostTree || origin instanceof VolumeTree
-    ? new FolderMirror(origin, job)
-    : new VolumeMirror(origin, job);
+  if (origin instanceof HostTree || origin instanceof VolumeTree) return new FolderMirror(origin, job);
+  return job.filter ? new FilteredMirror(origin, job) : new VolumeMirror(origin, job);
 }
 
 function folderTree(
