@@ -9,7 +9,7 @@ import { checkOptions } from '../internal/options.js';
 import { hostFs, posix } from '../internal/runtime.js';
 import type { Engine, EngineTable } from '../store/engine.js';
 import { draftEngine, formatEngine, openEngine, salvageEngine } from '../store/handle/index.js';
-import type { CheckOptions, CheckResult, StoreOptions } from '../store/index.js';
+import type { CheckOptions, CheckResult, Secret, StoreOptions } from '../store/index.js';
 import {
   type Attempt,
   type ByteString,
@@ -80,7 +80,12 @@ function start(
   openStore: (settings: StoreOptions & { kind: 'volume' }) => Engine,
 ): VolumeEngine {
   // The store checks the others.
-  checkOptions(options as Omit<VolumeOptions, keyof StoreOptions>, ['label', 'cwd']);
+  checkOptions(options as Omit<VolumeOptions, keyof StoreOptions> & Secret, [
+    'label',
+    'cwd',
+    'password',
+    'encryptionKey',
+  ]);
   const { label = '', cwd = '/', ...settings } = options;
   checkLabel(label);
   if (typeof cwd !== 'string') throw new TypeError(`cwd must be a string, not ${describeValue(cwd)}`);

@@ -90,6 +90,11 @@ export function checkOptionNames<Options extends object, const Names extends rea
   }
   const known = names as readonly unknown[] as readonly string[];
   const values = options as Record<string, unknown>;
+  for (const secret of ['password', 'encryptionKey']) {
+    // Options are copied on their way, and without this one a file would be plain.
+    if (known.includes(secret) && values?.[secret] && !Object.keys(values).includes(secret))
+      throw new TypeError(`${secret} must be an ordinary property of the options, not an inherited or hidden one`);
+  }
   for (const given in values) {
     if (known.includes(given)) checkSwitch(given, values[given]);
     const value = known.includes(given) ? undefined : values[given];

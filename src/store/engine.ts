@@ -151,7 +151,7 @@ export interface Snapshots {
   openSnapshot(name: string): Engine;
   restoreSnapshot(name: string): void;
   deleteSnapshot(name: string, options?: DeleteSnapshotOptions): void;
-  /** Makes a fork in a new file. If the handle is read-only, that takes a snapshot that exists, which is then not marked. */
+  /** Makes a fork in a new file. A base that cannot be written needs a snapshot, which is then not marked. */
   fork(path: string | URL, settings: ForkSettings): void;
 }
 

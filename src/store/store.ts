@@ -108,7 +108,7 @@ export class Store implements Disposable {
 
   /**
    * A transaction that may await. `work` gets a handle of its own, which ends with it. Meanwhile this handle reads the
-   * last commit, and its changes are `EBUSY`. Other calls of this kind wait for it, so `work` must not await one.
+   * state from before it, and its changes are `EBUSY`. Other calls of this kind wait for it, so `work` must not await one.
    *
    * @example
    * ```ts

@@ -2,10 +2,11 @@ import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
+import { Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
 import { Xaes } from '../../src/store/encryption/xaes.js';
-import { calls, matches, Pair } from './model.js';
+import { calls, content, matches, Pair } from './model.js';
 
 const numRuns = Number(process.env.RUNS ?? 15);
 const [encryptionKey, otherKey] = ['one', 'two'].map((name) => createHash('sha256').update(name).digest());
@@ -98,4 +99,20 @@ test('a plain store is refused with a key, and has no password to change', () =>
     expect(() => store.changePassword(encryptionKey)).toThrow(/EINVAL.*not encrypted/);
   }
   expect(() => Store.open(device, { encryptionKey, create: true })).toThrow(/EINVAL.*not encrypted/);
+});
+
+test('a backup into a file of its own volume is whole, though the two share their key', async () => {
+  using volume = Volume.open(new MemoryDevice(), { create: true, encryptionKey });
+  for (let n = 0; n < 60; n++) volume.fs.writeFileSync(`/${n}`, content(50_000 + n, n));
+  await volume.backup(volume.openDevice('/backup', 'w+'));
+  using copy = Volume.open(volume.openDevice('/backup', 'r'), { encryptionKey });
+  expect(copy.check().problems).toEqual([]);
+});
+
+test.each([Store, Volume])('a secret that a copy of the options would lose is refused', (kind) => {
+  const inherited = Object.assign(Object.create({ password: 'hidden' }), { create: true });
+  const device = new MemoryDevice();
+  expect(() => kind.open(device, inherited)).toThrow(/ordinary property/);
+  expect(() => kind.open(device, { create: true, key: encryptionKey })).toThrow(/encryptionKey/);
+  expect(device.size).toBe(0);
 });

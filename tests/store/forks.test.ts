@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { copyFileSync, readFileSync, renameSync, statSync } from 'node:fs';
+import { copyFileSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { MemoryDevice } from 'whio/dev';
-import { fork, Volume } from 'whio/epfs';
+import { fork, salvage, Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
 import { scratchFolder } from '../support/scratch.js';
@@ -110,4 +110,33 @@ test('what would break a fork needs force, and the fork then says what happened'
   copyFileSync(join(folder, 'moved'), base);
   await Store.compact(base, { force: true });
   expect(() => Volume.open(child)).toThrow(/ESTALE.*has been compacted/);
+});
+
+test('a handle that cannot record a fork refuses to make one of a base that others could change', () => {
+  const { folder, base } = forked();
+  using volume = Volume.open(base);
+  volume.createSnapshot('plain');
+  using reader = Volume.open(base, { readOnly: true });
+  for (const handle of [reader, volume.openSnapshot('plain')])
+    expect(() => fork(handle, join(folder, 'unsafe'), { snapshot: 'plain' })).toThrow(/EROFS.*open it for writing/);
+  fork(reader, join(folder, 'safe'), { snapshot: 'fork-1' });
+});
+
+test('salvage takes from the base what a damaged top page of the fork led to', async () => {
+  const folder = scratchFolder();
+  const [base, child, saved] = ['base', 'fork', 'saved'].map((name) => join(folder, name));
+  using volume = Volume.open(base, { create: true });
+  for (let n = 0; n < 500; n++) volume.fs.writeFileSync(`/${n}`, `old ${n}`);
+  fork(volume, child);
+  {
+    using changed = Volume.open(child);
+    changed.fs.writeFileSync('/7', 'new');
+  }
+  const bytes = readFileSync(child);
+  bytes[bytes.readUIntLE(80, 6) * 4096 + 100] ^= 1;
+  writeFileSync(child, bytes);
+  await salvage(child, saved);
+  using result = Volume.open(saved);
+  expect(result.fs.readdirSync('/')).toHaveLength(500);
+  expect(['/7', '/400'].map((path) => result.fs.readFileSync(path, 'utf8'))).toEqual(['new', 'old 400']);
 });

@@ -56,9 +56,13 @@ export class Committer {
     this.#timer = new CommitTimer(clock, lock.isNeeded, (alarm) => this.#onAlarm(alarm));
   }
 
-  /** Whether all changes so far are finished, and could be committed now. */
+  /** Whether a commit could hold all changes now: they are finished, and no outer container is in a transaction. */
   get isIdle(): boolean {
     return this.status.state === 'idle' && !this.nesting.outerIsBusy;
+  }
+
+  get #hasFinishedChanges(): boolean {
+    return this.status.inAsyncTransaction ? this.state.hasBacklog : this.state.changed;
   }
 
   /** Whether there are finished changes to seal: all, or those from before an asynchronous transaction. */
@@ -72,7 +76,7 @@ export class Committer {
     if (this.#timer.isGathering || this.status.state !== 'idle' || !this.state.changed) return;
     if (this.state.disk.unpublished) return;
     if (isExiting() && this.isIdle) this.commitAndSettle();
-    else this.watch();
+    else this.setTimer();
   }
 
   /** Starts every call. A thread that never yields gives no timer its turn, so its calls make the commits that are due. */
@@ -121,8 +125,8 @@ export class Committer {
 
   /** Calls `acknowledge`, never at once, when all finished changes are durable. All who wait share one commit. */
   whenDurable(acknowledge: Acknowledge): void {
-    const { state, status } = this;
-    if (status.inAsyncTransaction ? state.hasBacklog : state.changed) {
+    const { state } = this;
+    if (this.#hasFinishedChanges) {
       if (this.#waiting.push(acknowledge) === 1) this.#groupStartMs = monotonicMs();
       this.#idleTurns = 0;
       this.request();
@@ -162,7 +166,7 @@ export class Committer {
     }
     this.#isRequested = false;
     if (this.#canSeal) this.#start(this.#commitSteps(), false);
-    else if (this.state.changed && !this.status.inAsyncTransaction) this.watch();
+    else if (this.#hasFinishedChanges) this.setTimer();
     else acknowledgeAll(this.#waiting);
   }
 
@@ -201,7 +205,7 @@ export class Committer {
     flush.start();
     if (this.#flush !== flush) return;
     lock.considerOthers();
-    this.watch();
+    this.setTimer();
   }
 
   #ended(failure: { cause: unknown } | undefined): void {
@@ -211,14 +215,14 @@ export class Committer {
     if (this.status.hasEnded) return;
     if (this.#isRequested) setImmediate(() => this.#startRequested());
     if (isExiting()) this.#settle(true);
-    if (!this.status.hasEnded) this.watch();
+    if (!this.status.hasEnded) this.setTimer();
   }
 
   /** Sets the timer for whatever is still to do. */
-  watch(): void {
+  setTimer(): void {
     const { disk, changed } = this.state;
     const isBusy = changed || this.#flush !== undefined;
-    const isUnsettled = disk.written && (disk.slots.isUnflushed || disk.slots.flagged !== undefined);
+    const isUnsettled = disk.written && disk.slots.isUnsettled;
     if (disk.unpublished) return;
     if (isBusy) this.#timer.gather();
     else if (isUnsettled) this.#timer.rest();
@@ -231,14 +235,14 @@ export class Committer {
     const mayBlock = this.clock !== systemClock;
     if (this.#canSeal) this.#timer.pace(() => this.commitQuietly(mayBlock));
     else if (alarm === 'rest') this.#settle(mayBlock);
-    if (!this.status.hasEnded) this.watch();
+    if (!this.status.hasEnded) this.setTimer();
   }
 
   #settle(mayBlock: boolean): void {
     const { state, lock } = this;
     const { disk } = state;
     if (this.#flush || !this.isIdle || state.changed || disk.readOnly) return;
-    if (!disk.slots.isUnflushed && disk.slots.flagged === undefined) return;
+    if (!disk.slots.isUnsettled) return;
     try {
       // A commit that was made before its file was taken away is not lost. The next change hears of it.
       if (lock.tryTake() && disk.isOwn) this.#start(this.#settleSteps(), mayBlock);

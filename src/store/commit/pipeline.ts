@@ -101,7 +101,7 @@ export class Pipeline {
     if (state.changed && state.disk.slots.standing === 'unconfirmed') committer.confirm();
     // Others would go by the old limit, and wait for the write lock.
     if (this.lock.isNeeded && committer.isIdle) committer.commit();
-    if (state.changed || state.disk.written) committer.watch();
+    if (state.changed || state.disk.written) committer.setTimer();
   }
 
   /** Starts every call: throws a failure that nobody has seen, and makes a commit that is overdue. */
@@ -202,12 +202,18 @@ export class Pipeline {
 
   /** Like `sync`, without blocking. It calls `acknowledge` later. */
   whenDurable(acknowledge: Acknowledge): void {
+    const refuse = (error: unknown): void => nextTick(() => acknowledge(error));
+    const mustAdopt = this.state.disk.slots.standing !== 'twinned';
+    if (mustAdopt && this.writable && this.lock.isMissing) {
+      this.queue.add(() => this.whenDurable(acknowledge), refuse);
+      return;
+    }
     try {
-      if (this.state.disk.slots.standing !== 'twinned') this.sync();
+      if (mustAdopt) this.sync();
       if (this.#mustSync()) this.committer.whenDurable(acknowledge);
       else nextTick(acknowledge);
     } catch (error) {
-      nextTick(() => acknowledge(error));
+      refuse(error);
     }
   }
 
@@ -324,7 +330,7 @@ export class Pipeline {
     this.poll();
     if (this.state.disk.readOnly || (status.isMidway && status.state !== 'async transaction')) return false;
     status.checkCanChange();
-    if (!status.inAsyncTransaction) this.nesting.checkOuterIsIdle();
+    if (!status.inAsyncTransaction || this.state.hasBacklog) this.nesting.checkOuterIsIdle();
     return true;
   }
 

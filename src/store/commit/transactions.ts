@@ -134,7 +134,7 @@ function endOutermost(pipeline: Pipeline, kind: 'transaction' | 'async transacti
     drop(pipeline);
     if (keeps) nesting.checkOuterIsIdle();
   } finally {
-    if (!status.hasEnded) committer.watch();
+    if (!status.hasEnded) committer.setTimer();
     pipeline.lock.letGo();
   }
 }

@@ -369,6 +369,6 @@ export class WorkingState implements ValueSpace, Repackable {
     const limit = Math.max(Math.floor(bytes / BLOCK), header.blockCount, FIRST_BLOCK);
     this.#mapBlocks = mapBlocks(limit, header.map.level);
     this.pins.areKnown = false;
-    return new Allocator(disk, header, limit, this.#recent);
+    return new Allocator(disk, header, limit, this.#recent, () => this.pins.areKnown || this.findPins());
   }
 }

@@ -7,7 +7,6 @@ import {
   get32,
   type Header,
   InEncryptedRecord,
-  MAX_EXTENT_BYTES,
   PAGE_SALT_AT,
   SALT_BYTES,
   type Seal,
@@ -23,7 +22,8 @@ const SALTS_AT_ONCE = 256;
 
 /**
  * Encrypts and authenticates pages and extents, and authenticates headers. Every write draws a fresh salt for its
- * nonces, so that no rollback, copy or fork can repeat one.
+ * nonces, so that no rollback, copy or fork can repeat one. Containers that are files of each other may share one cipher,
+ * so what it returns is never scratch memory.
  */
 export class Cipher implements Seal {
   readonly encrypts = true;
@@ -35,7 +35,6 @@ export class Cipher implements Seal {
   readonly #nonce = new Uint8Array(NONCE_BYTES);
   readonly #salts = new Uint8Array(SALTS_AT_ONCE * SALT_BYTES);
   #saltsLeft = 0;
-  #sealed: Uint8Array | undefined;
 
   /** Without a master key, it makes a new one. */
   constructor(masterKey?: Uint8Array) {
@@ -68,7 +67,7 @@ export class Cipher implements Seal {
       viewOf(page, 0, PAGE_SALT_AT),
     );
     page.set(tag, PAGE_TAG_AT);
-    const sealed = this.#output(BLOCK);
+    const sealed = Buffer.allocUnsafe(BLOCK);
     sealed.set(encrypted);
     copyBytes(page, PAGE_SALT_AT, sealed, PAGE_SALT_AT, BLOCK - PAGE_SALT_AT);
     return sealed;
@@ -86,7 +85,7 @@ export class Cipher implements Seal {
     if (offset !== 0) throw new Error('whio: an encrypted extent cannot be changed in place');
     this.#drawSalt(record, InEncryptedRecord.salt);
     record[InEncryptedRecord.firstChunk] = 0;
-    const sealed = this.#output(bytes.length);
+    const sealed = Buffer.allocUnsafe(bytes.length);
     for (let at = 0, chunk = 0; at < bytes.length; at += BLOCK, chunk++) {
       const nonce = this.#nonceOf(record, InEncryptedRecord.salt, chunk);
       const [encrypted, tag] = this.#data.encrypt(nonce, viewOf(bytes, at, Math.min(BLOCK, bytes.length - at)));
@@ -120,10 +119,5 @@ export class Cipher implements Seal {
     copyBytes(source, saltAt, this.#nonce, 0, SALT_BYTES);
     set48(this.#nonce, SALT_BYTES, number);
     return this.#nonce;
-  }
-
-  #output(length: number): Uint8Array {
-    this.#sealed ??= new Uint8Array(MAX_EXTENT_BYTES);
-    return viewOf(this.#sealed, 0, length);
   }
 }

@@ -118,12 +118,12 @@ function readBlocks(device: Device): { bytes: Buffer; unreadable?: ChosenHeader[
 
 /** Throws unless this release may build on the commit. */
 export function checkCanBeWritten(
-  { header, unreadable, flagged }: Pick<ChosenHeader, 'header' | 'unreadable' | 'flagged'>,
+  { header, unreadable, unconfirmedSlot }: Pick<ChosenHeader, 'header' | 'unreadable' | 'unconfirmedSlot'>,
   name: string,
 ): void {
   if (hasNewerFeatures(header)) throw newerFormat(name, 'has features that this release can only read');
   // Slot B gets a commit first only while commits come with one flush.
-  if (unreadable === undefined || (unreadable === 'B' && flagged === undefined)) return;
+  if (unreadable === undefined || (unreadable === 'B' && unconfirmedSlot === undefined)) return;
   const reason = `its header ${unreadable} cannot be read, and may hold a later commit than the other`;
   throw new WhioError('EIO', `cannot write to ${name}: ${reason}; open it read-only, and back it up or salvage it`);
 }

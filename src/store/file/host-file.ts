@@ -3,7 +3,7 @@ import { WhioError } from '../../errors.js';
 import { runAll } from '../../internal/run-all.js';
 import { hostPath } from '../../internal/runtime.js';
 import { quotePath, stillNames } from './host-names.js';
-import { ContainerLocks, type Role } from './locks/container-locks.js';
+import { ContainerLocks, type LockRole } from './locks/container-locks.js';
 import { isBeingReplaced } from './replace.js';
 
 /** How often a file may be replaced between opening and locking it before it counts as busy. */
@@ -28,7 +28,7 @@ export function reserveAlone(path: string, waitMs: number): void {
 }
 
 /** Opens a file and locks it in a role, for which it waits up to `waitMs`. Without a role it takes no lock. */
-export function openLocked(path: string, readOnly: boolean, role: Role | undefined, waitMs = 0): LockedFile {
+export function openLocked(path: string, readOnly: boolean, role: LockRole | undefined, waitMs = 0): LockedFile {
   const ready = role === 'alone' ? reserved.get(hostPath.resolve(path)) : undefined;
   if (ready && reserved.delete(hostPath.resolve(path))) return ready;
   for (let tries = 0; tries < MAX_OPEN_TRIES; tries++) {

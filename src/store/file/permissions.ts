@@ -1,7 +1,7 @@
 import { type Device, FileDevice } from '../../dev/index.js';
 import { errorCode, WhioError } from '../../errors.js';
 import { hostFs } from '../../internal/runtime.js';
-import { quotePath } from './host-names.js';
+import { pathOf, quotePath } from './host-names.js';
 
 /** What changing an owner or a mode fails with for want of privilege, or on a filesystem that has neither. */
 const NOT_ALLOWED = ['EPERM', 'EACCES', 'EINVAL', 'ENOTSUP', 'ENOSYS'];
@@ -21,6 +21,17 @@ export function permissionsOf(device: Device): Permissions {
   if (fd === undefined) return {};
   const { mode, gid } = hostFs.fstatSync(fd);
   return { mode, gid };
+}
+
+/** Whether a device is a file that this process could open for writing. */
+export function isWritableFile(device: Device): boolean {
+  const path = pathOf(device);
+  try {
+    if (path !== undefined) hostFs.accessSync(path, hostFs.constants.W_OK);
+    return path !== undefined;
+  } catch {
+    return false;
+  }
 }
 
 /** Creates a file that is at no moment more open than `permissions`. */

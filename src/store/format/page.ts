@@ -61,9 +61,10 @@ export class Page {
   cachedAt = -1;
   /** The next page in its chain of the cache's table of blocks. */
   nextInBucket: Page | undefined;
-  /** The cache's generation in which it was last known to be what its block holds. */
-  checkedIn = 0;
-  /** In a branch: the page that each child was last time. Its `cachedAt` tells whether it still is. */
+  /** The rest of the pointer under which the cache has it. The checksum is signed, which keeps it a small integer. */
+  cachedBirth = 0;
+  cachedCrc = 0;
+  /** In a branch: the page that each child was last time. Its `cachedAt`, `cachedBirth` and `cachedCrc` tell whether it still is. */
   lastChildren: (Page | undefined)[] | undefined;
   #lastInsert = -1;
   #insertsInOrder = 0;

@@ -21,7 +21,7 @@ export interface Seal {
   sealHeader(header: Header): Header;
   /** Whether a header was sealed in this way. */
   ownsHeader(header: Header): boolean;
-  /** Puts the checksum for a page's pointer in its last four bytes. Returns the bytes to store, valid until the next call. */
+  /** Puts the checksum for a page's pointer in its last four bytes. Returns the bytes to store. */
   sealPage(page: Uint8Array, block: number): Uint8Array;
   /** Whether stored bytes are the page with this checksum. If so, they are now the page as it was given. */
   openPage(stored: Uint8Array, checksum: number, block: number): boolean;

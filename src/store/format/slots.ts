@@ -28,7 +28,7 @@ export interface ChosenHeader {
   /** The commit in the other slot, if that is an earlier one. An unconfirmed commit always has one. */
   readonly before?: Header;
   /** The slot of this commit that has the role `unconfirmed`, for which earlier releases refuse the container. */
-  readonly flagged?: Slot;
+  readonly unconfirmedSlot?: Slot;
   /** The first `HEAD_BYTES` of each valid slot, which change whenever it is written. */
   readonly heads: readonly (Uint8Array | undefined)[];
   /** The slot that the device refuses to read. */
@@ -53,16 +53,17 @@ export function chooseHeader(bytes: Buffer, size: number, name: string): ChosenH
   const isPair = a !== undefined && a.commit === b?.commit;
   const slot = (isPair ? roles[1] < roles[0] : (b?.commit ?? -1) > (a?.commit ?? -1)) ? 1 : 0;
   const [header, other] = slot === 0 ? [a as Header, b] : [b as Header, a];
-  const flagged = roles[slot] === Role.unconfirmed ? slot : undefined;
-  if (isPair) return { header, slot, standing: roles.includes(Role.adopted) ? 'single' : 'twinned', flagged, heads };
+  const unconfirmedSlot = roles[slot] === Role.unconfirmed ? slot : undefined;
+  if (isPair)
+    return { header, slot, standing: roles.includes(Role.adopted) ? 'single' : 'twinned', unconfirmedSlot, heads };
   // The other slot is overwritten only once this commit is durable, so if that is invalid, this one needs no proof.
-  const standing = other && flagged !== undefined ? 'unconfirmed' : 'single';
-  return { header, slot, standing, before: other, flagged, heads };
+  const standing = other && unconfirmedSlot !== undefined ? 'unconfirmed' : 'single';
+  return { header, slot, standing, before: other, unconfirmedSlot, heads };
 }
 
 /** The same slots, if the commit `before` is the one that counts. It was durable before the later one was written. */
 export function chooseEarlier(chosen: ChosenHeader): ChosenHeader {
   const slot = otherSlot(chosen.slot);
-  const flagged = roleOf(chosen.heads[slot] as Uint8Array) === Role.unconfirmed ? slot : undefined;
-  return { header: chosen.before as Header, slot, standing: 'single', flagged, heads: chosen.heads };
+  const unconfirmedSlot = roleOf(chosen.heads[slot] as Uint8Array) === Role.unconfirmed ? slot : undefined;
+  return { header: chosen.before as Header, slot, standing: 'single', unconfirmedSlot, heads: chosen.heads };
 }

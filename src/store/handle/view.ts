@@ -17,6 +17,7 @@ import {
   visibleSnapshots,
 } from '../commit/index.js';
 import type { CommitListener, Engine, EngineTable, Layer, SnapshotInfo } from '../engine.js';
+import { isWritableFile } from '../file/index.js';
 import {
   FORMAT_VERSION,
   findRevision,
@@ -316,12 +317,14 @@ export abstract class View implements Engine, TableSource {
   /** Lets go of what the handle holds, once all that is built on it is closed. */
   protected abstract release(): void;
 
-  /** The snapshot for a fork. A handle that cannot write can only find one. */
+  /** The snapshot for a fork. A handle that cannot write can only find one, and must not pass over marking it. */
   protected holdForForks(name: string | undefined): Snapshot {
-    const { state } = this.pipeline;
-    const found = findForkable(state, name);
-    if (found && (name !== undefined || this.tree.root === state.header.root)) return found;
-    throw new WhioError('EROFS', `${this.disk.name} is read-only here, so name one of its snapshots to fork`);
+    const { state, writable } = this.pipeline;
+    const found = name !== undefined || this.tree.root === state.header.root ? findForkable(state, name) : undefined;
+    const couldBeMarked = writable || isWritableFile(this.device);
+    if (found && (found.hasForks || !couldBeMarked)) return found;
+    const advice = couldBeMarked ? 'open it for writing, to record the fork' : 'name one of its snapshots to fork';
+    throw new WhioError('EROFS', `${this.disk.name} is read-only here, so ${advice}`);
   }
 
   /** Makes `tree` the state that the handle reads. */

@@ -27,7 +27,7 @@ export class Base implements BaseBlocks {
     const role = lock ? 'visitor' : undefined;
     if (typeof source === 'string') {
       // The path may come from the file, and opening a device or a pipe has effects of its own.
-      if (!hostFs.statSync(source, { throwIfNoEntry: false })?.isFile())
+      if (!hostFs.existsSync(source) || !hostFs.statSync(source).isFile())
         throw this.#broken(`is missing: ${quotePath(source)} is no file; ${IF_MOVED}`);
       this.#file = openLocked(source, true, role);
     } else {
@@ -51,8 +51,9 @@ export class Base implements BaseBlocks {
     try {
       this.#disk.read(target, position);
     } catch (error) {
-      if (errorCode(error) === 'ECORRUPT') this.verify();
-      throw error;
+      if (errorCode(error) !== 'ECORRUPT') throw error;
+      this.verify();
+      throw new WhioError('ECORRUPT', `${this.fork.name} is a fork, and its base ${errorDetail(error as Error)}`);
     }
   }
 
@@ -79,6 +80,7 @@ export class Base implements BaseBlocks {
     try {
       const { header } = findCommit(device, locks, () => this.fork.seal);
       commit = header.commit;
+      if (header.base) throw this.#broken(`is not ${locks.name}, which is a fork itself; ${IF_MOVED}`);
       const tree = new Tree(new PageCache(this.#disk, 0), TreeId.snapshots, header.snapshotRoot);
       return unlessDamaged(() => new SnapshotList(this.#disk, tree).all());
     } catch (error) {
@@ -92,6 +94,8 @@ export class Base implements BaseBlocks {
   #recordedPath(): string {
     const own = this.link.path && pathOf(this.fork.device);
     if (!own) throw this.#broken(`is not known: one of the two is not a file; ${IF_MOVED}`);
+    // On Windows such a path names another machine, which a file must not make this one contact.
+    if (/^[/\\]{2}/.test(this.link.path)) throw this.#broken(`is on a network share; ${IF_MOVED}`);
     return hostPath.resolve(hostPath.dirname(own), this.link.path);
   }
 

@@ -12,11 +12,11 @@ import {
   hasNoHeaders,
   isBlank,
   type LockedFile,
+  type LockRole,
   NewFile,
   openLocked,
   type Permissions,
   quotePath,
-  type Role,
   readHeader,
   syncFolder,
   waitForWriteLock,
@@ -145,7 +145,7 @@ export function claim(
   device: Device,
   name: string,
   readOnly: boolean,
-  role: Role | undefined,
+  role: LockRole | undefined,
   waitMs = 0,
 ): ContainerLocks {
   const { offset } = device.location;
@@ -175,7 +175,7 @@ export function isDevice(source: unknown): source is Device {
   return source instanceof Device;
 }
 
-function roleOf(readOnly: boolean, { lock = true, shared }: StoreOptions): Role | undefined {
+function roleOf(readOnly: boolean, { lock = true, shared }: StoreOptions): LockRole | undefined {
   if (!lock) return undefined;
   return readOnly || shared ? 'visitor' : 'writer';
 }

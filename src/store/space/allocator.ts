@@ -82,12 +82,13 @@ export class Allocator {
   /** The live bytes at the last commit. */
   #liveBefore: number;
 
-  /** No block at or after `limit` is handed out. */
+  /** No block at or after `limit` is handed out. `findPins` comes before each allocation, and calls `pin` if that is due. */
   constructor(
     disk: OrderedDevice,
     header: Header,
     readonly limit: number,
     private readonly recent: RecentCommits,
+    private readonly findPins: () => void,
   ) {
     this.#disk = disk;
     this.map = new SpaceMap(disk, header);
@@ -119,6 +120,7 @@ export class Allocator {
 
   /** Takes `length` bytes in a row and returns their position, or -1 if there are none. */
   allocate(length: number, aligned: boolean): number {
+    this.findPins();
     let position = aligned ? alignUp(this.#cursor) : this.#cursor;
     const follows = this.#cursor > 0 && this.#isAvailable(position, length);
     const run = this.#restOfSmallCommit(blocksFor(length));
@@ -143,6 +145,7 @@ export class Allocator {
 
   /** Takes the bytes at `position` if the last allocation ended there and they are free. */
   extend(position: number, length: number): boolean {
+    this.findPins();
     if (position !== this.#cursor || !this.#isAvailable(position, length)) return false;
     this.#take(position, length);
     return true;

@@ -49,6 +49,8 @@ export class FileLength {
   cutTail(keptBlocks: number): void {
     const { disk, header, space, pins, fixedSize } = this.state;
     if (disk.size <= (header.blockCount + keptBlocks) * BLOCK || fixedSize) return;
+    // A crash could go back from another writer's last commit to one that needs the tail.
+    if (disk.slots.standing !== 'twinned') return;
     const isLong = (blockCount: number): boolean =>
       disk.size > (this.#lengthFor('grow', blockCount) + keptBlocks) * BLOCK;
     if (!isLong(header.blockCount)) return;

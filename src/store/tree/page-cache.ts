@@ -1,4 +1,14 @@
-import { BASE_BLOCK, BLOCK, byteAt, get48, leadIntoBase, Page, type Pointer, setPointer } from '../format/index.js';
+import {
+  BASE_BLOCK,
+  BLOCK,
+  byteAt,
+  get32,
+  get48,
+  leadIntoBase,
+  Page,
+  type Pointer,
+  setPointer,
+} from '../format/index.js';
 import type { Allocator } from '../space/index.js';
 import type { OrderedDevice } from '../write-order/index.js';
 import { PageMemory } from './page-memory.js';
@@ -58,7 +68,6 @@ export class PageCache {
   #dirtyCount = 0;
   /** How many slots the last flush had to leave in use. */
   #unflushedSlots = 0;
-  #generation = 0;
   #hasCeded = false;
   #sparedBytes = 0;
 
@@ -91,7 +100,7 @@ export class PageCache {
   root(pointer: Pointer): Page {
     if (pointer.birth === 0) return this.#dirty[pointer.block] as Page;
     const cached = this.#stored.get(pointer.block);
-    if (cached?.checkedIn !== this.#generation) return this.#load(pointer, cached);
+    if (!isCachedAs(cached, pointer.birth, pointer.crc)) return this.#load(pointer, cached);
     this.#stored.noteUse(cached);
     return cached;
   }
@@ -100,12 +109,14 @@ export class PageCache {
   child(parent: Page, index: number): Page {
     const at = parent.valueStart(index);
     const block = get48(parent.bytes, at);
-    if (parent.slot >= 0 && get48(parent.bytes, at + 6) === 0) return this.#dirty[block] as Page;
+    const birth = get48(parent.bytes, at + 6);
+    if (parent.slot >= 0 && birth === 0) return this.#dirty[block] as Page;
+    const crc = get32(parent.bytes, at + 12);
     parent.lastChildren ??= new Array<Page | undefined>(parent.count);
     let page = parent.lastChildren[index];
-    if (page === undefined || page.cachedAt !== block || page.checkedIn !== this.#generation) {
+    if (page?.cachedAt !== block || !isCachedAs(page, birth, crc)) {
       page = this.#stored.get(block);
-      if (page?.checkedIn === this.#generation) this.#stored.noteUse(page);
+      if (isCachedAs(page, birth, crc)) this.#stored.noteUse(page);
       else page = this.#load(parent.child(index), page);
       parent.lastChildren[index] = page;
     } else {
@@ -294,9 +305,8 @@ export class PageCache {
     this.backlogSlots = this.#unflushedSlots = this.replaced.length = 0;
   }
 
-  /** Call when another handle may have written blocks. Each page is compared with its pointer before its next use. */
+  /** Call when another handle may have written blocks, so that no way through the pages is taken for granted. */
   distrust(): void {
-    this.#generation++;
     this.shape++;
     this.version++;
   }
@@ -330,29 +340,23 @@ export class PageCache {
     // The cache may still have what the block held before it was freed.
     const former = this.#stored.get(block);
     if (former) this.#retire(former);
-    this.#cacheAt(block, page);
+    this.#cacheAt(pointer, page);
     return pointer;
   }
 
-  /** `doubtful` is what the cache has had for the block since before `distrust`. */
-  #load(pointer: Pointer, doubtful: Page | undefined): Page {
-    if (doubtful) {
-      const { birth, crc } = doubtful.pointer;
-      if (birth === pointer.birth && crc === pointer.crc) {
-        doubtful.checkedIn = this.#generation;
-        return doubtful;
-      }
-      this.#retire(doubtful);
-    }
+  /** `outdated` is what the cache has for the block under another pointer. */
+  #load(pointer: Pointer, outdated: Page | undefined): Page {
+    if (outdated) this.#retire(outdated);
     const page = this.read(pointer, this.#memory.take());
     page.forgetInserts();
-    this.#cacheAt(pointer.block, page);
+    this.#cacheAt(pointer, page);
     return page;
   }
 
-  #cacheAt(block: number, page: Page): void {
+  #cacheAt({ block, birth, crc }: Pointer, page: Page): void {
     this.#stored.add(block, page);
-    page.checkedIn = this.#generation;
+    page.cachedBirth = birth;
+    page.cachedCrc = crc | 0;
   }
 
   #retire(page: Page): void {
@@ -388,4 +392,9 @@ export class PageCache {
     this.#undo.push({ slot, stamp, index: WHOLE_PAGE, page, former: undefined });
     this.#stamps[slot] = this.savepoint;
   }
+}
+
+/** A block can hold another page by now: after another handle's commit, or because the space map was wrong. */
+function isCachedAs(page: Page | undefined, birth: number, crc: number): page is Page {
+  return page !== undefined && page.cachedBirth === birth && page.cachedCrc === (crc | 0);
 }

@@ -11,6 +11,7 @@ import {
   ENTRY_OVERHEAD,
   FIRST_BLOCK,
   firstHeader,
+  intoFork,
   isPlausible,
   Key,
   MAX_BLOCKS,
@@ -131,10 +132,20 @@ class Mender {
     const tops = new Set(unlessDamaged(() => snapshots.all().map(({ root }) => root?.block)));
     const isLive = (block: number): boolean =>
       header.map.block === 0 || (unlessDamaged(() => space.map.liveIn(block)) ?? BLOCK) === BLOCK;
-    this.#found ??= scan(disk.device, disk.seal).filter(
-      ({ pointer }): boolean => isLive(pointer.block) && !tops.has(pointer.block),
-    );
+    this.#found ??= scan(disk.device, disk.seal)
+      .filter(({ pointer }): boolean => isLive(pointer.block) && !tops.has(pointer.block))
+      .concat(this.#pagesOfBase());
     return this.#found;
+  }
+
+  /** Nothing tells which of these a fork still has, so what it has deleted may come back. Its own pages are newer, and win. */
+  #pagesOfBase(): Found[] {
+    const { disk, cache, header } = this.state;
+    const root = intoFork(header.base?.root);
+    const found: Found[] = [];
+    for (const { page, pointer } of walk(disk, cache, root, { onDamage: () => {} }))
+      if (pointer !== root && page.count > 0) found.push(foundAs(page));
+    return found;
   }
 }
 
@@ -153,6 +164,10 @@ function sharedLength(a: Buffer, b: Buffer): number {
   return length;
 }
 
+function foundAs(page: Page): Found {
+  return { pointer: page.pointer, level: page.level, first: page.key(0).view(), last: page.key(page.count - 1).view() };
+}
+
 /** Every page says where it is and carries its own checksum, so it can be told from data. */
 function scan(device: Device, seal: Seal): Found[] {
   const found: Found[] = [];
@@ -164,10 +179,10 @@ function scan(device: Device, seal: Seal): Found[] {
       const block = start + index;
       if ((!seal.encrypts && page.pointer.block !== block) || !seal.openPage(page.bytes, page.pointer.crc, block))
         continue;
-      const { pointer, level, count } = page;
+      const { pointer, count } = page;
       if (pointer.block !== block || page.tree !== TreeId.data || count === 0) continue;
       if (!isPlausible(pointer, pointer.birth) || page.flaw(pointer)) continue;
-      found.push({ pointer, level, first: page.key(0).view(), last: page.key(count - 1).view() });
+      found.push(foundAs(page));
     }
   }
   return found;

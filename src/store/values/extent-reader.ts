@@ -17,7 +17,7 @@ export class ExtentReader {
   readonly #disk: SealedSource;
   #buffer: Buffer | undefined;
   /** The extent that was inflated last, for reads that go through it in small steps. */
-  #inflated: { position: number; bytes: Buffer } | undefined;
+  #inflated: { position: number; birth: number; bytes: Buffer } | undefined;
 
   constructor(disk: SealedSource) {
     this.#disk = disk;
@@ -66,8 +66,9 @@ export class ExtentReader {
   }
 
   #inflate(extent: Extent): Buffer {
-    const { position, size } = extent;
-    if (this.#inflated?.position === position && this.#inflated.bytes.length === size) return this.#inflated.bytes;
+    const { position, birth, size } = extent;
+    const last = this.#inflated;
+    if (last?.position === position && last.birth === birth && last.bytes.length === size) return last.bytes;
     const stored = this.readStored(extent);
     let bytes: Buffer | undefined;
     try {
@@ -77,7 +78,7 @@ export class ExtentReader {
       // Reported below, like any other wrong size.
     }
     if (bytes?.length !== size) throw this.#disk.damage(`the data at ${byteAt(position)} does not inflate to its size`);
-    this.#inflated = { position, bytes };
+    this.#inflated = { position, birth, bytes };
     return bytes;
   }
 }

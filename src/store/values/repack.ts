@@ -147,7 +147,7 @@ export function tryToMove(state: Repackable, key: Key): boolean {
 
 /** Writes the extent at `key`, which no snapshot has, to a new place. Returns false if no free run is long enough. */
 export function moveExtent({ tree, disk, reader, writer, space }: Repackable, key: Key): boolean {
-  tree.find(key);
+  if (!tree.find(key)) throw new Error('whio: a value that was to be moved is gone');
   const old = Extent.at(disk, tree.leaf, tree.index);
   const moved = writer.write(reader.readStored(old), old.size, false);
   if (!moved) return false;

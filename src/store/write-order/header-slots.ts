@@ -5,6 +5,7 @@ import {
   type Header,
   otherSlot,
   Role,
+  roleOf,
   SECTOR,
   type Slot,
   withRole,
@@ -30,24 +31,33 @@ export class HeaderSlots {
   /** `ChosenHeader` describes these three. They are kept true as the slots are written. */
   standing: ChosenHeader['standing'] = 'twinned';
   before: Header | undefined;
-  flagged: Slot | undefined;
+  unconfirmedSlot: Slot | undefined;
   /** This handle has written a header that no flush has covered. */
   isUnflushed = false;
 
   #safe: Slot = 0;
   /** The other slot was written by this handle. If another wrote it, a flush that failed there may have dropped it. */
   #isTwinOurs = true;
+  /** The other slot has the unconfirmed header of a commit that did not reach the disk whole. */
+  #hasTornCommit = false;
   readonly #block = Buffer.allocUnsafe(BLOCK);
 
   constructor(private readonly writer: SlotWriter) {}
 
+  /** Whether `settle` has work to do: a slot is not flushed, or has an unconfirmed header, which earlier releases refuse. */
+  get isUnsettled(): boolean {
+    return this.isUnflushed || this.unconfirmedSlot !== undefined || this.#hasTornCommit;
+  }
+
   /** Goes on from what another handle left. */
-  inherit({ header, slot, standing, before, flagged }: ChosenHeader): void {
+  inherit({ header, slot, standing, before, unconfirmedSlot, heads }: ChosenHeader): void {
+    const other = heads[otherSlot(slot)];
+    this.#hasTornCommit = other !== undefined && roleOf(other) === Role.unconfirmed;
     this.header = header;
     this.#safe = slot;
     this.standing = standing;
     this.before = before;
-    this.flagged = flagged;
+    this.unconfirmedSlot = unconfirmedSlot;
     this.#isTwinOurs = false;
   }
 
@@ -77,8 +87,8 @@ export class HeaderSlots {
     const { writer } = this;
     // A commit that repeats an unconfirmed one shows readers nothing new, and must not send them back to the one before.
     const repeats = this.standing === 'unconfirmed';
-    const isFlagged = inOneFlush && !repeats;
-    if (!isFlagged) {
+    const isUnconfirmed = inOneFlush && !repeats;
+    if (!isUnconfirmed) {
       // With both slots durable, the header goes to A, where earlier releases look for it.
       if (this.#safe === 0 && !repeats) yield* this.#flushTwin();
       else yield* this.#flush();
@@ -86,16 +96,17 @@ export class HeaderSlots {
     }
     const slot = otherSlot(this.#safe);
     if (!repeats) writer.announceCommits();
-    yield* this.#store(slot, header, isFlagged ? Role.unconfirmed : Role.original);
+    yield* this.#store(slot, header, isUnconfirmed ? Role.unconfirmed : Role.original);
     writer.checkNoOtherWriter();
-    this.#writeTwin(slot, header, slot === 0 && !isFlagged ? Role.original : Role.twin);
-    this.flagged = isFlagged ? slot : undefined;
+    this.#writeTwin(slot, header, slot === 0 && !isUnconfirmed ? Role.original : Role.twin);
+    this.unconfirmedSlot = isUnconfirmed ? slot : undefined;
   }
 
   /** Makes both slots durable and takes the flag off, so that neither rot nor an earlier release can undo the commit. */
   *settle(): FlushSteps {
-    if (this.flagged === this.#safe) yield* this.#flushTwin();
-    if (this.flagged !== undefined) yield* this.#store(this.flagged, this.header as Header, Role.settled);
+    if (this.unconfirmedSlot === this.#safe) yield* this.#flushTwin();
+    if (this.unconfirmedSlot !== undefined)
+      yield* this.#store(this.unconfirmedSlot, this.header as Header, Role.settled);
     else if (this.isUnflushed) yield* this.#flush();
   }
 
@@ -133,7 +144,8 @@ export class HeaderSlots {
   #write(slot: Slot, block: Uint8Array): void {
     this.writer.writeSlot(slot, block);
     this.isUnflushed = true;
-    if (slot === this.flagged) this.flagged = undefined;
+    this.#hasTornCommit = false;
+    if (slot === this.unconfirmedSlot) this.unconfirmedSlot = undefined;
   }
 
   *#flush(): FlushSteps {

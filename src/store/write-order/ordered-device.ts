@@ -111,7 +111,9 @@ export class OrderedDevice implements SealedSource {
   /** Goes on from a commit that was found on the device. */
   inherit(chosen: ChosenHeader): void {
     this.#size = this.device.size;
-    this.slots.inherit(chosen);
+    // An outer container never keeps a write without those before it, so there the blocks that were verified are safe.
+    const isSafe = chosen.standing === 'unconfirmed' && this.device.location.outer !== undefined;
+    this.slots.inherit(isSafe ? { ...chosen, standing: 'single' } : chosen);
     this.ownership.expect(chosen.heads);
   }
 
@@ -285,7 +287,7 @@ export class OrderedDevice implements SealedSource {
     this.ownership.noteWrite(bytes, position);
   }
 
-  /** Comes before every change to the blocks or the length. */
+  /** Comes before every change to the blocks or the length. An unconfirmed commit is not its concern, but `Pipeline.takeLock`'s. */
   #prepare(): void {
     if (!this.#ownershipChecked) this.#checkOwnership(this.#size);
     if (this.slots.standing === 'single') this.run(this.slots.adopt());

@@ -8,7 +8,7 @@ import { BYTES_OF_A_KIND, LockByte, type LockOutcome } from './way.js';
  * What a handle opens a container as. A `writer` has the write lock until it closes. A `visitor` reads, or takes
  * the lock for each commit. `alone` has the write lock, and keeps visitors out too.
  */
-export type Role = 'visitor' | 'writer' | 'alone';
+export type LockRole = 'visitor' | 'writer' | 'alone';
 
 /** Asking about a byte locks it for a moment, so a byte that only such a question can hold is tried for this long. */
 const PROBE_WAIT_MS = 5000;
@@ -44,7 +44,7 @@ export class ContainerLocks {
   }
 
   /** Opens the locks of a device in a role, or throws `EBUSY` after `waitMs`. */
-  static take(device: Device, name: string, role: Role, readOnly: boolean, waitMs: number): ContainerLocks {
+  static take(device: Device, name: string, role: LockRole, readOnly: boolean, waitMs: number): ContainerLocks {
     const locks = new ContainerLocks(name, device);
     try {
       locks.#orCannotLock(() => locks.#enter(role, readOnly, waitMs));
@@ -173,7 +173,7 @@ export class ContainerLocks {
     this.#table = new LockTable();
   }
 
-  #enter(role: Role, readOnly: boolean, waitMs: number): void {
+  #enter(role: LockRole, readOnly: boolean, waitMs: number): void {
     if (role === 'alone') this.#enterAlone(waitMs);
     else if (role === 'writer') waitForWriteLock(this, waitMs);
     else this.#visit(readOnly, waitMs);

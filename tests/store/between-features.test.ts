@@ -1,0 +1,139 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { crc32 } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { MemoryDevice } from 'whio/dev';
+import { Volume } from 'whio/epfs';
+import { VirtualClock } from 'whio/sim';
+import { Store } from 'whio/store';
+import { failureOf } from '../support/codes.js';
+import { scratchFolder } from '../support/scratch.js';
+
+const scratchPath = () => join(scratchFolder(), 'container');
+const isUnconfirmed = (bytes) => [0, 4096].some((slot) => bytes[slot + 24] & 1);
+
+/** Makes a small commit on top of `start`. Returns the bytes before it, and those that its flush was asked to store. */
+function killedAtFlush(start, prepare, change) {
+  const device = new MemoryDevice();
+  device.writeAt(start, 0);
+  using store = Store.open(device, { create: true, clock: new VirtualClock() });
+  store.transaction(() => prepare(store.table('t')));
+  const before = Buffer.from(device.bytes());
+  let atFlush: Buffer | undefined;
+  device.sync = () => {
+    atFlush ??= Buffer.from(device.bytes());
+  };
+  store.transaction(() => change(store.table('t')));
+  expect(isUnconfirmed(atFlush)).toBe(true);
+  return { before, atFlush };
+}
+
+test('pages that make room for a backlog spare the blocks that a reader has pinned', async () => {
+  const path = scratchPath();
+  using store = Store.open(path, { create: true, cacheSize: 1 << 20 });
+  const fill = (table, letter) => {
+    for (let n = 0; n < 1200; n++) table.put(`k${n}`, letter.repeat(200));
+  };
+  for (const name of ['a', 'b']) store.transaction(() => fill(store.table(name), 'a'));
+  using reader = Store.open(path, { readOnly: true });
+  await Promise.all([
+    store.transactionAsync((tx) => tx.dropTable('a')),
+    store.transactionAsync((tx) => sleep(50, fill(tx.table('b'), 'b'))),
+    store.transactionAsync((tx) => tx.table('c').put('k', 'v')),
+  ]);
+  expect(reader.table('a').count()).toBe(1200);
+});
+
+test('an inner container with an unconfirmed commit can be changed first inside an outer transaction', () => {
+  const put = (key) => (table) => table.put(key, key.repeat(3000));
+  using volume = Volume.inMemory();
+  volume.fs.writeFileSync('/inner', killedAtFlush(Buffer.alloc(0), put('z'), put('a')).atFlush);
+  const inner = Store.open(volume.openDevice('/inner', 'r+'));
+  volume.transaction(() => inner.table('t').delete('a'));
+  inner.table('t').put('b', '1');
+  expect(Array.from(inner.table('t').keys(), String)).toEqual(['b', 'z']);
+  expect(inner.check().problems).toEqual([]);
+});
+
+test("closing keeps the tail that the commit before a killed writer's unconfirmed one needs", () => {
+  const path = scratchPath();
+  const clock = new VirtualClock();
+  const store = Store.open(path, { create: true, shared: true, clock });
+  for (const text of ['1', '2', '3']) store.transaction(() => store.table('t').put('k', text));
+  clock.advance(3000);
+  const big = (table) => table.put('big', Buffer.alloc(200_000, 1));
+  const withBig = killedAtFlush(fs.readFileSync(path), big, (table) => table.put('k', '4')).before;
+  const { before, atFlush } = killedAtFlush(
+    withBig,
+    (table) => table.put('k', '5'),
+    (table) => table.delete('big'),
+  );
+  fs.writeFileSync(path, atFlush);
+  store.close();
+  fs.writeFileSync(path, before.subarray(0, fs.statSync(path).size));
+  using afterPowerCut = Store.open(path);
+  expect(afterPowerCut.check().problems).toEqual([]);
+});
+
+test('a finished inner transaction is not acknowledged while an outer one keeps it from being committed', async () => {
+  using volume = Volume.inMemory();
+  const inner = Store.open(volume.openDevice('/inner', 'w+'), { create: true });
+  inner.sync();
+  const order = [];
+  const first = inner.transactionAsync((tx) => tx.table('t').put('k', 'v'));
+  const second = inner.transactionAsync((tx) => {
+    const outer = () => volume.transactionAsync(() => sleep(30).then(() => order.push('outer ends')));
+    return tx.transaction(() => [outer()])[0];
+  });
+  await Promise.all([first.then(() => order.push('acknowledged')), second]);
+  expect(order).toEqual(['outer ends', 'acknowledged']);
+});
+
+test('closing removes the header of a torn commit, for which earlier releases would refuse the container', () => {
+  const put = (text) => (table) => table.put('k', text);
+  const { before, atFlush } = killedAtFlush(Buffer.alloc(0), put('old'), put('new'));
+  const path = scratchPath();
+  fs.writeFileSync(path, Buffer.concat([atFlush.subarray(0, 8192), before.subarray(8192)]));
+  Store.open(path).close();
+  expect(isUnconfirmed(fs.readFileSync(path))).toBe(false);
+  using store = Store.open(path);
+  expect(String(store.table('t').get('k'))).toBe('old');
+});
+
+test('an asynchronous fsync that has to mend the headers waits for the write lock without blocking', async () => {
+  const path = scratchPath();
+  {
+    using volume = Volume.open(path, { create: true });
+    volume.fs.writeFileSync('/a', '1');
+  }
+  fs.writeFileSync(path, fs.readFileSync(path).fill(0, 4096, 4608));
+  using volume = Volume.open(path, { shared: true, waitMs: 2000 });
+  using other = Volume.open(path, { shared: true });
+  const file = await volume.fs.promises.open('/a', 'r');
+  const holding = other.transactionAsync(() => sleep(20));
+  await expect(Promise.all([file.sync(), holding])).resolves.toHaveLength(2);
+});
+
+test('a space map that wrongly calls pages free gives errors, and no wrong answers from the cache', () => {
+  const path = scratchPath();
+  const keys = Array.from({ length: 600 }, (_, n) => `k${1000 + n}`);
+  {
+    using store = Store.open(path, { create: true });
+    for (const key of keys) store.table('t').put(key, key.padEnd(200));
+  }
+  const bytes = fs.readFileSync(path);
+  const map = bytes.subarray(bytes.readUIntLE(112, 6) * 4096).subarray(0, 4096);
+  map.fill(0, 2 * 8, 2 * 26);
+  for (const header of [bytes.subarray(0, 4096), bytes.subarray(4096, 8192)]) {
+    header.writeUInt32LE(crc32(map), 118);
+    header.writeUInt32LE(crc32(header.subarray(12)), 8);
+  }
+  fs.writeFileSync(path, bytes);
+  const store = Store.open(path);
+  const table = store.table('t');
+  failureOf(() => store.transaction(() => keys.slice(0, 40).map((key) => table.put(`z${key}`, key.padEnd(200)))));
+  const outcomes = keys.map((key) => failureOf(() => expect(String(table.get(key))).toBe(key.padEnd(200))));
+  expect(new Set(outcomes)).toEqual(new Set(['no error', 'ECORRUPT']));
+  failureOf(() => store.close());
+});
