@@ -103,7 +103,7 @@ export function checkOptionNames<Options extends object, const Names extends rea
     if (Object.hasOwn(misplaced, asked) && value !== 0 && !(Array.isArray(value) && value.length === 0)) {
       throw new TypeError(`there is no option ${asked} here; ${misplaced[asked]}`);
     }
-    if (value && known.includes('password') && ENCRYPTION_ELSEWHERE.test(plain(given))) {
+    if (value !== false && value !== 0 && known.includes('password') && ENCRYPTION_ELSEWHERE.test(plain(given))) {
       throw new TypeError(`there is no option ${given} here; to encrypt, give password or encryptionKey`);
     }
     // Beside the right name, a similar one is something else of the program's own.

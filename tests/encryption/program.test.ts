@@ -71,10 +71,11 @@ function passwordIn(bytes) {
 }
 
 test('a password file gives its line, however it was saved, or says what is wrong with it', () => {
-  const wide = Buffer.from('\ufeff café \r\n', 'utf16le');
-  for (const bytes of [' café ', ' café \n\n', '\ufeff café \r\n', ' café \r', wide, Buffer.from(wide).swap16()]) {
-    expect(passwordIn(bytes)).toBe(' café ');
+  const wide = Buffer.from('\ufeffa café\r\n', 'utf16le');
+  for (const bytes of ['a café', 'a café\n \n', '\ufeffa café\r\n', 'a café\r', wide, Buffer.from(wide).swap16()]) {
+    expect(passwordIn(bytes)).toBe('a café');
   }
+  expect(() => passwordIn('word \r\n')).toThrow('starts or ends with a space');
   expect(() => passwordIn('\ufeff\r\n')).toThrow('is empty');
   expect(() => passwordIn('one\ntwo\n')).toThrow('has more than one line');
   expect(() => passwordIn(Buffer.from('café', 'latin1'))).toThrow('save it as UTF-8');

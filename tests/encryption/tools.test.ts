@@ -93,6 +93,20 @@ test('unpack, info, copy and diff read an encrypted container', async () => {
   expect(fs.readFileSync(at('long'), 'utf8')).toBe(TREE['/long']);
 });
 
+test('salvage of a damaged encrypted container saves the rest and its snapshots, encrypted', async () => {
+  {
+    using volume = Volume.open(at('box'), secret);
+    volume.createSnapshot('kept');
+  }
+  const bytes = fs.readFileSync(at('box'));
+  bytes[200_000] ^= 1;
+  fs.writeFileSync(at('box'), bytes.fill(0, 0, 4096));
+  const { lost } = await epfs.salvage(at('box'), at('saved'), { ...secret, ...watching });
+  expect(lost).toMatchObject([{ path: '/long' }, { path: '/long', snapshot: 'kept' }]);
+  expect(treeOf(at('saved'))[`/${MARKER}`]).toBe(MARKER);
+  expect(filesWithMarker(top)).toEqual([]);
+});
+
 test('an encrypted source is not mirrored or applied into a plain file', async () => {
   using volume = Volume.open(at('box'), secret);
   volume.createSnapshot('base');

@@ -38,7 +38,7 @@ export function refusePasswordArgument(): void {
 
 /** `--encrypt`. */
 export function encryptOption(what: string): Option {
-  return new Option('--encrypt', `encrypt ${what} with a password`);
+  return new Option('--encrypt', `encrypt ${what}, by --password-file, EPFS_PASSWORD or a prompt`);
 }
 
 /** `--new-password-file`. */

@@ -22,8 +22,11 @@ export function readPasswordFile(path: string): string {
   // Otherwise all bytes that are no text would be the same password.
   if (text.includes('\ufffd') || text.includes('\0')) refuse('is not text; save it as UTF-8');
   const [line, ...others] = text.split(/[\r\n]/);
-  if (others.some((other) => other !== '')) refuse('has more than one line');
-  return line === '' ? refuse('is empty') : line;
+  if (others.some((other) => other.trim() !== '')) refuse('has more than one line');
+  if (line.trim() === '') refuse('is empty');
+  // Windows' `echo word > file` adds one, and the password that its user then types would not open the container.
+  if (line !== line.trim()) refuse('starts or ends with a space; remove that, or give such a password by its variable');
+  return line;
 }
 
 function readStart(path: string): Uint8Array {
