@@ -20,7 +20,8 @@ test('a password reaches each command, and no copy is plain', () => {
   const lines = `set -e; epfs pack --encrypt site box --password-file <(cat pw); export EPFS_PASSWORD=$'cafe\\xcc\\x81'
     epfs sync box replica; epfs salvage replica saved >/dev/null; epfs compact saved
     epfs push saved "file://$PWD/bucket"; epfs pull "file://$PWD/bucket" pulled
-    epfs cp pulled:/a box:/b; epfs cat box /b; epfs info "file://$PWD/bucket" | grep encrypted`;
+    epfs fork box fork; epfs cp pulled:/a fork:/b; epfs apply fork box; epfs cat box /b
+    epfs info "file://$PWD/bucket" | grep encrypted`;
   expect(output(lines)).toMatch(new RegExp(`^${MARKER}encrypted: +yes\n$`));
   expect(filesWithMarker(top)).toEqual(['site/a']);
   expect(output('epfs prune "file://$PWD/bucket" --keep 1 >/dev/null')).toBe('');

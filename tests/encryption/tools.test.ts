@@ -160,6 +160,7 @@ test.each(
     apply: (volume, options) => epfs.apply(Volume.inMemory(), volume, options),
     diff: (volume, options) => epfs.diff(volume, site, options),
     formatPatch: (volume, options) => epfs.formatPatch(volume, site, options),
+    fork: (volume, options) => epfs.fork(volume, at('out'), options),
     WhioFs: (volume, options) => new WhioFs(volume, options),
   }),
 )('%s refuses a secret for an open volume that is plain', async (_, call) => {

@@ -113,7 +113,7 @@ function runBackup(
 
 /** The old password is tried before the new one is asked for, and no writer is kept waiting while either is typed. */
 async function runPassword(file: string, flags: WriteFlags): Promise<void> {
-  await readingAny(writableFile(file), {}, () => {
+  await readingAny(writableFile(file), flags, () => {
     if (tookPassword(file)) return;
     throw new WhioError('EINVAL', `'${file}' is not encrypted; epfs backup --encrypt makes a copy that is`);
   });

@@ -1,7 +1,14 @@
 import { errorCode } from '../../errors.js';
 import { checkOptions } from '../../internal/options.js';
 import type { Secret } from '../../store/index.js';
-import { isWebUrl, openRemote, type Source, type SourceOptions, type TransferOptions } from '../trees/index.js';
+import {
+  isWebUrl,
+  openRemote,
+  refuseIdleSecret,
+  type Source,
+  type SourceOptions,
+  type TransferOptions,
+} from '../trees/index.js';
 import { engineOf, Volume } from '../volume.js';
 
 /** Options of {@link fork}. A password or key is that of the base, and opens the fork too. */
@@ -30,6 +37,7 @@ export function fork(base: Source, path: string | URL, options: ForkOptions = {}
     include: 'a fork has the whole tree',
     exclude: 'a fork has the whole tree',
   });
+  if (base instanceof Volume) refuseIdleSecret(options, base);
   const volume = base instanceof Volume ? base : openBase(base, options);
   try {
     engineOf(volume).store.fork(path, options);

@@ -5,6 +5,7 @@ import { MemoryDevice, SubDevice } from 'whio/dev';
 import { fork, mirror, Volume } from 'whio/epfs';
 import { VirtualClock } from 'whio/sim';
 import { Store } from 'whio/store';
+import { encryptionKey } from '../../encryption/support.js';
 import { content } from '../../store/model.js';
 import { failureOf } from '../../support/codes.js';
 import { attributesOf, CHARACTER_DEVICE, makeNode } from './holdings.js';
@@ -38,7 +39,11 @@ const meanwhile = { during: fc.array(instant, { maxLength: 3 }), atCall: fc.nat(
 
 /** Random options and steps for a `History`. */
 export const histories = fc.record({
-  options: fc.record({ compress: fc.boolean(), maxSize: fc.constantFrom(undefined, undefined, 1_500_000) }),
+  options: fc.record({
+    compress: fc.boolean(),
+    maxSize: fc.constantFrom(undefined, undefined, 1_500_000),
+    encryptionKey: fc.constantFrom(undefined, encryptionKey),
+  }),
   steps: fc.array(
     fc.oneof(
       { weight: 12, arbitrary: instant },
@@ -103,9 +108,14 @@ export class History {
 
   /** `path` is for a scratch file. */
   constructor(options, path) {
-    Object.assign(this, { options, path, device: new MemoryDevice() });
+    Object.assign(this, {
+      options,
+      path,
+      secret: { encryptionKey: options.encryptionKey },
+      device: new MemoryDevice(),
+    });
     this.volume = Volume.open(this.device, { ...options, create: true, clock: this.clock });
-    this.target = Volume.open(new MemoryDevice(), { create: true, clock: this.clock });
+    this.target = Volume.open(new MemoryDevice(), { ...this.secret, create: true, clock: this.clock });
     this.inner = new Inner(this.volume, 'w+', this.clock);
     this.rows = [new Map(Array.from({ length: 300 }, (_, key) => [`key${key}`, content(40, key)]))];
     this.inner.store.transaction(() => {
@@ -209,7 +219,7 @@ export class History {
     const device = file ? new SubDevice(file, 61_440, 2 ** 24) : new MemoryDevice();
     const state = this.#state();
     await this.volume.backup(device, { onProgress: this.#callback(meanwhile) });
-    const copy = Volume.open(device, { readOnly: true });
+    const copy = Volume.open(device, { ...this.secret, readOnly: true });
     this.#expectState(copy, state);
     expect(copy.check()).toEqual(CLEAN);
     if (this.options.maxSize) expect(device.size).toBeLessThanOrEqual(this.options.maxSize);
@@ -238,14 +248,14 @@ export class History {
     const path = `${this.path}.fork${this.forks.size}`;
     fs.rmSync(path, { force: true });
     if (!this.#fits(() => fork(this.volume, path, { maxSize: 2 ** 30 }))) return;
-    using copy = Volume.open(path, { base: this.device, clock: this.clock });
+    using copy = Volume.open(path, { ...this.secret, base: this.device, clock: this.clock });
     copy.fs.writeFileSync(`/${name}`, content(70_000, salt));
     this.forks.set(path, { ...this.#state(), files: new Map(this.files).set(name, content(70_000, salt)) });
   }
 
   #endForks() {
     for (const [path, state] of this.forks) {
-      using copy = Volume.open(path, { base: this.device, clock: this.clock });
+      using copy = Volume.open(path, { ...this.secret, base: this.device, clock: this.clock });
       this.#expectState(copy, state);
       expect(copy.check()).toEqual(CLEAN);
     }
@@ -258,7 +268,7 @@ export class History {
     this.#endForks();
     this.#close();
     fs.writeFileSync(this.path, this.device.bytes());
-    await Volume.compact(this.path);
+    await Volume.compact(this.path, this.secret);
     this.device = new MemoryDevice();
     this.device.writeAt(fs.readFileSync(this.path), 0);
     this.#open();
@@ -321,7 +331,7 @@ export class History {
   }
 
   #open() {
-    this.volume = Volume.open(this.device, { compress: this.options.compress, clock: this.clock });
+    this.volume = Volume.open(this.device, { ...this.secret, compress: this.options.compress, clock: this.clock });
     this.#openInner();
   }
 }
