@@ -151,3 +151,25 @@ test('a name such as FILE:path makes no stray file or folder', () => {
   expect(fs.readdirSync(at('.')).filter((name) => name.includes(':'))).toEqual([]);
   expect(output('epfs mv box /a box:/b; epfs backup box ./box:1; epfs ls box:1')).toBe('b\n');
 });
+
+test('info, diff, stat and backup show and keep tables and attributes', () => {
+  const { at, output, expectFailure } = scratchShell();
+  const volume = Volume.open(at('box'), { create: true });
+  volume.createSnapshot('empty');
+  volume.table('tags').put('k', 'v');
+  volume.setAttribute('/', 'user.text', 'two\nlines');
+  volume.setAttribute('/', 'user.bytes', Buffer.of(27, 255));
+  volume.close();
+  fs.writeFileSync(at('copy'), 'old');
+  expectFailure('epfs backup box copy', 1, '--force replaces it');
+  expectFailure('epfs backup --force box box', 1, 'EBUSY');
+  expect(output('epfs backup --snapshots --force box copy; epfs diff copy empty')).toBe(
+    'modified /\nadded    table tags\n',
+  );
+  expect(output('epfs info copy')).toMatch(/^tables: +tags$/m);
+  expect(output('epfs stat copy /')).toContain('attribute: user.bytes=0x1bff\nattribute: user.text="two\\nlines"\n');
+  expect(JSON.parse(output('epfs stat --json copy /')).attributes).toEqual({
+    'user.bytes': '\x1b\udcff',
+    'user.text': 'two\nlines',
+  });
+});

@@ -55,6 +55,7 @@ export function addMaintenanceCommands(program: Command): void {
     .addOption(encryptOption('NEW'))
     .addOption(newPasswordOption().implies({ encrypt: true }))
     .addOption(new Option('--decrypt', 'make NEW a plain container').conflicts('encrypt'))
+    .addOption(waitOption())
     .action(runBackup);
   addCommand(program, 'password <FILE>', "change an encrypted container's password", 'password notes.epfs')
     .addOption(newPasswordOption())
@@ -100,9 +101,10 @@ async function runCompact(file: string, flags: WriteFlags & { json?: boolean; fo
 function runBackup(
   file: string,
   target: string,
-  flags: EncryptFlags & ReadFlags & { decrypt?: boolean; snapshots?: boolean; force?: boolean },
+  flags: EncryptFlags & ReadFlags & WriteFlags & { decrypt?: boolean; snapshots?: boolean; force?: boolean },
 ): Promise<void> {
   const { encrypt, decrypt, snapshots, force } = flags;
+  if (force) waitUntilAlone(target, flags);
   return readingAny(file, { ...flags, mayBePlain: encrypt }, async (container) => {
     const password = encrypt ? await newPassword(writableFile(target), true) : undefined;
     await withCleanup('copying', (task) =>

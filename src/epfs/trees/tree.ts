@@ -1,11 +1,12 @@
 import { BLOCK_DEVICE, CHARACTER_DEVICE, FIFO, FILE, FOLDER, SOCKET, SYMLINK, type XattrMap } from '../core/index.js';
 import type { ByteString } from './names.js';
 
-/** What can have a name in a folder. The last four are the special files. */
-export type FileType = 'file' | 'directory' | 'symlink' | 'fifo' | 'socket' | 'character-device' | 'block-device';
+/** What a container can hold. FIFOs, sockets and the two kinds of device are the special files. */
+export type EntryType =
+  'file' | 'directory' | 'symlink' | 'fifo' | 'socket' | 'character-device' | 'block-device' | 'table';
 
-/** What a container can hold. */
-export type EntryType = FileType | 'table';
+/** What can have a name in a folder. */
+export type FileType = Exclude<EntryType, 'table'>;
 
 /** The type bits of a mode, by the name of the type. */
 export const TYPE_BITS: Readonly<Record<FileType, number>> = {
