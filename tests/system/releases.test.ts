@@ -74,6 +74,31 @@ describe.each(['ecd0e0f', '759927a'])('the release %s', (commit) => {
     expect([old.fs.readFileSync('/blob').equals(LAST.blob), old.check().ok]).toEqual([true, true]);
   });
 
+  test('refuses a fork by name, only reads its base, and writes that again once it has no forks', async () => {
+    const top = scratchFolder();
+    const [base, child, alone] = ['base-1.epfs', 'fork-1.epfs', 'alone'].map((name) => join(top, name));
+    for (const name of ['base-1.epfs', 'fork-1.epfs']) {
+      fs.writeFileSync(
+        join(top, name),
+        gunzipSync(fs.readFileSync(new URL(`../fixtures/${name}.gz`, import.meta.url))),
+      );
+    }
+    const stateIn = (path, options = {}) => {
+      using old = OldVolume.open(path, options);
+      return old.fs.readFileSync('/state', 'utf8');
+    };
+    expect(() => stateIn(child)).toThrow(/needs a newer release of whio: it uses the format features 0x400/);
+    expect(() => stateIn(base)).toThrow(/needs a newer release/);
+    expect(stateIn(base, { readOnly: true })).toBe('base');
+    {
+      using volume = Volume.open(child);
+      await volume.backup(alone);
+      using forked = Volume.open(base);
+      forked.deleteSnapshot('fork-1', { force: true });
+    }
+    expect([stateIn(alone), stateIn(base)]).toEqual(['fork', 'base']);
+  });
+
   test('refuses an unconfirmed commit by name, and opens it once this release has had it open', () => {
     const path = join(scratchFolder(), 'store');
     const bytes = gunzipSync(fs.readFileSync(new URL('../fixtures/unconfirmed-1.whio.gz', import.meta.url)));

@@ -7,7 +7,7 @@ import { hostFs } from '../../internal/runtime.js';
 import { isHostFolder, pathArgument, type ReadFlags, UsageError, type WriteFlags, writableFile } from './arguments.js';
 import { inheritSecret, reading, writing } from './containers.js';
 import { formatChange, formatPath, formatTableChanges, plural } from './format.js';
-import { print, printJson } from './output.js';
+import { flush, print, printJson } from './output.js';
 import { announce, withCleanup, withProgress } from './progress.js';
 import type { TreeFlags } from './tree-flags.js';
 
@@ -31,6 +31,7 @@ export async function runApply(file: string, target: string, flags: ApplyFlags):
     return { changes: [], tables: [], conflicts: error.conflicts };
   });
   report(result, flags);
+  flush();
   const { changes, tables, conflicts } = result;
   if (conflicts.length > 0 && !flags.prefer) {
     const outcome = `nothing ${flags.dryRun ? 'would be' : 'was'} changed`;
