@@ -46,6 +46,8 @@ test.each([
 test.each([
   ['x = 1', 'decl x VALUE'],
   ['let x = 1', 'decl x VALUE'],
+  ['decl n = 1', "no '='; write: decl n VALUE"],
+  ['if {true} {}\nelse {}', 'on the same line as the }'],
   ['set x 1', 'make it first with: decl x VALUE'],
   ['decl x; decl x', 'set x VALUE'],
   ['whcl.fs.read notes.txt', 'quote it: "notes.txt"'],

@@ -86,6 +86,7 @@ test('what would break a fork needs force, and the fork then says what happened'
   const { folder, base, child } = forked();
   const before = readFileSync(base);
   await expect(Store.compact(base)).rejects.toThrow(/EBUSY.*would break the forks/);
+  await expect(Volume.inMemory().backup(base)).rejects.toThrow(/EEXIST.*would break the forks/);
   expect(readFileSync(base).equals(before)).toBe(true);
 
   renameSync(base, join(folder, 'moved'));

@@ -84,6 +84,9 @@ export async function unlocking<Result>(
   try {
     return await open({ ...(mayBePlain ? {} : givenSecret()), ...known.get(file) });
   } catch (error) {
+    if (errorCode(error) === 'EINVAL' && (error as Error).message.includes('is not encrypted, but'))
+      (error as Error).message +=
+        '; leave out --password-file and unset EPFS_PASSWORD, or encrypt it with backup --encrypt';
     if (errorCode(error) !== 'ENOKEY') throw error;
   }
   remember(file, { password: await current.require(nameOf(file)) });

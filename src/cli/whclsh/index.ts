@@ -34,13 +34,18 @@ function runJobs(shell: Shell, jobs: Job[]): void {
 }
 
 /** `-o` empties its file, which must not be one that this run needs. */
-function checkOutputFile({ outputFile = '-', root, passwordFile, jobs }: Options): void {
+function checkOutputFile({ outputFile = '-', root, base, passwordFile, jobs }: Options): void {
   const identity = (path: string): string | undefined => {
     const stats = path === '-' ? undefined : fs.statSync(path, { bigint: true, throwIfNoEntry: false });
     return stats?.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
   };
   const output = identity(outputFile);
-  const inputs = [root ?? '-', passwordFile ?? '-', ...jobs.flatMap((job) => ('file' in job ? [job.file] : []))];
+  const inputs = [
+    root ?? '-',
+    base ?? '-',
+    passwordFile ?? '-',
+    ...jobs.flatMap((job) => ('file' in job ? [job.file] : [])),
+  ];
   if (output && inputs.some((path) => identity(path) === output))
     throw new Error(`the output would overwrite '${outputFile}', which this run reads`);
 }
@@ -52,6 +57,7 @@ async function openRoot(path: string, options: Options): Promise<Volume> {
       shared: options.switches.has('shared'),
       waitMs: options.waitMs,
       cacheSize: cacheSizeWithin(options.maxMemory),
+      base: options.base,
       password,
     });
   const passwords = new PasswordSource('--password-file', 'EPFS_PASSWORD');

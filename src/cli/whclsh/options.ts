@@ -14,6 +14,7 @@ export interface Options {
   historyFile?: string;
   root?: string;
   passwordFile?: string;
+  base?: string;
   waitMs?: number;
   timeoutMs?: number;
   maxMemory?: number;
@@ -65,6 +66,7 @@ function applyOption(options: Options, name: string, takeValue: () => string): v
   else if (name === '-o' || name === '--output') options.outputFile = takeValue();
   else if (name === '-h') options.historyFile = takeValue();
   else if (name === '--root') options.root = takeValue();
+  else if (name === '--base') options.base = takeValue();
   else if (name === '--password-file') options.passwordFile = takeValue();
   else if (name === '--timeout-ms') options.timeoutMs = millisecondsOf(name, takeValue(), 1);
   else if (name === '--wait-ms') options.waitMs = millisecondsOf(name, takeValue(), 0);
@@ -102,6 +104,7 @@ export function parseOptions(words: readonly string[]): Options {
     throw new UsageError('--shared and --wait-ms need --root');
   if (options.passwordFile !== undefined && options.root === undefined)
     throw new UsageError('--password-file needs --root');
+  if (options.base !== undefined && options.root === undefined) throw new UsageError('--base needs --root');
   if (file !== undefined) options.jobs.push({ file });
   return { ...options, args: rest };
 }
@@ -119,6 +122,7 @@ Runs whcl scripts. With nothing to run, it reads standard input, or starts the R
   --read-only         with --root: do not let them change it
   --shared            with --root: let other programs write too, and see their commits
   --wait-ms N         with --root: wait N milliseconds for the write lock
+  --base FILE         with --root: where the base of that fork is now
   --password-file F   with --root: read its password from F, instead of
                       EPFS_PASSWORD or a prompt
   --timeout-ms N      stop a script that takes more than N milliseconds

@@ -2,6 +2,7 @@
 
 const NAME = String.raw`[\p{L}_][\p{L}\w-]*`;
 const ASSIGNMENT = new RegExp(String.raw`^(?:(?:let|var)\s+)?\$?(${NAME})\s*=(?!=)`, 'u');
+const DECLARATION = new RegExp(String.raw`\b((?:decl|set)\s+${NAME})\s+=\s`, 'u');
 /** Something with a slash or a dot in it, and no quotes or brackets. */
 const BARE_PATH = /^[^\s"'`$()[\]{};]*[./][^\s"'`()[\]{};]*$/;
 const QUOTING_HELPS = /^CWAL_(?:SCR_SYNTAX|RC_(?:NOT_FOUND|TYPE|MISUSE))$/;
@@ -12,6 +13,9 @@ export function hintFor(code: string, message: string, before: string, after: st
   const assigned = ASSIGNMENT.exec(after)?.[1];
   if (assigned && (unknown || /has no method '='$|^expected an operator|^put a space/.test(message)))
     return `there is no '='; make a variable with: decl ${assigned} VALUE, and change it with: set ${assigned} VALUE`;
+  if (unknown === 'else') return 'put else on the same line as the } before it';
+  const equated = /^unexpected /.test(message) && DECLARATION.exec(before + after)?.[1];
+  if (equated) return `there is no '='; write: ${equated} VALUE`;
   const declared = /^'(.*)' is already declared/.exec(message)?.[1];
   if (declared) return `to change it, write: set ${declared} VALUE`;
   if (unknown && /\b(?:set|incr|decr)\s+$/.test(before)) return `make it first with: decl ${unknown} VALUE`;

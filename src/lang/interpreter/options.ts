@@ -108,6 +108,9 @@ export function checkedOptions(options: InterpreterOptions): InterpreterOptions 
       throw new TypeError(`${name} must be of type ${TYPES[name]}, not ${describeValue(value)}`);
     if (typeof value === 'number' && value !== Infinity) checkInteger(value, name, 1);
   }
+  const { fs } = options as { fs?: { fs?: unknown; readFileSync?: unknown } };
+  if (fs?.fs && !fs.readFileSync)
+    throw new TypeError('fs must have the calls of node:fs; for a volume, give volume.fs');
   return Object.fromEntries(NAMES.map((name) => [name, options[name]]));
 }
 

@@ -3,6 +3,8 @@ import { errorCode, WhioError } from '../../errors.js';
 import { addExitDuty, type ExitDuty, removeExitDuty } from '../../internal/exit.js';
 import { runAll } from '../../internal/run-all.js';
 import { hostFs, hostPath, random } from '../../internal/runtime.js';
+import { ReadOnlyFeature } from '../format/index.js';
+import { readHeader } from './headers.js';
 import { type LockedFile, openLocked } from './host-file.js';
 import { followLinks, namesFolder, quotePath, stillNames, syncFolder } from './host-names.js';
 import { lockAlone } from './locks/container-locks.js';
@@ -142,6 +144,20 @@ export class NewFile implements ExitDuty {
   }
 
   #exists(): WhioError {
-    return new WhioError('EEXIST', `${quotePath(this.path)} already exists`);
+    const warning = hasForks(this.#target) ? ', and replacing it would break the forks that were made from it' : '';
+    return new WhioError('EEXIST', `${quotePath(this.path)} already exists${warning}`);
+  }
+}
+
+function hasForks(path: string): boolean {
+  let device: FileDevice | undefined;
+  try {
+    if (hostFs.statSync(path).isFile()) device = FileDevice.open(path, 'r');
+    return device !== undefined && (readHeader(device, path).header.readOnlyFeatures & ReadOnlyFeature.hasForks) !== 0;
+  } catch {
+    // Any file can be in the way, and only a container has forks.
+    return false;
+  } finally {
+    device?.close();
   }
 }

@@ -66,7 +66,7 @@ export class Base implements BaseBlocks {
     throw this.#broken(
       alike.length > 0
         ? `has been compacted or copied by backup: ${name} has the forked state, but in other blocks`
-        : `has been replaced, or its snapshot was deleted: ${name} lacks the forked state; ${IF_MOVED}`,
+        : `has been replaced, or its snapshot was deleted: ${name} lacks the forked state. An earlier copy of the base's file would do, but not a backup; ${IF_MOVED}`,
     );
   }
 

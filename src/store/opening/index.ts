@@ -15,4 +15,4 @@ export {
   unpublishedDisk,
 } from './open.js';
 export { checkOptions, type StoreOptions, storedMaxSize, waitMsOf } from './options.js';
-export { ENCRYPTION_ELSEWHERE, PLAIN, protectionFor, rewrap, type Secret, secretOf, userSecretOf } from './secrets.js';
+export { PLAIN, protectionFor, rewrap, type Secret, secretOf, userSecretOf } from './secrets.js';

@@ -5,7 +5,7 @@ import { checkOptions as checkNames, type Misplaced } from '../../internal/optio
 import { isBytes } from '../../internal/realms.js';
 import { BLOCK, MAX_BLOCKS } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
-import { ENCRYPTION_ELSEWHERE, type Secret, userSecretOf } from './secrets.js';
+import { type Secret, userSecretOf } from './secrets.js';
 
 /** How to open a container. */
 export interface StoreOptions extends Secret {
@@ -41,7 +41,6 @@ const DEFAULT_SHARED_WAIT_MS = 5000;
 const MAX_CACHE_SIZE = 32 * 1024 ** 3;
 
 const MISPLACED: Misplaced = {
-  ...ENCRYPTION_ELSEWHERE,
   salvage: 'call salvage, which copies what is left',
   snapshot: 'call openSnapshot once it is open',
   'writable: false': 'give readOnly: true',

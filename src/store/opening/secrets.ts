@@ -21,13 +21,6 @@ const KEY_BYTES = 32;
 const UNLOCKED: unique symbol = Symbol('unlocked');
 type AnySecret = Secret & { [UNLOCKED]?: Protection };
 
-/** Names that ask for encryption in other libraries. Ignoring one would leave a file plain. */
-export const ENCRYPTION_ELSEWHERE: Readonly<Record<string, string>> = Object.fromEntries(
-  'passphrase passPhrase passwordFile encrypt encrypted encryption cipher cipherKey masterKey'
-    .split(' ')
-    .map((name) => [name, 'to encrypt, give password or encryptionKey']),
-);
-
 /** The secret that the options give, in its normal form. Throws if it is unsound, and never shows it. */
 export function userSecretOf(secret: Secret): UserSecret | undefined {
   // Like any option, null and false ask for nothing.

@@ -6,7 +6,6 @@ import { hasNoHeaders, NewFile, permissionsOf, quotePath, stillNames } from '../
 import type { Pointer } from '../format/index.js';
 import {
   claim,
-  ENCRYPTION_ELSEWHERE,
   isDevice,
   PLAIN,
   protectionFor,
@@ -46,7 +45,6 @@ export async function backup(
   options: BackupOptions,
 ): Promise<void> {
   checkOptionNames(options, ['onProgress', 'signal', 'snapshots', 'force', 'password', 'encryptionKey', 'decrypt'], {
-    ...ENCRYPTION_ELSEWHERE,
     ...(state.settings.compress ? {} : { compress: 'data stays as it is stored' }),
     dryRun: 'usage() tells how large the copy would be',
     exclude: 'a backup copies everything',

@@ -5,7 +5,7 @@ import { runAll } from '../../internal/run-all.js';
 import { type WorkingState, wouldBreakForks } from '../commit/index.js';
 import { NewFile, quotePath } from '../file/index.js';
 import { ReadOnlyFeature } from '../format/index.js';
-import { ENCRYPTION_ELSEWHERE, type Opened, openDevice, type StoreOptions, unpublishedDisk } from '../opening/index.js';
+import { type Opened, openDevice, type StoreOptions, unpublishedDisk } from '../opening/index.js';
 import { checkInSteps } from './check.js';
 import { COPY_OPTIONS, copyWhole } from './copying.js';
 import { inSlices, type TaskOptions } from './task.js';
@@ -29,7 +29,6 @@ export interface CompactResult {
 /** Replaces a file by a copy without its unused space, unless that is no smaller and the file is sound. */
 export async function compact(path: string, options: CompactOptions): Promise<CompactResult> {
   checkOptionNames(options, ['onProgress', 'signal', 'lock', 'force', 'password', 'encryptionKey', 'base'], {
-    ...ENCRYPTION_ELSEWHERE,
     compress: 'data stays as it is stored',
     dryRun: 'usage() tells how much is free',
     maxSize: 'give it when opening',
