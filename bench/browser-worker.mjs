@@ -29,10 +29,12 @@ async function withEachFile(order, create, work) {
   const root = await navigator.storage.getDirectory();
   const folders = await Promise.all(numbers.slice(0, FOLDERS).map((n) => root.getDirectoryHandle(`${n}`, { create })));
   const queue = order.values();
+  // Chromium never settles a call whose handle is collected meanwhile.
+  const files = [];
   const takeTurns = async () => {
     for (const n of queue) {
-      const file = await folders[n % FOLDERS].getFileHandle(`${n}`, { create });
-      const handle = await file.createSyncAccessHandle();
+      files[n] = await folders[n % FOLDERS].getFileHandle(`${n}`, { create });
+      const handle = await files[n].createSyncAccessHandle();
       work(handle, n);
       handle.close();
     }

@@ -48,6 +48,22 @@ export function failureTo(action: string, cause: unknown): WhioError {
   return new WhioError(code, `cannot ${action}: ${reason}`, { cause });
 }
 
+/** The calls under way. Chromium never settles one whose handle is collected meanwhile, so this keeps their handles. */
+const calls = new Set<{ handle: object }>();
+
+async function ask<Handle extends object, Result>(
+  handle: Handle,
+  question: (handle: Handle) => Promise<Result>,
+): Promise<Result> {
+  const call = { handle };
+  calls.add(call);
+  try {
+    return await question(handle);
+  } finally {
+    calls.delete(call);
+  }
+}
+
 function openRoot(): Promise<FolderHandle> {
   const { isSecureContext, navigator, FileSystemSyncAccessHandle } = globalThis as Scope;
   if (navigator?.storage?.getDirectory && FileSystemSyncAccessHandle) return navigator.storage.getDirectory();
@@ -78,9 +94,9 @@ async function findFile(path: string, create: boolean): Promise<FileHandle> {
   let isAtFile = false;
   try {
     let folder = await root;
-    for (const next of folders) folder = await folder.getDirectoryHandle(next, { create });
+    for (const next of folders) folder = await ask(folder, (parent) => parent.getDirectoryHandle(next, { create }));
     isAtFile = true;
-    return await folder.getFileHandle(name, { create });
+    return await ask(folder, (parent) => parent.getFileHandle(name, { create }));
   } catch (cause) {
     if (nameOf(cause) === 'NotFoundError') throw new WhioError('ENOENT', `'${path}' does not exist`, { cause });
     if (nameOf(cause) !== 'TypeMismatchError') throw failureTo(`open '${path}'`, cause);
@@ -96,7 +112,7 @@ export async function openAccessHandle(path: string, create: boolean, waitMs: nu
     // Whoever had the file may have deleted or replaced it meanwhile.
     const file = await findFile(path, create);
     try {
-      return await file.createSyncAccessHandle();
+      return await ask(file, () => file.createSyncAccessHandle());
     } catch (cause) {
       if (CODES[nameOf(cause)] !== 'EBUSY') throw failureTo(`open '${path}'`, cause);
       if (monotonicMs() >= untilMs) {

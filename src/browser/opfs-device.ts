@@ -15,8 +15,6 @@ export interface OpfsDeviceOptions {
 
 /** Chromium moves less than 2 GiB in one call. */
 const MAX_TRANSFER = 2 ** 30;
-/** When the system refuses a write, Chromium returns its own error number as the count. This one is a full disk. */
-const NO_SPACE_AS_COUNT = -8;
 
 const OPENING = Symbol('opening');
 
@@ -89,9 +87,7 @@ export class OpfsDevice extends Device {
     for (let done = 0; done < source.length; ) {
       const [part, at] = [partFrom(source, done), position + done];
       const count = this.#attempt('write to', () => this.#handle.write(part, { at }));
-      if ((count | 0) === NO_SPACE_AS_COUNT) {
-        throw new WhioError('ENOSPC', `cannot write to '${this.#name}': the disk is full`);
-      }
+      // Some versions of Chromium return the system's error number as the count.
       if (count <= 0 || count > part.length)
         throw new WhioError('EIO', `cannot write to '${this.#name}' at byte ${at}`);
       done += count;

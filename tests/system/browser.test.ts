@@ -210,7 +210,7 @@ test('a full quota is ENOSPC, and nothing is lost', async () => {
   expect(await withWhio(page, fillUp)).toEqual(NOTHING_LOST);
 });
 
-test('a full disk is ENOSPC too, although Chromium then returns an error number as the count', async () => {
+test('so is a full disk, on which Chromium first writes a part', async () => {
   const profile = smallDisk(48 * MiB);
   const page = await (await chromiumOn(profile))(`${await siteOf(folderWithWhio())}/blank`);
   await setQuota(page, 1024 * MiB);

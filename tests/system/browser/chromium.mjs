@@ -11,6 +11,8 @@ const TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.mjs': 'text/ja
 const FLAGS = [
   ...['--headless', '--disable-gpu', '--disable-quic', '--no-first-run', '--disable-sync', '--disable-breakpad'],
   ...['--disable-background-networking', '--disable-component-update', '--no-proxy-server'],
+  // Each of these would start a process.
+  '--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,SpareRendererForSitePerProcess',
   '--host-resolver-rules=MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
   ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
 ];
