@@ -84,10 +84,30 @@ function listing(folder) {
   return list;
 }
 
+/** Resolves to what was typed, or to undefined after Escape. */
+async function askForPassword() {
+  const dialog = byId('unlock');
+  dialog.returnValue = '';
+  dialog.showModal();
+  await new Promise((resolve) => dialog.addEventListener('close', resolve, { once: true }));
+  const { value } = byId('password');
+  byId('password').value = '';
+  return dialog.returnValue ? value : undefined;
+}
+
+async function openVolume(device) {
+  try {
+    return Volume.open(device);
+  } catch (error) {
+    if (error.code !== 'ENOKEY') throw error;
+    return Volume.open(device, { password: await askForPassword() });
+  }
+}
+
 async function open(file) {
   if (!file || (current?.isChanged && !confirm(`Drop the changes to ${current.name}?`))) return;
   const device = new MemoryDevice(new Uint8Array(await file.arrayBuffer()));
-  const volume = Volume.open(device);
+  const volume = await openVolume(device);
   current?.volume.close();
   current = { name: file.name, device, volume, isChanged: false };
   byId('title').textContent = file.name;

@@ -19,15 +19,26 @@ function refusingModule(id) {
   return `export { ${names} } from ${JSON.stringify(join(SRC, 'browser/platform/refusal.ts'))};`;
 }
 
+/** All is in one file anyway, and a module that is required cannot be trimmed or minified as well as one that is imported. */
+function withPlainImports(code) {
+  let imports = '';
+  const rewritten = code.replace(/\brequire\(('\.[^']+\.js')\)/g, (_, specifier, at) => {
+    imports += `import * as required${at} from ${specifier};\n`;
+    return `required${at}`;
+  });
+  return rewritten + imports;
+}
+
 /** Gives source files the browser's platform in place of Node's. */
 export const browserPlatform = {
   name: 'browser-platform',
   resolveId: (specifier, importer) =>
     importer?.startsWith(SRC) && isAmong(NODE_PLATFORM, sourceOf(specifier, importer)) ? PLATFORM : null,
   load: refusingModule,
+  transform: (code, id) => (id.startsWith(SRC) ? withPlainImports(code) : null),
 };
 
-/** The files of packages that no stream of a file needs, each with what it exports instead. */
+/** The files of packages that the platform replaces, or that no stream of a file needs, each with what it exports instead. */
 const NEEDLESS = [
   [/abort-controller\/browser\.js$/, 'globalThis'],
   [/readable-stream\/.*\/shims\/process\.js$/, `require(${JSON.stringify(join(SRC, GLOBALS.process))}).process`],
@@ -36,15 +47,14 @@ const NEEDLESS = [
     /readable-stream\/.*\/(compose|duplex|passthrough|pipeline|promises|transform)\.js$/,
     'class { static pipeline = {} }',
   ],
-  [/safe-buffer\/index\.js$/, "require('buffer')"],
+  [/\/(safe-)?buffer\/index\.js$/, `require(${JSON.stringify(join(SRC, GLOBALS.Buffer))})`],
 ];
+
+const replacementOf = (id) => NEEDLESS.find(([path]) => path.test(id.replaceAll(sep, '/')))?.[1];
 
 const withoutNeedless = {
   name: 'without-needless',
-  load(id) {
-    const [, exported] = NEEDLESS.find(([path]) => path.test(id.replaceAll(sep, '/'))) ?? [];
-    return exported && `module.exports = ${exported};`;
-  },
+  load: (id) => replacementOf(id) && `module.exports = ${replacementOf(id)};`,
 };
 
 /** The licence of each package that has code in the bundle. */
@@ -84,7 +94,10 @@ export async function buildBrowser() {
       },
     },
   });
-  writeFileSync(join(FOLDER, 'LICENSES.txt'), licencesOf(output[0].moduleIds).join(`\n${'-'.repeat(80)}\n\n`));
+  writeFileSync(
+    join(FOLDER, 'LICENSES.txt'),
+    licencesOf(output[0].moduleIds.filter((id) => !replacementOf(id))).join(`\n${'-'.repeat(80)}\n\n`),
+  );
   writeFileSync(join(FOLDER, 'index.js'), "module.exports = require('./index.mjs');\n");
   writeFileSync(join(FOLDER, 'index.d.mts'), "export * from './index.js';\n");
   return output[0];

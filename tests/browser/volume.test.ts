@@ -1,5 +1,7 @@
 // whio/browser, run by Node, against whio itself. tests/system/browser.test.ts runs it in Chromium.
 import { once } from 'node:events';
+import hostFs from 'node:fs';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import fc from 'fast-check';
@@ -8,11 +10,13 @@ import * as browser from 'whio/browser';
 import { fsCall } from '../epfs/support/fs-calls.js';
 import { FURNISH, Side, treeOf } from '../epfs/support/fs-sides.js';
 import { runModule } from '../support/run-node.js';
+import { scratchFolder } from '../support/scratch.js';
 
 // whio answers as the running Node does, and whio/browser as this one.
 const { versions } = process;
 Object.defineProperty(process, 'versions', { value: { ...versions, node: '24.24.0', uv: '1.52.1' } });
 const node = await import('whio');
+const { fork } = await import('whio/epfs');
 Object.defineProperty(process, 'versions', { value: versions });
 
 const RUNS = Number(process.env.RUNS ?? 40);
@@ -34,21 +38,46 @@ test.each(['synchronous', 'callback', 'promise'])('random %s calls give what the
   await fc.assert(fc.asyncProperty(fc.array(fsCall, { maxLength: 100, size: 'max' }), agree), { numRuns: RUNS });
 });
 
-test('each reads what the other has compressed', () => {
+test('each reads what the other has compressed or encrypted', () => {
   const piece = fc.tuple(fc.uint8Array({ minLength: 1, maxLength: 300, size: 'max' }), fc.nat(70_000));
   const contents = fc
     .array(piece, { maxLength: 5 })
     .map((pieces) => Buffer.concat(pieces.map(([unit, length]) => Buffer.alloc(length, unit))));
-  const agree = (content, [writer, reader]) => {
+  const key = fc.option(fc.uint8Array({ minLength: 32, maxLength: 32 }), { nil: undefined, freq: 2 });
+  const agree = (content, [writer, reader], encryptionKey) => {
     const device = new writer.MemoryDevice();
-    const written = writer.Volume.format(device, { compress: true });
+    const written = writer.Volume.format(device, { compress: true, encryptionKey });
     written.fs.writeFileSync('/a', content);
     written.close();
-    using read = reader.Volume.open(new reader.MemoryDevice(device.bytes()));
+    using read = reader.Volume.open(new reader.MemoryDevice(device.bytes()), { encryptionKey });
     expect([content.equals(read.fs.readFileSync('/a')), read.check().problems]).toEqual([true, []]);
     expect(read.usage().used).toBeLessThan(40_000 + content.length / 4);
   };
-  fc.assert(fc.property(contents, fc.constantFrom([node, browser], [browser, node]), agree), { numRuns: RUNS });
+  fc.assert(fc.property(contents, fc.constantFrom([node, browser], [browser, node]), key, agree), { numRuns: RUNS });
+});
+
+test('a changed byte in an encrypted container is damage', () => {
+  const [device, encryptionKey] = [new browser.MemoryDevice(), new Uint8Array(32)];
+  const written = browser.Volume.format(device, { encryptionKey });
+  written.fs.writeFileSync('/a', new Uint8Array(1 << 20));
+  written.close();
+  device.bytes()[1 << 19] ^= 1;
+  using volume = browser.Volume.open(device, { encryptionKey });
+  expect(() => volume.fs.readFileSync('/a')).toThrow(/^ECORRUPT/);
+});
+
+test('a fork opens with a device as its base', async () => {
+  const folder = scratchFolder();
+  const [base, forked] = ['base', 'fork'].map((name) => join(folder, name));
+  using original = node.Volume.open(base, { create: true });
+  original.fs.writeFileSync('/a', 'in the base');
+  original.createSnapshot('start');
+  await fork(base, forked, { snapshot: 'start' });
+  const deviceOf = (path) => new browser.MemoryDevice(hostFs.readFileSync(path));
+  expect(() => browser.Volume.open(deviceOf(forked))).toThrow(/^ESTALE.*option base/);
+  using volume = browser.Volume.open(deviceOf(forked), { base: deviceOf(base) });
+  volume.fs.appendFileSync('/a', ', and more');
+  expect([volume.toObject(), volume.check().problems]).toEqual([{ '/a': 'in the base, and more' }, []]);
 });
 
 /** The events of a stream until it closes or fails, with their values. */

@@ -91,7 +91,7 @@ test('isomorphic-git commits on a volume in a worker, and git accepts the reposi
 test('the example opens a dropped container, shows names and contents as text, adds a file and saves', async () => {
   const markup = '<img src=x onerror="document.title=1">';
   const path = join(scratchFolder(), 'site.epfs');
-  const volume = Volume.open(path, { create: true });
+  const volume = Volume.open(path, { create: true, password: 'secret' });
   volume.fs.mkdirSync(`/${markup}`);
   volume.fs.writeFileSync(`/${markup}/${markup}.html`, markup);
   volume.fs.writeFileSync('/wide.txt', '\ufeffwide é', 'utf16le');
@@ -113,6 +113,8 @@ test('the example opens a dropped container, shows names and contents as text, a
   await drop('wrong.txt', Buffer.from('no container'));
   await textOf(page, '#status').toMatch(/^EINVAL/);
   await drop(`${markup}.epfs`, fs.readFileSync(path));
+  await page.fill('#password', 'secret');
+  await page.press('#password', 'Enter');
   await page.click('summary');
   const shown = {
     [`${markup}.html`]: markup,
@@ -131,7 +133,7 @@ test('the example opens a dropped container, shows names and contents as text, a
   await add('new.txt');
   await textOf(page, '#tree').toContain('new.txt');
 
-  using saved = Volume.open(await downloaded(page, '#save'));
+  using saved = Volume.open(await downloaded(page, '#save'), { password: 'secret' });
   saved.fs.rmSync(Buffer.from('/caf\xe9', 'latin1'));
   expect([saved.toObject(), saved.check().problems]).toEqual([{ ...before, '/new.txt': 'added' }, []]);
 });

@@ -42,10 +42,12 @@ test('the model tests of the store and the volume pass in a worker, on a file', 
     }
     return found;
   });
+  // Those of compact, mirror and salvage work on the host's files.
   expect(outcomes.filter((outcome) => outcome !== 'passed')).toEqual([
-    'compacting keeps everything, and a backup has the state at its start: it needs the host',
+    expect.stringMatching(/^compacting .*: it needs the host$/),
+    expect.stringMatching(/^a mirror .*: it needs the host$/),
   ]);
-  expect(outcomes.length).toBeGreaterThan(6);
+  expect(outcomes.length).toBeGreaterThan(7);
 });
 
 test('a volume has every acknowledged commit, whole, after the browser is killed twenty times', async () => {
@@ -72,33 +74,41 @@ test('a volume has every acknowledged commit, whole, after the browser is killed
   }
 });
 
-test('a container that epfs packed is read and changed in the browser, and then passes epfs check', async () => {
+test('a compressed and encrypted container from epfs pack is read and changed, and then passes epfs check', async () => {
   const folder = folderWithWhio();
   const prose = Array.from({ length: 50_000 }, (_, n) => `line ${n}\n`).join('');
   fs.mkdirSync(join(folder, 'site/é'), { recursive: true });
   fs.writeFileSync(join(folder, 'site/é/prose.txt'), prose);
-  epfs(folder, 'pack', '--compress', 'site', 'site.epfs');
-  const [read, bytes] = await withWhio(await blankTab(folder), async ({ MemoryDevice, OpfsDevice, Volume }) => {
-    const fetched = await (await fetch(`${location.origin}/site.epfs`)).bytes();
+  fs.writeFileSync(join(folder, 'old'), 'caf\u00e9\n');
+  fs.writeFileSync(join(folder, 'new'), 'tea\n');
+  epfs(folder, 'pack', '--compress', '--encrypt', '--password-file', 'old', 'site', 'site.epfs');
+  const [refusals, read, bytes] = await withWhio(await blankTab(folder), async ({ OpfsDevice, Volume }) => {
     const device = await OpfsDevice.open('site.epfs');
-    await Volume.open(new MemoryDevice(fetched)).backup(device);
-    const volume = Volume.open(device, { compress: true });
+    device.writeAt(await (await fetch(`${location.origin}/site.epfs`)).bytes(), 0);
+    const open = async (password) => Volume.open(device, { compress: true, password });
+    const codes = [await open().catch(({ code }) => code), await open('cafe').catch(({ code }) => code)];
+    const volume = await open('cafe\u0301');
     const text = await volume.fs.promises.readFile('/é/prose.txt', 'utf8');
     volume.createSnapshot('before');
     await volume.transactionAsync((tx) => tx.fs.promises.writeFile('/loud.txt', text.toUpperCase()));
     volume.fs.appendFileSync('/é/prose.txt', 'the end\n');
+    volume.setAttribute('/loud.txt', 'user.origin', 'a browser');
+    volume.table('people', { key: 'utf8', value: 'json' }).put('ada', { city: 'London' });
+    volume.changePassword('tea');
     volume.close();
     device.close();
     const file = await (await (await navigator.storage.getDirectory()).getFileHandle('site.epfs')).getFile();
-    return [text, new Uint8Array(await file.arrayBuffer())];
+    return [codes, text, new Uint8Array(await file.arrayBuffer())];
   });
-  expect(read).toBe(prose);
-  expect(bytes.length).toBeLessThan(prose.length);
+  expect([refusals, read === prose]).toEqual([['ENOKEY', 'EKEYREJECTED'], true]);
+  expect([bytes.length < prose.length, Buffer.from(bytes).includes('loud.txt')]).toEqual([true, false]);
   fs.writeFileSync(join(folder, 'changed.epfs'), bytes);
-  epfs(folder, 'check', 'changed.epfs');
-  using changed = Volume.open(join(folder, 'changed.epfs'));
+  epfs(folder, 'check', '--password-file', 'new', 'changed.epfs');
+  using changed = Volume.open(join(folder, 'changed.epfs'), { password: 'tea' });
   expect(changed.toObject()).toEqual({ '/é/prose.txt': `${prose}the end\n`, '/loud.txt': prose.toUpperCase() });
   expect(changed.openSnapshot('before').toObject()).toEqual({ '/é/prose.txt': prose });
+  expect(`${changed.getAttribute('/loud.txt', 'user.origin')}`).toBe('a browser');
+  expect(`${changed.table('people').get('ada')}`).toBe('{"city":"London"}');
 });
 
 test('a page without Node globals or isolation has volumes in memory, and is told where OpfsDevice works', async () => {

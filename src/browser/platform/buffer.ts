@@ -1,123 +1,195 @@
-// The package `buffer`, brought up to Node's. The bundle has a copy of its own, so these changes reach no other code.
-import { Buffer as PackageBuffer } from 'buffer/index.js';
+// Node's Buffer. The package `buffer` is three times the size, refuses a Uint8Array in `copy` and `equals`, reads broken
+// UTF-8 otherwise than Node, and takes an array element for each byte of a text.
+import { checkRange, numberMethods } from './buffer-numbers.js';
+import { encodingOf, findEncoding } from './encodings.js';
 
-type Method = (this: Buffer, ...args: unknown[]) => unknown;
+/** What Chromium allocates at most, roughly. */
+export const MAX_LENGTH = 2 ** 31 - 1;
 
-/** The longest Buffer that the package makes. */
-export const MAX_LENGTH = 2 ** 31 - 2;
+type Pattern = string | number | Uint8Array;
 
-const encoder = new TextEncoder();
-const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
-const strictDecoder = new TextDecoder('utf-8', { fatal: true });
+const plain = Uint8Array.prototype;
 
-const meansUtf8 = (encoding: unknown): boolean => encoding === undefined || /^utf-?8$/i.test(String(encoding));
-const meansBase64Url = (encoding: unknown): boolean => /^base64url$/i.test(String(encoding));
-/** The package's base64 reads both alphabets. */
-const known = (encoding: unknown): unknown => (meansBase64Url(encoding) ? 'base64' : encoding);
+const bufferOn = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
+  new Buffer(buffer as ArrayBuffer, byteOffset, length);
 
-/** Makes Buffers faster than the package's constructor, which changes the prototype of each. */
-class View extends Uint8Array {}
-
-const viewOf = (buffer: ArrayBufferLike, start: number, length: number): Buffer =>
-  new View(buffer as ArrayBuffer, start, length) as Buffer;
-
-/** The package refuses a plain Uint8Array where Node takes one. */
-const widened = (value: unknown): unknown =>
-  value instanceof Uint8Array ? viewOf(value.buffer, value.byteOffset, value.length) : value;
-
-function compareBytes(a: Uint8Array, b: Uint8Array): number {
-  const length = Math.min(a.length, b.length);
-  for (let at = 0; at < length; at++) if (a[at] !== b[at]) return a[at] < b[at] ? -1 : 1;
-  return Math.sign(a.length - b.length);
+function checkBytes(value: unknown): asserts value is Uint8Array {
+  if (!(value instanceof Uint8Array)) throw new TypeError('the argument must be a Buffer or a Uint8Array');
 }
 
-function utf8Length(text: string): number {
-  return /^[\0-\x7f]*$/.test(text) ? text.length : encoder.encode(text).length;
+function bytesOf(pattern: Pattern, encoding: unknown): Uint8Array {
+  if (typeof pattern === 'string') return encodingOf(encoding).encode(pattern);
+  if (typeof pattern === 'number') return Uint8Array.of(pattern);
+  checkBytes(pattern);
+  return pattern;
 }
 
-function replace(owner: object, name: string, around: (original: Method) => Method): void {
-  Reflect.set(owner, name, around(Reflect.get(owner, name)));
+/** Takes the encoding off the end of the optional arguments, as it may stand in place of any of them. */
+function splitOptional(values: unknown[]): [numbers: (number | undefined)[], encoding: unknown] {
+  const at = values.findIndex((value) => typeof value === 'string');
+  return [(at < 0 ? values : values.slice(0, at)) as number[], values[at]];
 }
 
-/** The package's UTF-8 takes an array element for each byte, and reads broken sequences otherwise than Node. */
-function mendEncodings(): void {
-  replace(PackageBuffer, 'isEncoding', (isEncoding) => (name) => Reflect.apply(isEncoding, undefined, [known(name)]));
-  replace(PackageBuffer, 'from', (from) => (value, second, length) => {
-    if (typeof value === 'string' && meansUtf8(second)) return widened(encoder.encode(value));
-    return Reflect.apply(from, undefined, [value, typeof value === 'string' ? known(second) : second, length]);
-  });
-  replace(PackageBuffer, 'byteLength', (byteLength) => (value, encoding) => {
-    if (typeof value === 'string' && meansUtf8(encoding)) return utf8Length(value);
-    return Reflect.apply(byteLength, undefined, [value, known(encoding)]);
-  });
-  replace(
-    PackageBuffer.prototype,
-    'toString',
-    (original) =>
-      function (encoding, start = 0, end = MAX_LENGTH): string {
-        if (meansUtf8(encoding))
-          return decoder.decode(this.subarray(Math.max(0, +(start as number)), Math.max(0, +(end as number))));
-        const text = original.call(this, known(encoding), start, end) as string;
-        return meansBase64Url(encoding) ? text.replaceAll('+', '-').replaceAll('/', '_').replace(/=+$/, '') : text;
-      },
-  );
-  replace(
-    PackageBuffer.prototype,
-    'write',
-    (write) =>
-      function (text, ...rest): unknown {
-        const encoding = typeof rest.at(-1) === 'string' || rest.length > 2 ? rest.pop() : undefined;
-        const [start = 0, length = this.length] = rest as number[];
-        if (!meansUtf8(encoding) || !(start >= 0 && start <= this.length))
-          return write.call(this, text, start, length, known(encoding));
-        return encoder.encodeInto(text as string, this.subarray(start, start + length)).written;
-      },
-  );
-}
-
-function mendMethods(): void {
-  const { prototype } = PackageBuffer;
-  for (const name of ['copy', 'equals', 'indexOf', 'lastIndexOf']) {
-    replace(
-      prototype,
-      name,
-      (original) =>
-        function (other, ...rest): unknown {
-          return original.call(this, widened(other), ...rest);
-        },
-    );
+function search(bytes: Uint8Array, pattern: Pattern, rest: unknown[], step: 1 | -1): number {
+  const [[from = step > 0 ? 0 : bytes.length], encoding] = splitOptional(rest);
+  const wanted = bytesOf(pattern, encoding);
+  const last = bytes.length - wanted.length;
+  const start = from < 0 ? from + bytes.length : from;
+  if (wanted.length === 0) return Math.max(0, Math.min(start, last));
+  for (let at = step > 0 ? Math.max(start, 0) : Math.min(start, last); at >= 0 && at <= last; at += step) {
+    let same = 0;
+    while (same < wanted.length && bytes[at + same] === wanted[same]) same++;
+    if (same === wanted.length) return at;
   }
-  // A Buffer from the program's own copy of the package has none of this.
-  replace(PackageBuffer, 'isBuffer', () => (value) => value instanceof PackageBuffer);
-  // The package copies both sides first.
-  replace(PackageBuffer, 'compare', (compare) => (a, b) => {
-    return a instanceof Uint8Array && b instanceof Uint8Array
-      ? compareBytes(a, b)
-      : Reflect.apply(compare, undefined, [a, b]);
-  });
+  return -1;
 }
 
-function mended(): typeof PackageBuffer {
-  Object.setPrototypeOf(View.prototype, PackageBuffer.prototype);
-  Object.defineProperty(View.prototype, 'constructor', { value: PackageBuffer });
-  // Minifying renames it.
-  Object.defineProperty(PackageBuffer, 'name', { value: 'Buffer' });
-  // `subarray` asks for this.
-  Object.defineProperty(PackageBuffer, Symbol.species, { value: View });
-  mendEncodings();
-  mendMethods();
-  return PackageBuffer;
+function swap<Bytes extends Uint8Array>(bytes: Bytes, size: number): Bytes {
+  if (bytes.length % size !== 0) throw new RangeError(`Buffer size must be a multiple of ${size * 8}-bits`);
+  for (let at = 0; at < bytes.length; at += size) bytes.subarray(at, at + size).reverse();
+  return bytes;
 }
 
-/** Node's `Buffer`. */
-export const Buffer: typeof PackageBuffer = mended();
+/** Its constructor is Uint8Array's. Node's documentation has the contracts. */
+// @ts-expect-error Node's `from` differs from Uint8Array's.
+export class Buffer extends Uint8Array {
+  static alloc(size: number, pattern?: Pattern, encoding?: string): Buffer {
+    return pattern ? new Buffer(size).fill(pattern, encoding) : new Buffer(size);
+  }
 
-/** `buffer.isUtf8`. */
-export function isUtf8(bytes: Uint8Array): boolean {
-  try {
-    strictDecoder.decode(bytes);
+  static allocUnsafe(size: number): Buffer {
+    return new Buffer(size);
+  }
+
+  static allocUnsafeSlow(size: number): Buffer {
+    return new Buffer(size);
+  }
+
+  static override from(value: string | ArrayLike<number> | ArrayBuffer, second?: unknown, length?: number): Buffer {
+    if (typeof value === 'string') return bufferOn(encodingOf(second).encode(value));
+    if (Object(value) !== value) throw new TypeError('a Buffer is made from text, bytes or an array');
+    return new Buffer(value as ArrayBuffer, second as number, length);
+  }
+
+  static concat(list: Uint8Array[], length: number = list.reduce((sum, part) => sum + part.length, 0)): Buffer {
+    const whole = new Buffer(length);
+    let at = 0;
+    for (const part of list) at += bufferOn(part).copy(whole, at);
+    return whole;
+  }
+
+  static compare(a: Uint8Array, b: Uint8Array): number {
+    checkBytes(a);
+    checkBytes(b);
+    const length = Math.min(a.length, b.length);
+    for (let at = 0; at < length; at++) if (a[at] !== b[at]) return a[at] < b[at] ? -1 : 1;
+    return Math.sign(a.length - b.length);
+  }
+
+  static byteLength(value: string | ArrayBufferView | ArrayBuffer, encoding?: string): number {
+    if (typeof value !== 'string') return value.byteLength;
+    return !encoding && !/[^\0-\x7f]/.test(value) ? value.length : encodingOf(encoding).encode(value).length;
+  }
+
+  static isBuffer(value: unknown): value is Buffer {
+    return value instanceof Buffer;
+  }
+
+  static isEncoding(name: unknown): boolean {
+    return findEncoding(name) !== undefined;
+  }
+
+  /** By this the package `buffer` knows a Buffer, and so do the libraries that use it. */
+  get _isBuffer(): boolean {
     return true;
-  } catch {
-    return false;
+  }
+
+  override toString(encoding?: string, start = 0, end: number = this.length): string {
+    return encodingOf(encoding).decode(this.subarray(Math.max(0, start), Math.max(0, end)));
+  }
+
+  toJSON(): { type: 'Buffer'; data: number[] } {
+    return { type: 'Buffer', data: [...this] };
+  }
+
+  write(text: string, ...rest: unknown[]): number {
+    const [[start = 0, length = this.length], encoding] = splitOptional(rest);
+    checkRange('offset', start, 0, this.length);
+    checkRange('length', length, 0, this.length);
+    return encodingOf(encoding).encodeInto(text, this.subarray(start, start + length));
+  }
+
+  override fill(pattern: Pattern, ...rest: unknown[]): this {
+    const [[start = 0, end = this.length], encoding] = splitOptional(rest);
+    checkRange('offset', start, 0, MAX_LENGTH);
+    checkRange('end', end, 0, this.length);
+    const unit = bytesOf(pattern || 0, encoding);
+    if (unit.length === 1) plain.fill.call(this, unit[0], start, end);
+    else for (let at = start; at < end; at++) this[at] = unit[(at - start) % unit.length];
+    return this;
+  }
+
+  copy(target: Uint8Array, to = 0, start = 0, end: number = this.length): number {
+    checkBytes(target);
+    checkRange('targetStart', to, 0, Infinity);
+    checkRange('sourceStart', start, 0, this.length);
+    checkRange('sourceEnd', end, 0, Infinity);
+    const count = Math.min(Math.min(end, this.length) - start, target.length - to);
+    if (count <= 0) return 0;
+    target.set(new Uint8Array(this.buffer, this.byteOffset + start, count), to);
+    return count;
+  }
+
+  compare(
+    other: Uint8Array,
+    otherStart = 0,
+    otherEnd: number = other.length,
+    start = 0,
+    end: number = this.length,
+  ): number {
+    checkRange('targetStart', otherStart, 0, Infinity);
+    checkRange('targetEnd', otherEnd, 0, other.length);
+    checkRange('sourceStart', start, 0, Infinity);
+    checkRange('sourceEnd', end, 0, this.length);
+    return Buffer.compare(this.subarray(start, end), other.subarray(otherStart, otherEnd));
+  }
+
+  equals(other: Uint8Array): boolean {
+    return Buffer.compare(this, other) === 0;
+  }
+
+  override indexOf(pattern: Pattern, ...rest: unknown[]): number {
+    return search(this, pattern, rest, 1);
+  }
+
+  override lastIndexOf(pattern: Pattern, ...rest: unknown[]): number {
+    return search(this, pattern, rest, -1);
+  }
+
+  override includes(pattern: Pattern, ...rest: unknown[]): boolean {
+    return search(this, pattern, rest, 1) >= 0;
+  }
+
+  /** As in Node, it makes no copy. */
+  override slice(start?: number, end?: number): Buffer {
+    return this.subarray(start, end) as Buffer;
+  }
+
+  swap16(): this {
+    return swap(this, 2);
+  }
+
+  swap32(): this {
+    return swap(this, 4);
+  }
+
+  swap64(): this {
+    return swap(this, 8);
+  }
+
+  static {
+    for (const [name, value] of Object.entries(numberMethods())) {
+      Object.defineProperty(Buffer.prototype, name, { value, writable: true, configurable: true });
+    }
   }
 }

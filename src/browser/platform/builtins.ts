@@ -1,5 +1,6 @@
 import type * as Node from '../../internal/runtime.js';
-import { Buffer, isUtf8, MAX_LENGTH } from './buffer.js';
+import { MAX_LENGTH } from './buffer.js';
+import { isUtf8 } from './encodings.js';
 import { addAbortListener, EventEmitter, errorMonitor } from './events.js';
 import { inspect } from './inspect.js';
 import { needsNode } from './refusal.js';

@@ -3,7 +3,6 @@
 import type { ReadableOptions, WritableOptions } from 'node:stream';
 import { finished, Readable, Writable } from 'readable-stream';
 import { outOfRange, wrongType } from '../../epfs/fs/argument-errors.js';
-import { Buffer } from './buffer.js';
 import { errorMonitor } from './events.js';
 
 type Done = (error?: Error | null) => void;

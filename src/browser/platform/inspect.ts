@@ -1,5 +1,3 @@
-import { Buffer } from './buffer.js';
-
 const MAX_SHOWN_BYTES = 50;
 
 /** `util.inspect` for a wrong argument in a message. Of an object it tells only the class. */

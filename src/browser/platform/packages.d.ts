@@ -1,7 +1,4 @@
 // The packages that are built into whio/browser copy Node's modules, and so have their types.
-declare module 'buffer/index.js' {
-  export { Buffer } from 'node:buffer';
-}
 declare module 'events/events.js' {
   export { EventEmitter } from 'node:events';
 }

@@ -12,6 +12,9 @@ const STAND_INS = {
     import fc from 'fast-check';
     import ${quoted('tests/store/model.test.ts')};
     import ${quoted('tests/epfs/volume-model.test.ts')};
+    import { Pair } from ${quoted('tests/epfs/support/volume-model.ts')};
+    // Only a mount or an import makes special files.
+    Pair.prototype.mknod = () => {};
     fc.configureGlobal({ seed: 1 });
     export { tests } from 'vitest';
     export { useFile } from 'whio';`,
@@ -27,6 +30,7 @@ const STAND_INS = {
   whio: `
     import * as whio from '/whio.mjs';
     export * from '/whio.mjs';
+    export const [diff, mirror, salvage] = [];
     let file;
     export const useFile = async (name) => { file = await whio.OpfsDevice.open(name); };
     export function MemoryDevice(initial) {
@@ -39,6 +43,7 @@ const STAND_INS = {
     export const SimDevice = undefined;`,
   'node:path': "export { default as posix } from 'path-browserify';",
   'node:zlib': "import { buf } from 'crc-32'; export const crc32 = (bytes) => buf(bytes) >>> 0;",
+  'node:module': 'export const createRequire = () => () => ({});',
   'node:fs': 'export default {};',
   scratch: "export const scratchFolder = () => { throw new Error('it needs the host'); };",
 };
