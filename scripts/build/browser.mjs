@@ -44,7 +44,7 @@ const NEEDLESS = [
   [/readable-stream\/.*\/shims\/process\.js$/, `require(${JSON.stringify(join(SRC, GLOBALS.process))}).process`],
   [/readable-stream\/.*\/operators\.js$/, '{ streamReturningOperators: {}, promiseReturningOperators: {} }'],
   [
-    /readable-stream\/.*\/(compose|duplex|passthrough|pipeline|promises|transform)\.js$/,
+    /readable-stream\/.*\/(compose|duplex|from|passthrough|pipeline|promises|transform)\.js$/,
     'class { static pipeline = {} }',
   ],
   [/\/(safe-)?buffer\/index\.js$/, `require(${JSON.stringify(join(SRC, GLOBALS.Buffer))})`],

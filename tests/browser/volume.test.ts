@@ -69,9 +69,10 @@ test('a changed byte in an encrypted container is damage', () => {
 test('a fork opens with a device as its base', async () => {
   const folder = scratchFolder();
   const [base, forked] = ['base', 'fork'].map((name) => join(folder, name));
-  using original = node.Volume.open(base, { create: true });
+  const original = node.Volume.open(base, { create: true });
   original.fs.writeFileSync('/a', 'in the base');
   original.createSnapshot('start');
+  original.close();
   await fork(base, forked, { snapshot: 'start' });
   const deviceOf = (path) => new browser.MemoryDevice(hostFs.readFileSync(path));
   expect(() => browser.Volume.open(deviceOf(forked))).toThrow(/^ESTALE.*option base/);

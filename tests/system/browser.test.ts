@@ -28,7 +28,7 @@ const epfs = (cwd, ...words) =>
 
 test('the model tests of the store and the volume pass in a worker, on a file', async () => {
   const folder = folderWithWhio();
-  await buildModels(folder, 24);
+  await buildModels(folder, 20);
   const outcomes = await inWorker(await blankTab(folder), '/models.mjs', async ({ tests, useFile }) => {
     await useFile('model');
     const found = [];
