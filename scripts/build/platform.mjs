@@ -20,6 +20,7 @@ export const LEFT_OUT = {
   refusePath: [
     'dev/file-device.ts',
     'epfs/remote.ts',
+    'internal/flush-threads.ts',
     'store/file/host-file.ts',
     'store/file/locks/byte-ranges.ts',
     'store/file/locks/lock-folder.ts',
