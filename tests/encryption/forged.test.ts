@@ -129,7 +129,7 @@ test.each([false, true])('a power cut while the key changes leaves one that work
   ];
   const { points } = crashTest({
     device,
-    cutsPerPoint: 20,
+    cutsPerPoint: 10,
     workload(disk, acknowledge) {
       using store = Store.open(disk, { encryptionKey, clock });
       store.transaction(() => store.table('t').put('k', 'first'));

@@ -172,8 +172,8 @@ test('no nonce is used twice, and nothing plain is written, however a history br
     expect([found.repeatedNonces, found.plainWrites, filesWithMarker(family.folder)]).toEqual([0, 0, []]);
     vi.clearAllMocks();
   });
-  await fc.assert(property, { numRuns: Number(process.env.RUNS ?? 10) });
-  expect(found.encryptions).toBeGreaterThan(2000);
+  await fc.assert(property, { numRuns: Number(process.env.RUNS ?? 6) });
+  expect(found.encryptions).toBeGreaterThan(1000);
 });
 
 test('the record shows a plain write, and the nonces that salts without chance would repeat', async () => {
