@@ -7,6 +7,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Volume } from 'whio/epfs';
 import { serveBucket } from '../bucket/support/buckets.js';
 import { projectRoot, scratchFolder } from '../support/scratch.js';
+import { pathsOf, writeTree } from '../support/trees.js';
 import { serveFolder } from '../support/web-server.js';
 import { onWindows, startWine } from './wine.js';
 
@@ -272,4 +273,27 @@ test('a device can be locked without barring reads or writes, and a folder can b
     first.close();
     console.log(...codes, codeOf(() => second.lock()), syncFolder('.'), codeOf(() => syncFolder('missing')));`);
   expect(printed).toBe('EBUSY done done true ENOENT');
+});
+
+test('a fork is compared, applied and unpacked, and a name that changes only its case is not lost', async () => {
+  const { at, epfs, tryEpfs } = workplace();
+  for (const name of ['project', 'copy']) writeTree(at(name), { README: 'text', 'dir/a': 'a', Other: 'mine' });
+  await epfs('pack project base.epfs');
+  await epfs('fork base.epfs fork.epfs');
+  const change = (work) => {
+    using volume = Volume.open(at('fork.epfs'));
+    work(volume.fs);
+  };
+  change((inFork) => {
+    inFork.renameSync('/README', '/readme');
+    writeTree('/', { 'dir/a': 'A', 'new/b': 'b' }, inFork);
+  });
+  expect(await epfs('diff fork.epfs -p --include readme --include README')).toContain('rename to readme');
+  await epfs('apply fork.epfs project');
+  await epfs('unpack --delete fork.epfs copy');
+  const paths = ['/Other', '/dir', '/dir/a', '/new', '/new/b', '/readme'];
+  expect([pathsOf(at('project')), pathsOf(at('copy'))]).toEqual([paths, paths]);
+  change((inFork) => writeTree('/', { other: 'theirs', 'dir/c': '' }, inFork));
+  expect((await tryEpfs('apply fork.epfs project --prefer source')).stderr).toMatch(/in the way of .*other/);
+  expect([pathsOf(at('project')), fs.readFileSync(at('project/Other'), 'utf8')]).toEqual([paths, 'mine']);
 });

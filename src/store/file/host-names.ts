@@ -60,7 +60,8 @@ export function stillNames(path: string, fd: number): boolean {
 export function pathOf({ location: { fd, path, offset, outer } }: Device): string | undefined {
   if (fd === undefined || offset > 0 || outer) return undefined;
   // Linux knows the name even after the process has changed its folder.
-  const names = [...(typeof path === 'string' ? [path] : []), `/proc/self/fd/${fd}`];
+  const names = typeof path === 'string' ? [path] : [];
+  if (process.platform === 'linux') names.push(`/proc/self/fd/${fd}`);
   return names.map(followLinks).find((name) => stillNames(name, fd));
 }
 
