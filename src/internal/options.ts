@@ -1,6 +1,7 @@
 // An option that is silently ignored can cost data: a range without its bounds is the whole table. So a name that was
 // plainly meant for the call is refused. Any other is let through, as programs pass objects that hold more.
 import { describeValue } from './arguments.js';
+import { isBytes } from './realms.js';
 
 /** A list of all the names in `Options`. Leaving one out is a type error. */
 type AllNames<Options, Names extends readonly unknown[]> = Names &
@@ -90,6 +91,8 @@ export function checkOptionNames<Options extends object, const Names extends rea
   }
   const known = names as readonly unknown[] as readonly string[];
   const values = options as Record<string, unknown>;
+  if (known.includes('encryptionKey') && isBytes(values?.key))
+    throw new TypeError('there is no option key; did you mean encryptionKey?');
   for (const secret of ['password', 'encryptionKey']) {
     // Options are copied on their way, and without this one a file would be plain.
     if (known.includes(secret) && values?.[secret] && !Object.keys(values).includes(secret))

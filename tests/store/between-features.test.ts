@@ -76,18 +76,38 @@ test("closing keeps the tail that the commit before a killed writer's unconfirme
   expect(afterPowerCut.check().problems).toEqual([]);
 });
 
-test('a finished inner transaction is not acknowledged while an outer one keeps it from being committed', async () => {
-  using volume = Volume.inMemory();
+test.each([
+  ['sync', (store) => store.sync()],
+  ['a call after the timer is overdue', (store, clock) => store.tables(clock.jump(5000))],
+])('%s commits the changes from before an open asynchronous transaction', async (_, commit) => {
+  for (const isNested of [false, true]) {
+    const device = new MemoryDevice();
+    let nowMs = 0;
+    const clock = { now: () => nowMs, schedule: () => () => {}, jump: (ms) => (nowMs += ms) };
+    using store = Store.open(device, { create: true, clock });
+    store.table('t').put('k', 'finished');
+    const crash = () => {
+      commit(store, clock);
+      return Buffer.from(device.bytes());
+    };
+    const copy = new MemoryDevice();
+    copy.writeAt(await store.transactionAsync((tx) => (isNested ? tx.transaction(crash) : crash())), 0);
+    using afterCrash = Store.open(copy);
+    expect(String(afterCrash.table('t').get('k'))).toBe('finished');
+  }
+});
+
+test('a finished inner transaction is in the outer file when it is acknowledged, though an outer one has begun', async () => {
+  const path = scratchPath();
+  using volume = Volume.open(path, { create: true });
   const inner = Store.open(volume.openDevice('/inner', 'w+'), { create: true });
   inner.sync();
-  const order = [];
   const first = inner.transactionAsync((tx) => tx.table('t').put('k', 'v'));
-  const second = inner.transactionAsync((tx) => {
-    const outer = () => volume.transactionAsync(() => sleep(30).then(() => order.push('outer ends')));
-    return tx.transaction(() => [outer()])[0];
-  });
-  await Promise.all([first.then(() => order.push('acknowledged')), second]);
-  expect(order).toEqual(['outer ends', 'acknowledged']);
+  const second = inner.transactionAsync((tx) => tx.transaction(() => [volume.transactionAsync(() => sleep(30))])[0]);
+  await first;
+  using reader = Volume.open(path, { readOnly: true });
+  expect(String(Store.open(reader.openDevice('/inner', 'r')).table('t').get('k'))).toBe('v');
+  await second;
 });
 
 test('closing removes the header of a torn commit, for which earlier releases would refuse the container', () => {

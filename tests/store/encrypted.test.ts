@@ -109,10 +109,11 @@ test('a backup into a file of its own volume is whole, though the two share thei
   expect(copy.check().problems).toEqual([]);
 });
 
-test.each([Store, Volume])('a secret that a copy of the options would lose is refused', (kind) => {
+test.each([Store, Volume])('a secret that a copy of the options would lose is refused', async (kind) => {
   const inherited = Object.assign(Object.create({ password: 'hidden' }), { create: true });
   const device = new MemoryDevice();
   expect(() => kind.open(device, inherited)).toThrow(/ordinary property/);
   expect(() => kind.open(device, { create: true, key: encryptionKey })).toThrow(/encryptionKey/);
+  await expect(Volume.inMemory().backup(device, { key: encryptionKey })).rejects.toThrow(/encryptionKey/);
   expect(device.size).toBe(0);
 });

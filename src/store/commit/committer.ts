@@ -81,7 +81,11 @@ export class Committer {
 
   /** Starts every call. A thread that never yields gives no timer its turn, so its calls make the commits that are due. */
   commitIfOverdue(): void {
-    if (!this.#timer.isGathering || this.status.state !== 'idle') return;
+    if (!this.#timer.isGathering) return;
+    if (this.status.state !== 'idle') {
+      if (this.state.hasBacklog && this.#canSeal && this.#timer.isLate) this.commit();
+      return;
+    }
     const { space } = this.state;
     if (hasGatheredMuch(space) && this.#blockAtBytes === Number.POSITIVE_INFINITY) {
       this.#blockAtBytes = this.#flushesOffThread ? space.takenBytes + MAX_OVERDUE_BYTES : 0;

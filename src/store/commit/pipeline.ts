@@ -328,7 +328,7 @@ export class Pipeline {
   #mustSync(): boolean {
     const { status } = this;
     this.poll();
-    if (this.state.disk.readOnly || (status.isMidway && status.state !== 'async transaction')) return false;
+    if (this.state.disk.readOnly || (status.isMidway && !status.inAsyncTransaction)) return false;
     status.checkCanChange();
     if (!status.inAsyncTransaction || this.state.hasBacklog) this.nesting.checkOuterIsIdle();
     return true;

@@ -27,6 +27,8 @@ export function beginTransaction(pipeline: Pipeline, kind: 'transaction' | 'asyn
   // The calls of containers inside must not be undone with this transaction, as their writes in it would be.
   if (isOutermost) pipeline.nesting.commitInner();
   pipeline.admit();
+  // Under a savepoint a backlog could not be sealed, whoever asks for that meanwhile.
+  if (state.hasBacklog) pipeline.committer.commit();
   if (isOutermost) start(pipeline, kind);
   else state.save();
   status.enter(kind);

@@ -2,7 +2,6 @@ import type { Device } from '../../dev/index.js';
 import { checkInteger, describeValue } from '../../internal/arguments.js';
 import type { Clock } from '../../internal/clock.js';
 import { checkOptions as checkNames, type Misplaced } from '../../internal/options.js';
-import { isBytes } from '../../internal/realms.js';
 import { BLOCK, MAX_BLOCKS } from '../format/index.js';
 import { MIN_SIZE } from '../space/index.js';
 import { type Secret, userSecretOf } from './secrets.js';
@@ -67,8 +66,6 @@ export function checkOptions(options: StoreOptions): void {
     MISPLACED,
   );
   userSecretOf(options);
-  if (isBytes((options as { key?: unknown }).key))
-    throw new TypeError('there is no option key; did you mean encryptionKey?');
   for (const name of ['create', 'readOnly', 'shared', 'compress', 'lock'] as const) {
     const value = options[name];
     if (value !== undefined && typeof value !== 'boolean') {

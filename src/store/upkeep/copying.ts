@@ -31,7 +31,7 @@ export function copyState(
 }
 
 /** Copies the last commit with its snapshots. If changes may go on meanwhile, it must be pinned. */
-export function copyWhole(
+export async function copyWhole(
   source: WorkingState,
   target: CopyTarget,
   options: TaskOptions,
