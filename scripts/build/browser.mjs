@@ -88,6 +88,7 @@ export async function buildBrowser() {
       comments: false,
       postBanner:
         '/*! whio, under the MIT licence. The licences of the packages in it are in whio/dist/browser/LICENSES.txt */',
+      // Messages name classes.
       minify: {
         compress: { keepNames: { class: true, function: false } },
         mangle: { keepNames: { class: true, function: false } },
@@ -100,5 +101,4 @@ export async function buildBrowser() {
   );
   writeFileSync(join(FOLDER, 'index.js'), "module.exports = require('./index.mjs');\n");
   writeFileSync(join(FOLDER, 'index.d.mts'), "export * from './index.js';\n");
-  return output[0];
 }

@@ -82,24 +82,28 @@ test('a compressed and encrypted container from epfs pack is read and changed, a
   fs.writeFileSync(join(folder, 'old'), 'caf\u00e9\n');
   fs.writeFileSync(join(folder, 'new'), 'tea\n');
   epfs(folder, 'pack', '--compress', '--encrypt', '--password-file', 'old', 'site', 'site.epfs');
-  const [refusals, read, bytes] = await withWhio(await blankTab(folder), async ({ OpfsDevice, Volume }) => {
-    const device = await OpfsDevice.open('site.epfs');
-    device.writeAt(await (await fetch(`${location.origin}/site.epfs`)).bytes(), 0);
-    const open = async (password) => Volume.open(device, { compress: true, password });
-    const codes = [await open().catch(({ code }) => code), await open('cafe').catch(({ code }) => code)];
-    const volume = await open('cafe\u0301');
-    const text = await volume.fs.promises.readFile('/é/prose.txt', 'utf8');
-    volume.createSnapshot('before');
-    await volume.transactionAsync((tx) => tx.fs.promises.writeFile('/loud.txt', text.toUpperCase()));
-    volume.fs.appendFileSync('/é/prose.txt', 'the end\n');
-    volume.setAttribute('/loud.txt', 'user.origin', 'a browser');
-    volume.table('people', { key: 'utf8', value: 'json' }).put('ada', { city: 'London' });
-    volume.changePassword('tea');
-    volume.close();
-    device.close();
-    const file = await (await (await navigator.storage.getDirectory()).getFileHandle('site.epfs')).getFile();
-    return [codes, text, new Uint8Array(await file.arrayBuffer())];
-  });
+  const [refusals, read, bytes] = await withWhio(
+    await blankTab(folder),
+    async ({ MemoryDevice, OpfsDevice, Volume }) => {
+      const device = await OpfsDevice.open('site.epfs');
+      const fetched = new MemoryDevice(await (await fetch(`${location.origin}/site.epfs`)).bytes());
+      await Volume.open(fetched, { password: 'caf\u00e9' }).backup(device, { snapshots: true });
+      const open = async (password) => Volume.open(device, { compress: true, password });
+      const codes = [await open().catch(({ code }) => code), await open('cafe').catch(({ code }) => code)];
+      const volume = await open('cafe\u0301');
+      const text = await volume.fs.promises.readFile('/é/prose.txt', 'utf8');
+      volume.createSnapshot('before');
+      await volume.transactionAsync((tx) => tx.fs.promises.writeFile('/loud.txt', text.toUpperCase()));
+      volume.fs.appendFileSync('/é/prose.txt', 'the end\n');
+      volume.setAttribute('/loud.txt', 'user.origin', 'a browser');
+      volume.table('people', { key: 'utf8', value: 'json' }).put('ada', { city: 'London' });
+      volume.changePassword('tea');
+      volume.close();
+      device.close();
+      const file = await (await (await navigator.storage.getDirectory()).getFileHandle('site.epfs')).getFile();
+      return [codes, text, new Uint8Array(await file.arrayBuffer())];
+    },
+  );
   expect([refusals, read === prose]).toEqual([['ENOKEY', 'EKEYREJECTED'], true]);
   expect([bytes.length < prose.length, Buffer.from(bytes).includes('loud.txt')]).toEqual([true, false]);
   fs.writeFileSync(join(folder, 'changed.epfs'), bytes);
