@@ -57,7 +57,8 @@ export function stillNames(path: string, fd: number): boolean {
 }
 
 /** The absolute path of the file that a device is the whole of, if it is one and still has a name. */
-export function pathOf({ location: { fd, path, offset, outer } }: Device): string | undefined {
+export function pathOf(device: Device): string | undefined {
+  const { fd, path, offset, outer } = device.location;
   if (fd === undefined || offset > 0 || outer) return undefined;
   // Linux knows the name even after the process has changed its folder.
   const names = typeof path === 'string' ? [path] : [];
