@@ -100,7 +100,7 @@ export class Inode implements Attributes {
     inode.nlink = record.getUint32(at + 2, true);
     inode.uid = record.getUint32(at + 6, true);
     inode.gid = record.getUint32(at + 10, true);
-    inode.size = record.getUint32(at + 14, true) + record.getUint32(at + 18, true) * WORD;
+    inode.size = joinWords(record.getUint32(at + 14, true), record.getUint32(at + 18, true));
     inode.atimeSeconds = readSeconds(record, at + 22);
     inode.atimeNanos = record.getUint32(at + 28, true);
     inode.mtimeSeconds = readSeconds(record, at + 32);
@@ -185,7 +185,12 @@ export class Inode implements Attributes {
 }
 
 function readSeconds(record: DataView, at: number): number {
-  return record.getUint32(at, true) + record.getInt16(at + 4, true) * WORD;
+  return joinWords(record.getUint32(at, true), record.getInt16(at + 4, true));
+}
+
+/** Multiplying would give V8 a double, and every inode would then keep the field in a box of its own. */
+function joinWords(low: number, high: number): number {
+  return high === 0 ? low : low + high * WORD;
 }
 
 function writeTime(record: DataView, at: number, seconds: number, nanos: number): void {

@@ -41,7 +41,8 @@ export class KnownPaths {
     for (let slot = this.#firstSlot(hash), end = slot + BUCKET_SLOTS; slot < end; slot++) {
       if (tags[2 * slot] !== hash || !this.#counts(tags[2 * slot + 1]) || this.#paths[slot] !== path) continue;
       tags[2 * slot + 1] |= USED;
-      return this.#inodes[slot];
+      // Without `floor`, V8 would keep this number as a double wherever it goes.
+      return Math.floor(this.#inodes[slot]);
     }
     return undefined;
   }

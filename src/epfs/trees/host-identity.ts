@@ -25,7 +25,8 @@ export function fileBehind(fd: number | undefined): Identity | undefined {
 }
 
 /** The file that a device starts at the start of, if there is one. */
-export function wholeFileOf({ location }: Device): Identity | undefined {
+export function wholeFileOf(device: Device): Identity | undefined {
+  const { location } = device;
   return location.offset === 0 ? fileBehind(location.fd) : undefined;
 }
 

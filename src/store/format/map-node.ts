@@ -91,7 +91,8 @@ export class MapNode implements MapRoot {
     this.crc = pointer.crc;
     this.longestRun = pointer.longestRun;
     this.longestAvailable = pointer.longestRun;
-    this.span = LEAF_BLOCKS * FANOUT ** pointer.level;
+    // Without `floor`, V8 keeps the power as a double, and so every block number that follows from it.
+    this.span = Math.floor(LEAF_BLOCKS * FANOUT ** pointer.level);
   }
 
   /** Whether every block below is free, once the children have their places. */

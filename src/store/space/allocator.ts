@@ -106,6 +106,11 @@ export class Allocator {
     return this.recent.expectedBlocks > 0 && blocksFor(this.takenBytes) <= LONGEST_SMALL_COMMIT;
   }
 
+  /** Whether the last two commits were both large. */
+  get commitsAreLarge(): boolean {
+    return this.recent.largeInARow > 1;
+  }
+
   /** Hands out no block of these commits. */
   pin(past: PastCommits): void {
     this.map.pin(past);

@@ -9,6 +9,8 @@ const MAX_REWRITING_GROWTH = 1 / 4;
 
 /** What a handle's recent commits say about its next. */
 export class RecentCommits {
+  /** How many of the last were not small. */
+  largeInARow = 0;
   #blocks = 0;
   #growth = 0;
 
@@ -25,6 +27,7 @@ export class RecentCommits {
   /** Records a commit that wrote `blocks`, and added as many live bytes as `added` blocks hold. */
   note(blocks: number, added: number): void {
     const isSmall = blocks <= LONGEST_SMALL_COMMIT;
+    this.largeInARow = isSmall ? 0 : this.largeInARow + 1;
     this.#blocks = isSmall ? Math.max(blocks, this.#blocks - FADING_BLOCKS) : 0;
     if (isSmall) this.#growth += (Math.max(added, -blocks) - this.#growth) * GROWTH_WEIGHT;
   }

@@ -8,6 +8,7 @@ const MIN_BLOCKS = 1024;
 /** It starts once less than this part of the file is live, and no run of this many blocks is free. */
 const TARGET_LIVE_SHARE = 0.76;
 const USEFUL_RUN = 32;
+const ROOMY_USED_SHARE = 7 / 8;
 /** A value moves if less than this part of the blocks around it is live. */
 const SPARSE_SHARE = 0.6;
 const NEIGHBOURHOOD_BLOCKS = 8;
@@ -47,6 +48,8 @@ export class Defragmenter {
     // Deleting must work on a full disk, and a container that is near its limit has the repacker.
     if (end < MIN_BLOCKS || space.purpose !== 'grow' || (bounded && this.state.roomFor('grow') < MIN_BLOCKS))
       return false;
+    // Large commits gain little from long runs, and have no need to grow a file with so many free blocks.
+    if (space.commitsAreLarge && map.usedBlocks < ROOMY_USED_SHARE * end) return false;
     return map.liveBytes < TARGET_LIVE_SHARE * end * BLOCK && map.findRun(USEFUL_RUN, end) < 0;
   }
 
