@@ -45,7 +45,7 @@ const keepLazyLoads = (roots, workers) => ({
     code.replaceAll(UP_TO_DIST, `${posix.relative(posix.dirname(fileName), '.') || '.'}/`),
 });
 
-/** The part of each module that a root imports. Modules share one if the same entries, or else roots, import them. */
+/** The part of each module that a root imports. Modules share one if the same subpaths, or else roots, import them. */
 function partsByModule(entries, roots, graph) {
   const users = new Map();
   const visit = (id, root) => {
@@ -54,11 +54,13 @@ function partsByModule(entries, roots, graph) {
     for (const imported of graph.getModuleInfo(id).importedIds) visit(imported, root);
   };
   for (const root of [...roots].sort()) visit(root, root);
+  // What a program imports may be loaded later by the library too, which must not run the program's own modules then.
+  const subpaths = entries.filter((entry) => !moduleName(entry).startsWith('cli/'));
   const groups = new Map();
   for (const [id, ofModule] of users) {
     // These are small, and every root needs some of them.
     const isCommon = /^(internal\/|errors$)/.test(moduleName(id));
-    const key = isCommon ? 'common' : entries.filter((entry) => ofModule.has(entry)).join() || [...ofModule].join();
+    const key = isCommon ? 'common' : subpaths.filter((entry) => ofModule.has(entry)).join() || [...ofModule].join();
     groups.set(key, [...(groups.get(key) ?? []), id]);
   }
   const parts = new Map();

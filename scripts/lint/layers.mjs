@@ -36,6 +36,7 @@ export const FLOORS = [
   'epfs/patch',
   'epfs/upkeep',
   'epfs/mount',
+  'epfs/tools.ts',
   'epfs/index.ts',
 
   'sim',

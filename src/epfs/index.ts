@@ -8,21 +8,28 @@ export { type ApplyOptions, type ApplyResult, apply, type Conflict, type TableCh
 export type { FileSystem } from './fs/index.js';
 export { type Mount, type MountOptions, mount } from './mount/index.js';
 export {
-  type CopyOptions,
   copy,
-  type ExportOptions,
+  diff,
   exportArchive,
-  type ImportOptions,
+  fork,
+  formatPatch,
   importArchive,
-  type MirrorOptions,
-  type MirrorResult,
+  info,
   mirror,
-  type PackOptions,
-  type Place,
   pack,
-  type UnpackOptions,
+  salvage,
   unpack,
-  type VolumePath,
+} from './tools.js';
+export type {
+  CopyOptions,
+  ExportOptions,
+  ImportOptions,
+  MirrorOptions,
+  MirrorResult,
+  PackOptions,
+  Place,
+  UnpackOptions,
+  VolumePath,
 } from './transfer/index.js';
 export type {
   Aspect,
@@ -36,18 +43,13 @@ export type {
   SourceOptions,
   TransferOptions,
 } from './trees/index.js';
-export {
-  type DiffOptions,
-  diff,
-  type ForkOptions,
-  fork,
-  formatPatch,
-  type Info,
-  info,
-  type Loss,
-  type PatchOptions,
-  type SalvageOptions,
-  type SalvageResult,
-  salvage,
+export type {
+  DiffOptions,
+  ForkOptions,
+  Info,
+  Loss,
+  PatchOptions,
+  SalvageOptions,
+  SalvageResult,
 } from './upkeep/index.js';
 export { type FileTree, Volume, type VolumeOptions } from './volume.js';

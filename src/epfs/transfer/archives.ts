@@ -65,17 +65,7 @@ const FORMATS: Record<ArchiveFormat, RegExp> = {
   zip: /\.zip$/i,
 };
 
-/**
- * Makes a new container of a tar, compressed or not, or a zip, which is told by its contents. A tar can also be a stream.
- * What a volume cannot hold is skipped with a warning. An archive that is cut short or damaged is `ECORRUPT`, and one
- * that is encrypted or needs a missing program `ENOTSUP`. A failure or an abort leaves nothing.
- *
- * @example
- * ```ts
- * await importArchive('upload.zip', 'site.epfs', { maxSize: 2 ** 30 });
- * await importArchive(process.stdin, 'site.epfs');
- * ```
- */
+/** The public `importArchive`, which epfs/tools.ts describes. */
 export async function importArchive(
   archive: Path | AsyncIterable<Uint8Array>,
   file: string | URL,
@@ -111,16 +101,7 @@ export async function importArchive(
   }
 }
 
-/**
- * Writes a container's tree, as it is at the call, as a tar, compressed or not, or a zip. A file appears only once it is whole
- * and durable; a stream is ended, or destroyed after a failure. What a zip cannot hold is given to `onWarning`.
- *
- * @example
- * ```ts
- * await exportArchive('site.epfs', 'site.zip', { exclude: ['drafts/'] });
- * await exportArchive(volume, response, { format: 'tgz' });
- * ```
- */
+/** The public `exportArchive`, which epfs/tools.ts describes. */
 export async function exportArchive(
   source: Source,
   archive: string | URL | NodeJS.WritableStream,

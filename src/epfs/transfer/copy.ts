@@ -80,17 +80,7 @@ interface Origin {
   volume?: VolumeEngine;
 }
 
-/**
- * Copies into, out of or between volumes as `cp -p` does: into the target if that is a folder, otherwise to its name.
- * Folders merge, and files are replaced. A copy into a volume is one transaction, which keeps the thread until it ends.
- * A source in a volume is copied as it is at the call.
- *
- * @example
- * ```ts
- * await copy('assets', { volume, path: '/' }, { recursive: true });
- * await copy({ volume, path: '/assets/logo.svg' }, 'logo.svg');
- * ```
- */
+/** The public `copy`, which epfs/tools.ts describes. */
 export async function copy(
   sources: Place | readonly Place[],
   target: Place,

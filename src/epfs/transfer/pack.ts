@@ -25,15 +25,7 @@ import { PACK, WITHOUT_DRY_RUN, WITHOUT_FOLLOWING, WITHOUT_LIMIT } from '../tree
 import { CHUNK_SIZE, putDeflated } from './deflater.js';
 import { ContainerPlan, type PackOptions } from './new-container.js';
 
-/**
- * Makes a new container whose root holds the entries of a host folder, with their modes, owners, times, symlinks, hard
- * links and holes. The file appears only once it is whole and durable: a failure or an abort leaves nothing.
- *
- * @example
- * ```ts
- * const { files } = await pack('node_modules', 'modules.epfs', { compress: true, exclude: ['*.map'] });
- * ```
- */
+/** The public `pack`, which epfs/tools.ts describes. */
 export async function pack(folder: Path, file: string | URL, options: PackOptions = {}): Promise<Counts> {
   checkOptionNames(options, [...PACK], {
     ...WITHOUT_DRY_RUN,

@@ -39,17 +39,7 @@ export interface UnpackOptions extends TransferOptions, FilterOptions, SourceOpt
 
 const folderChanges = lazy<typeof import('./folder-changes.js')>(() => require('./folder-changes.js'));
 
-/**
- * Writes a container's tree, as it is at the call, into a host folder, which is made if it is missing. Files that are there already are
- * replaced, each only once the new one is whole. Nothing is written outside the folder or through a symlink. After a
- * failure or an abort the finished files stay, and no partial one does. A name that cannot be written does not stop the
- * others: the call ends by throwing the first such failure, and gives the rest to `onWarning`.
- *
- * @example
- * ```ts
- * await unpack('modules.epfs', 'node_modules', { include: ['/typescript'] });
- * ```
- */
+/** The public `unpack`, which epfs/tools.ts describes. */
 export async function unpack(source: Source, folder: Path, options: UnpackOptions = {}): Promise<Counts> {
   checkOptionNames(
     options,

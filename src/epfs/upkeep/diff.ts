@@ -36,17 +36,7 @@ export interface DiffOptions extends PatchOptions {
 
 const patches = lazy<typeof import('../patch/index.js')>(() => require('../patch/index.js'));
 
-/**
- * The differences between two trees, depth first and in order of names. Each is an open volume or the path of a folder.
- * Between a volume and its snapshots the cost follows the changes; otherwise everything is compared. They are those at
- * the time of the call. Between volumes, the tables that differ come last, unless `include` is given.
- *
- * @example
- * ```ts
- * using monday = volume.openSnapshot('monday');
- * for (const { kind, path } of diff(monday, volume, { exclude: ['.git'] })) console.log(kind, path);
- * ```
- */
+/** The public `diff`, which epfs/tools.ts describes. */
 export function diff(before: Volume | Path, after: Volume | Path, options: DiffOptions = {}): IterableIterator<Change> {
   checkOptionNames(options as DiffOptions & Secret, [...SECRET, ...FILTER, 'onWarning', 'details'], {
     patch: 'formatPatch makes one',
@@ -59,16 +49,7 @@ export function diff(before: Volume | Path, after: Volume | Path, options: DiffO
   return canChange(before) || canChange(after) ? [...changes].values() : changes;
 }
 
-/**
- * The differences that {@link diff} finds, as a patch in git's format. Binary files and those over 16 MiB are only
- * named. `onWarning` is told of changes that the format cannot show, such as an empty folder.
- *
- * @example
- * ```ts
- * using monday = volume.openSnapshot('monday');
- * process.stdout.write(formatPatch(monday, volume));
- * ```
- */
+/** The public `formatPatch`, which epfs/tools.ts describes. */
 export function formatPatch(before: Volume | Path, after: Volume | Path, options: PatchOptions = {}): Buffer {
   checkOptionNames(options as PatchOptions & Secret, [...SECRET, ...FILTER, 'onWarning']);
   return Buffer.concat([...patchParts(before, after, options)]);

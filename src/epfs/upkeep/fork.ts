@@ -21,16 +21,7 @@ export interface ForkOptions extends Secret, Pick<SourceOptions, 'headers'>, Pic
   waitMs?: number;
 }
 
-/**
- * Makes a writable copy of a volume in the new file `path`, in constant time and space. The fork reads what it has not
- * changed from `base`, which keeps that state in a snapshot and may go on changing.
- *
- * @example
- * ```ts
- * fork('project.epfs', 'agent7.epfs');
- * using volume = Volume.open('agent7.epfs');
- * ```
- */
+/** The public `fork`, which epfs/tools.ts describes. */
 export function fork(base: Source, path: string | URL, options: ForkOptions = {}): void {
   checkOptions(options, ['snapshot', 'maxSize', 'waitMs', 'headers', 'onWarning', 'password', 'encryptionKey'], {
     force: 'a fork replaces no file',

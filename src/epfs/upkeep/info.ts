@@ -28,14 +28,7 @@ export interface Info extends Counts, Usage {
   base?: string;
 }
 
-/**
- * Describes a container. It reads every folder, but no file's data.
- *
- * @example
- * ```ts
- * const { files, used, free } = info('modules.epfs');
- * ```
- */
+/** The public `info`, which epfs/tools.ts describes. */
 export function info(source: Source, options: SourceOptions = {}): Info {
   checkOptionNames(options, [...SOURCE], { ...WITHOUT_FILTER });
   const whole = openSource(source, { ...options, snapshot: undefined });

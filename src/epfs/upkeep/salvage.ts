@@ -32,16 +32,7 @@ interface TableWork {
   keys: Iterable<Buffer>[];
 }
 
-/**
- * Copies all that is still readable of a damaged container, tables and snapshots included, to a new one that passes `check`.
- * A file under its old name has its old bytes: what is left of a damaged one goes to `/lost+found`, with zeros in the
- * gaps. The source is only read, and `file` must not exist. With `snapshot`, that alone is saved, as the current tree.
- *
- * @example
- * ```ts
- * const { lost } = await salvage('damaged.epfs', 'saved.epfs');
- * ```
- */
+/** The public `salvage`, which epfs/tools.ts describes. */
 export async function salvage(
   source: Exclude<Source, Volume>,
   file: string | URL,

@@ -69,21 +69,7 @@ export interface MirrorResult {
   bytes: number;
 }
 
-/**
- * Makes the tree of the container `target` equal to that of `source`, which is a host folder, a container or its URL.
- * It is one transaction: a failure, an abort or a crash leaves the old tree. A missing target is created. Between two
- * containers, a mirror after the first reads only what either has changed since, and tables, extended attributes and
- * special files always go along. A folder has no tables, and leaves those of the target alone. What `include` and
- * `exclude` leave out is neither copied nor removed.
- *
- * With a volume that is given open and writable, all is done at once, without yielding, but for a shared target's wait
- * for the write lock. A source that is a container is taken as it is at the call.
- *
- * @example
- * ```ts
- * const { added, modified, removed } = await mirror('https://example.com/site.epfs', 'site.epfs');
- * ```
- */
+/** The public `mirror`, which epfs/tools.ts describes. */
 export async function mirror(
   source: Source,
   target: Volume | Device | string | URL,
