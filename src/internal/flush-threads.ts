@@ -104,6 +104,8 @@ export function startFlush(fd: number, syscall: Syscall, done: Job['done']): (()
 }
 
 function startThread(): FlushThread | undefined {
+  // Deno gives each thread descriptors of its own.
+  if (process.versions.deno) canStartThreads = false;
   if (!canStartThreads || threads.length === MAX_THREADS) return undefined;
   try {
     threads.push(new FlushThread());

@@ -99,6 +99,16 @@ test('every epfs command works', async () => {
   await run('snapshot delete site.epfs first');
   await run('backup site.epfs backup.epfs');
   await run('salvage site.epfs saved.epfs');
+  await run('fork backup.epfs fork.epfs');
+  await run('mkdir fork.epfs /from-fork');
+  await run('apply fork.epfs saved.epfs');
+  expect(await run('ls saved.epfs')).toContain('from-fork');
+  await run('backup --encrypt site.epfs secret.epfs', { variables: { EPFS_NEW_PASSWORD: 'first' } });
+  await run('password secret.epfs', { variables: { EPFS_PASSWORD: 'first', EPFS_NEW_PASSWORD: 'zwölf' } });
+  {
+    using secret = Volume.open(at('secret.epfs'), { password: 'zwölf' });
+    expect(secret.fs.readFileSync('/locked.txt', 'utf8')).toBe('read-only');
+  }
   await run('create new.epfs');
   await run('create --force new.epfs');
   await run('sync site new.epfs');
@@ -119,7 +129,7 @@ test('every epfs command works', async () => {
   const { sizeBefore, sizeAfter } = JSON.parse(await run('compact --json site.epfs'));
   expect([sizeAfter < sizeBefore, fs.statSync(at('site.epfs')).size]).toEqual([true, sizeAfter]);
   expect(await run('check site.epfs')).toBe('ok\n');
-  for (const name of ['site', 'backup', 'saved', 'new', 'mirror', 'imported', 'pulled']) {
+  for (const name of ['site', 'backup', 'saved', 'fork', 'new', 'mirror', 'imported', 'pulled']) {
     using volume = Volume.open(at(`${name}.epfs`));
     expect([volume.check().ok, volume.fs.readFileSync('/docs/café 日本.txt', 'utf8')]).toEqual([true, 'unicode']);
   }
