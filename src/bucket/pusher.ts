@@ -251,13 +251,14 @@ function liveBytesOf(version: VersionReader | undefined): number {
 
 function conflict({ disk, header }: StoredCommit, newest: VersionReader, overtaken: boolean): WhioError {
   const reason = overtaken ? 'another writer has just pushed that' : whyNoDescendant(header, newest.header);
-  const advice = 'Pull that version, or push with force to upload all of this one as the next';
+  const advice =
+    'To keep this file, push with force; earlier versions stay. Pulling over it discards what it has not pushed';
   return new WhioError('ECONFLICT', `${disk.name} does not descend from ${newest.name}: ${reason}. ${advice}`);
 }
 
 /** Why the epochs do not prove that `local` descends from `newest`, in words. */
 export function whyNoDescendant(local: Header, newest: Header): string {
-  if (descendsFrom(newest, local)) return 'the bucket is ahead, with commits that another writer has pushed';
+  if (descendsFrom(newest, local)) return 'the backup is ahead, with commits that this file lacks';
   if (local.branch > newest.commit) return 'a snapshot was restored since, which ends the record of its history';
   if (local.epochs.some(({ id }) => newest.epochs.some((epoch) => epoch.id === id))) {
     return 'another writer has pushed other changes to the same container';

@@ -10,15 +10,26 @@ export interface ExitDuty {
 
 const duties = new Set<ExitDuty>();
 let hooked = false;
+let ranDry = false;
 
 /** Whether the process is running its exit listeners, after which no timer fires. */
 export function isExiting(): boolean {
   return (process as { _exiting?: boolean })._exiting === true;
 }
 
+/** At exit: whether the process ends because nothing is left that could run. */
+export function hasRunDry(): boolean {
+  return ranDry;
+}
+
 /** Has `duty` done at exit, before the program's own listeners, which may then go on using the store. */
 export function addExitDuty(duty: ExitDuty): void {
-  if (!hooked) process.prependListener('exit', runDuties);
+  if (!hooked) {
+    process.prependListener('exit', runDuties);
+    process.prependListener('beforeExit', () => {
+      ranDry = true;
+    });
+  }
   hooked = true;
   duties.add(duty);
 }

@@ -162,7 +162,7 @@ test('info, diff, stat and backup show and keep tables and attributes', () => {
   volume.close();
   fs.writeFileSync(at('copy'), 'old');
   expectFailure('epfs backup box copy', 1, '--force replaces it');
-  expectFailure('epfs backup --force box box', 1, 'EBUSY');
+  expectFailure('epfs backup --force box ./box', 1, 'is the container itself');
   expect(output('epfs backup --snapshots --force box copy; epfs diff copy empty')).toBe(
     'modified /\nadded    table tags\n',
   );

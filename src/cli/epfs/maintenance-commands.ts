@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander';
 import { type Loss, salvage, Volume } from '../../epfs/index.js';
-import { decodeLosslessly, printable } from '../../epfs/trees/index.js';
+import { decodeLosslessly, type Identity, printable, sameFile } from '../../epfs/trees/index.js';
 import { WhioError } from '../../errors.js';
+import { hostFs } from '../../internal/runtime.js';
 import {
   addCommand,
   headerOption,
@@ -104,6 +105,8 @@ function runBackup(
   flags: EncryptFlags & ReadFlags & WriteFlags & { decrypt?: boolean; snapshots?: boolean; force?: boolean },
 ): Promise<void> {
   const { encrypt, decrypt, snapshots, force } = flags;
+  if (force && sameFile(identityOf(target), identityOf(file)))
+    throw new WhioError('EINVAL', `'${target}' is the container itself; give the copy another name`);
   if (force) waitUntilAlone(target, flags);
   return readingAny(file, { ...flags, mayBePlain: encrypt }, async (container) => {
     const password = encrypt ? await newPassword(writableFile(target), true) : undefined;
@@ -111,6 +114,10 @@ function runBackup(
       container.backup(writableFile(target), { password, decrypt, snapshots, force, ...task }).catch(suggestForce),
     );
   });
+}
+
+function identityOf(file: string): Identity | undefined {
+  return hostFs.existsSync(file) ? hostFs.statSync(file, { bigint: true }) : undefined;
 }
 
 /** The old password is tried before the new one is asked for, and no writer is kept waiting while either is typed. */

@@ -1,7 +1,7 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { type Clock, systemClock } from '../../internal/clock.js';
 import { isDamage } from '../../internal/damage.js';
-import { addExitDuty, type ExitDuty, removeExitDuty } from '../../internal/exit.js';
+import { addExitDuty, type ExitDuty, hasRunDry, removeExitDuty } from '../../internal/exit.js';
 import { isError } from '../../internal/realms.js';
 import { hostFs, nextTick } from '../../internal/runtime.js';
 import { BLOCK } from '../format/index.js';
@@ -423,6 +423,7 @@ export class Pipeline {
   /** Drops what unfinished transactions and calls have done, as the process ends inside them. */
   #abandon(): void {
     const { state, status } = this;
+    if (status.inAsyncTransaction && this.queue.mustCatchUp && hasRunDry()) this.#dropDeadlocked();
     if (status.state === 'commit' || this.nesting.outerIsBusy || this.unhandled !== undefined) {
       this.fail(new WhioError('EIO', 'the process ended in mid-change'), true);
     } else if (!status.hasEnded && status.state !== 'idle') {
@@ -432,6 +433,13 @@ export class Pipeline {
       this.announce();
     }
     this.events.abandoned();
+  }
+
+  /** The transaction probably awaits a change that waits for it, and that change was meant to be undone with it. */
+  #dropDeadlocked(): void {
+    this.queue.clear();
+    const what = `a transactionAsync on ${this.state.disk.name} never ended, so neither it nor the calls that waited for it`;
+    hostFs.writeSync(2, `whio: ${what} took effect. Inside it, make every change through its own handle, tx.\n`);
   }
 
   /** At process exit, there is no later call to throw a failure from. */

@@ -70,6 +70,11 @@ export class ChangeQueue {
     this.#drain(true);
   }
 
+  /** Forgets all that still wait. Their callers are never answered. */
+  clear(): void {
+    this.#entries.length = this.#next;
+  }
+
   /** Fails all that still wait. */
   close(error: unknown): void {
     this.#endWait();

@@ -197,7 +197,7 @@ export class ContainerLocks {
 
   #visit(readOnly: boolean, waitMs: number): void {
     const outcome = this.#insist(this.#presence, false, Math.max(waitMs, TIDY_WAIT_MS));
-    if (outcome === 'busy') throw this.#openFor('writing by one that needs it alone');
+    if (outcome === 'busy') throw this.#openFor('writing by a handle that cannot share it');
     if (outcome === 'locked') return;
     this.#pinsWork = false;
     if (!readOnly) waitForWriteLock(this, waitMs);
