@@ -46,7 +46,7 @@ export function drawChart(results) {
     `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${y + 10}" font-family="sans-serif" font-size="12">`,
     '<rect width="100%" height="100%" fill="#fff"/>',
     text(14, 24, 'How many times better whio is than each peer', 'font-size="16" font-weight="bold"'),
-    text(14, 42, 'Checksums and syncs on. A bar to the left of 1× is a loss. Logarithmic scale.', 'fill="#555"'),
+    text(14, 42, 'Checksums and flushes on. A bar to the left of 1× is a loss. Logarithmic scale.', 'fill="#555"'),
     ...grid,
     ...rows,
     '</svg>\n',
