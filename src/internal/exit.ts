@@ -1,3 +1,5 @@
+import { setTimeout } from './runtime.js';
+
 /** Something with work that the end of the process must not lose. */
 export interface ExitDuty {
   /** How many containers lie around it. */
@@ -28,6 +30,8 @@ export function addExitDuty(duty: ExitDuty): void {
     process.prependListener('exit', runDuties);
     process.prependListener('beforeExit', () => {
       ranDry = true;
+      // It runs only if another listener gives the loop more to do.
+      setTimeout(() => (ranDry = false), 0).unref();
     });
   }
   hooked = true;

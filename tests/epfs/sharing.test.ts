@@ -291,29 +291,6 @@ describe('transactionAsync', () => {
     expect(volume.fs.readdirSync('/')).toEqual(['bye']);
   });
 
-  test.each([
-    [
-      'awaits a change that waits for it leaves neither, and says so',
-      'await change',
-      ['from'],
-      /^whio: .*never ended.*tx\.\n$/,
-    ],
-    ['is cut short by process.exit() lets a waiting change through', 'process.exit()', [], /^$/],
-  ])('that %s', (_, ending, names, stderr) => {
-    const path = join(scratchFolder(), 'volume');
-    const source = `import { Volume } from 'whio/epfs';
-      const volume = Volume.open(process.argv[1], { create: true });
-      volume.fs.writeFileSync('/from', 'money');
-      volume.transactionAsync(async (tx) => {
-        await tx.fs.promises.writeFile('/to', 'money');
-        const change = volume.fs.promises.unlink('/from');
-        ${ending};
-      });`;
-    expect(runModule(source, [path])).toMatchObject({ status: 0, stderr: expect.stringMatching(stderr) });
-    using volume = Volume.open(path);
-    expect(volume.fs.readdirSync('/')).toEqual(names);
-  });
-
   test('keeps a file that the outer volume has open, and a nested store usable', async () => {
     using volume = open();
     volume.fs.writeFileSync('/a', Buffer.alloc(200_000, 5));

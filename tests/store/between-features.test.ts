@@ -157,3 +157,39 @@ test('a space map that wrongly calls pages free gives errors, and no wrong answe
   expect(new Set(outcomes)).toEqual(new Set(['no error', 'ECORRUPT']));
   failureOf(() => store.close());
 });
+
+test('transactions that end in a thread that never yields do not put off the commit that is due', async () => {
+  let nowMs = 0;
+  const device = new MemoryDevice();
+  using store = Store.open(device, { create: true, clock: { now: () => nowMs, schedule: () => () => {} } });
+  for (; nowMs < 3000; nowMs += 100) {
+    store.table('t').put(String(nowMs), 'x');
+    await expect(store.transactionAsync(() => Promise.reject(new Error('undone')))).rejects.toThrow('undone');
+  }
+  const killed = new MemoryDevice();
+  killed.writeAt(device.bytes(), 0);
+  using reopened = Store.open(killed);
+  expect(reopened.table('t').count()).toBeGreaterThanOrEqual(19);
+});
+
+test.each([
+  ['an inner transaction', {}, (tx, put) => tx.transaction(put)],
+  ['a size limit', { maxSize: 8 << 20 }, (_, put) => put()],
+])('a stream of transactions whose commits block, for %s, lets another writer in', async (_, options, run) => {
+  const path = scratchPath();
+  using busy = Store.open(path, { create: true, shared: true, ...options });
+  using other = Store.open(path, { shared: true });
+  let [count, isOver] = [0, false];
+  const loops = Array.from({ length: 4 }, async () => {
+    while (!isOver) {
+      await busy.transactionAsync(async (tx) => {
+        run(tx, () => tx.table('t').put('count', String(++count)));
+        await sleep(2);
+      });
+    }
+  });
+  while (count < 10) await sleep(5);
+  await other.transactionAsync((tx) => tx.table('t').put('other', 'x')).finally(() => (isOver = true));
+  await Promise.all(loops);
+  expect(String(busy.table('t').get('other'))).toBe('x');
+});

@@ -207,9 +207,8 @@ export class Committer {
     const flush = new RunningFlush(steps, mayBlock, guard, (failure) => this.#ended(failure));
     this.#flush = flush;
     flush.start();
-    if (this.#flush !== flush) return;
     lock.considerOthers();
-    this.setTimer();
+    if (this.#flush === flush) this.setTimer();
   }
 
   #ended(failure: { cause: unknown } | undefined): void {
@@ -220,6 +219,11 @@ export class Committer {
     if (this.#isRequested) setImmediate(() => this.#startRequested());
     if (isExiting()) this.#settle(true);
     if (!this.status.hasEnded) this.setTimer();
+  }
+
+  /** Like `setTimer`, but changes that have gathered keep their deadline. */
+  keepTimer(): void {
+    if (!this.#timer.isGathering || !this.state.changed) this.setTimer();
   }
 
   /** Sets the timer for whatever is still to do. */

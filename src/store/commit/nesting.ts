@@ -32,6 +32,13 @@ export class Nesting {
     return this.outer !== undefined && (this.outer.status.inAsyncTransaction || this.outer.outerIsAwaiting);
   }
 
+  /** Whether a synchronous transaction around this container may hold blocks that this one has written ahead. */
+  get outerMayUndoWrites(): boolean {
+    if (!this.outer) return false;
+    const { status, outerMayUndoWrites } = this.outer;
+    return outerMayUndoWrites || (status.inTransaction && !status.inAsyncTransaction);
+  }
+
   /** Whether the present call comes from a container inside this one, which is writing to its device. */
   get innerIsWriting(): boolean {
     return [...this.#inner].some((inner) => inner.disk.inCall || inner.status.state === 'commit');

@@ -25,7 +25,7 @@ export interface PipelineSettings {
 export interface PipelineEvents extends Pick<LockEvents, 'moved'> {
   /** The state is no longer what it was, by another way than a change. */
   reverted(): void;
-  /** The process is ending, and its open transactions have been undone. */
+  /** The process is ending. An open asynchronous transaction must be undone now; all others have been. */
   abandoned(): void;
 }
 
@@ -424,15 +424,23 @@ export class Pipeline {
   #abandon(): void {
     const { state, status } = this;
     if (status.inAsyncTransaction && this.queue.mustCatchUp && hasRunDry()) this.#dropDeadlocked();
-    if (status.state === 'commit' || this.nesting.outerIsBusy || this.unhandled !== undefined) {
+    if (status.state === 'commit' || this.nesting.outerMayUndoWrites || this.unhandled !== undefined) {
       this.fail(new WhioError('EIO', 'the process ended in mid-change'), true);
     } else if (!status.hasEnded && status.state !== 'idle') {
+      const { outermost } = status;
       while (state.savepoint) state.rollBack();
-      if (status.outermost !== 'call' && status.inTransaction) state.revert();
+      if (outermost === 'transaction') state.revert();
       status.reset('idle');
+      // Closing its handle makes changes, so it stays open until then, and is undone the usual way.
+      if (outermost === 'async transaction') status.enter(outermost);
       this.announce();
+      if (outermost === 'transaction') this.lock.letGo();
     }
-    this.events.abandoned();
+    try {
+      this.events.abandoned();
+    } catch {
+      // The transaction is undone all the same, and `#finish` reports a failure that has ended writing.
+    }
   }
 
   /** The transaction probably awaits a change that waits for it, and that change was meant to be undone with it. */
@@ -440,6 +448,7 @@ export class Pipeline {
     this.queue.clear();
     const what = `a transactionAsync on ${this.state.disk.name} never ended, so neither it nor the calls that waited for it`;
     hostFs.writeSync(2, `whio: ${what} took effect. Inside it, make every change through its own handle, tx.\n`);
+    process.exitCode ||= 1;
   }
 
   /** At process exit, there is no later call to throw a failure from. */

@@ -136,7 +136,7 @@ function endOutermost(pipeline: Pipeline, kind: 'transaction' | 'async transacti
     drop(pipeline);
     if (keeps) nesting.checkOuterIsIdle();
   } finally {
-    if (!status.hasEnded) committer.setTimer();
+    if (!status.hasEnded) committer.keepTimer();
     pipeline.lock.letGo();
   }
 }

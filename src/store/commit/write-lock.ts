@@ -153,7 +153,7 @@ export class WriteLock {
     return !this.#lacksOwn && (this.#holdsOuter || (this.#outer?.tryTake() ?? true));
   }
 
-  /** Call when a flush starts that later changes would follow without a gap, and so keep the lock for ever. */
+  /** Call with each flush, as later changes may follow it without a gap, and so keep the lock for ever. */
   considerOthers(): void {
     if (this.stance === 'writing' && monotonicMs() >= this.#priorityEndMs)
       this.isWanted ||= this.#locks.isAnyoneQueued();

@@ -196,6 +196,7 @@ export class Handle extends Writer {
     const [transaction, borrower] = [this.#spanning, this.#borrower];
     let isWhole = false;
     try {
+      if (!keeps) borrower?.dropWaiting();
       borrower?.close();
       isWhole = true;
     } finally {

@@ -170,7 +170,12 @@ export class TransactionWriter extends Writer {
     if (this.queue.isWaiting && this.pipeline.status.state !== 'call') this.queue.catchUp();
   }
 
-  protected release(): void {
+  /** Fails the changes that wait. Closing would otherwise make them, only for them to be undone. */
+  dropWaiting(): void {
     if (this.queue.isWaiting) this.queue.close(new WhioError('EBADF', 'the transaction has ended'));
+  }
+
+  protected release(): void {
+    this.dropWaiting();
   }
 }

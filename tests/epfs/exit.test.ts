@@ -1,0 +1,95 @@
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { Volume } from 'whio/epfs';
+import { runModule } from '../support/run-node.js';
+import { scratchFolder } from '../support/scratch.js';
+
+/** Runs `body` in a process that has `volume` open, with the file /kept in it. */
+function endOf(body, options = {}) {
+  const path = join(scratchFolder(), 'volume');
+  const source = `import { setTimeout as sleep } from 'node:timers/promises';
+    import { BufferedDevice } from 'whio/dev';
+    import { Volume } from 'whio/epfs';
+    const path = process.argv[1];
+    const volume = Volume.open(path, { create: true, ...${JSON.stringify(options)} });
+    volume.fs.writeFileSync('/kept', 'old');
+    ${body}`;
+  const { status, stderr } = runModule(source, [path]);
+  const volume = Volume.open(path);
+  expect(volume.check().ok).toBe(true);
+  return { status, stderr, volume, names: volume.fs.readdirSync('/'), [Symbol.dispose]: () => volume.close() };
+}
+
+describe.each([
+  ['process.exit()', 'process.exit(7)', 7],
+  ['an uncaught error', 'throw new Error()', 1],
+])('%s during a transactionAsync', (_, ending, status) => {
+  test.each([
+    ['has deleted a file of its own', "tx.fs.writeFileSync('/temp', ''); tx.fs.unlinkSync('/temp')"],
+    ['holds a deleted file open', "tx.fs.openSync('/kept'); tx.fs.unlinkSync('/kept')"],
+    [
+      'has written to a buffered device',
+      "new BufferedDevice(tx.openDevice('/kept', 'r+')).writeAt(Buffer.from('new'), 0)",
+    ],
+  ])('that %s, and is in a long call, leaves nothing of it', (_, before) => {
+    using end = endOf(`volume.fs.mkdirSync('/many');
+      for (let n = 0; n < 6000; n++) volume.fs.writeFileSync('/many/' + n, 'x');
+      volume.transactionAsync(async (tx) => {
+        ${before};
+        setImmediate(() => { ${ending}; });
+        tx.fs.promises.rm('/many', { recursive: true });
+        tx.fs.promises.writeFile('/late', '');
+        await sleep(60_000);
+      });`);
+    const { fs } = end.volume;
+    expect(end).toMatchObject({ status, names: ['kept', 'many'] });
+    expect([fs.readFileSync('/kept', 'utf8'), fs.readdirSync('/many').length]).toEqual(['old', 6000]);
+  });
+});
+
+describe('process.exit() makes the changes that wait for a transactionAsync', () => {
+  const cutShort = (write) => `volume.transactionAsync((tx) => (tx.fs.unlinkSync('/kept'), sleep(60_000)));
+    ${write}.fs.promises.writeFile('/waiting', '');
+    setTimeout(() => process.exit(), 20);`;
+  const madeThem = { status: 0, stderr: '', names: ['kept', 'waiting'] };
+
+  test('of their own handle', () => {
+    using end = endOf(cutShort('volume'));
+    expect(end).toMatchObject(madeThem);
+  });
+
+  test('of another shared handle', () => {
+    using end = endOf(`const other = Volume.open(path, { shared: true }); ${cutShort('other')}`, { shared: true });
+    expect(end).toMatchObject(madeThem);
+  });
+
+  test('of the container around theirs', () => {
+    using end = endOf(`const inner = Volume.open(volume.openDevice('/inner', 'w+'), { create: true });
+      ${cutShort('inner')}`);
+    using inner = Volume.open(end.volume.openDevice('/inner', 'r+'));
+    expect([end.status, end.names, inner.fs.readdirSync('/')]).toEqual([0, ['inner', 'kept'], ['waiting']]);
+  });
+
+  test('that began after the event loop had run dry', () => {
+    using end = endOf(`process.once('beforeExit', () => { ${cutShort('volume')} });`);
+    expect(end).toMatchObject(madeThem);
+  });
+});
+
+test('a transaction that is undone at exit gives the write lock back', () => {
+  using end = endOf(
+    `const other = Volume.open(path, { shared: true });
+    process.on('exit', () => other.fs.writeFileSync('/last', ''));
+    volume.transaction(() => process.exit());`,
+    { shared: true },
+  );
+  expect(end).toMatchObject({ status: 0, stderr: '', names: ['kept', 'last'] });
+});
+
+test('a transactionAsync that awaits a change which waits for it leaves neither, and says so', () => {
+  using end = endOf(`volume.transactionAsync(async (tx) => {
+    await tx.fs.promises.writeFile('/moved', 'old');
+    await volume.fs.promises.unlink('/kept');
+  });`);
+  expect(end).toMatchObject({ status: 1, stderr: expect.stringMatching(/^whio: .*never ended.*\n$/), names: ['kept'] });
+});
