@@ -4,6 +4,7 @@ import { errorCode, WhioError } from '../errors.js';
 import { describeValue } from '../internal/arguments.js';
 import { type Clock, systemClock } from '../internal/clock.js';
 import { unlessDamaged } from '../internal/damage.js';
+import { undoOnFailure } from '../internal/exit.js';
 import { openFlags } from '../internal/open-mode.js';
 import { checkOptions } from '../internal/options.js';
 import { hostFs, posix } from '../internal/runtime.js';
@@ -159,15 +160,19 @@ class VolumeHandle implements VolumeEngine {
     const { serial } = inodes.openFiles;
     const attempt: Attempt = { outer: inodes.attempt };
     inodes.attempt = attempt;
-    try {
-      return this.#face.rewindOnFailure(() => this.store.transaction(work));
-    } catch (error) {
-      for (const device of this.#devices) device.rolledBackTo(serial);
-      this.#afterRollback(attempt);
-      throw error;
-    } finally {
+    const end = (): void => {
       inodes.attempt = attempt.outer;
       inodes.stateVersion++;
+    };
+    const undo = (): void => {
+      for (const device of this.#devices) device.rolledBackTo(serial);
+      this.#afterRollback(attempt);
+      end();
+    };
+    try {
+      return undoOnFailure(() => this.#face.rewindOnFailure(() => this.store.transaction(work)), undo);
+    } finally {
+      end();
     }
   }
 

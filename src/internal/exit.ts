@@ -11,6 +11,8 @@ export interface ExitDuty {
 }
 
 const duties = new Set<ExitDuty>();
+/** For the calls of `undoOnFailure` that are under way, outermost first. */
+const undoSteps: (() => void)[] = [];
 let hooked = false;
 let ranDry = false;
 
@@ -43,9 +45,23 @@ export function removeExitDuty(duty: ExitDuty): void {
   duties.delete(duty);
 }
 
+/** Runs a transaction. Once that has been undone, by an error or by the end of the process, it calls `undo`. */
+export function undoOnFailure<T>(transaction: () => T, undo: () => void): T {
+  undoSteps.push(undo);
+  try {
+    return transaction();
+  } catch (error) {
+    undo();
+    throw error;
+  } finally {
+    undoSteps.pop();
+  }
+}
+
 function runDuties(): void {
   const insideOut = (): ExitDuty[] => [...duties].sort((a: ExitDuty, b: ExitDuty): number => b.nesting - a.nesting);
   // `process.exit()` skips `finally`, and an inner container cannot commit during a transaction of an outer one.
   for (const duty of insideOut()) duty.abandon();
+  for (const undo of undoSteps.splice(0).reverse()) undo();
   for (const duty of insideOut()) duty.finish();
 }

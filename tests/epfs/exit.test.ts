@@ -93,3 +93,35 @@ test('a transactionAsync that awaits a change which waits for it leaves neither,
   });`);
   expect(end).toMatchObject({ status: 1, stderr: expect.stringMatching(/^whio: .*never ended.*\n$/), names: ['kept'] });
 });
+
+describe('process.exit() in a synchronous transaction', () => {
+  test('leaves nothing of a long call that it has started', () => {
+    using end = endOf(`volume.fs.mkdirSync('/many');
+      for (let n = 0; n < 3000; n++) volume.fs.writeFileSync('/many/' + n, 'x');
+      volume.transaction(() => {
+        volume.fs.promises.rm('/many', { recursive: true });
+        volume.fs.promises.writeFile('/late', '');
+        process.exit(7);
+      });`);
+    expect([end.status, end.names, end.volume.fs.readdirSync('/many').length]).toEqual([7, ['kept', 'many'], 3000]);
+  });
+
+  test('leaves nothing of what a buffered device holds', () => {
+    using end = endOf(`volume.fs.writeFileSync('/kept', 'o'.repeat(100_000));
+      const device = new BufferedDevice(volume.openDevice('/kept', 'r+'));
+      volume.transaction(() => {
+        for (let n = 0; n < 100; n++) device.write(Buffer.alloc(1000, 'N'));
+        process.exit(7);
+      });`);
+    expect([end.status, end.volume.fs.readFileSync('/kept').includes('N')]).toEqual([7, false]);
+  });
+
+  test('moves descriptors back, for the exit listeners', () => {
+    using end = endOf(`const fd = volume.fs.openSync('/kept', 'w');
+      volume.fs.writeSync(fd, 'start;');
+      process.on('exit', () => (volume.fs.writeSync(fd, 'bye'), volume.fs.writeFileSync('/last', '')));
+      volume.transaction(() => (volume.fs.writeSync(fd, 'undone;'), process.exit()));`);
+    expect(end).toMatchObject({ status: 0, stderr: '', names: ['kept', 'last'] });
+    expect(end.volume.fs.readFileSync('/kept', 'utf8')).toBe('start;bye');
+  });
+});

@@ -193,3 +193,41 @@ test.each([
   await Promise.all(loops);
   expect(String(busy.table('t').get('other'))).toBe('x');
 });
+
+test('a long call in a transaction that a filter of cp has begun is undone with it', async () => {
+  using volume = Volume.inMemory(Object.fromEntries(Array.from({ length: 3000 }, (_, n) => [`/many/${n}`, 'x'])));
+  let removal: Promise<void>;
+  const undone = () => {
+    removal = volume.fs.promises.rm('/many', { recursive: true });
+    throw new Error('undone');
+  };
+  const filter = () => {
+    expect(() => volume.transaction(undone)).toThrow('undone');
+    return false;
+  };
+  await volume.fs.promises.cp('/many/0', '/copy', { filter });
+  await removal;
+  expect(volume.fs.readdirSync('/many').length).toBe(3000);
+});
+
+test('while another writer waits, an open transaction still gets the changes that it needs', async () => {
+  const path = scratchPath();
+  using outer = Volume.open(path, { create: true, shared: true });
+  using other = Volume.open(path, { shared: true });
+  using inner = Volume.open(outer.openDevice('/inner', 'w+'), { create: true });
+  let waiting: Promise<void>;
+  await inner.transactionAsync(async (tx) => {
+    tx.fs.writeFileSync('/a', '');
+    waiting = other.fs.promises.writeFile('/other', '');
+    await sleep(50);
+    await outer.fs.promises.writeFile('/first', '');
+    outer.sync();
+    await outer.fs.promises.writeFile('/second', '');
+    outer.transaction(() => {
+      outer.fs.promises.writeFile('/third', '');
+      expect(outer.fs.existsSync('/third')).toBe(true);
+    });
+  });
+  await waiting;
+  expect(other.fs.readdirSync('/')).toEqual(['first', 'inner', 'other', 'second', 'third']);
+});

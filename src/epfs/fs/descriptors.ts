@@ -1,3 +1,4 @@
+import { undoOnFailure } from '../../internal/exit.js';
 import { hostFs } from '../../internal/runtime.js';
 import { type Core, FOLDER, type Inode, keepVersion, type OpenFile, type Version } from '../core/index.js';
 import { MAX_INT32 } from './arguments.js';
@@ -126,10 +127,9 @@ export class Descriptors {
     const positions = new Map<Descriptor, number>();
     this.#undo.push(positions);
     try {
-      return transaction();
-    } catch (error) {
-      for (const [descriptor, position] of positions) descriptor.position = position;
-      throw error;
+      return undoOnFailure(transaction, () => {
+        for (const [descriptor, position] of positions) descriptor.position = position;
+      });
     } finally {
       this.#undo.pop();
     }

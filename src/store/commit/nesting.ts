@@ -44,6 +44,11 @@ export class Nesting {
     return [...this.#inner].some((inner) => inner.disk.inCall || inner.status.state === 'commit');
   }
 
+  /** Whether a container inside is in a transaction that awaits, and so keeps the write lock whatever this one does. */
+  get innerIsAwaiting(): boolean {
+    return [...this.#inner].some((inner) => inner.status.inAsyncTransaction || inner.innerIsAwaiting);
+  }
+
   /** Throws `EBUSY` if `outerIsBusy`. */
   checkOuterIsIdle(): void {
     if (!this.outerIsBusy) return;

@@ -79,6 +79,8 @@ export class Pipeline {
       this.lock,
       () => this.#obstacle(),
       () => this.needsExit(true),
+      // An open transaction keeps the lock anyway, and may need the change.
+      () => this.lock.isWanted && !this.status.inTransaction && !this.nesting.innerIsAwaiting,
     );
     this.committer = new Committer(state, this.status, this.lock, this.nesting, clock, {
       failed: (cause, isReported) => this.fail(cause, isReported),
@@ -428,6 +430,8 @@ export class Pipeline {
       this.fail(new WhioError('EIO', 'the process ended in mid-change'), true);
     } else if (!status.hasEnded && status.state !== 'idle') {
       const { outermost } = status;
+      // Its start made all earlier changes, so those that wait are its own.
+      if (outermost === 'transaction') this.queue.close(new WhioError('EBADF', 'the transaction has ended'));
       while (state.savepoint) state.rollBack();
       if (outermost === 'transaction') state.revert();
       status.reset('idle');

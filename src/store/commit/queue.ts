@@ -30,6 +30,7 @@ export class ChangeQueue {
     private readonly lock?: WriteLock,
     private readonly obstacle: () => Obstacle = () => undefined,
     private readonly onWait?: () => void,
+    private readonly givesWay: () => boolean = () => false,
   ) {}
 
   /** Whether a change that is made now would overtake one. What a running change calls is part of it. */
@@ -46,13 +47,14 @@ export class ChangeQueue {
 
   /** Whether a change that is made now goes ahead at once. */
   get isClear(): boolean {
-    return !this.isWaiting && !this.obstacle() && !this.lock?.isMissing && (this.#isRunning || !this.lock?.isWanted);
+    return !this.isWaiting && !this.obstacle() && !this.lock?.isMissing && (this.#isRunning || !this.givesWay());
   }
 
   /** Makes `change` as soon as nothing is in its way, which may be now. `fail` takes any error, of `change` too. */
   add(change: Change, fail: (error: unknown) => void, isTidying = false): void {
     const isClear = this.isClear;
-    if (isClear && this.#run(change, fail, false) !== UNFINISHED) return;
+    // What a running change calls must end inside it, and so inside any transaction that it has begun.
+    if (isClear && this.#run(change, fail, this.#isRunning && !isTidying) !== UNFINISHED) return;
     this.#entries.push({ change, fail, sinceMs: monotonicMs(), isTidying });
     this.onWait?.();
     if (isClear) this.#resumeInNextTurn();
@@ -121,7 +123,7 @@ export class ChangeQueue {
     const { lock } = this;
     const obstacle = this.obstacle();
     if (obstacle === 'outer transaction') return this.#retryIn(OUTER_POLL_MS);
-    if (obstacle || (lock?.isWanted && !toTheEnd)) {
+    if (obstacle || (this.givesWay() && !toTheEnd)) {
       this.#progressAtMs = Number.POSITIVE_INFINITY;
       this.#endWait();
       return false;
