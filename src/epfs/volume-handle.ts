@@ -154,7 +154,9 @@ class VolumeHandle implements VolumeEngine {
   }
 
   transaction<T>(work: () => T): T {
-    // Starting a transaction commits the containers inside. No rollback undoes that, so it has to precede `serial`.
+    // Starting a transaction makes the changes that wait, and commits the containers inside. No rollback undoes those,
+    // so they have to precede all that is recorded for one.
+    this.store.catchUp();
     if (this.#devices.size > 0 && !this.store.inTransaction) this.store.sync();
     const { inodes } = this;
     const { serial } = inodes.openFiles;

@@ -62,6 +62,12 @@ function runDuties(): void {
   const insideOut = (): ExitDuty[] => [...duties].sort((a: ExitDuty, b: ExitDuty): number => b.nesting - a.nesting);
   // `process.exit()` skips `finally`, and an inner container cannot commit during a transaction of an outer one.
   for (const duty of insideOut()) duty.abandon();
-  for (const undo of undoSteps.splice(0).reverse()) undo();
+  for (const undo of undoSteps.splice(0).reverse()) {
+    try {
+      undo();
+    } catch {
+      // The transaction is undone all the same, and other containers must still commit.
+    }
+  }
   for (const duty of insideOut()) duty.finish();
 }

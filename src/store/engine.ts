@@ -111,6 +111,8 @@ export interface Changes {
    * changes anything is the newest. It may block, and throw `EBUSY`.
    */
   changing<T>(work: () => T): T;
+  /** Makes the asynchronous changes that wait, as far as it can. It may block, and throw `EBUSY`. */
+  catchUp(): void;
   /**
    * Like `changing`, without blocking: `change` runs now or later, in order. `fail` takes any error, of `change` too. A
    * change that `isTidying` may be overtaken, and is given up at `close`.

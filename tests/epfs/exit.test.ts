@@ -8,7 +8,7 @@ import { scratchFolder } from '../support/scratch.js';
 function endOf(body, options = {}) {
   const path = join(scratchFolder(), 'volume');
   const source = `import { setTimeout as sleep } from 'node:timers/promises';
-    import { BufferedDevice } from 'whio/dev';
+    import { BufferedDevice, MemoryDevice } from 'whio/dev';
     import { Volume } from 'whio/epfs';
     const path = process.argv[1];
     const volume = Volume.open(path, { create: true, ...${JSON.stringify(options)} });
@@ -124,4 +124,29 @@ describe('process.exit() in a synchronous transaction', () => {
     expect(end).toMatchObject({ status: 0, stderr: '', names: ['kept', 'last'] });
     expect(end.volume.fs.readFileSync('/kept', 'utf8')).toBe('start;bye');
   });
+});
+
+test.each(['process.exit()', 'throw 0'])(
+  '%s in a transaction moves no descriptor back over a write that waited',
+  (ending) => {
+    using end = endOf(`const fd = volume.fs.openSync('/kept', 'w');
+    volume.fs.promises.writeFile('/long', '', { signal: new AbortController().signal });
+    volume.fs.write(fd, 'earlier;', () => {});
+    process.on('exit', () => volume.fs.writeSync(fd, 'bye'));
+    try { volume.transaction(() => { ${ending}; }); } catch {}`);
+    expect(end.volume.fs.readFileSync('/kept', 'utf8')).toBe('earlier;bye');
+  },
+);
+
+test('a device that fails in a transaction at exit does not keep another container from committing', () => {
+  using end = endOf(`const device = new MemoryDevice();
+    const broken = Volume.open(device, { create: true, cacheSize: 65536 });
+    for (let n = 0; n < 2000; n++) broken.fs.writeFileSync('/' + n, 'x'.repeat(500));
+    broken.transaction(() => {
+      for (let n = 0; n < 2000; n++) broken.fs.readFileSync('/' + n);
+      volume.fs.writeFileSync('/last', '');
+      device.readAt = device.writeAt = () => { throw new Error('link down'); };
+      try { broken.fs.writeFileSync('/large', Buffer.alloc(3e6, 1)); } catch { process.exit(7); }
+    });`);
+  expect(end).toMatchObject({ status: 7, names: ['kept', 'last'] });
 });

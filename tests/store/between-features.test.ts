@@ -231,3 +231,22 @@ test('while another writer waits, an open transaction still gets the changes tha
   await waiting;
   expect(other.fs.readdirSync('/')).toEqual(['first', 'inner', 'other', 'second', 'third']);
 });
+
+test('a change that has given way to another writer goes ahead when an inner transaction awaits it', async () => {
+  const path = scratchPath();
+  using outer = Volume.open(path, { create: true, shared: true });
+  using other = Volume.open(path, { shared: true });
+  using inner = Volume.open(outer.openDevice('/inner', 'w+'), { create: true });
+  let waiting: Promise<void>;
+  await inner.transactionAsync(async () => {
+    waiting = other.fs.promises.writeFile('/other', '');
+    await sleep(50);
+    outer.fs.writeFileSync('/first', '');
+    outer.sync();
+    outer.fs.writeFileSync('/second', '');
+  });
+  const logged = outer.fs.promises.writeFile('/third', '');
+  await inner.transactionAsync(() => logged);
+  await waiting;
+  expect(other.fs.readdirSync('/')).toEqual(['first', 'inner', 'other', 'second', 'third']);
+});

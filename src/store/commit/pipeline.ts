@@ -75,13 +75,13 @@ export class Pipeline {
       },
       yielded: () => this.queue.resume(),
     });
-    this.queue = new ChangeQueue(
-      this.lock,
-      () => this.#obstacle(),
-      () => this.needsExit(true),
-      // An open transaction keeps the lock anyway, and may need the change.
-      () => this.lock.isWanted && !this.status.inTransaction && !this.nesting.innerIsAwaiting,
-    );
+    this.queue = new ChangeQueue({
+      lock: this.lock,
+      obstacle: () => this.#obstacle(),
+      givesWay: () => this.#givesWay,
+      inTransaction: () => this.status.inTransaction,
+      onWait: () => this.needsExit(true),
+    });
     this.committer = new Committer(state, this.status, this.lock, this.nesting, clock, {
       failed: (cause, isReported) => this.fail(cause, isReported),
       needsExit: (isNeeded) => this.needsExit(isNeeded),
@@ -135,7 +135,7 @@ export class Pipeline {
 
   /** Takes the write lock for a change that has been admitted. `lock.letGo` must follow, unless this throws. */
   takeLock(): void {
-    if (this.lock.isWanted && this.committer.isIdle) this.committer.commit();
+    if (this.#givesWay && this.committer.isIdle) this.committer.commit();
     this.lock.take();
     if (this.state.disk.slots.standing !== 'unconfirmed' || !this.committer.isIdle) return;
     try {
@@ -320,6 +320,11 @@ export class Pipeline {
       if (errorCode(error) === 'ESTALE' && this.writable) this.fail(error, true);
       throw error;
     }
+  }
+
+  /** An open transaction keeps the lock anyway, and may need the change. */
+  get #givesWay(): boolean {
+    return this.lock.isWanted && !this.status.inTransaction && !this.nesting.innerIsAwaiting;
   }
 
   #obstacle(): Obstacle {

@@ -11,6 +11,20 @@ export type Change = (toTheEnd: boolean) => unknown;
 /** What keeps changes from starting, besides the write lock: one of the handle's own transactions, or one around it. */
 export type Obstacle = 'own transaction' | 'outer transaction' | undefined;
 
+/** What a queue has to know of its handle. */
+export interface QueueOwner {
+  readonly lock?: WriteLock;
+  obstacle(): Obstacle;
+  /** Whether changes are to wait until other writers have had the lock. */
+  givesWay(): boolean;
+  inTransaction(): boolean;
+  /** A change has begun to wait. */
+  onWait?(): void;
+}
+
+/** An asynchronous transaction holds the lock, and nothing is in its way. */
+const WITHIN_TRANSACTION: QueueOwner = { obstacle: () => undefined, givesWay: () => false, inTransaction: () => true };
+
 /** How often a nested container looks whether the transaction around it has ended. */
 const OUTER_POLL_MS = 4;
 
@@ -25,13 +39,7 @@ export class ChangeQueue {
   /** When the handle last had the write lock. Only the time since counts towards `waitMs`. */
   #progressAtMs = 0;
 
-  /** The queue of an asynchronous transaction has none of these: that holds the lock, and nothing is in its way. */
-  constructor(
-    private readonly lock?: WriteLock,
-    private readonly obstacle: () => Obstacle = () => undefined,
-    private readonly onWait?: () => void,
-    private readonly givesWay: () => boolean = () => false,
-  ) {}
+  constructor(private readonly owner: QueueOwner = WITHIN_TRANSACTION) {}
 
   /** Whether a change that is made now would overtake one. What a running change calls is part of it. */
   get isWaiting(): boolean {
@@ -47,16 +55,22 @@ export class ChangeQueue {
 
   /** Whether a change that is made now goes ahead at once. */
   get isClear(): boolean {
-    return !this.isWaiting && !this.obstacle() && !this.lock?.isMissing && (this.#isRunning || !this.givesWay());
+    return (
+      !this.isWaiting &&
+      !this.owner.obstacle() &&
+      !this.owner.lock?.isMissing &&
+      (this.#isRunning || !this.owner.givesWay())
+    );
   }
 
   /** Makes `change` as soon as nothing is in its way, which may be now. `fail` takes any error, of `change` too. */
   add(change: Change, fail: (error: unknown) => void, isTidying = false): void {
     const isClear = this.isClear;
-    // What a running change calls must end inside it, and so inside any transaction that it has begun.
-    if (isClear && this.#run(change, fail, this.#isRunning && !isTidying) !== UNFINISHED) return;
+    // A transaction that a running change has begun cannot catch up at its end.
+    const toTheEnd = this.#isRunning && !isTidying && this.owner.inTransaction();
+    if (isClear && this.#run(change, fail, toTheEnd) !== UNFINISHED) return;
     this.#entries.push({ change, fail, sinceMs: monotonicMs(), isTidying });
-    this.onWait?.();
+    this.owner.onWait?.();
     if (isClear) this.#resumeInNextTurn();
     else if (!this.#wakeUp) this.resume();
   }
@@ -110,7 +124,7 @@ export class ChangeQueue {
     const wasRunning = this.#isRunning;
     this.#isRunning = true;
     try {
-      return this.lock?.isNeeded ? this.lock.hold(() => change(toTheEnd)) : change(toTheEnd);
+      return this.owner.lock?.isNeeded ? this.owner.lock.hold(() => change(toTheEnd)) : change(toTheEnd);
     } catch (error) {
       return fail(error);
     } finally {
@@ -120,10 +134,10 @@ export class ChangeQueue {
 
   /** Whatever is in the way calls `resume` when it ends, or else a timer does. Throws `EBUSY` after `waitMs`. */
   #mayRun(sinceMs: number, toTheEnd: boolean): boolean {
-    const { lock } = this;
-    const obstacle = this.obstacle();
+    const { lock } = this.owner;
+    const obstacle = this.owner.obstacle();
     if (obstacle === 'outer transaction') return this.#retryIn(OUTER_POLL_MS);
-    if (obstacle || (this.givesWay() && !toTheEnd)) {
+    if (obstacle || (this.owner.givesWay() && !toTheEnd)) {
       this.#progressAtMs = Number.POSITIVE_INFINITY;
       this.#endWait();
       return false;

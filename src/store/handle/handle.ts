@@ -101,6 +101,8 @@ export class Handle extends Writer {
       this.whenChangeable(() => resolve(this.#lend()), reject),
     );
     try {
+      // What has given way to other writers would now wait for this transaction, which may await it.
+      for (let { outer } = this.pipeline; outer; outer = outer.outer) outer.queue.resume();
       const result = await work(borrower);
       borrower.poll();
       borrower.catchUp();
@@ -165,7 +167,7 @@ export class Handle extends Writer {
     super.close();
   }
 
-  protected catchUp(): void {
+  catchUp(): void {
     if (!this.#borrower) this.pipeline.catchUp();
   }
 

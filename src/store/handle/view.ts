@@ -249,6 +249,8 @@ export abstract class View implements Engine, TableSource {
     }
   }
 
+  catchUp(): void {}
+
   changing<T>(work: () => T): T {
     return work();
   }

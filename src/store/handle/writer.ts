@@ -131,7 +131,7 @@ export abstract class Writer extends View {
   }
 
   /** The queue stage of a synchronous call: makes the changes that were called before it, as far as it can. */
-  protected abstract catchUp(): void;
+  abstract override catchUp(): void;
 }
 
 /** The handle that the work of an asynchronous transaction is given. It has the working state to itself until it closes. */
