@@ -1,5 +1,5 @@
 import { unlessDamaged } from '../../internal/damage.js';
-import { type Core, FILE, FOLDER, type Inode, type OpenFile, ROOT } from '../core/index.js';
+import { type Core, FILE, FOLDER, type Inode, type OpenFile, parseKey, ROOT, VolumeKind } from '../core/index.js';
 import { BLOCK_BYTES, type Reply, roundDown, roundUp } from './protocol.js';
 
 /** An inode that the kernel knows. */
@@ -27,6 +27,17 @@ export class Nodes {
 
   has(ino: number): boolean {
     return ino === ROOT || this.#nodes.has(ino);
+  }
+
+  /** Whether any of them has no name left. It does not throw. */
+  get hasDeleted(): boolean {
+    const { table, keys } = this.core.inodes;
+    try {
+      for (const key of table.keys(keys.range(0, VolumeKind.orphan))) if (this.has(parseKey(key).other)) return true;
+    } catch {
+      // The caller has an error of its own to report.
+    }
+    return false;
   }
 
   /** The numbers of all of them. */

@@ -1,6 +1,7 @@
 import { errorCode, WhioError } from '../../errors.js';
 import { unlessDamaged } from '../../internal/damage.js';
 import { isError } from '../../internal/realms.js';
+import { setTimeout } from '../../internal/runtime.js';
 import { type ByteString, type Core, toByteString } from '../core/index.js';
 import { quote } from '../trees/index.js';
 import type { Channel } from './channel.js';
@@ -53,6 +54,9 @@ const VALID_MS = 1000;
 /** For a volume that cannot change. */
 const VALID_FOR_GOOD_MS = 24 * 3600 * 1000;
 
+/** Long enough for the kernel to say which deleted files it has forgotten. */
+const FORGET_WAIT_MS = 20;
+
 /** What a {@link Server} needs beside its volume. */
 export interface ServerOptions {
   /** How long changes wait for the write lock. */
@@ -70,6 +74,8 @@ export class Server {
   readonly #waiting = new Waiting((request) => this.#send(request, errnoOf('EINTR')));
   /** Only a volume that can be written has one. */
   readonly #lockWait: LockWait | undefined;
+  /** The requests that have been put off once for lack of room. */
+  readonly #putOff = new Set<Request>();
 
   constructor(
     core: Core,
@@ -107,6 +113,7 @@ export class Server {
     } finally {
       this.channel.stop();
       this.#waiting.clear();
+      this.#putOff.clear();
       await this.#context.invalidator.close();
     }
     // The failure was reported when it came, but whoever waits for the end must not take that for a success.
@@ -153,8 +160,25 @@ export class Server {
     try {
       this.#answer(request);
     } catch (error) {
-      this.#fail(request, error);
+      if (errorCode(error) === 'ENOSPC' && this.#mayGetRoom(request)) this.#serveLater(request);
+      else this.#fail(request, error);
     }
+  }
+
+  /** A deleted file keeps its room until the kernel forgets it, and up to eight later requests can overtake that message. */
+  #mayGetRoom(request: Request): boolean {
+    return operationOf(request).changes === true && !this.#putOff.has(request) && this.#context.nodes.hasDeleted;
+  }
+
+  #serveLater(failed: Request): void {
+    const request = failed.copy();
+    this.#waiting.remove(request);
+    this.#putOff.add(request);
+    setTimeout(() => {
+      if (!this.#putOff.has(request)) return;
+      if (this.#lockWait?.isClear === false) this.#lockWait.add(request);
+      else this.#serve(request);
+    }, FORGET_WAIT_MS);
   }
 
   #answer(request: Request): void {
@@ -182,6 +206,7 @@ export class Server {
 
   #send(request: Request, errno: number): void {
     this.#waiting.remove(request);
+    this.#putOff.delete(request);
     const length = this.#reply.finish(request, errno);
     this.channel.send(this.#reply.message, length);
   }

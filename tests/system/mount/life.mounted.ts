@@ -205,8 +205,12 @@ test('a full volume is ENOSPC, with the path, and deleting makes room', async ()
   expect([fs.statfsSync(place.folder).blocks, free() > 3 << 20]).toEqual([1024, true]);
   expect(failureOf(() => fs.writeFileSync(path, randomBytes(5 << 20)))).toBe('ENOSPC');
   expect(free()).toBeLessThan(1.1 * 2 ** 20);
-  fs.rmSync(path);
-  fs.writeFileSync(path, randomBytes(3 << 20));
+  // The write can overtake the kernel's word that it has forgotten the deleted file, but only now and then.
+  const bytes = randomBytes(3 << 20);
+  for (let round = 0; round < 100; round++) {
+    fs.rmSync(path);
+    fs.writeFileSync(path, bytes);
+  }
   const { status, stderr } = await mounted.end('SIGTERM');
   expect([status, stderr]).toEqual([0, expect.stringMatching(/^epfs: '\/big': ENOSPC: .*\n$/)]);
   expect(epfs('check', place.file).stdout).toBe('ok\n');
