@@ -198,13 +198,15 @@ export class Inodes {
     this.observer?.everythingChanged();
   }
 
+  /** The numbers of the files that have no name. */
+  *orphans(): Generator<number> {
+    for (const key of this.table.keys(this.keys.range(0, VolumeKind.orphan))) yield parseKey(key).other;
+  }
+
   /** Deletes the files that have no name and that nothing has open: a crash, rollback or restore can leave some. */
   reapOrphans(): void {
     if (!this.store.writable) return;
-    for (const key of this.table.keys(this.keys.range(0, VolumeKind.orphan))) {
-      const ino = parseKey(key).other;
-      if (this.#isAbandoned(ino)) this.#reapSoon(ino);
-    }
+    for (const ino of this.orphans()) if (this.#isAbandoned(ino)) this.#reapSoon(ino);
   }
 
   /** Call as an asynchronous transaction ends: deletes for good what it has deleted and nothing has open. */

@@ -1,5 +1,5 @@
 import { unlessDamaged } from '../../internal/damage.js';
-import { type Core, FILE, FOLDER, type Inode, type OpenFile, parseKey, ROOT, VolumeKind } from '../core/index.js';
+import { type Core, FILE, FOLDER, type Inode, type OpenFile, ROOT } from '../core/index.js';
 import { BLOCK_BYTES, type Reply, roundDown, roundUp } from './protocol.js';
 
 /** An inode that the kernel knows. */
@@ -31,9 +31,8 @@ export class Nodes {
 
   /** Whether any of them has no name left. It does not throw. */
   get hasDeleted(): boolean {
-    const { table, keys } = this.core.inodes;
     try {
-      for (const key of table.keys(keys.range(0, VolumeKind.orphan))) if (this.has(parseKey(key).other)) return true;
+      for (const ino of this.core.inodes.orphans()) if (this.has(ino)) return true;
     } catch {
       // The caller has an error of its own to report.
     }

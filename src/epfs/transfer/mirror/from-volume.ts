@@ -40,8 +40,8 @@ export class VolumeMirror implements Work {
     this.#job = job;
     this.#from = source.store.systemTable;
     this.#to = job.target.store.systemTable;
-    this.#sourceOrphans = orphansOf(source);
-    this.#targetOrphans = orphansOf(job.target);
+    this.#sourceOrphans = new Set(source.inodes.orphans());
+    this.#targetOrphans = new Set(job.target.inodes.orphans());
     // A target that is a plain copy of the source's file has no memo of it, but is one of its commits.
     const { revision } = job.target.store;
     const stored = this.#readMemo();
@@ -162,9 +162,4 @@ export class VolumeMirror implements Work {
     const [source, target, last] = text?.split('\n') ?? [];
     return source && target ? { source, target, coversTables: last === WITH_TABLES } : undefined;
   }
-}
-
-function orphansOf({ store, inodes }: VolumeEngine): Set<number> {
-  const keys = store.systemTable.keys(inodes.keys.range(0, VolumeKind.orphan));
-  return new Set(Array.from(keys, (key) => parseKey(key).other));
 }
