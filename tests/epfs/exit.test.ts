@@ -63,7 +63,7 @@ describe('process.exit() makes the changes that wait for a transactionAsync', ()
     expect(end).toMatchObject(madeThem);
   });
 
-  test('of the container around theirs', () => {
+  test('of a container inside', () => {
     using end = endOf(`const inner = Volume.open(volume.openDevice('/inner', 'w+'), { create: true });
       ${cutShort('inner')}`);
     using inner = Volume.open(end.volume.openDevice('/inner', 'r+'));
